@@ -1,0 +1,117 @@
+"""A joint-distribution test of a sampler (Geweke 2004), on many independent chains at once.
+
+Each chain starts from the prior and has its own response. Drawing the response given the parameters, and the
+parameters given the response, both leave their joint distribution alone if the sampler is exact. So after any number
+of rounds, each statistic must have the mean that it had at the start. The chains are independent, which makes the
+Monte Carlo error of that difference known exactly.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from ssgam_nb.arrays import dense
+from ssgam_nb.sampler.chains import one_thread
+from ssgam_nb.sampler.conjugate import ConjugateKernel
+from ssgam_nb.sampler.corrected import CorrectedKernel
+from ssgam_nb.sampler.expansion import rescale
+from ssgam_nb.sampler.families.base import Observations
+from ssgam_nb.sampler.layout import State
+from ssgam_nb.sampler.paper import PaperKernel
+from ssgam_nb.sampler.problem import Rows, Sufficient
+
+LONG = bool(os.environ.get("SSGAM_LONG_CALIBRATION"))
+CHAINS, ROUNDS = (10_000, 60) if LONG else (2_000, 12)
+FALSE_ALARM = 1e-3  # for one whole test, shared among its statistics
+
+
+def draw_prior(rng, layout, prior, gaussian):
+    """Written from the model's definition, with none of the sampler's code."""
+    shape = (CHAINS, len(layout.dims))
+    w = rng.beta(prior.a_w, prior.b_w, CHAINS)
+    gamma = (rng.random(shape) < w[:, None]) | layout.flat | layout.always
+    for term, parents in sorted(enumerate(layout.parents), key=lambda item: len(item[1])):
+        if parents:
+            gamma[:, term] &= (np.all if prior.heredity == "strong" else np.any)(gamma[:, parents], axis=1)
+    tau2 = prior.b_tau / rng.gamma(prior.a_tau, size=shape)
+    alpha = np.abs(rng.normal(0, np.sqrt(tau2 * np.where(gamma, 1, prior.v0))))
+    alpha[:, layout.flat] = layout.flat_scale
+    signs = rng.choice([-1, 1], (CHAINS, layout.dims.sum())) * np.repeat(~layout.flat, layout.dims)
+    beta = np.repeat(alpha, layout.dims, axis=1) * rng.normal(signs)
+    phi = prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS) if gaussian else np.ones(CHAINS)
+    return State(beta, alpha, gamma, tau2, w, phi)
+
+
+def statistics(layout, state, log_likelihood):
+    found = {"w": state.w, "w^2": state.w**2, "log phi": np.log(state.phi), "fit": np.arcsinh(log_likelihood)}
+    for term, span in enumerate(layout.spans):
+        beta = state.beta[:, span]
+        xi = beta / state.alpha[:, [term]]
+        found |= {
+            f"gamma {term}": state.gamma[:, term].astype(float),
+            f"gamma * w {term}": state.gamma[:, term] * state.w,
+            f"log alpha {term}": np.log(state.alpha[:, term]),
+            f"alpha {term}": np.tanh(state.alpha[:, term]),
+            f"log tau2 {term}": np.log(state.tau2[:, term]) * ~layout.flat[term],  # a flat term has no tau2
+            f"|xi| {term}": np.abs(xi).mean(axis=1),
+            f"xi^2 {term}": (xi**2).mean(axis=1),
+            f"mean beta {term}": np.tanh(beta).mean(axis=1),
+            f"beta^2 {term}": np.tanh(beta**2).mean(axis=1),
+        }
+    return found
+
+
+def crude_tuning(problem, kernel, split):
+    """A stand-in fitted at the offset alone, so that the Metropolis steps have real errors to correct."""
+    eta = problem.data.offset
+    information = problem.family.information(eta, problem.data)
+    tuning = kernel.first_tuning(
+        {"information": information, "linear": problem.project(problem.family.score(eta, problem.data))}
+    )
+    tuning["steps"] = np.full_like(tuning["steps"], 2.0)  # one coarse leap, for the same reason
+    if split:  # every term alone, each with the fallback for poorly accepted terms
+        terms = len(problem.layout.dims)
+        tuning |= {"edges": np.arange(terms + 1), "rates": np.zeros(terms)}
+    return tuning
+
+
+def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
+    """The name and z-score of the statistic that drifted most, and the bound that an exact sampler keeps."""
+    rng = np.random.default_rng(1)
+    layout, prior, family = replace(target.layout, flat_scale=0.5), target.settings.prior, target.family
+    panels = target.arrangement.panels(target.design, target.design.rows)
+    x, size, offset = np.hstack([dense(panel) for panel in panels]), target.data.size, target.data.offset
+
+    def observe(state):
+        return Observations(family.simulate(rng, state.beta @ x.T + offset, size, state.phi[:, None]), size, offset)
+
+    def measure(state, data):
+        density = family.log_density(state.beta @ x.T + offset, data, state.phi[:, None])
+        return statistics(layout, state, density.sum(axis=1))
+
+    state = first = draw_prior(rng, layout, prior, target.gaussian)
+    before = measure(state, data := observe(state))
+    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for index in range(ROUNDS):
+            data = observe(state) if index else data
+            if target.gaussian:
+                problem = Sufficient.accumulate(layout, prior, [(panels, data)])
+            else:
+                problem = Rows(layout, prior, family, tuple(panel.T for panel in panels), data)
+            if sampler == "paper":
+                state = PaperKernel(problem, rescaling).sweep(rng, state, {}, index, 0).state
+                continue
+            kernel = ConjugateKernel(problem) if target.gaussian else CorrectedKernel(problem)
+            tuning = {} if target.gaussian else crude_tuning(problem, kernel, split)
+            state = kernel.sweep(rng, state, tuning, index, 0).state
+            state = rescale(layout, state) if rescaling else state
+
+    # A sampler that never moves is exact too, so the test would say nothing about it.
+    assert (state.gamma != first.gamma)[:, layout.selected].mean() > 0.03
+    after = measure(state, data)
+    changes = {name: after[name] - before[name] for name in before if np.any(after[name] != before[name])}
+    scores = {name: change.mean() / stats.sem(change) for name, change in changes.items()}
+    name = max(scores, key=lambda key: abs(scores[key]))
+    return name, abs(scores[name]), stats.norm.isf(FALSE_ALARM / 2 / len(scores))

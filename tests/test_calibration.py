@@ -1,0 +1,101 @@
+"""The samplers are exact for every family and term type. `make calibrate` runs the long version."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from geweke import worst_statistic
+
+import ssgam_nb as ss
+from ssgam_nb.posterior import arrangement
+from ssgam_nb.posterior.settings import Settings
+from ssgam_nb.posterior.target import prepare
+from ssgam_nb.sampler import conjugate, corrected, hamiltonian, joint
+
+# Milder than the default, so that chains cross between spike and slab within a few rounds.
+PRIOR = ss.Prior(v0=0.01, a_tau=5, b_tau=3, a_w=2, b_w=2, a_phi=4, b_phi=4)
+RING = {k: [(k + 1) % 7] for k in range(7)} | {7: [], 8: [0]}  # with an island, and a region without data
+CORR = pd.DataFrame(0.6 ** np.abs(np.subtract.outer(range(8), range(8))))
+MIXED = "y ~ lin(x) + sm(x, k=6) + fct(f)"
+CROSSED = "y ~ (lin(x) + lin(z) + fct(f))^3"
+
+CASES = {
+    "gaussian": (MIXED, {}),
+    "binomial": (MIXED, {"family": "binomial"}),
+    "poisson with an offset": (MIXED + " + offset(log(n))", {"family": "poisson"}),
+    "binomial with trials": (MIXED, {"family": "binomial", "trials": "n"}),
+    "weights": (MIXED + " + offset(z)", {"weights": "n"}),
+    "rnd": ("y ~ u(x) + rnd(g) + rnd(g):lin(x)", {}),
+    "correlated rnd": ("y ~ rnd(g, corr=corr)", {"family": "poisson"}),
+    "mrf": ("y ~ lin(x) + mrf(g, neighbours=ring)", {"family": "poisson"}),
+    "tensor srf": ("y ~ srf(x, z, k=4)", {"family": "binomial", "trials": "n"}),
+    "thin plate srf": ("y ~ srf(x, z, k=8, basis='thin_plate') + srf(x, z):lin(n)", {}),
+    "smooth options": ("y ~ sm(x, k=6, period=1) + sm(z, k=6, decomposition='mixed') + lin(z, degree=2)", {}),
+    "always": ("y ~ lin(x) + sm(x, k=6, always=True) + fct(f)", {"family": "binomial"}),
+    "strong heredity": (CROSSED, {"prior": replace(PRIOR, heredity="strong")}),
+    "weak heredity": (CROSSED, {"prior": replace(PRIOR, heredity="weak")}),
+    "strong heredity, poisson": ("y ~ lin(x) * fct(f)", {"family": "poisson", "prior": replace(PRIOR, heredity="strong")}),
+}
+FAMILIES = ["gaussian", "binomial", "poisson with an offset"]
+
+
+def target_for(formula, options):
+    rng, rows = np.random.default_rng(0), np.arange(24)
+    x = rng.uniform(size=24)
+    data = {"y": rows % 2, "x": x, "z": x + rng.uniform(size=24), "f": rows % 3, "g": rows % 8, "n": 1 + rows % 5}
+    return prepare(formula, data, Settings(**{"prior": PRIOR} | options), {"ring": RING, "corr": CORR})
+
+
+def assert_exact(target, **how):
+    name, score, bound = worst_statistic(target, **how)
+    assert score < bound, f"{name} drifted by {score:.1f} standard errors"
+
+
+def assert_caught(target, **how):
+    _, score, bound = worst_statistic(target, **how)
+    assert score > bound
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_collapsed_sampler_is_exact(case):
+    assert_exact(target_for(*CASES[case]))
+
+
+@pytest.mark.parametrize("case", ["binomial with trials", "poisson with an offset", "strong heredity, poisson"])
+def test_exact_with_each_term_in_its_own_group(case):
+    assert_exact(target_for(*CASES[case]), split=True)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
+    monkeypatch.setattr(arrangement, "WIDE", 4)
+    monkeypatch.setattr(joint, "cluster_terms", partial(joint.cluster_terms, limit=3))
+    formula = "y ~ rnd(g) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f)"
+    target = target_for(formula, {"family": family})
+    assert len(target.arrangement.uncentred) == 2 and len(target.layout.panels) == 4
+    assert_exact(target)
+
+
+@pytest.mark.parametrize("case", [*FAMILIES, "weak heredity"])
+def test_paper_sampler_is_exact_without_rescaling(case):
+    assert_exact(target_for(*CASES[case]), sampler="paper")
+
+
+@pytest.mark.parametrize("sampler", ["collapsed", "paper"])
+@pytest.mark.parametrize("case", FAMILIES)
+def test_the_rescaling_step_is_caught(case, sampler):
+    assert_caught(target_for(*CASES[case]), sampler=sampler, rescaling=True)
+
+
+@pytest.mark.parametrize("module", [corrected, hamiltonian])
+def test_a_missing_metropolis_correction_is_caught(module, monkeypatch):
+    monkeypatch.setattr(module, "metropolis", lambda rng, ratio: (ratio > -30, np.ones(len(ratio))))
+    assert_caught(target_for(*CASES["poisson with an offset"]))
+
+
+def test_a_wrong_error_variance_is_caught(monkeypatch):
+    right = conjugate.draw_phi
+    monkeypatch.setattr(conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1))
+    assert_caught(target_for(*CASES["gaussian"]))
