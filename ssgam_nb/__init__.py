@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from .comparison import compare, sensitivity
 from .data import datasets
+from .data.reading import read_table
 from .data.survival import split_survival
 from .design.design import Design, build_design
 from .design.factor import fct

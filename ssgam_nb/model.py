@@ -102,9 +102,10 @@ class Fit:
     def _flagged(self) -> list[str]:
         return list(self._basis_check.index[self._basis_check["flagged"]])
 
-    @property
+    @cached_property
     def _convergence_problem(self) -> str | None:
-        return diagnostics.convergence_problem(self._diagnostics, self._results.target.settings.draws)
+        table = diagnostics.diagnostics(self._results, quick=True)
+        return diagnostics.convergence_problem(table, self._results.target.settings.draws)
 
     @property
     def inclusion(self) -> pd.DataFrame:

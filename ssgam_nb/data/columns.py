@@ -31,7 +31,13 @@ def label_of(value: object) -> str:
 def as_labels(column: pd.Series) -> pd.Series:
     """The column as a categorical of text. Levels without rows go, and blank text is missing."""
     try:
-        codes, values = pd.factorize(column, sort=True)
+        if isinstance(column.dtype, pd.CategoricalDtype):  # much quicker than factorising again
+            codes, values = column.array.codes, column.array.categories
+            values = np.where(
+                np.bincount(codes + np.int64(1), minlength=len(values) + 1)[1:] > 0, values.astype(object), ""
+            )
+        else:
+            codes, values = pd.factorize(column, sort=True)
     except TypeError:
         if not column.map(pd.api.types.is_hashable).all():
             raise InputError(
@@ -129,6 +135,9 @@ def from_numbers(values: Array, like: pd.Series) -> pd.Series:
 
 # %% ../../nbs/api/data/columns.ipynb #8dc04f4a
 FEW_VALUES = 6  # a numeric column with no more distinct values than this is a factor by default
+_DRESSED_NUMBER = (
+    r"[+-]?[\d.]*\d,[\d,.]+|[$€£] ?-?[\d,.]+|-?[\d,.]+ ?[%€]|-?\d+\.\d+ ?\w{1,4}|\d\d?[/.]\d\d?[/.]\d{2,4}"
+)
 
 
 def stray_text(column: pd.Series) -> str | None:
@@ -140,5 +149,7 @@ def stray_text(column: pd.Series) -> str | None:
     numbers = int((~is_text).sum())
     if is_text.any() and numbers > max(FEW_VALUES, is_text.sum()):
         return str(levels[is_text][0])
-    commas = levels[levels.str.fullmatch(r"[+-]?[\d.]*\d,[\d,.]+")]
-    return str(commas[0]) if len(commas) > max(FEW_VALUES, len(levels) / 2) else None
+    dressed = levels.str.fullmatch(_DRESSED_NUMBER)
+    if dressed.sum() <= max(FEW_VALUES, len(levels) / 2):
+        return None
+    return str([*levels[is_text & ~dressed], *levels[dressed]][0])

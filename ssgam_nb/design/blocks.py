@@ -75,9 +75,8 @@ class Block:
 
 # %% ../../nbs/api/design/blocks.ipynb #cbb97778
 def distinct_rows(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[pd.DataFrame, Array]:
-    """The distinct rows of some columns and their counts, or all rows if few repeat."""
-    rows = rows[list(columns)]
-    if len(rows) < 2000 or rows.iloc[:2000].duplicated().mean() < 0.1:
+    """One row for each distinct value of some columns, and the counts; or all rows if few repeat."""
+    if len(rows) < 2000 or rows.iloc[:2000].duplicated(list(columns)).mean() < 0.1:
         return rows, np.ones(len(rows))
     groups = rows.groupby(list(columns), observed=True).ngroup().to_numpy()
     _, first, counts = np.unique(groups, return_index=True, return_counts=True)

@@ -21,6 +21,7 @@ from ..design.terms import Interaction, Term
 from ..errors import InputError
 from .residuals import scores, some_rows
 from .results import Results
+from ..sampler.chains import one_thread
 
 # %% ../../nbs/api/posterior/basis_check.ipynb #2ac32d8f
 def basis_size(term: Term, rows: pd.DataFrame) -> int:
@@ -44,7 +45,7 @@ def _score_test(known: Array, extra: Array, score: Array, information: Array) ->
     """The p-value, and the size of the missed structure relative to the noise."""
     root = np.sqrt(information)[:, None] + 1e-150
     known, extra = known * root, extra * root
-    lacking = extra - known @ np.linalg.lstsq(known, extra)[0]
+    lacking = extra - known @ (np.linalg.pinv(known, rcond=1e-10) @ extra)
     values, vectors = np.linalg.eigh(lacking.T @ lacking)
     useful = np.flatnonzero(values > 1e-13 * np.sum(extra**2))[::-1][
         : min(128, (len(score) - known.shape[1]) // 3)
@@ -59,10 +60,11 @@ def _score_test(known: Array, extra: Array, score: Array, information: Array) ->
     return (min(min(tries)[0] * len(tries), 1.0), max(missed for _, missed in tries)) if tries else (1.0, 0.0)
 
 # %% ../../nbs/api/posterior/basis_check.ipynb #3b2015f9
+@one_thread()
 def check_basis(results: Results) -> pd.DataFrame:
     """One row for each `sm` and `srf` main effect."""
     design = results.design
-    sample = some_rows(len(design.rows), 20_000)
+    sample = some_rows(len(design.rows), 10_000)
     rows, (score, information) = design.rows.iloc[sample], scores(results, sample)
     found = {}
     for block in design.blocks:
@@ -108,7 +110,7 @@ def missing_trends(results: Results) -> list[str]:
         if isinstance(term, Term) and term.kind == "sm" and free_degree(term):
             text = term.variables[0].text
             if f"lin({text})" not in design.labels and f"u({text})" not in design.labels:
-                sample = some_rows(len(design.rows), 20_000)
+                sample = some_rows(len(design.rows), 10_000)
                 score, information = scores(results, sample)
                 x = as_numbers(term.variables[0](design.rows.iloc[sample]))
                 x = (x - x.mean()) / (x.std() or 1)

@@ -14,6 +14,10 @@ from ..arrays import Array
 from .results import Results
 
 # %% ../../nbs/api/posterior/diagnostics.ipynb #ba335db1
+R_HAT_LIMIT = 1.05
+ESS_LIMIT = 100
+
+
 def measure(statistic: str, series: Array, **options: Any) -> Array:
     """arviz-stats' "rhat", "ess" or "mcse" for series of shape (chain, draw, k). NaN if flat or too short."""
     from arviz_stats.base import array_stats  # slow to import
@@ -39,12 +43,19 @@ def effect_sizes(results: Results) -> Array:
     return np.stack(sizes, axis=2)
 
 
-def diagnostics(results: Results) -> pd.DataFrame:
-    """R-hat and ESS for each term, and for w and phi."""
+def diagnostics(results: Results, quick: bool = False) -> pd.DataFrame:
+    """R-hat and ESS for each term, and for w and phi.
+
+    Ranking the draws is slow. `quick` is for the verdict after each fit, and ranks only the series that mix least well.
+    """
     design, posterior = results.design, results.posterior
     scalars = [name for name in ("w", "phi") if name in posterior]
     series = np.dstack([effect_sizes(results), *(posterior[name] for name in [*scalars, "p_slab"])])
     labels = [*design.labels, *scalars, *posterior["term"].to_numpy()]
+    if quick:
+        plain = np.nan_to_num(measure("ess", series, method="mean"), nan=np.inf)
+        suspects = np.flatnonzero(plain <= max(10 * ESS_LIMIT, plain.min()))
+        series, labels = series[:, :, suspects], [labels[index] for index in suspects]
     table = pd.DataFrame(
         {
             "r_hat": measure("rhat", series),
@@ -56,10 +67,6 @@ def diagnostics(results: Results) -> pd.DataFrame:
     return table.groupby("term", sort=False).agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
 
 # %% ../../nbs/api/posterior/diagnostics.ipynb #625b73f5
-R_HAT_LIMIT = 1.05
-ESS_LIMIT = 100
-
-
 def convergence_problem(table: pd.DataFrame, draws: int) -> str | None:
     """What is wrong with the chains, if anything."""
     problems = []

@@ -58,7 +58,7 @@ def link_chunks(
         part = rows.iloc[positions]
         x = np.hstack([np.empty((len(part), 0)), *(design.blocks[index].matrix(part) for index in plain)])
         offset = design.offset(part) if terms is None else np.zeros(len(part))
-        for inner in row_chunks(len(part), len(beta)):
+        for inner in row_chunks(len(part), len(beta), cells=500_000):
             eta = x[inner] @ plain_beta
             if offset.any():
                 eta += offset[inner, None]

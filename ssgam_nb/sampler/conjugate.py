@@ -17,6 +17,7 @@ from .joint import Conditional, joint_blocks
 from .kernel import Kernel, Step, Tuning
 from .layout import State
 from .problem import Sufficient
+from .turns import plan_turns
 
 # %% ../../nbs/api/sampler/conjugate.ipynb #8a2ff637
 class ConjugateKernel(Kernel):
@@ -28,12 +29,14 @@ class ConjugateKernel(Kernel):
         self._linear = self._curvature.turn(problem.xty)
         self._blocks = joint_blocks(self._curvature)
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
-        self._joint_every = 1 if problem.layout.panels[0].stop <= 64 else 4
+        self._turns = plan_turns(self._curvature, set(self._heredity.linked))
+        self._joint_every = min(1 + problem.layout.panels[0].stop // 32, 5)
 
     def sweep(self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int) -> Step:
         problem, curvature = self._problem, self._curvature
         layout, prior = problem.layout, problem.prior
-        state = slide(rng, prior, layout, state)
+        if index % 2 or len(layout.panels) > 1:
+            state = slide(rng, prior, layout, state)
         signs = curvature.turn(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
         beta, alpha, gamma = curvature.turn(state.beta), state.alpha.copy(), state.gamma.copy()
         if index % self._joint_every == 0:
@@ -42,7 +45,7 @@ class ConjugateKernel(Kernel):
                     rng
                 )
         move = Collapse(rng, prior, curvature, self._heredity, state, signs)
-        move.visit(range(len(layout.dims)), self._linear, beta, alpha, gamma)
+        move.visit(self._turns, self._linear, beta, alpha, gamma)
         squares = np.maximum(problem.yty + np.vecdot(beta, curvature.times(beta) - 2 * self._linear), 0)
         phi = draw_phi(rng, prior, squares, problem.rows)
         state = replace(state, beta=curvature.turn(beta, back=True), alpha=alpha, gamma=gamma, phi=phi)

@@ -56,6 +56,7 @@ class CorrectedKernel(Kernel):
         self._problem = problem
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
         self._standin: Standin | None = None
+        self._few_rows = len(problem.data.size) <= 1000 and len(problem.layout.panels) == 1
 
     def first_tuning(self, standin: Tuning) -> Tuning:
         return first_tuning(self._problem.layout, standin)
@@ -71,40 +72,59 @@ class CorrectedKernel(Kernel):
         for terms, rate in zip(groups, tuning["rates"], strict=True):
             if rate < 0.5 and len(terms) == 1 and not layout.flat[terms[0]]:
                 state, eta = stretch(rng, problem, standin, state, eta, terms[0])
-        state = slide(rng, prior, layout, state)
-        signs, beta = turn(draw_signs(rng, layout, state.beta / layout.spread(state.alpha))), turn(state.beta)
+        state, beta = slide(rng, prior, layout, state), turn(state.beta)
         position = Position(beta, eta, standin.gap(beta, eta))
 
-        leaps = {}
-        for block in standin.blocks if index % 2 and not trusting else []:
-            panel = 0 if block.wide is None else block.wide - layout.narrow + 1
-            position, chance = hamiltonian_move(
-                rng, standin, block, position, state.alpha, signs, tuning["steps"][panel]
-            )
-            leaps[panel] = float(chance.mean())
+        leaps, every = {}, 2 if tuning["rates"].min() < 0.6 else 3
+        for repeat in range(2 if index >= warmup and self._few_rows else 1):
+            signs = turn(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
+            for block in standin.blocks if index % every == 0 and not repeat and not trusting else []:
+                panel = 0 if block.wide is None else block.wide - layout.narrow + 1
+                position, chance = hamiltonian_move(
+                    rng, standin, block, position, state.alpha, signs, tuning["steps"][panel]
+                )
+                leaps[panel] = float(chance.mean())
+            state, position, rates = self._collapse(rng, standin, groups, state, position, signs, trusting)
+            state, p_slab = update_hierarchy(rng, prior, layout, self._heredity, state)
 
-        move, chances = Collapse(rng, prior, standin.curvature, self._heredity, state, signs), []
-        for terms in groups:
-            beta, alpha, gamma = position.beta.copy(), state.alpha.copy(), state.gamma.copy()
-            move.visit(terms if rng.random() < 0.5 else terms[::-1], standin.linear, beta, alpha, gamma)
-            eta = position.eta + standin.shift(
-                beta - position.beta, slice(layout.edges[terms.start], layout.edges[terms.stop])
-            )
-            proposal = Position(beta, eta, standin.gap(beta, eta))
-            accept, chance = metropolis(rng, proposal.gap - position.gap)
-            accept |= trusting
-            position = proposal.or_else(accept, position)
-            state = replace(
-                state,
-                alpha=np.where(accept[:, None], alpha, state.alpha),
-                gamma=np.where(accept[:, None], gamma, state.gamma),
-            )
-            chances.append(chance)
-
-        state = replace(state, beta=turn(position.beta, back=True))
-        state, p_slab = update_hierarchy(rng, prior, layout, self._heredity, state)
-        rates = np.array(chances)
         if index < warmup:
             tuning = adapt(problem, tuning, index, warmup, position.eta, rates.mean(axis=1), leaps)
         misfit = -2 * (position.gap + standin.quadratic(position.beta))
-        return Step(state, tuning, p_slab, misfit, {"terms": rates.mean(axis=0)})
+        return Step(state, tuning, p_slab, misfit, {"terms": rates.sum(axis=0) / len(rates)})
+
+    def _collapse(
+        self,
+        rng: np.random.Generator,
+        standin: Standin,
+        groups: list[range],
+        state: State,
+        position: Position,
+        signs: Array,
+        trusting: bool,
+    ) -> tuple[State, Position, Array]:
+        """The collapsed move for each group, and each group's chances of acceptance."""
+        move, edges = (
+            Collapse(rng, self._problem.prior, standin.curvature, self._heredity, state, signs),
+            self._problem.layout.edges,
+        )
+        alpha, gamma, chances = state.alpha, state.gamma, []
+        for terms in groups:
+            new_beta, new_alpha, new_gamma = position.beta.copy(), alpha.copy(), gamma.copy()
+            turns = standin.turns[terms.start : terms.stop]
+            move.visit(
+                turns if rng.random() < 0.5 else turns[::-1], standin.linear, new_beta, new_alpha, new_gamma
+            )
+            eta = position.eta + standin.shift(
+                new_beta - position.beta, slice(edges[terms.start], edges[terms.stop])
+            )
+            proposal = Position(new_beta, eta, standin.gap(new_beta, eta))
+            accept, chance = metropolis(rng, proposal.gap - position.gap)
+            accept |= trusting
+            position = proposal.or_else(accept, position)
+            alpha, gamma = (
+                np.where(accept[:, None], new_alpha, alpha),
+                np.where(accept[:, None], new_gamma, gamma),
+            )
+            chances.append(chance)
+        beta = standin.curvature.turn(position.beta, back=True)
+        return State(beta, alpha, gamma, state.tau2, state.w, state.phi), position, np.array(chances)

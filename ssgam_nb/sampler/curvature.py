@@ -5,7 +5,7 @@ __all__ = ['Gram', 'cross_products', 'full_matrix', 'Curvature']
 
 # %% ../../nbs/api/sampler/curvature.ipynb #b9871497
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 from typing import TypeAlias
 
 import numpy as np
@@ -30,50 +30,66 @@ def full_matrix(gram: Gram) -> Array:
     return np.block([[dense(gram[s, t] if s <= t else gram[t, s].T) for t in panels] for s in panels])
 
 # %% ../../nbs/api/sampler/curvature.ipynb #e39eb1cd
+def _diagonalise(own: Matrix) -> tuple[Array, Array | None]:
+    """The eigenvalues and V, or None for V if the matrix is diagonal already, as after an SVD with equal weights."""
+    values = own.diagonal()
+    if sparse.issparse(own) or np.abs(own - np.diag(values)).max() <= 1e-13 * values.max():
+        return values, None
+    return np.linalg.eigh(own)
+
+
 class Curvature:
     """G in turned coordinates. Vectors have the chains along their first axis."""
 
     def __init__(self, layout: Layout, gram: Gram) -> None:
-        self.layout = layout
-        pairs = [np.linalg.eigh(gram[0, 0][span, span]) for span in layout.spans[: layout.narrow]]
-        turn = sparse.block_diag([pair[1] for pair in pairs], format="csr") if pairs else np.zeros((0, 0))
-        self._turns: list[Matrix | None] = [dense(turn) if turn.shape[0] <= 400 else turn]
-        eigenvalues = [pair[0] for pair in pairs]
-        for panel in range(1, len(layout.panels)):
-            own = gram[panel, panel]
-            values, vectors = (own.diagonal(), None) if sparse.issparse(own) else np.linalg.eigh(own)
-            eigenvalues.append(values)
-            self._turns.append(vectors)
-        self.eigenvalues = np.maximum(np.concatenate(eigenvalues), 0)
-
-        self._between: Gram = {}
-        for (s, t), block in gram.items():
-            if s < t or t == 0:
-                left, right = self._turns[s], self._turns[t]
-                block = block if right is None else block @ right
-                self._between[s, t] = block = block if left is None else left.T @ block
-                self._between[t, s] = block.T
-        #: the coupling of every column with the narrow ones
-        self.coupling = np.vstack([dense(self._between.pop((s, 0))) for s in range(len(layout.panels))])
-        for span in layout.spans[: layout.narrow]:
-            self.coupling[span, span] = 0
-        self._by_term = [
-            np.ascontiguousarray(self.coupling[:, span]) for span in layout.spans[: layout.narrow]
+        self.layout, narrow, panels = layout, layout.spans[: layout.narrow], range(len(layout.panels))
+        pairs = [
+            _diagonalise(own)
+            for own in [*(gram[0, 0][span, span] for span in narrow), *(gram[s, s] for s in panels[1:])]
         ]
+        self.eigenvalues = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
+        self.peaks = np.maximum.reduceat(self.eigenvalues, layout.edges[:-1])  # each term's largest
+        self.rotations = [rotation for _, rotation in pairs]
+
+        # For each panel, the columns that turn, and the matrix that turns them.
+        turning = [
+            (span, rotation)
+            for span, rotation in zip(layout.spans, self.rotations, strict=True)
+            if rotation is not None
+        ]
+        self._turns: list[tuple[Array | slice, Matrix]] = [item for item in turning if item[0] not in narrow]
+        if small := [item for item in turning if item[0] in narrow]:
+            joined = sparse.block_diag([rotation for _, rotation in small], format="csr")
+            self._turns.append(
+                (np.r_[tuple(span for span, _ in small)], dense(joined) if joined.shape[0] <= 300 else joined)
+            )
+
+        #: the coupling of every column with the narrow ones
+        self.coupling = np.vstack([dense(gram[0, s]).T for s in panels])
+        self.coupling = np.ascontiguousarray(self.turn(self.coupling.T).T)
+        for span, rotation in zip(narrow, self.rotations, strict=False):
+            if rotation is not None:
+                self.coupling[:, span] = self.coupling[:, span] @ rotation
+            self.coupling[span, span] = 0
+        self._between: Gram = {}
+        for s, t in permutations(panels, 2):
+            if s == 0:
+                self._between[s, t] = self.coupling[layout.panels[t]].T
+            elif s < t:
+                left, right = (self.rotations[layout.narrow + panel - 1] for panel in (s, t))
+                block = gram[s, t] if right is None else gram[s, t] @ right
+                self._between[s, t] = block if left is None else left.T @ block
+                self._between[t, s] = self._between[s, t].T
 
     def turn(self, vectors: Array, back: bool = False) -> Array:
         """Into turned coordinates, or back."""
-        turned = np.empty_like(vectors)
-        for span, turn in zip(self.layout.panels, self._turns, strict=True):
-            turned[..., span] = (
-                vectors[..., span] if turn is None else vectors[..., span] @ (turn.T if back else turn)
-            )
+        turned = vectors.copy()
+        for columns, rotation in self._turns:
+            turned[..., columns] = vectors[..., columns] @ (rotation.T if back else rotation)
         return turned
 
     def pull(self, beta: Array, term: int) -> Array:
-        """What the other terms already explain of one term: G[term, rest] @ beta[rest]."""
-        if term < self.layout.narrow:
-            return np.asarray(beta.dot(self._by_term[term]))
+        """What the other terms already explain of a wide term: G[term, rest] @ beta[rest]."""
         own = term - self.layout.narrow + 1
         return np.asarray(
             sum(

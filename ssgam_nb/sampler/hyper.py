@@ -5,7 +5,7 @@ __all__ = ['draw_indicators', 'draw_tau2', 'draw_w', 'draw_phi', 'update_hierarc
 
 # %% ../../nbs/api/sampler/hyper.ipynb #28b628be
 import numpy as np
-from scipy.special import expit
+from scipy.special import betainc, betaincinv, expit
 
 from ..arrays import Array
 from .heredity import Heredity
@@ -36,12 +36,20 @@ def draw_tau2(rng: np.random.Generator, prior: Prior, alpha: Array, gamma: Array
     return np.asarray(rate / rng.standard_gamma(prior.a_tau + 0.5, alpha.shape))
 
 
-def draw_w(rng: np.random.Generator, prior: Prior, layout: Layout, heredity: Heredity, gamma: Array) -> Array:
-    """The prior inclusion probability. Only terms that had a choice count toward it."""
+def draw_w(
+    rng: np.random.Generator,
+    prior: Prior,
+    layout: Layout,
+    heredity: Heredity,
+    gamma: Array,
+    opposite: Array | None = None,
+) -> Array:
+    """The prior inclusion probability, drawn afresh or mirrored from `opposite`. Only terms with a choice count."""
     choosing = layout.selected & heredity.eligible(gamma) if heredity.linked else layout.selected
-    inside = rng.standard_gamma(prior.a_w + (choosing & gamma).sum(axis=1))
-    outside = rng.standard_gamma(prior.b_w + (choosing & ~gamma).sum(axis=1))
-    return np.asarray(np.minimum(np.maximum(inside / (inside + outside + 1e-300), 1e-15), 1 - 1e-15))
+    inside = (choosing & gamma).sum(axis=1)
+    a, b = prior.a_w + inside, prior.b_w + choosing.sum(axis=-1) - inside
+    place = rng.random(len(gamma)) if opposite is None else betainc(b, a, 1 - opposite)
+    return np.asarray(np.minimum(np.maximum(betaincinv(a, b, place), 1e-15), 1 - 1e-15))
 
 
 def draw_phi(rng: np.random.Generator, prior: Prior, squares: Array, rows: int) -> Array:
@@ -55,5 +63,6 @@ def update_hierarchy(
     """Draw gamma, tau2 and w. Also returns the slab probabilities."""
     evidence = slab_evidence(prior, state.alpha)
     gamma, p_slab = draw_indicators(rng, layout, heredity, evidence, state.gamma, state.w)
-    tau2, w = draw_tau2(rng, prior, state.alpha, gamma), draw_w(rng, prior, layout, heredity, gamma)
+    tau2 = draw_tau2(rng, prior, state.alpha, gamma)
+    w = draw_w(rng, prior, layout, heredity, gamma, opposite=state.w if rng.random() < 0.9 else None)
     return State(state.beta, state.alpha, gamma, tau2, w, state.phi), p_slab

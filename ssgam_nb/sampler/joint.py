@@ -12,7 +12,7 @@ from ..arrays import Array
 from .curvature import Curvature
 
 # %% ../../nbs/api/sampler/joint.ipynb #e4ba68eb
-BLOCK = 320  # the most narrow columns in one factor
+BLOCK = 140  # the most narrow columns in one factor
 
 
 def cluster_terms(curvature: Curvature, limit: int = BLOCK) -> list[list[int]]:
@@ -51,6 +51,9 @@ class JointBlock:
         self.coupling = np.ascontiguousarray(curvature.coupling[:, self.narrow])
         self.own = self.coupling[self.narrow]
         self.cross = self.coupling[self.span]
+        self.workspace = np.empty(
+            (0, *self.own.shape)
+        )  # reused, since fresh memory costs as much as the factorising
 
 
 def joint_blocks(curvature: Curvature) -> list[JointBlock]:
@@ -64,7 +67,7 @@ def joint_blocks(curvature: Curvature) -> list[JointBlock]:
 
 # %% ../../nbs/api/sampler/joint.ipynb #6ecc9f03
 class Conditional:
-    """The Gaussian distribution of a block's coefficients given all else, as `L^-T (centre + noise)`."""
+    """A block's coefficients given all else, as `L^-T (centre + noise)`. Valid until the block's next one is made."""
 
     def __init__(
         self, block: JointBlock, linear: Array, beta: Array, alpha: Array, signs: Array, phi: Array
@@ -75,8 +78,10 @@ class Conditional:
         diagonal = curvature.eigenvalues[block.columns] * (1 + 1e-12) / phi + scale**-2
         self._block, self._count, self._phi, self._root = block, count, phi, np.sqrt(diagonal[:, count:])
         self._factors = []
+        if len(block.workspace) != len(beta):
+            block.workspace = np.empty((len(beta), count, count))
         for chain in range(len(beta) if count else 0):
-            precision = block.own / phi[chain]
+            precision = np.multiply(block.own, 1 / phi[chain, 0], out=block.workspace[chain])
             if block.wide is not None:
                 eliminated = block.cross / (self._root[chain, :, None] * phi[chain])
                 precision -= eliminated.T @ eliminated

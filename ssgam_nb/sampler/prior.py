@@ -54,7 +54,8 @@ class Prior:
 def log_component(prior: Prior, alpha: Array, variance: float | Array) -> Array:
     """The log density of alpha in the slab (`variance=1`) or spike (`variance=v0`), up to a shared constant."""
     return np.asarray(
-        -0.5 * np.log(variance) - (prior.a_tau + 0.5) * np.log1p(alpha**2 / (2 * prior.b_tau * variance))
+        -0.5 * np.log(variance)
+        - (prior.a_tau + 0.5) * np.log1p(alpha * alpha * (0.5 / prior.b_tau / variance))
     )
 
 
@@ -65,7 +66,7 @@ def slab_evidence(prior: Prior, alpha: Array) -> Array:
 
 def slab_scale(prior: Prior) -> float:
     """The scale of the slab's t density. The spike's is `sqrt(v0)` times that."""
-    return float(np.sqrt(prior.b_tau / prior.a_tau))
+    return float((prior.b_tau / prior.a_tau) ** 0.5)
 
 
 def component_variance(prior: Prior, gamma: Array) -> Array:

@@ -11,6 +11,7 @@ from .curvature import Curvature
 from .joint import joint_blocks
 from .kernel import Tuning
 from .problem import Rows
+from .turns import plan_turns
 
 # %% ../../nbs/api/sampler/standin.ipynb #44a597d2
 def moments(problem: Rows, eta: Array) -> Array:
@@ -33,6 +34,7 @@ class Standin:
         self.curvature = Curvature(problem.layout, problem.gram(self.information))
         self.linear = self.curvature.turn(tuning["linear"])
         self.blocks = joint_blocks(self.curvature)
+        self.turns = plan_turns(self.curvature, alone=range(len(problem.layout.dims)))
 
     def shift(self, change: Array, within: slice | None = None) -> Array:
         """The change in the predictor for a change in the turned coefficients."""

@@ -17,7 +17,12 @@ class Binomial(Family):
     name, link, values, size_option = "binomial", "log odds", "successes", "trials"
 
     def mean(self, eta: Array) -> Array:
-        return np.asarray(1 / (1 + np.exp(-np.maximum(eta, -700))))
+        odds: Array = np.minimum(
+            eta, 700.0
+        )  # in place from here: a large prediction spends most of its time in this
+        np.exp(odds, out=odds)
+        odds /= odds + 1
+        return odds
 
     def cumulant(self, eta: Array) -> Array:
         return np.asarray(np.maximum(eta, 0) + np.log(1 + np.exp(-np.abs(eta))))
