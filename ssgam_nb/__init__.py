@@ -10,7 +10,6 @@ The names in `__all__` are the public interface. The subpackages are internal, a
 """
 
 from importlib import import_module
-from importlib.metadata import PackageNotFoundError, version
 from typing import TYPE_CHECKING, Any
 
 from .comparison import compare, sensitivity
@@ -30,3 +29,69 @@ from .design.unpenalised import u
 from .errors import ConvergenceWarning, DataWarning, InputError
 from .model import Fit, fit, load
 from .sampler.prior import Prior
+
+if TYPE_CHECKING:
+    from .dashboards.basis_explorer import BasisExplorer
+    from .dashboards.browser import EffectBrowser
+    from .dashboards.mixing_explorer import MixingExplorer
+    from .dashboards.monitor import monitor
+    from .dashboards.picker import TermPicker
+    from .dashboards.prior_explorer import PriorExplorer
+    from .dashboards.workbench import Workbench
+
+# The widgets load on first use, because Altair and ipywidgets are slow to import.
+_WIDGETS = {
+    "BasisExplorer": "basis_explorer",
+    "EffectBrowser": "browser",
+    "MixingExplorer": "mixing_explorer",
+    "PriorExplorer": "prior_explorer",
+    "TermPicker": "picker",
+    "Workbench": "workbench",
+    "monitor": "monitor",
+}
+
+__all__ = [
+    "BasisExplorer",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Design",
+    "EffectBrowser",
+    "Fit",
+    "Formula",
+    "InputError",
+    "MixingExplorer",
+    "Prior",
+    "PriorExplorer",
+    "TermPicker",
+    "Workbench",
+    "build_design",
+    "compare",
+    "datasets",
+    "fct",
+    "fit",
+    "interaction",
+    "lin",
+    "load",
+    "monitor",
+    "mrf",
+    "offset",
+    "read_table",
+    "rnd",
+    "sensitivity",
+    "sm",
+    "split_survival",
+    "srf",
+    "u",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _WIDGETS:
+        return getattr(import_module(f".dashboards.{_WIDGETS[name]}", __name__), name)
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -103,9 +103,12 @@ class Fit:
         return list(self._basis_check.index[self._basis_check["flagged"]])
 
     @cached_property
+    def _verdict(self) -> pd.DataFrame:
+        return diagnostics.diagnostics(self._results, quick=True)
+
+    @property
     def _convergence_problem(self) -> str | None:
-        table = diagnostics.diagnostics(self._results, quick=True)
-        return diagnostics.convergence_problem(table, self._results.target.settings.draws)
+        return diagnostics.convergence_problem(self._verdict, self._results.target.settings.draws)
 
     @property
     def inclusion(self) -> pd.DataFrame:

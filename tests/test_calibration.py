@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from geweke import worst_statistic
 
 import ssgam_nb as ss
 from ssgam_nb.posterior import arrangement
 from ssgam_nb.posterior.settings import Settings
 from ssgam_nb.posterior.target import prepare
 from ssgam_nb.sampler import conjugate, corrected, hamiltonian, joint
+from tests.geweke import worst_statistic
 
 # Milder than the default, so that chains cross between spike and slab within a few rounds.
 PRIOR = ss.Prior(v0=0.01, a_tau=5, b_tau=3, a_w=2, b_w=2, a_phi=4, b_phi=4)
@@ -36,7 +36,10 @@ CASES = {
     "always": ("y ~ lin(x) + sm(x, k=6, always=True) + fct(f)", {"family": "binomial"}),
     "strong heredity": (CROSSED, {"prior": replace(PRIOR, heredity="strong")}),
     "weak heredity": (CROSSED, {"prior": replace(PRIOR, heredity="weak")}),
-    "strong heredity, poisson": ("y ~ lin(x) * fct(f)", {"family": "poisson", "prior": replace(PRIOR, heredity="strong")}),
+    "strong heredity, poisson": (
+        "y ~ lin(x) * fct(f)",
+        {"family": "poisson", "prior": replace(PRIOR, heredity="strong")},
+    ),
 }
 FAMILIES = ["gaussian", "binomial", "poisson with an offset"]
 
@@ -44,7 +47,14 @@ FAMILIES = ["gaussian", "binomial", "poisson with an offset"]
 def target_for(formula, options):
     rng, rows = np.random.default_rng(0), np.arange(24)
     x = rng.uniform(size=24)
-    data = {"y": rows % 2, "x": x, "z": x + rng.uniform(size=24), "f": rows % 3, "g": rows % 8, "n": 1 + rows % 5}
+    data = {
+        "y": rows % 2,
+        "x": x,
+        "z": x + rng.uniform(size=24),
+        "f": rows % 3,
+        "g": rows % 8,
+        "n": 1 + rows % 5,
+    }
     return prepare(formula, data, Settings(**{"prior": PRIOR} | options), {"ring": RING, "corr": CORR})
 
 
@@ -63,7 +73,9 @@ def test_collapsed_sampler_is_exact(case):
     assert_exact(target_for(*CASES[case]))
 
 
-@pytest.mark.parametrize("case", ["binomial with trials", "poisson with an offset", "strong heredity, poisson"])
+@pytest.mark.parametrize(
+    "case", ["binomial with trials", "poisson with an offset", "strong heredity, poisson"]
+)
 def test_exact_with_each_term_in_its_own_group(case):
     assert_exact(target_for(*CASES[case]), split=True)
 
@@ -97,5 +109,7 @@ def test_a_missing_metropolis_correction_is_caught(module, monkeypatch):
 
 def test_a_wrong_error_variance_is_caught(monkeypatch):
     right = conjugate.draw_phi
-    monkeypatch.setattr(conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1))
+    monkeypatch.setattr(
+        conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1)
+    )
     assert_caught(target_for(*CASES["gaussian"]))

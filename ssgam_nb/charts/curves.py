@@ -9,7 +9,7 @@ from typing import Any
 import altair as alt
 
 from .panel import Panel
-from .style import BLUE, GREY, HEIGHT, MOST_ROWS, PALETTE, AnyChart, colour_by, rule
+from .style import BLUE, GREY, MOST_ROWS, PALETTE, AnyChart, colour_by, rule
 
 # %% ../../nbs/api/charts/curves.ipynb #df81ff70
 def curve_chart(panel: Panel) -> AnyChart:
@@ -33,9 +33,9 @@ def curve_chart(panel: Panel) -> AnyChart:
     if len(panel.points):
         rows = alt.Chart(panel.points).encode(x, color=colour if groups else alt.value(GREY))
         layers.append(
-            rows.mark_tick(size=7, thickness=1, opacity=0.45, orient="vertical", clip=True).encode(
-                y=alt.value(HEIGHT - 4)
-            )
+            rows.mark_tick(
+                size=7, thickness=1, opacity=0.45, orient="vertical", yOffset=-4, clip=True
+            ).encode(y=alt.value("height"))
         )
         if "value" in panel.points:
             layers.append(

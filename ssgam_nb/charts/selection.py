@@ -43,7 +43,7 @@ def probability_axis(title: str = "inclusion probability") -> alt.X:
         "probability:Q",
         title=title,
         scale=alt.Scale(domain=[0, 1]),
-        axis=axis(values=[0, 0.25, 0.5, 0.75, 1], format="~g"),
+        axis=axis(values=[0, 0.25, 0.5, 0.75, 1], format=".2~f"),
     )
 
 # %% ../../nbs/api/charts/selection.ipynb #71e09557
@@ -71,11 +71,16 @@ def inclusion_chart(inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str
     figures = base.mark_text(align="left", dx=6, fontSize=10, color="#7b818a").encode(
         x=alt.value(280), text=alt.Text("probability:Q", format=".2f")
     )
+    pointer = (
+        base.transform_filter("datum.chosen")
+        .mark_text(text="◀", dx=38, color="#e69f00")
+        .encode(x=alt.value(280))
+    )
     title = heading(
         "Which terms matter",
         [f"{(inclusion['probability'] > threshold).sum()} of {len(inclusion):,} above {threshold:g}", *notes],
     )
-    return alt.layer(track, bars, figures, rule(x=threshold)).properties(
+    return alt.layer(track, bars, figures, pointer, rule(x=threshold)).properties(
         width=280, height=16 * len(terms), title=title
     )
 
@@ -93,7 +98,9 @@ def models_chart(models: pd.DataFrame) -> AnyChart:
         models[["probability", "cumulative"]].head(len(inside)).rename_axis("model").reset_index()
     ).encode(
         alt.X("model:O", axis=None),
-        alt.Y("probability:Q", axis=None),
+        alt.Y(
+            "probability:Q", axis=None, scale=alt.Scale(domain=[0, 1.35 * float(models["probability"].max())])
+        ),
         tooltip=["model:O", number_tip("probability"), number_tip("cumulative")],
     )
     top = bars.mark_bar(color=GREY, width=26) + bars.mark_text(dy=-6, fontSize=10, color="#7b818a").encode(
@@ -110,12 +117,13 @@ def models_chart(models: pd.DataFrame) -> AnyChart:
             opacity=alt.when("datum.inside").then(alt.value(1)).otherwise(alt.value(0.15)),
         )
     )
+    unframed = alt.ViewBackground(stroke=None)
     covered = f"Together these have probability {models['probability'].head(len(inside)).sum():.2f}"
     return alt.vconcat(
         top.properties(
-            width=width, height=50, title=heading("Most probable models", [covered, *notes]).copy()
+            width=width, height=56, view=unframed, title=heading("Most probable models", [covered, *notes])
         ),
-        grid.properties(width=width, height=16 * len(terms)),
+        grid.properties(width=width, height=16 * len(terms), view=unframed),
         spacing=4,
     )
 

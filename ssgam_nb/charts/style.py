@@ -19,7 +19,7 @@ PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8
 BLUE, RED = PALETTE[:2]
 GREY = "#8a8f98"
 DIVERGING = [BLUE, "#9cc8e3", "#f4f4f2", "#f2b58c", RED]
-WIDTH, HEIGHT = 270, 190
+WIDTH, HEIGHT = 250, 185
 MOST_ROWS = 5000  # Altair refuses a larger table
 
 

@@ -42,6 +42,12 @@ _PAGES = [
 def _code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    mixed = content.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", mixed)) >= mixed.count("\ufffd"):
+        line = mixed.count("\n", 0, mixed.index("\ufffd")) + 1
+        raise InputError(
+            f"The file is UTF-8, but line {line} has a byte that is not. Retype that line, or pass encoding=."
+        )
     western = content.decode("cp1252", errors="replace")
     page = "cp1252"
     if re.search(r"[^\x00-\x7f]{4}|[a-zA-Z][³¹¿£¥¯¼¾][a-z]|\ufffd", western):
@@ -64,8 +70,9 @@ def decode_text(content: bytes, encoding: str | None = None) -> str:
     if encoding is None and content[:2000].count(0) > len(content[:2000]) / 4:
         encoding = "utf-16-le" if content[1:2000:2].count(0) > content[:2000:2].count(0) else "utf-16-be"
     if encoding is None and b"\0" in content.rstrip(b"\0"):
+        line = content.count(b"\n", 0, content.index(0)) + 1
         raise InputError(
-            "The file is not a table of text, an .xlsx workbook or a Parquet file. Save it as one of those."
+            f"Line {line} has a NUL byte, so the file is damaged or is not a table. Save it as CSV, .xlsx or Parquet."
         )
     try:
         try:
@@ -114,6 +121,8 @@ def split_text(text: str, sep: str | None = None) -> tuple[Grid, str]:
     """The cells of delimited text, and the separator."""
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         text, sep = text[declared.end() :], sep or declared[1]
+    if sep is None and re.match(r'\s*(\{\s*"|\[\s*[\[{]|<(\?xml|!doctype|html))', text, re.I):
+        raise InputError("The file is JSON, XML or HTML. Save it as CSV, or read it with pandas.")
     sep = sep or _separator(text)
     grid: Grid = []
     lines = (

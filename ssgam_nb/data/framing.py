@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from .cells import is_number
+from .cells import is_missing, is_number
 from .decoding import Grid
 from ..errors import InputError, warn
 
@@ -50,6 +50,24 @@ def _names(header: Sequence[str]) -> list[str]:
     return names
 
 
+def _drop_units(body: Grid) -> None:
+    """A first row with no digit to speak of, above columns of numbers, gives their units."""
+    line, cells = body[0]
+    if len(body) < 4 or any(re.match(r"[-+<>~]?\s?\d", cell.strip()) for cell in cells):
+        return
+    numeric = []
+    for place, cell in enumerate(cells):
+        below = [
+            text for _, row in body[1:30] if place < len(row) and not is_missing(text := row[place].strip())
+        ]
+        numeric += [cell.strip()] if len(below) > 1 and all(map(is_number, below)) else []
+    if units := [cell for cell in numeric if not is_missing(cell)]:
+        warn(
+            f"Left out line {line}, which has {units[0]!r} above a column of numbers: it gives units, not data."
+        )
+        del body[0]
+
+
 def _drop_footer(body: Grid, width: int) -> None:
     while len(body) > 2:
         line, cells = body[-1]
@@ -85,6 +103,7 @@ def find_table(
     _drop_footer(body, len(header))
     if not body:
         raise InputError("The file has a header but no rows.")
+    _drop_units(body)
     if (
         names is None
         and all(len(cells) == len(header) + 1 for _, cells in body)

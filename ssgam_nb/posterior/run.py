@@ -28,7 +28,7 @@ class Run:
         self, target: Target, earlier: Results | None = None, problem: Problem | None = None
     ) -> None:
         settings, problem = target.settings, problem or target.problem()
-        self.target, self._earlier = target, earlier
+        self.target, self.earlier = target, earlier
         sizes = [min(GROUP, settings.chains - start) for start in range(0, settings.chains, GROUP)]
         self.groups = [Chains(problem, settings.sampler, settings.warmup, settings.thin) for _ in sizes]
         seeds = np.random.SeedSequence(settings.seed).spawn(len(sizes))
@@ -92,7 +92,7 @@ class Run:
         names = dict.fromkeys(
             name for _, draws in self._chunks for name in draws if not name.startswith("warmup_")
         )
-        parts = [(self._earlier.posterior, self._earlier.stats)] if self._earlier else []
+        parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
         if names:
             parts.append(to_datasets(target, {name: np.asarray(self.trace(name)) for name in names}))
         posterior, stats = (

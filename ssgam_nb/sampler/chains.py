@@ -82,7 +82,7 @@ class Chains:
             return Checkpoint(state, self._kernel.first_tuning(standin), rng.bit_generator.state, 0)
 
     def advance(self, checkpoint: Checkpoint, sweeps: int) -> tuple[Checkpoint, Draws]:
-        """Make more sweeps. Every `thin`-th after warm-up gives a draw; those in warm-up give `w` and `misfit` only."""
+        """Make more sweeps. After warm-up, every `thin`-th gives a draw. Warm-up leaves only a few traces."""
         rng = np.random.Generator(np.random.PCG64(0))
         rng.bit_generator.state = dict(checkpoint.generator)
         state, tuning, end = checkpoint.state, checkpoint.tuning, checkpoint.sweeps + sweeps
@@ -95,7 +95,7 @@ class Chains:
                 step = self._kernel.sweep(rng, state, tuning, index, self.warmup)
                 state, tuning = step.state, step.tuning
                 if index < self.warmup:
-                    record = {"warmup_w": state.w, "warmup_misfit": step.misfit}
+                    record = {"warmup_w": state.w, "warmup_phi": state.phi, "warmup_misfit": step.misfit}
                 elif (index + 1 - self.warmup) % self.thin == 0:
                     rates = {f"accept_{name}": rate for name, rate in step.acceptance.items()}
                     record = vars(state) | {"p_slab": step.p_slab, "misfit": step.misfit} | rates

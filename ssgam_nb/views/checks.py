@@ -24,11 +24,17 @@ from ..posterior.residuals import quantile_residuals
 from ..posterior.results import Results
 
 # %% ../../nbs/api/views/checks.ipynb #ea27ab4d
-def trace_rows(series: Array, most: int = 400, first: int = 0) -> list[dict[str, Any]]:
-    """One row per chain for `trace_chart`, thinned to about `most` steps."""
+def trace_rows(
+    series: Array, most: int = 400, first: int = 0, labels: Array | None = None
+) -> list[dict[str, Any]]:
+    """One row per chain for `trace_chart`, thinned to about `most` steps, which `labels` may renumber."""
     steps = np.arange(first, series.shape[1], 1 + series.shape[1] // most)
     return [
-        {"chain": chain, "step": steps.tolist(), "value": values[steps].tolist()}
+        {
+            "chain": chain,
+            "step": (steps if labels is None else labels[steps]).tolist(),
+            "value": values[steps].tolist(),
+        }
         for chain, values in enumerate(series[:16])
     ]
 

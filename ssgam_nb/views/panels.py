@@ -78,7 +78,11 @@ def _inclusion_note(results: Results, effect: Effect) -> list[str]:
                 f"{kinds}\u00a0"
                 + ("always" if term.always or index not in p_slab else f"{p_slab[index]:.2f}")
             )
-    return [line.replace("\u00a0", " ") for line in textwrap.wrap("Inclusion: " + ", ".join(figures), 54)]
+    if all(figure.endswith("always") for figure in figures):
+        return ["Always in the model"]
+    lines = textwrap.wrap("Inclusion: " + ", ".join(figures), 46)
+    summed = any(len(design.blocks[index].term.columns) < widest for index in effect.terms)
+    return [line.replace("\u00a0", " ") for line in lines] + ["Drawn with the main effects added"] * summed
 
 
 def _partial_residuals(results: Results, effect: Effect, sample: Array, response: bool) -> Array:

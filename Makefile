@@ -1,0 +1,49 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+
+.PHONY: lab test lint notebooks pytest export calibrate bench test-oldest
+
+$(VENV)/.lab: settings.ini setup.py
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.lab
+	$(VENV)/bin/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+lab: $(VENV)/.lab  ## open the quick start in JupyterLab
+	$(VENV)/bin/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root) $(LAB_ARGS) nbs/index.ipynb
+
+test: lint notebooks pytest  ## everything that CI checks
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check nbs tests setup.py
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+notebooks: $(VENV)/.dev
+	$(VENV)/bin/nbdev-test --n-workers 2
+
+pytest: $(VENV)/.dev
+	$(VENV)/bin/pytest -n 2 --dist worksteal
+
+export: $(VENV)/.dev  ## after editing a notebook
+	$(VENV)/bin/ruff format nbs tests
+	$(VENV)/bin/nbdev-clean --clear-all
+	$(VENV)/bin/nbdev-export
+
+calibrate: $(VENV)/.dev  ## the long joint-distribution tests
+	SSGAM_LONG_CALIBRATION=1 $(VENV)/bin/pytest -n 2 tests/test_calibration.py
+
+bench: $(VENV)/.dev  ## ONLY="didactic pima" picks some
+	$(VENV)/bin/python -m tests.benchmarks $(ONLY)
+
+test-oldest: $(VENV)/.dev  ## the tests against the lower bounds in settings.ini
+	$(VENV)/bin/uv venv --quiet --clear --python $(VENV)/bin/python .venv-oldest
+	$(VENV)/bin/uv pip install --quiet --python .venv-oldest --resolution lowest-direct -e ".[dev]"
+	PATH=$(abspath .venv-oldest)/bin:$$PATH .venv-oldest/bin/nbdev-test --n-workers 2
+	.venv-oldest/bin/pytest -n 2 --dist worksteal -m "not packaging"

@@ -1,0 +1,126 @@
+"""Formulas, and what each term type can represent."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ssgam_nb as ss
+from tests.support import CONTEXT, fit, mixed_data, rmse
+
+DATA = mixed_data()
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("y ~ x + f + r", "lin(x) sm(x) fct(f) lin(r) sm(r)"),
+        ("y ~ x - sm(x)", "lin(x)"),
+        ("y ~ lin(x) * f", "lin(x) fct(f) lin(x):fct(f)"),
+        ("y ~ (lin(x) + f + lin(z))**2 - f:lin(x)", "lin(x) fct(f) lin(z) lin(x):lin(z) fct(f):lin(z)"),
+        ("y ~ (lin(x) + f)^9", "lin(x) fct(f) lin(x):fct(f)"),
+        ("y ~ x:x", "lin(x) sm(x)"),
+        ("y ~ . - x - z - w - r + rnd(g) + offset(log(n))", "fct(f) rnd(g)"),
+        ("log1p(y) ~ lin(sqrt(x)) + u(I(x*z^2))", "lin(sqrt(x)) u(I(x*z**2))"),
+        ("y ~ x + sm(x, k=30) + `f`", "lin(x) sm(x) fct(f)"),
+    ],
+)
+def test_expansion(text, labels):
+    design = ss.build_design(text, DATA)
+    assert [label.replace(" ", "") for label in design.labels] == ["intercept", *labels.split()]
+
+
+def test_python_constructors_equal_the_text():
+    built = ss.Formula(
+        "y",
+        [
+            "z",
+            ss.lin("x"),
+            ss.sm("x", k=30),
+            ss.interaction(ss.sm("x"), ss.fct("f"), always=True),
+            ss.offset("log(n)"),
+        ],
+    )
+    text = "y ~ z + lin(x) + sm(x, k=30) + sm(x, always=True):fct(f) + offset(log(n))"
+    assert built == ss.Formula.parse(text) and str(built) == text
+    assert np.array_equal(ss.build_design(built, DATA).matrix(), ss.build_design(text, DATA).matrix())
+
+
+def test_always_does_not_spread_to_generated_interactions():
+    terms = ss.Formula.parse("y ~ lin(x, always=True) * fct(f, always=True)").terms
+    assert [term.always for term in terms] == [True, True, False]
+
+
+def missed(formula, target, data=DATA, context=None):
+    """How much of a function the design cannot draw, relative to its size."""
+    x = ss.build_design(formula, data, context=context).matrix()
+    return rmse(x @ np.linalg.lstsq(x, target)[0], target) / np.std(target)
+
+
+@pytest.mark.parametrize(
+    "options", ["order=3", "order=3, knots='quantile'", "order=3, decomposition='mixed'", "degree=2, order=3"]
+)
+def test_lin_covers_what_the_penalty_leaves_free(options):
+    skewed = DATA.assign(x=DATA["x"] ** 3)
+    assert missed(f"y ~ lin(x) + sm(x, {options})", skewed["x"] ** 2, skewed) < 1e-8
+    x = ss.build_design(f"y ~ lin(x) + sm(x, {options})", skewed).matrix()
+    assert np.allclose(x[:, :3].T @ x[:, 3:], 0, atol=1e-7)
+
+
+def test_quantile_knots_follow_detail_where_the_data_are_dense():
+    skewed = DATA.assign(x=np.exp(8 * DATA["x"]))
+    target = np.sin(6 * DATA["x"])
+    assert (
+        missed("y ~ lin(x) + sm(x, knots='quantile')", target, skewed) < 0.1 < missed("y ~ x", target, skewed)
+    )
+
+
+@pytest.mark.parametrize(
+    "options", ["basis='thin_plate'", "basis='thin_plate', decomposition='mixed'", "decomposition='mixed'"]
+)
+def test_a_surface_includes_its_plane(options):
+    assert missed(f"y ~ srf(x, z, {options})", DATA["x"] - 2 * DATA["z"]) < 0.01
+
+
+def test_a_cyclic_smooth_repeats_and_never_extrapolates():
+    design = ss.build_design("y ~ sm(x, period=1) + sm(x):fct(f)", DATA)
+    assert np.allclose(design.matrix(DATA.assign(x=DATA["x"] + 3)), design.matrix())
+    assert missed("y ~ sm(x, period=1)", np.cos(2 * np.pi * DATA["x"])) < 0.02
+
+
+def test_the_pieces_of_a_disconnected_map_can_differ():
+    rng, pieces = np.random.default_rng(1), {0: [1], 1: [2], 3: [4], 4: [5], 6: [], 7: []}
+    level = np.array([0, 0, 0, 2, 2, 2, -2, 4])[DATA["r"]]
+    fitted = fit(
+        "y ~ mrf(r, neighbours=nb)", DATA.assign(y=rng.normal(level, 0.3)), context={"nb": pieces}, draws=300
+    )
+    assert rmse(fitted.predict()["mean"], level) < 0.15
+
+
+def test_a_heavier_border_ties_a_region_closer():
+    borders = pd.DataFrame({"a": ["x", "x", "p"], "b": ["p", "q", "q"], "weight": [9.0, 1.0, 1.0]})
+    design = ss.build_design("y ~ mrf(r, neighbours=nb)", {"r": ["p", "q"] * 5}, context={"nb": borders})
+    x, p, q = design.matrix({"r": ["x", "p", "q"]})
+    assert np.allclose(x, 0.9 * p + 0.1 * q)
+
+
+def test_a_correlated_group_without_data_borrows_from_its_kin():
+    effects = np.array([0, 0, 0, 0, 0, 0, 0, 4.0])[DATA["r"]]
+    fitted = fit(
+        "y ~ rnd(r, corr=corr)",
+        DATA.assign(y=np.random.default_rng(1).normal(effects)),
+        context=CONTEXT,
+        draws=300,
+    )
+    related, stranger = fitted.predict({"r": [8, 99]})["mean"]
+    assert related > stranger + 1
+
+
+def test_sparse_and_dense_groups_give_the_same_posterior(monkeypatch):
+    from ssgam_nb.posterior import arrangement
+
+    formula = "y ~ u(x) + rnd(g) + rnd(g):lin(z)"
+    sparse = fit(formula, DATA).coefficients()
+    monkeypatch.setattr(arrangement, "WIDE", 100)
+    plain = fit(formula, DATA).coefficients()
+    assert (np.abs(sparse["mean"] - plain["mean"]) < 4 * np.sqrt(2 / 1000) * plain["sd"]).all()
+    assert np.allclose(sparse["sd"], plain["sd"], rtol=4 / np.sqrt(1000))
