@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .data.reading import read_table
+from .data.reading import read_table, reading_code
 from .data.writing import check_destination
 from .errors import InputError
 from .model import fit
@@ -34,9 +34,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def _parser() -> _Parser:
-    parser = _Parser(
-        prog="ssgam", description="Which variables matter, and in what shape?", allow_abbrev=False
-    )
+    parser = _Parser(prog="ssgam", description="Which variables matter, and in what shape?", allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
     lab = commands.add_parser(
         "lab",
@@ -91,15 +89,10 @@ def _overrides(pairs: list[tuple[str, str]]) -> dict[str, Any]:
 
 # %% ../nbs/api/cli.ipynb #e1f60998
 def _fit(arguments: argparse.Namespace) -> int:
-    taken = [
-        Path(path).expanduser().resolve()
-        for path in [arguments.file, *(path for _, path in arguments.context)]
-    ]
+    taken = [Path(path).expanduser().resolve() for path in [arguments.file, *(path for _, path in arguments.context)]]
     for path in filter(None, [arguments.save, arguments.report]):
         if (final := check_destination(path)) in taken:
-            raise InputError(
-                f"Writing {path!r} would overwrite another file of this command. Choose another name."
-            )
+            raise InputError(f"Writing {path!r} would overwrite another file of this command. Choose another name.")
         taken.append(final)
     fitted = fit(
         arguments.formula,
@@ -125,9 +118,12 @@ def write_notebook(folder: Path, file: str | None, overrides: dict[str, Any]) ->
     """Create a notebook that opens the Workbench, under a name that is not taken."""
     code = "import ssgam_nb as ss\n\n"
     if file is not None:
-        code += f"data = ss.read_table({', '.join([repr(file), *(f'{name}={value!r}' for name, value in overrides.items())])})\n"
+        code += f"data = {reading_code(file, overrides)}\n"
     code += f"bench = ss.Workbench({'' if file is None else 'data'})\nbench"
-    advice = "Click in the cell below and press **Shift+Enter**. Afterwards, `bench.fit` is the fit and `bench.code` reproduces it."
+    advice = (
+        "Click in the cell below and press **Shift+Enter**. "
+        "Afterwards, `bench.fit` is the fit and `bench.code` reproduces it."
+    )
     notebook = {
         "cells": [
             {"cell_type": "markdown", "id": "advice", "metadata": {}, "source": advice},

@@ -47,9 +47,9 @@ class Sensitivity:
     @property
     def inclusion(self) -> pd.DataFrame:
         """Inclusion probabilities, with one column for each v0."""
-        return pd.DataFrame(
-            {v0: each.inclusion["probability"] for v0, each in self.fits.items()}
-        ).rename_axis(columns="v0")
+        return pd.DataFrame({v0: each.inclusion["probability"] for v0, each in self.fits.items()}).rename_axis(
+            columns="v0"
+        )
 
     def plot(self) -> "AnyChart":
         """Each term's probability under each v0."""
@@ -82,15 +82,8 @@ def sensitivity(
     Returns:
         A `Sensitivity`, with the table `inclusion`, `plot()` and `fits`.
     """
-    if (
-        not isinstance(fit, Fit)
-        or isinstance(v0, str)
-        or not isinstance(v0, Iterable)
-        or not (values := list(v0))
-    ):
-        raise InputError(
-            "sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005])."
-        )
+    if not isinstance(fit, Fit) or isinstance(v0, str) or not isinstance(v0, Iterable) or not (values := list(v0)):
+        raise InputError("sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005]).")
     priors = {prior.v0: prior for prior in (replace(fit.prior, v0=value) for value in values)}
     target = fit._results.target
     problem = target.problem()

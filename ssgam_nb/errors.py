@@ -70,7 +70,7 @@ def check_whole(what: str, value: object, low: int, high: int | None = None) -> 
     """A whole number from `low` to `high`."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if whole and not isinstance(value, bool) and isinstance(value, Real):
-        number = int(math.floor(value))
+        number = int(value) if isinstance(value, Integral) else int(float(value))
         if low <= number and (high is None or number <= high):
             return number
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"

@@ -131,7 +131,10 @@ class Fit:
         return coefficients(self._results, interval)
 
     def diagnostics(self) -> pd.DataFrame:
-        """`r_hat`, `ess_bulk` and `ess_tail` for each term, `w` and `phi`. Aim for R-hat under 1.05 and ESS over 100."""
+        """`r_hat`, `ess_bulk` and `ess_tail` for each term, `w` and `phi`.
+
+        Aim for R-hat under 1.05 and ESS over 100; `fit` warns otherwise.
+        """
         return self._diagnostics.copy()
 
     def check_basis(self) -> pd.DataFrame:
@@ -151,7 +154,8 @@ class Fit:
         ]
         if self._flagged:
             notes.append(
-                f"The data wiggle faster than {', '.join(self._flagged)} can follow. Use fit.refine() for a larger basis."
+                f"The data wiggle faster than {', '.join(self._flagged)} can follow. "
+                f"Use fit.refine() for a larger basis."
             )
         return summarise_fit(self._results, self._inclusion, notes)
 
@@ -172,9 +176,7 @@ class Fit:
         """
         return prediction.predict(self._results, new_data, kind, interval)
 
-    def predict_draws(
-        self, new_data: Any = None, *, kind: str = "response", seed: int | None = None
-    ) -> xr.DataArray:
+    def predict_draws(self, new_data: Any = None, *, kind: str = "response", seed: int | None = None) -> xr.DataArray:
         """Every draw of a prediction, along `chain`, `draw` and `obs`.
 
         `kind` is "response", "link", or "observation" for simulated responses, whose noise `seed` fixes.
@@ -193,9 +195,7 @@ class Fit:
         """
         return effect_dataset(self._results, names, interval)
 
-    def survival(
-        self, new_data: Any, *, times: Sequence[float] | None = None, interval: float = 0.8
-    ) -> xr.Dataset:
+    def survival(self, new_data: Any, *, times: Sequence[float] | None = None, interval: float = 0.8) -> xr.Dataset:
         """Survival curves from a model of `split_survival` rows: `mean`, `lower` and `upper` along `obs` and `time`.
 
         `new_data` has one row per person, without `interval` or `exposure`. `times` defaults to a grid over follow-up.
@@ -209,12 +209,10 @@ class Fit:
         dims = dict(zip(design.labels, design.dims, strict=True))
         limits.check_memory(estimate_memory(dims, 0, 0, settings), dims)
         run = Run(replace(target, settings=settings), self._results)
-        return _sample(
-            run, self._source, self._context, self._progress if progress is None else progress, executor
-        )
+        return _sample(run, self._source, self._context, self._progress if progress is None else progress, executor)
 
     def update(self, formula: str | Formula | None = None, **options: Any) -> "Fit":
-        """Refit the same data with another formula, or with any options of `fit` changed. The rest stay, seed included."""
+        """Refit the same data with another formula or other options of `fit`. The rest stay, seed included."""
         settings = self._results.target.settings
         given = {item.name: getattr(settings, item.name) for item in fields(settings)}
         given |= {"context": None, "progress": self._progress, "executor": None}
@@ -224,10 +222,8 @@ class Fit:
         return fit(self.formula if formula is None else formula, self._source, **given)
 
     def refine(self, *, progress: bool | None = None, executor: Executor | None = None) -> "Fit":
-        """A new fit in which the smooths that `check_basis` flags are enlarged until it passes, in up to five rounds."""
-        current = Fit(
-            self._results, self._source, self._context, self._progress if progress is None else progress
-        )
+        """A new fit with the smooths that `check_basis` flags enlarged until it passes, in up to five rounds."""
+        current = Fit(self._results, self._source, self._context, self._progress if progress is None else progress)
         for _ in range(5):
             formula = basis_check.refined_formula(current._results, current._flagged)
             if formula == current.formula:
@@ -235,7 +231,8 @@ class Fit:
             current = current.update(formula, executor=executor)
         if current._flagged:
             warn(
-                f"{', '.join(current._flagged)} still cannot follow the data. Look for a jump, or for rows that are not independent."
+                f"{', '.join(current._flagged)} still cannot follow the data. "
+                f"Look for a jump, or for rows that are not independent."
             )
         return current
 
@@ -284,13 +281,13 @@ class Fit:
         return models_chart(self.models(threshold).head(check_whole("top", top, 1)))
 
     def plot_trace(self, *names: str) -> "AnyChart":
-        """The chains over time, for term labels, "w", "phi" or "deviance". The default includes the worst-mixing terms."""
+        """The chains of some terms, or of "w", "phi" or "deviance". The default shows those that mix worst."""
         from ssgam_nb.views.checks import plot_trace
 
         return plot_trace(self._results, self._diagnostics, names)
 
     def plot_residuals(self) -> "AnyChart":
-        """Quantile residuals against the predictor and against normal quantiles. They are normal if the model is right."""
+        """Quantile residuals, normal if the model is right, against the predictor and against normal quantiles."""
         from ssgam_nb.views.checks import plot_residuals
 
         return plot_residuals(self._results)
@@ -308,11 +305,11 @@ class Fit:
         return criteria.to_datatree(self._results, log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file for `load`. It contains the data that the model uses. A failed save harms no old file."""
+        """Write one netCDF file for `load`. It contains the data in use. A failed save harms no old file."""
         storage.save(self._results, path)
 
     def report(self, path: str | os.PathLike[str], *, geometry: Any = None) -> None:
-        """Write one HTML page, which needs no network, with the summary, charts and diagnostics. `geometry` is as in `plot`."""
+        """Write the summary, charts and diagnostics as one HTML page that opens offline. `geometry` is as in `plot`."""
         from ssgam_nb.views.report import write_report
 
         write_report(
@@ -420,6 +417,6 @@ def fit(
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a fit written by `Fit.save`, from this release or any earlier one. It predicts, plots and extends as before."""
+    """Open a fit that `Fit.save` wrote in this or any earlier release. It predicts, plots and extends as before."""
     results = storage.load(path)
     return Fit(results, results.design.rows)

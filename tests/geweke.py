@@ -85,9 +85,7 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
     x, size, offset = np.hstack([dense(panel) for panel in panels]), target.data.size, target.data.offset
 
     def observe(state):
-        return Observations(
-            family.simulate(rng, state.beta @ x.T + offset, size, state.phi[:, None]), size, offset
-        )
+        return Observations(family.simulate(rng, state.beta @ x.T + offset, size, state.phi[:, None]), size, offset)
 
     def measure(state, data):
         density = family.log_density(state.beta @ x.T + offset, data, state.phi[:, None])

@@ -65,9 +65,7 @@ def jupyterlab(folder, command=(sys.executable, "-m", "jupyterlab", "--allow-roo
             except OSError:
                 assert server.poll() is None, (home / "log").read_text()
                 time.sleep(0.2)
-        yield (
-            lambda name: f"http://127.0.0.1:{port}/lab/workspaces/{Path(name).stem}/tree/{name}?token={token}"
-        )
+        yield (lambda name: f"http://127.0.0.1:{port}/lab/workspaces/{Path(name).stem}/tree/{name}?token={token}")
     finally:
         server.terminate()
         server.wait(60)
@@ -101,9 +99,7 @@ def offline_page(height=900):
 
 def write_notebook(path, *cells):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-    nbformat.write(
-        nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel), path
-    )
+    nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)), metadata=kernel), path)
 
 
 def command(page, name, **arguments):
@@ -113,9 +109,7 @@ def command(page, name, **arguments):
 
 def run_notebook(page, address):
     page.goto(address)
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-    )
+    page.wait_for_function("window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'")
     page.evaluate("jupyterapp.shell.collapseLeft()")
     command(page, "notebook:run-all-cells")
 

@@ -27,9 +27,10 @@ AWKWARD = [
 ]
 EVERY_TERM = (
     "y ~ u(w) + (x + f + lin(z, degree=2))^2 + lin(x):lin(w):fct(f) + sm(w, period=2, k=8) + rnd(g) + rnd(g):lin(x)"
-    " + rnd(g):rnd(f) + rnd(r, corr=corr) + mrf(r, neighbours=ring) + mrf(r):lin(z) + srf(x, z, k=5)"
-    " + srf(x, z):lin(w) + srf(z, w, basis='thin_plate', k=12) + sm(log(n), knots='quantile') + offset(log(n))"
-).replace("mrf(r):", "mrf(r, neighbours=ring):")
+    " + rnd(g):rnd(f) + rnd(r, corr=corr) + mrf(r, neighbours=ring) + mrf(r, neighbours=ring):lin(z) + srf(x, z, k=5)"
+    " + srf(x, z):lin(w) + srf(z, w, basis='thin_plate', k=12) + lin(log(n)) + "
+    "sm(log(n), knots='quantile') + offset(log(n))"
+)
 CONTEXT = {
     "ring": {k: [(k + 1) % 9] for k in range(9)},
     "corr": pd.DataFrame(0.5 ** np.abs(np.subtract.outer(range(9), range(9)))),
@@ -55,17 +56,8 @@ def mixed_data(rows=240, seed=1):
     """A column of each kind, with counts as the response. `g` has enough levels to be held sparse."""
     rng, place = np.random.default_rng(seed), np.arange(rows)
     frame = pd.DataFrame(rng.uniform(size=(rows, 3)), columns=["x", "z", "w"])
-    frame = frame.assign(
-        f=rng.choice(["b", "a", "c"], rows), g=place % 70, r=place % 8, n=rng.integers(5, 30, rows)
-    )
+    frame = frame.assign(f=rng.choice(["b", "a", "c"], rows), g=place % 70, r=place % 8, n=rng.integers(5, 30, rows))
     return frame.assign(y=rng.binomial(frame["n"], 0.1 + 0.5 * frame["x"]))
-
-
-def mcse(draws):
-    """The Monte Carlo error of the mean of draws of shape (chain, draw, ...)."""
-    from arviz_stats.base import array_stats
-
-    return array_stats.mcse(np.asarray(draws), chain_axis=0, draw_axis=1)
 
 
 def rmse(a, b):

@@ -13,9 +13,7 @@ def test_oscillating():
     data = ss.datasets.oscillating()
     first = fit("y ~ . - eta", data)
     assert list(first.check_basis().query("flagged").index) == ["sm(x1)", "sm(x2)"]
-    assert "refine()" in str(first) and rmse(first.predict()["mean"], data["eta"]) == pytest.approx(
-        3.5, abs=0.1
-    )
+    assert "refine()" in str(first) and rmse(first.predict()["mean"], data["eta"]) == pytest.approx(3.5, abs=0.1)
     refined = first.refine()
     assert rmse(refined.predict()["mean"], data["eta"]) < 0.45
     assert not refined.check_basis()["flagged"].any() and "refine()" not in str(refined)
@@ -57,8 +55,6 @@ def test_refining_leaves_interactions_as_they_were_and_works_for_counts():
 def test_a_surface_is_checked_too():
     rng = np.random.default_rng(1)
     x, z = rng.uniform(size=(2, 1200))
-    first = fit(
-        "y ~ srf(x, z, k=6)", {"x": x, "z": z, "y": np.sin(16 * x) + rng.normal(0, 0.3, 1200)}, draws=200
-    )
+    first = fit("y ~ srf(x, z, k=6)", {"x": x, "z": z, "y": np.sin(16 * x) + rng.normal(0, 0.3, 1200)}, draws=200)
     assert first.check_basis()["flagged"].all()
     assert rmse(first.refine().predict()["mean"], np.sin(16 * x)) < 0.15

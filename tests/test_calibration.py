@@ -73,9 +73,7 @@ def test_collapsed_sampler_is_exact(case):
     assert_exact(target_for(*CASES[case]))
 
 
-@pytest.mark.parametrize(
-    "case", ["binomial with trials", "poisson with an offset", "strong heredity, poisson"]
-)
+@pytest.mark.parametrize("case", ["binomial with trials", "poisson with an offset", "strong heredity, poisson"])
 def test_exact_with_each_term_in_its_own_group(case):
     assert_exact(target_for(*CASES[case]), split=True)
 
@@ -109,7 +107,5 @@ def test_a_missing_metropolis_correction_is_caught(module, monkeypatch):
 
 def test_a_wrong_error_variance_is_caught(monkeypatch):
     right = conjugate.draw_phi
-    monkeypatch.setattr(
-        conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1)
-    )
+    monkeypatch.setattr(conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1))
     assert_caught(target_for(*CASES["gaussian"]))

@@ -51,7 +51,10 @@ def check_every_chart(data, names):
     data = data.assign(h=np.where(data["n"] > 15, SCRIPT, 'it\'s "q"')).rename(
         columns=dict(zip("xzwfhgry", names, strict=True))
     )
-    text = "{7} ~ {0} * {3} + {3} * {4} + lin({0}) * lin({1}) * {4} + rnd({5}) + rnd({5}):lin({0}) + mrf({6}, neighbours=ring) + srf({1}, {2}, k=4) * lin({0})"
+    text = (
+        "{7} ~ {0} * {3} + {3} * {4} + lin({0}) * lin({1}) * {4} + rnd({5}) + rnd({5}):lin({0}) + "
+        "mrf({6}, neighbours=ring) + srf({1}, {2}, k=4) * lin({0})"
+    )
     fitted = quick(text.format(*map(quote, names)), data, context=CONTEXT)
     cases = [
         (fitted.plot(x, residuals=True), {"line": 1, "area": 1, "rect": 100}, [x, y]),
@@ -81,7 +84,7 @@ def check_every_chart(data, names):
     for number, (chart, least, words) in enumerate(cases):
         counts, shown = drawn(chart)
         assert all(counts.get(kind, 0) >= count for kind, count in least.items()), (number, counts)
-        assert all(plain(word) in shown for word in words), (number, shown)
+        assert all(word in shown or plain(word) in shown for word in words), (number, shown)
         assert number > 13 or "Inclusion: " in shown
 
 
@@ -122,23 +125,14 @@ def test_many_levels_dates_and_three_numbers():
         warmup=10,
     )
     counts, shown = drawn(fitted.plot(residuals=True))
-    assert (
-        "400 of 6,000 levels" in shown
-        and "2021" in shown
-        and shown.count(" at day = ") == 3
-        and counts["line"] > 25
-    )
+    assert "400 of 6,000 levels" in shown and "2021" in shown and shown.count(" at day = ") == 3 and counts["line"] > 25
 
 
 def test_a_users_line_layers_on_a_panel_and_altair_is_left_alone():
     before = alt.renderers.active, alt.theme.active, alt.data_transformers.active
     data = ss.datasets.didactic()
     fitted = quick("y ~ sm1 + sm2 * f", data)
-    truth = (
-        alt.Chart(data.assign(truth=ss.datasets.didactic_truth()["fsm1"]))
-        .mark_line()
-        .encode(x="sm1", y="truth")
-    )
+    truth = alt.Chart(data.assign(truth=ss.datasets.didactic_truth()["fsm1"])).mark_line().encode(x="sm1", y="truth")
     counts, shown = drawn(fitted.plot("sm1") + truth)
     assert counts["line"] == 2 and "effect on y" in shown
     ss.EffectBrowser(fitted).close()

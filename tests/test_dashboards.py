@@ -25,17 +25,13 @@ def sampler_threads():
 def finished(bench, button=None):
     (bench._actions[button] if button else bench._run).click()
     fit = bench.wait()
-    assert (
-        "did not work" not in bench._notice.text + bench._monitor._notice.text + bench._browser._notice.text
-    )
+    assert "did not work" not in bench._notice.text + bench._monitor._notice.text + bench._browser._notice.text
     return fit
 
 
 def assert_code_reproduces(bench, **names):
     exec(bench.code.replace("seed=", "progress=False, seed="), names)
-    assert names["fit"].inclusion.equals(bench.fit.inclusion) and names["fit"].posterior.equals(
-        bench.fit.posterior
-    )
+    assert names["fit"].inclusion.equals(bench.fit.inclusion) and names["fit"].posterior.equals(bench.fit.posterior)
 
 
 def click(picker, **message):
@@ -54,8 +50,8 @@ def upload(widget, name, content):
     ]
 
 
-def until_drawing(monitor):
-    while monitor.running and not (monitor._run and monitor._run.draws > 20):
+def until_drawing(monitor, earlier=None):
+    while monitor.running and (monitor._run is earlier or monitor._run.draws <= 20):
         time.sleep(0.01)
 
 
@@ -89,10 +85,7 @@ def test_stop_continue_refine_and_restore():
     assert bench.wait().posterior.sizes["draw"] > stopped.posterior.sizes["draw"] and len(bench.history) == 1
     assert_code_reproduces(bench, data=DATA)
 
-    assert (
-        "noise2" not in str(finished(bench, "Drop unsupported terms").formula)
-        and bench.formula == bench.fit.formula
-    )
+    assert "noise2" not in str(finished(bench, "Drop unsupported terms").formula) and bench.formula == bench.fit.formula
     assert_code_reproduces(bench, data=DATA)
     current = bench.fit
     assert finished(bench, "Try other values of v0") is current
@@ -114,8 +107,9 @@ def test_enlarging_bases_is_refine():
 def test_a_second_run_and_closing_leave_no_thread():
     bench = ss.Workbench(DATA, "y ~ sm1", warmup=40, draws=10**5)
     for _ in range(2):
+        earlier = bench._monitor._run
         bench.run()
-        until_drawing(bench._monitor)
+        until_drawing(bench._monitor, earlier)
         assert len(sampler_threads()) == 1
     bench.close()
     assert not sampler_threads() and len(bench.history) == 2
@@ -151,9 +145,7 @@ def test_errors_are_shown_and_lose_nothing(monkeypatch):
     bench._picker._family.value = "gaussian"
     monkeypatch.setattr(ConjugateKernel, "sweep", lambda *_: 1 / 0)
     bench._run.click()
-    assert (
-        bench.wait() is first and "ZeroDivisionError" in bench._monitor._notice.text and not sampler_threads()
-    )
+    assert bench.wait() is first and "ZeroDivisionError" in bench._monitor._notice.text and not sampler_threads()
     monkeypatch.undo()
     assert finished(bench) is not first and bench.history[0] is first
 
@@ -176,7 +168,8 @@ def test_clicks_build_the_formula():
     places.add_map.click()
     assert not picker._notice.text
     assert picker._text.value == (
-        "y ~ sm(x, k=30) + lin(x) + srf(z, w) + fct(f, always=True) + rnd(g) + mrf(r, neighbours=borders1) + lin(x):rnd(g) + offset(log(n))"
+        "y ~ sm(x, k=30) + lin(x) + srf(z, w) + fct(f, always=True) + rnd(g) + mrf(r, "
+        "neighbours=borders1) + lin(x):rnd(g) + offset(log(n))"
     )
     assert "7 terms on 240 rows" in picker._extent.value
     picker._family.value, picker._size.value = "binomial", "n"
@@ -187,9 +180,7 @@ def test_clicks_build_the_formula():
 def test_the_first_offer_and_the_family_are_guessed():
     data = mixed_data().assign(id=range(240), same=1, ill=lambda frame: frame["x"] > 0.5)
     picker = ss.TermPicker(data)
-    assert (
-        picker._text.value == "y ~ x + z + w + f + g + r + n + ill" and picker.options["family"] == "poisson"
-    )
+    assert picker._text.value == "y ~ x + z + w + f + g + r + n + ill" and picker.options["family"] == "poisson"
     picker._response.value = "ill"
     assert picker._text.value.startswith("ill ~ x") and picker.options["family"] == "binomial"
 

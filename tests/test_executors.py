@@ -43,9 +43,7 @@ def test_process_pool(count):
             assert run(family, executor=pool).posterior.identical(expected)
         first = run(draws=15)
         assert first.extend(25, executor=pool).posterior.identical(EXPECTED["poisson"])
-        there, here = (
-            ss.sensitivity(first, v0=[0.001, 0.01], progress=False, executor=each) for each in (pool, None)
-        )
+        there, here = (ss.sensitivity(first, v0=[0.001, 0.01], progress=False, executor=each) for each in (pool, None))
         assert there.inclusion.equals(here.inclusion)
 
 

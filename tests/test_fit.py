@@ -19,9 +19,10 @@ FAMILIES = [{}, {"family": "poisson"}, {"family": "binomial", "trials": "n"}]
 @pytest.mark.parametrize("options", FAMILIES)
 def test_seeds_and_extending(options, sampler):
     before = np.random.get_state()  # noqa: NPY002
-    run = lambda **more: quick(
-        "y ~ x * f + rnd(g)", mixed_data(), sampler=sampler, chains=5, **options | more
-    )  # noqa: E731
+
+    def run(**more):
+        return quick("y ~ x * f + rnd(g)", mixed_data(), sampler=sampler, chains=5, **options | more)
+
     first = run(seed=None)
     assert first.posterior.equals(run(seed=first.seed).posterior)
     assert not first.posterior.equals(run(seed=first.seed + 1).posterior)
@@ -83,19 +84,14 @@ def test_units_do_not_change_the_selection(column, times, plus):
     )
     assert (gap <= 4 * error + 1e-6).all()
     slope = moved.coefficients().loc["u(lin3)", "mean"] * {"y": 1 / times, "lin3": times}.get(column, 1)
-    assert (
-        abs(slope - base.coefficients().loc["u(lin3)", "mean"])
-        < 0.2 * base.coefficients().loc["u(lin3)", "sd"]
-    )
+    assert abs(slope - base.coefficients().loc["u(lin3)", "mean"]) < 0.2 * base.coefficients().loc["u(lin3)", "sd"]
 
 
 @pytest.mark.parametrize("options", FAMILIES)
 def test_training_rows_give_the_fitted_values_for_every_term(options):
     data = mixed_data()
     fitted = quick(EVERY_TERM, data, context=CONTEXT, **options)
-    link = fitted.design.matrix() @ fitted.posterior["beta"].mean(("chain", "draw")).to_numpy() + np.log(
-        data["n"]
-    )
+    link = fitted.design.matrix() @ fitted.posterior["beta"].mean(("chain", "draw")).to_numpy() + np.log(data["n"])
     assert np.allclose(fitted.predict(kind="link")["mean"], link)
     assert np.allclose(fitted.predict_terms(data).sum(axis=1), link)
     whole = fitted.predict()
@@ -116,9 +112,7 @@ def test_coefficients_rebuild_the_predictor(contrasts):
         fitted.coefficients()["mean"],
         np.eye(3) if contrasts == "sum" else contrast_matrix(contrasts, 3),
     )
-    x = np.column_stack(
-        [np.ones(200), DATA["lin3"], DATA["lin3"] ** 2, DATA["sm1"], levels[DATA["f"].cat.codes]]
-    )
+    x = np.column_stack([np.ones(200), DATA["lin3"], DATA["lin3"] ** 2, DATA["sm1"], levels[DATA["f"].cat.codes]])
     assert np.allclose(x @ mean, fitted.predict()["mean"])
 
 

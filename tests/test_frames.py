@@ -104,9 +104,7 @@ def test_awkward_names(name, tmp_path):
 def test_a_level_stays_text_in_the_summary():
     fitted = quick(
         "y ~ u(f)",
-        DATA.assign(
-            f=DATA["f"].replace("c", "z" + SCRIPT), y=DATA["y"].gt(5).map({True: "z" + SCRIPT, False: "a"})
-        ),
+        DATA.assign(f=DATA["f"].replace("c", "z" + SCRIPT), y=DATA["y"].gt(5).map({True: "z" + SCRIPT, False: "a"})),
         family="binomial",
     )
     assert fitted._repr_html_().count("&lt;script&gt;") == 2 and "<script" not in fitted._repr_html_()
@@ -132,9 +130,7 @@ def test_missing_values():
     assert [str(each.message) for each in caught if each.category is ss.DataWarning] == [
         "Dropped 3 of 120 rows with missing values: 1 in 'n', 1 in 'f', 2 in 'x'."
     ]
-    assert fitted.posterior.equals(quick(FORMULA, DATA.drop([0, 1, 5])).posterior) and "Dropped 3" in str(
-        fitted
-    )
+    assert fitted.posterior.equals(quick(FORMULA, DATA.drop([0, 1, 5])).posterior) and "Dropped 3" in str(fitted)
     with pytest.raises(ss.InputError, match="2 in 'x'"):
         quick(FORMULA, data, missing="raise")
 

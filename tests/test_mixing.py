@@ -42,17 +42,13 @@ def test_poisson_with_300_groups(mean):
 
 
 @pytest.mark.parametrize("sampler", ["collapsed", "paper"])
-@pytest.mark.parametrize(
-    "formula", ["split ~ a + b", "split ~ u(a) + b", "count ~ f + a", "count ~ u(f) + a"]
-)
+@pytest.mark.parametrize("formula", ["split ~ a + b", "split ~ u(a) + b", "count ~ f + a", "count ~ u(f) + a"])
 def test_separation_and_empty_groups_give_finite_moving_chains(formula, sampler):
     rng, frame, _ = simulated(200)
     frame = frame.assign(
         split=frame["a"] > 0, f=list("pqrs") * 50, count=rng.poisson(5, 200) * (np.arange(200) % 4 > 0)
     )
-    fitted = fit(
-        formula, frame, family="binomial" if "split" in formula else "poisson", sampler=sampler, draws=400
-    )
+    fitted = fit(formula, frame, family="binomial" if "split" in formula else "poisson", sampler=sampler, draws=400)
     beta = fitted.posterior["beta"]
     assert np.isfinite(beta).all() and np.isfinite(fitted.predict()).all(axis=None)
     assert (beta.diff("draw") != 0).any("coef").mean("draw").min() > 0.5
@@ -71,9 +67,7 @@ def test_heredity_holds_in_every_draw_and_model(rule, sampler):
     for table in (gamma, fitted.models()):
         for child in gamma.columns[3:]:
             parents = table[child.split(":")]
-            assert not (
-                table[child] & ~(parents.all(axis=1) if rule == "strong" else parents.any(axis=1))
-            ).any()
+            assert not (table[child] & ~(parents.all(axis=1) if rule == "strong" else parents.any(axis=1))).any()
     assert 0.02 < gamma["lin(a):lin(b)"].mean() < 0.99
 
 
@@ -81,12 +75,10 @@ def test_always_keeps_a_useless_term_and_leaves_w_alone():
     rng, frame, _ = simulated(200)
     fitted = fit("y ~ lin(a, always=True) + sm(a, always=True)", frame.assign(y=rng.normal(size=200)))
     assert (fitted.posterior["gamma"] == 1).all() and (fitted.inclusion["probability"] == 1).all()
-    assert abs(float(fitted.posterior["w"].mean()) - 0.5) < 4 * np.sqrt(
-        1 / 12 / 400
-    )  # a tenth of the draws are fresh
+    assert abs(float(fitted.posterior["w"].mean()) - 0.5) < 4 * np.sqrt(1 / 12 / 400)  # a tenth of the draws are fresh
 
 
 def test_short_chains_warn_and_say_what_to_do():
     with pytest.warns(ss.ConvergenceWarning, match=r"fit\.extend\(1000\)") as caught:
-        fitted = fit("y ~ sm1 * sm2", ss.datasets.didactic(), draws=12, warmup=0)
+        fitted = ss.fit("y ~ sm1 * sm2", ss.datasets.didactic(), draws=12, warmup=0, seed=1, progress=False)
     assert caught[0].filename == __file__ and "Do not rely on this fit yet" in str(fitted)

@@ -40,7 +40,7 @@ def test_one_row_as_a_dict_and_no_rows():
 
 def test_the_offset_comes_from_the_new_rows():
     assert np.allclose(FIT.predict(ROWS.assign(n=ROWS["n"] * 3)), 3 * WHOLE)
-    with pytest.raises(ss.InputError, match="lack a column.*'n'"):
+    with pytest.raises(ss.InputError, match=r"lack a column.*'n'"):
         FIT.predict(ROWS.drop(columns="n"))
 
 
@@ -98,8 +98,6 @@ def test_observations_use_the_new_trials():
     fitted = quick("y ~ x", DATA, family="binomial", trials="n")
     draws = fitted.predict_draws(ROWS.assign(n=1000), kind="observation", seed=1)
     assert draws.equals(fitted.predict_draws(ROWS.assign(n=1000), kind="observation", seed=1))
-    assert np.allclose(
-        draws.mean(("chain", "draw")), 1000 * fitted.predict(ROWS)["mean"], atol=4 * 16 / np.sqrt(160)
-    )
+    assert np.allclose(draws.mean(("chain", "draw")), 1000 * fitted.predict(ROWS)["mean"], atol=4 * 16 / np.sqrt(160))
     with pytest.raises(ss.InputError, match="trials, 'n'"):
         fitted.predict_draws(ROWS[["x"]], kind="observation")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -90,9 +91,7 @@ PIECES = [
 
 @settings(max_examples=1500)
 @given(
-    st.one_of(
-        st.text(), st.lists(st.sampled_from(PIECES), max_size=12).map(lambda pieces: "y ~ " + "".join(pieces))
-    )
+    st.one_of(st.text(), st.lists(st.sampled_from(PIECES), max_size=12).map(lambda pieces: "y ~ " + "".join(pieces)))
 )
 def test_any_text_parses_or_is_refused(text):
     with contextlib.suppress(ss.InputError):
@@ -131,9 +130,7 @@ TERMS = [
 def models(draw):
     data = mixed_data(8 * draw(st.integers(8, 16)), draw(st.integers(0, 1000)))
     data = data.assign(x=data["x"] * 10.0 ** draw(st.integers(-6, 6)), half=np.arange(len(data)) // 8 % 2)
-    return "y ~ " + " + ".join(
-        draw(st.lists(st.sampled_from(TERMS), min_size=1, max_size=4, unique=True))
-    ), data
+    return "y ~ " + " + ".join(draw(st.lists(st.sampled_from(TERMS), min_size=1, max_size=4, unique=True))), data
 
 
 @given(models(), st.integers(0, 1000))
@@ -142,13 +139,12 @@ def test_designs_are_centred_scaled_and_blind_to_row_order(model, seed):
     design = ss.build_design(formula, data, context=CONTEXT)
     matrix = design.matrix()
     for block in np.split(matrix, np.cumsum(design.dims)[:-1], axis=1)[1:]:
-        assert np.allclose(block.mean(axis=0), 0) and np.isclose(
-            np.linalg.norm(block) / np.sqrt(len(data)), 0.5
-        )
+        assert np.allclose(block.mean(axis=0), 0) and np.isclose(np.linalg.norm(block) / np.sqrt(len(data)), 0.5)
     shuffled = ss.build_design(formula, data.sample(frac=1, random_state=seed), context=CONTEXT)
     assert np.allclose(shuffled.matrix(data), matrix, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*only the bend")
 @settings(max_examples=15)
 @given(models(), st.sampled_from(["gaussian", "poisson"]), names)
 def test_saving_and_loading_changes_nothing(model, family, name):
@@ -164,7 +160,5 @@ def test_saving_and_loading_changes_nothing(model, family, name):
     with tempfile.TemporaryDirectory() as folder:
         fitted.save(Path(folder, "fit.nc"))
         loaded = ss.load(Path(folder, "fit.nc"))
-    assert loaded.formula == fitted.formula and loaded.extend(3).posterior.identical(
-        fitted.extend(3).posterior
-    )
+    assert loaded.formula == fitted.formula and loaded.extend(3).posterior.identical(fitted.extend(3).posterior)
     pd.testing.assert_frame_equal(loaded.predict(), fitted.predict())

@@ -68,9 +68,7 @@ def test_paper_sampler_selects_the_nine_starred_terms():
 def test_paper_sampler_mixes(data):
     options = {"sampler": "paper", "prior": ss.Prior(unit=1), "thin": 5}  # the paper's thinning
     fitted = (
-        fit_nc(**options)
-        if data == "nc"
-        else fit("diabetes ~ .", ss.datasets.pima(), family="binomial", **options)
+        fit_nc(**options) if data == "nc" else fit("diabetes ~ .", ss.datasets.pima(), family="binomial", **options)
     )
     assert fitted.diagnostics()["r_hat"].max() < 1.05 and fitted.diagnostics()["ess_bulk"].min() > 100
     rates = fitted.to_datatree()["sample_stats"]

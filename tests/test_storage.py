@@ -33,9 +33,7 @@ def test_a_loaded_fit_is_the_fit(options, tmp_path, monkeypatch):
         for name in ("svd", "qr", "eigh"):
             patch.delattr(np.linalg, name)
         loaded = ss.load(tmp_path / "fit.nc")
-        pd.testing.assert_frame_equal(
-            loaded.predict(DATA[:9].assign(g=99)), fitted.predict(DATA[:9].assign(g=99))
-        )
+        pd.testing.assert_frame_equal(loaded.predict(DATA[:9].assign(g=99)), fitted.predict(DATA[:9].assign(g=99)))
     assert loaded.formula == fitted.formula and str(loaded) == str(fitted)
     assert loaded.plot("x", "f").to_dict() == fitted.plot("x", "f").to_dict()
     assert loaded.extend(5).posterior.identical(fitted.extend(5).posterior)
@@ -64,9 +62,7 @@ def test_the_index_survives(index, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/saved").glob("*.nc")), ids=lambda path: path.name)
 def test_files_of_every_released_format_open(path):
     loaded, expected = ss.load(path), pd.read_csv(path.with_suffix(".csv"))
-    assert np.allclose(
-        loaded.predict(expected)[["mean", "lower", "upper"]], expected[["mean", "lower", "upper"]]
-    )
+    assert np.allclose(loaded.predict(expected)[["mean", "lower", "upper"]], expected[["mean", "lower", "upper"]])
     longer = loaded.extend(10, progress=False).posterior
     assert longer.isel(draw=slice(-10)).equals(loaded.posterior) and np.isfinite(longer["beta"]).all()
     assert len(loaded.plot().to_dict()["concat"]) > 2 and "Inclusion" in str(loaded)

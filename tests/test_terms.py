@@ -69,9 +69,7 @@ def test_lin_covers_what_the_penalty_leaves_free(options):
 def test_quantile_knots_follow_detail_where_the_data_are_dense():
     skewed = DATA.assign(x=np.exp(8 * DATA["x"]))
     target = np.sin(6 * DATA["x"])
-    assert (
-        missed("y ~ lin(x) + sm(x, knots='quantile')", target, skewed) < 0.1 < missed("y ~ x", target, skewed)
-    )
+    assert missed("y ~ lin(x) + sm(x, knots='quantile')", target, skewed) < 0.1 < missed("y ~ x", target, skewed)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +88,7 @@ def test_a_cyclic_smooth_repeats_and_never_extrapolates():
 def test_the_pieces_of_a_disconnected_map_can_differ():
     rng, pieces = np.random.default_rng(1), {0: [1], 1: [2], 3: [4], 4: [5], 6: [], 7: []}
     level = np.array([0, 0, 0, 2, 2, 2, -2, 4])[DATA["r"]]
-    fitted = fit(
-        "y ~ mrf(r, neighbours=nb)", DATA.assign(y=rng.normal(level, 0.3)), context={"nb": pieces}, draws=300
-    )
+    fitted = fit("y ~ mrf(r, neighbours=nb)", DATA.assign(y=rng.normal(level, 0.3)), context={"nb": pieces}, draws=300)
     assert rmse(fitted.predict()["mean"], level) < 0.15
 
 

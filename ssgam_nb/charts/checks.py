@@ -44,9 +44,7 @@ def residual_charts(table: pd.DataFrame, fitted_title: str, notes: list[str]) ->
         ["row:N", number_tip("fitted"), number_tip("residual")],
     )
     base = alt.Chart(table, width=WIDTH + 60, height=HEIGHT + 30)
-    dots = base.mark_circle(size=16, opacity=0.45 if len(table) < 1000 else 0.25, color=BLUE).encode(
-        y, tooltip=tips
-    )
+    dots = base.mark_circle(size=16, opacity=0.45 if len(table) < 1000 else 0.25, color=BLUE).encode(y, tooltip=tips)
     x = alt.X("fitted:Q", title=fitted_title, scale=alt.Scale(zero=False), axis=axis(grid=False))
     trend = base.transform_loess("fitted", "residual", bandwidth=0.5).mark_line(color=RED).encode(x, y)
     normal = alt.X("expected:Q", title="normal quantile", axis=axis(grid=False))

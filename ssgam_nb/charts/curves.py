@@ -23,9 +23,7 @@ def curve_chart(panel: Panel) -> AnyChart:
             [f"The first {len(shown)} of {len(groups):,} levels"],
         )
     crowded = len(groups) > len(PALETTE)
-    colour: Any = (
-        colour_by("group", panel.names["group"], groups) if groups and not crowded else alt.value(BLUE)
-    )
+    colour: Any = colour_by("group", panel.names["group"], groups) if groups and not crowded else alt.value(BLUE)
     x, mean = alt.X(**panel.position("x")), alt.Y(**panel.value("mean"))
     base = alt.Chart(table).encode(x, color=colour)
 
@@ -33,20 +31,16 @@ def curve_chart(panel: Panel) -> AnyChart:
     if len(panel.points):
         rows = alt.Chart(panel.points).encode(x, color=colour if groups else alt.value(GREY))
         layers.append(
-            rows.mark_tick(
-                size=7, thickness=1, opacity=0.45, orient="vertical", yOffset=-4, clip=True
-            ).encode(y=alt.value("height"))
+            rows.mark_tick(size=7, thickness=1, opacity=0.45, orient="vertical", yOffset=-4, clip=True).encode(
+                y=alt.value("height")
+            )
         )
         if "value" in panel.points:
-            layers.append(
-                rows.mark_circle(size=14, opacity=0.45, clip=True).encode(alt.Y(**panel.value("value")))
-            )
+            layers.append(rows.mark_circle(size=14, opacity=0.45, clip=True).encode(alt.Y(**panel.value("value"))))
     if crowded:
         notes.append("One line for each level")
         layers.append(
-            base.mark_line(strokeWidth=1, opacity=0.5).encode(
-                mean, detail="group:N", tooltip=panel.tooltips()
-            )
+            base.mark_line(strokeWidth=1, opacity=0.5).encode(mean, detail="group:N", tooltip=panel.tooltips())
         )
     else:
         layers += [

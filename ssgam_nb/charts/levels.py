@@ -62,9 +62,7 @@ def ranked_chart(panel: Panel) -> AnyChart:
     """A panel with `level`, sorted by its mean."""
     table = panel.table.sort_values("mean").assign(rank=np.arange(1, len(panel.table) + 1))
     table["side"] = (
-        np.select([table["lower"] > 0, table["upper"] < 0], ["above", "below"], "both")
-        if panel.centred
-        else "below"
+        np.select([table["lower"] > 0, table["upper"] < 0], ["above", "below"], "both") if panel.centred else "below"
     )
     count, name = len(table), plain(panel.names["level"])
     notes = ["Coloured where the interval excludes zero"] if panel.centred else []

@@ -28,11 +28,7 @@ from ssgam_nb.charts.style import (
 # %% ../../nbs/api/charts/live.ipynb #ccb84a70
 def monitor_chart() -> AnyChart:
     """Traces from the data `misfit` and `w`, and each chain's running inclusion probabilities from `terms`."""
-    warmup = (
-        alt.Chart(alt.NamedData("warmup"))
-        .mark_rect(color=GREY, opacity=0.14)
-        .encode(x="start:Q", x2="stop:Q")
-    )
+    warmup = alt.Chart(alt.NamedData("warmup")).mark_rect(color=GREY, opacity=0.14).encode(x="start:Q", x2="stop:Q")
     traces = [
         alt.layer(warmup, trace_chart(alt.NamedData(name), title, [note], "sweep", 340))
         for name, title, note in [
@@ -76,9 +72,9 @@ def _lines(
     log_y: tuple[float, float] | None = None,
 ) -> AnyChart:
     powers = [10.0**power for power in range(-6, 3)]
-    chart = alt.Chart(
-        alt.NamedData(data), width=230, height=160, title=heading(title, [note], 230)
-    ).transform_flatten(["x", "y"])
+    chart = alt.Chart(alt.NamedData(data), width=230, height=160, title=heading(title, [note], 230)).transform_flatten(
+        ["x", "y"]
+    )
     return chart.mark_line(strokeWidth=1.8 if names else 1.2, clip=True).encode(
         alt.X(
             "x:Q",
@@ -92,9 +88,7 @@ def _lines(
             scale=_scale(log_y),
             axis=axis(**({"values": powers, "format": "~g"} if log_y else {})),
         ),
-        colour_by("name", "", names, orient="bottom", offset=4)
-        if names
-        else colour_by("name", "").legend(None),
+        colour_by("name", "", names, orient="bottom", offset=4) if names else colour_by("name", "").legend(None),
         detail="id:N",
         tooltip=[number_tip("x", x), number_tip("y", y)],
     )
@@ -135,9 +129,7 @@ def prior_chart() -> AnyChart:
             (1e-3, 30),
             (1e-5, 100),
         ),
-        _lines(
-            "spike", "Curves from the spike", "What an excluded sm(x) may be. Note the axis.", "x", "effect"
-        ),
+        _lines("spike", "Curves from the spike", "What an excluded sm(x) may be. Note the axis.", "x", "effect"),
         _lines("slab", "Curves from the slab", "What an included sm(x) is expected to be", "x", "effect"),
     ]
     return arrange(panels)
@@ -156,9 +148,7 @@ def basis_chart() -> AnyChart:
                 scale=_scale((1e-10, 1)),
                 axis=axis(values=[1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10], format="~e"),
             ),
-            colour_by("name", "", orient="bottom", offset=4).scale(
-                domain=["kept", "dropped"], range=[BLUE, GREY]
-            ),
+            colour_by("name", "", orient="bottom", offset=4).scale(domain=["kept", "dropped"], range=[BLUE, GREY]),
             tooltip=[number_tip("x", "column"), number_tip("y", "share")],
         )
     )

@@ -32,9 +32,7 @@ def _points(table: pd.DataFrame, column: str) -> dict[Any, Any]:
     ]
     pair = next((pair for pair in pairs if len(pair) == 2 and set(pair) <= set(names)), None)
     if pair is None:
-        raise InputError(
-            f"geometry needs the column {column!r} and two coordinates, such as lon and lat, or x and y."
-        )
+        raise InputError(f"geometry needs the column {column!r} and two coordinates, such as lon and lat, or x and y.")
     centres = table[[names[name] for name in pair]].groupby(level=0, observed=True).mean().dropna()
     return dict(zip(centres.index, centres.to_numpy(float), strict=True))
 
@@ -60,31 +58,29 @@ def find_shapes(geometry: Any, column: str, regions: list[str]) -> dict[str, Any
     except InputError:
         raise
     except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
-        raise InputError(
-            f"geometry must be GeoJSON, a frame of coordinates or a dict of (x, y): {error}."
-        ) from None
+        raise InputError(f"geometry must be GeoJSON, a frame of coordinates or a dict of (x, y): {error}.") from None
     keys = dict.fromkeys(key for properties, _ in features for key in properties)
-    options = [
-        {label_of(properties.get(key)): shape for properties, shape in features if shape} for key in keys
-    ]
+    options = [{label_of(properties.get(key)): shape for properties, shape in features if shape} for key in keys]
     best: dict[str, Any] = max(options, key=lambda shapes: len(shapes.keys() & set(regions)), default={})
     if not best.keys() & set(regions):
         raise InputError(f"geometry has none of the regions in {column!r}, such as {listing(regions, 3)}.")
     return {region: best[region] for region in regions if region in best}
 
 # %% ../../nbs/api/charts/maps.ipynb #535f5f30
+def _is_vertex(coordinates: Any) -> bool:
+    return np.isscalar(coordinates[0])
+
+
 def _vertices(coordinates: Any) -> list[Any]:
     return (
-        [coordinates[:2]]
-        if np.isscalar(coordinates[0])
-        else [vertex for part in coordinates for vertex in _vertices(part)]
+        [coordinates[:2]] if _is_vertex(coordinates) else [vertex for part in coordinates for vertex in _vertices(part)]
     )
 
 
 def _squeeze(coordinates: Any, factor: float) -> Any:
     return (
         [coordinates[0] * factor, coordinates[1]]
-        if np.isscalar(coordinates[0])
+        if _is_vertex(coordinates)
         else [_squeeze(part, factor) for part in coordinates]
     )
 

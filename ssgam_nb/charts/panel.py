@@ -21,9 +21,7 @@ class Panel:
     table: pd.DataFrame
     names: dict[str, str]  # the user's name for each field, and for "value"
     notes: list[str] = field(default_factory=list)
-    points: pd.DataFrame = field(
-        default_factory=pd.DataFrame
-    )  # some data rows; `value` holds partial residuals
+    points: pd.DataFrame = field(default_factory=pd.DataFrame)  # some data rows; `value` holds partial residuals
     dates: frozenset[str] = frozenset()
     interval: float = 0.8
     centred: bool = True  # whether zero means "no effect"
@@ -77,9 +75,7 @@ class Panel:
                 if name in self.dates:
                     tips.append(alt.Tooltip(f"{name}:T", title=title, timeUnit="utcyearmonthdate"))
                 else:
-                    tips.append(
-                        number_tip(name, title) if name in "xy" else alt.Tooltip(f"{name}:N", title=title)
-                    )
+                    tips.append(number_tip(name, title) if name in "xy" else alt.Tooltip(f"{name}:N", title=title))
         band = f"{100 * self.interval:g}% interval"
         return [
             *tips,
@@ -88,9 +84,7 @@ class Panel:
             number_tip("upper", f"{band} to"),
         ]
 
-    def finish(
-        self, layers: list[AnyChart], *notes: str, width: int = WIDTH, height: int = HEIGHT
-    ) -> AnyChart:
+    def finish(self, layers: list[AnyChart], *notes: str, width: int = WIDTH, height: int = HEIGHT) -> AnyChart:
         """Stack the layers under the panel's title."""
         return alt.layer(*layers).properties(
             width=width, height=height, title=heading(self.title, [*self.notes, *notes], width)

@@ -71,11 +71,7 @@ def inclusion_chart(inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str
     figures = base.mark_text(align="left", dx=6, fontSize=10, color="#7b818a").encode(
         x=alt.value(280), text=alt.Text("probability:Q", format=".2f")
     )
-    pointer = (
-        base.transform_filter("datum.chosen")
-        .mark_text(text="◀", dx=38, color="#e69f00")
-        .encode(x=alt.value(280))
-    )
+    pointer = base.transform_filter("datum.chosen").mark_text(text="◀", dx=38, color="#e69f00").encode(x=alt.value(280))
     title = heading(
         "Which terms matter",
         [f"{(inclusion['probability'] > threshold).sum()} of {len(inclusion):,} above {threshold:g}", *notes],
@@ -90,17 +86,11 @@ def models_chart(models: pd.DataFrame) -> AnyChart:
     inside = models.drop(columns=["probability", "cumulative"]).head(MOST_ROWS // MOST_TERMS)
     share = inside.mul(models["probability"], axis=0).dropna().sum()
     terms, notes = _leading(share[share > 0] if share.any() else share)
-    cells = (
-        inside[terms].rename_axis("model").reset_index().melt("model", var_name="term", value_name="inside")
-    )
+    cells = inside[terms].rename_axis("model").reset_index().melt("model", var_name="term", value_name="inside")
     width, x = 34 * len(inside), alt.X("model:O", title="model, by rank", axis=label_axis(labelAngle=0))
-    bars = alt.Chart(
-        models[["probability", "cumulative"]].head(len(inside)).rename_axis("model").reset_index()
-    ).encode(
+    bars = alt.Chart(models[["probability", "cumulative"]].head(len(inside)).rename_axis("model").reset_index()).encode(
         alt.X("model:O", axis=None),
-        alt.Y(
-            "probability:Q", axis=None, scale=alt.Scale(domain=[0, 1.35 * float(models["probability"].max())])
-        ),
+        alt.Y("probability:Q", axis=None, scale=alt.Scale(domain=[0, 1.35 * float(models["probability"].max())])),
         tooltip=["model:O", number_tip("probability"), number_tip("cumulative")],
     )
     top = bars.mark_bar(color=GREY, width=26) + bars.mark_text(dy=-6, fontSize=10, color="#7b818a").encode(
@@ -120,9 +110,7 @@ def models_chart(models: pd.DataFrame) -> AnyChart:
     unframed = alt.ViewBackground(stroke=None)
     covered = f"Together these have probability {models['probability'].head(len(inside)).sum():.2f}"
     return alt.vconcat(
-        top.properties(
-            width=width, height=56, view=unframed, title=heading("Most probable models", [covered, *notes])
-        ),
+        top.properties(width=width, height=56, view=unframed, title=heading("Most probable models", [covered, *notes])),
         grid.properties(width=width, height=16 * len(terms), view=unframed),
         spacing=4,
     )

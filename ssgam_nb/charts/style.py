@@ -24,7 +24,7 @@ MOST_ROWS = 5000  # Altair refuses a larger table
 
 
 def plain(text: str) -> str:
-    """A user's name as a title. Vega-Lite pastes titles into expressions, where a backslash or a line break is not text."""
+    """A user's name as a title. Vega-Lite pastes titles into expressions, where a backslash is not text."""
     return re.sub(r"[\x00-\x1f\u2028\u2029]", " ", text).replace("\\", "⧵")
 
 
@@ -45,16 +45,9 @@ def heading(text: str, notes: Sequence[str] = (), width: int = WIDTH) -> alt.Tit
 
 def axis(**options: Any) -> alt.Axis:
     """A quiet axis."""
-    return alt.Axis(
-        **{
-            "gridOpacity": 0.35,
-            "tickCount": 5,
-            "titleFontWeight": "normal",
-            "labelOverlap": True,
-            "titleLimit": 280,
-        }
-        | options
-    )
+    quiet: dict[str, Any] = {"gridOpacity": 0.35, "tickCount": 5, "titleFontWeight": "normal", "titleLimit": 280}
+    quiet.update({"labelOverlap": True} | options)
+    return alt.Axis(**quiet)
 
 
 def label_axis(**options: Any) -> alt.Axis:
@@ -94,9 +87,7 @@ def rule(**position: float) -> AnyChart:
     channel = next(iter(position))
     encoding: dict[str, Any] = {channel: "at:Q"}
     return (
-        alt.Chart(pd.DataFrame({"at": [position[channel]]}))
-        .mark_rule(color=GREY, strokeDash=[3, 3])
-        .encode(**encoding)
+        alt.Chart(pd.DataFrame({"at": [position[channel]]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(**encoding)
     )
 
 
@@ -104,6 +95,4 @@ def arrange(charts: Sequence[AnyChart], columns: int = 3) -> AnyChart:
     """Panels in rows, each with its own legends. One panel is returned as it is, so that it can be layered."""
     if len(charts) == 1:
         return charts[0]
-    return alt.concat(*charts, columns=columns, spacing=26).resolve_scale(
-        color="independent", shape="independent"
-    )
+    return alt.concat(*charts, columns=columns, spacing=26).resolve_scale(color="independent", shape="independent")

@@ -15,16 +15,12 @@ from .style import MOST_ROWS, AnyChart
 # %% ../../nbs/api/charts/surfaces.ipynb #36135838
 def contour_lines(table: pd.DataFrame) -> pd.DataFrame:
     """Paths through a full grid of `x`, `y` and `mean`, within the cells marked `inside`."""
-    grid = table.assign(mean=table["mean"].where(table["inside"])).pivot(
-        index="y", columns="x", values="mean"
-    )
+    grid = table.assign(mean=table["mean"].where(table["inside"])).pivot(index="y", columns="x", values="mean")
     heights = np.ma.masked_invalid(grid.to_numpy())
     paths: list[tuple[float, float, int, int, float]] = []
     if heights.count() and (span := float(np.ptp(heights.compressed()))) > 0:
         power = 10 ** np.floor(np.log10(span / 8))
-        step = next(
-            power * round_number for round_number in (1, 2, 5, 10) if span / (power * round_number) <= 8
-        )
+        step = next(power * round_number for round_number in (1, 2, 5, 10) if span / (power * round_number) <= 8)
         tracer = contour_generator(grid.columns.to_numpy(float), grid.index.to_numpy(float), heights)
         for height in step * np.arange(np.ceil(heights.min() / step), np.floor(heights.max() / step) + 1):
             for line in tracer.lines(height):
@@ -61,15 +57,11 @@ def surface_chart(panel: Panel) -> AnyChart:
     layers = [cells, lines.encode(x, y, detail="path:N", order="order:Q")]
     if len(panel.points):
         layers.append(
-            alt.Chart(panel.points[["x", "y"]].head(400))
-            .mark_circle(size=5, color="#333", opacity=0.35)
-            .encode(x, y)
+            alt.Chart(panel.points[["x", "y"]].head(400)).mark_circle(size=5, color="#333", opacity=0.35).encode(x, y)
         )
     if not panel.centred:
         return panel.finish(layers)
     marked = table[table["inside"] & every_third & ((table["lower"] > 0) | (table["upper"] < 0))]
     signs = marked[["x", "y"]].assign(sign=np.where(marked["lower"] > 0, "+", "−"))
-    layers.append(
-        alt.Chart(signs).mark_text(color="#111", fontSize=10, opacity=0.8).encode(x, y, text="sign:N")
-    )
+    layers.append(alt.Chart(signs).mark_text(color="#111", fontSize=10, opacity=0.8).encode(x, y, text="sign:N"))
     return panel.finish(layers, f"+ and − where the {100 * panel.interval:g}% interval excludes zero")

@@ -59,4 +59,7 @@ class BasisExplorer(widgets.VBox):  # type: ignore[misc]
         values = {name: each.value for name, each in self.controls.items()}
         tables, kept, followed = basis_tables(**values)
         self._view.feed(tables)
-        self._caption.value = f"{STEPS[values['step']]}<br>{values['k']} splines become <b>{kept} columns</b>, which can follow <b>{followed:.0%}</b> of this wave."
+        self._caption.value = (
+            f"{STEPS[values['step']]}<br>{values['k']} splines become <b>{kept} columns</b>, which "
+            f"can follow <b>{followed:.0%}</b> of this wave."
+        )

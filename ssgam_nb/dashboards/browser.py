@@ -60,16 +60,12 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             options=["Models", "Summary", "Coefficients", "Residuals", "Traces"],
             style={"button_width": "110px"},
         )
-        left = widgets.VBox(
-            [self._threshold, self._inclusion], layout={"flex": "1 1 400px", "max_width": "490px"}
-        )
+        left = widgets.VBox([self._threshold, self._inclusion], layout={"flex": "1 1 400px", "max_width": "490px"})
         right = widgets.VBox(
             [row(self._term, self._level), row(self._whole, self._response, self._residuals), self._effect],
             layout={"flex": "1 1 440px", "min_width": "0"},
         )
-        self._body = widgets.VBox(
-            [row(left, right, align_items="flex-start"), self._page, self._check, self._text]
-        )
+        self._body = widgets.VBox([row(left, right, align_items="flex-start"), self._page, self._check, self._text])
         self._empty = hint("Run a model, and its terms will appear here.")
         super().__init__([self._notice.widget, self._empty, self._body])
 
@@ -134,9 +130,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
                     draw(self._fit)
 
     def _draw_inclusion(self, fit: Fit) -> None:
-        self._inclusion.show(
-            inclusion_chart(fit.inclusion, self.threshold, self.term) if len(fit.inclusion) else None
-        )
+        self._inclusion.show(inclusion_chart(fit.inclusion, self.threshold, self.term) if len(fit.inclusion) else None)
 
     def _draw_effect(self, fit: Fit) -> None:
         if self.term is None:

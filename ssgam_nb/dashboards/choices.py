@@ -28,9 +28,7 @@ def with_terms(formula: Formula, terms: Iterable[AnyTerm]) -> Formula:
 def main_effects(formula: Formula, column: str) -> list[Term]:
     """The main effects of one column alone."""
     return [
-        term
-        for term in formula.terms
-        if isinstance(term, Term) and term.columns == (column,) and term.kind != "offset"
+        term for term in formula.terms if isinstance(term, Term) and term.columns == (column,) and term.kind != "offset"
     ]
 
 
@@ -43,17 +41,12 @@ def roles_of(formula: Formula, column: str) -> list[str]:
 
 def crossed_pairs(formula: Formula) -> list[tuple[str, ...]]:
     """The pairs of columns that interact."""
-    return list(
-        dict.fromkeys(term.columns for term in formula.terms if len(term.parts) == len(term.columns) == 2)
-    )
+    return list(dict.fromkeys(term.columns for term in formula.terms if len(term.parts) == len(term.columns) == 2))
 
 # %% ../../nbs/api/dashboards/choices.ipynb #452b198f
 def _products(left: list[Term], right: list[Term]) -> list[Interaction]:
     pairs = [
-        (a, b)
-        for a in left
-        for b in right
-        if not ({a.kind, b.kind} & {"rnd", "mrf"} and "sm" in (a.kind, b.kind))
+        (a, b) for a in left for b in right if not ({a.kind, b.kind} & {"rnd", "mrf"} and "sm" in (a.kind, b.kind))
     ]
     return [interaction(replace(a, always=False), replace(b, always=False)) for a, b in pairs]
 
@@ -64,9 +57,7 @@ def cross(formula: Formula, first: str, second: str) -> Formula:
     if len(rest) < len(formula.terms):
         return with_terms(formula, rest)
     if not (products := _products(main_effects(formula, first), main_effects(formula, second))):
-        raise InputError(
-            f"To cross {first!r} and {second!r}, switch on a linear, factor or random effect for each."
-        )
+        raise InputError(f"To cross {first!r} and {second!r}, switch on a linear, factor or random effect for each.")
     return with_terms(formula, [*rest, *products])
 
 
@@ -84,12 +75,8 @@ def set_main_effects(formula: Formula, column: str, mains: list[Term]) -> Formul
 
 def add_main_effect(formula: Formula, term: Term) -> Formula:
     """Add a main effect in place of those that it cannot stand beside."""
-    kept = [
-        main for main in main_effects(formula, term.columns[0]) if main.kind in _COMPATIBLE.get(term.kind, ())
-    ]
-    return set_main_effects(
-        formula, term.columns[0], [*kept, replace(term, always=any(main.always for main in kept))]
-    )
+    kept = [main for main in main_effects(formula, term.columns[0]) if main.kind in _COMPATIBLE.get(term.kind, ())]
+    return set_main_effects(formula, term.columns[0], [*kept, replace(term, always=any(main.always for main in kept))])
 
 
 def toggle(formula: Formula, column: str, role: str) -> Formula:
@@ -101,9 +88,7 @@ def toggle(formula: Formula, column: str, role: str) -> Formula:
         return set_main_effects(formula, column, [replace(term, always=not on) for term in mains])
     if on:
         return set_main_effects(formula, column, [term for term in mains if term.kind != ROLES[role]])
-    variables = next(
-        (term.variables for term in mains if term.kind in ("lin", "sm")), (Expression.column(column),)
-    )
+    variables = next((term.variables for term in mains if term.kind in ("lin", "sm")), (Expression.column(column),))
     return add_main_effect(
         formula,
         Term(ROLES[role], variables if role in ("linear", "smooth") else (Expression.column(column),)),

@@ -49,9 +49,7 @@ def python_for(fit: Fit, origin: Origin) -> str:
     settings, defaults = fit._results.target.settings, Settings()
     arguments = [_wrapped(str(fit.formula)), origin.variable]
     arguments += [
-        f"{item.name}={getattr(settings, item.name)!r}".replace(
-            "prior=Prior", "prior=ss.Prior", item.name == "prior"
-        )
+        f"{item.name}={getattr(settings, item.name)!r}".replace("prior=Prior", "prior=ss.Prior", item.name == "prior")
         for item in fields(settings)
         if item.name == "seed" or getattr(settings, item.name) != getattr(defaults, item.name)
     ]
@@ -63,8 +61,6 @@ def python_for(fit: Fit, origin: Origin) -> str:
     ]
     lines.append(origin.line or f"# {origin.variable} is the data frame that the Workbench was given.")
     if relations:
-        lines.append(
-            "context = {" + ", ".join(f"{name!r}: {literal}" for name, literal in relations.items()) + "}"
-        )
+        lines.append("context = {" + ", ".join(f"{name!r}: {literal}" for name, literal in relations.items()) + "}")
         arguments.append("context=context")
     return "\n".join([*lines, "fit = ss.fit(", *(f"    {argument}," for argument in arguments), ")", ""])

@@ -35,9 +35,7 @@ class History:
         self.entries: list[Entry] = []
         self._table, self._view = markup(), ChartView()
         self.choice = control(widgets.Dropdown, "Fit", "260px")
-        self.restore = notice.button(
-            "Restore", lambda: restore(self.choice.value), icon="undo", disabled=True
-        )
+        self.restore = notice.button("Restore", lambda: restore(self.choice.value), icon="undo", disabled=True)
         self.widget = widgets.VBox([self._table, row(self.choice, self.restore), self._view])
 
     def show(self, current: int) -> None:
@@ -60,9 +58,7 @@ class History:
         self._table.value = html_block(html_table(pd.DataFrame(lines, pd.Index(names, name="fit"))))
         self.choice.options = [(name, index) for index, name in enumerate(names)]
         self.choice.value, self.restore.disabled = current, False
-        alike = [
-            index for index, entry in enumerate(self.entries) if entry.source is self.entries[current].source
-        ]
+        alike = [index for index, entry in enumerate(self.entries) if entry.source is self.entries[current].source]
         shown = sorted({*alike[-5:], current})
         table = pd.concat(
             {names[index]: self.entries[index].fit.inclusion["probability"] for index in shown},

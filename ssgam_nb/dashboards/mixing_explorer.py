@@ -13,7 +13,7 @@ from ..teaching.mixing import NAMES, mixing_tables, switch_rates
 
 # %% ../../nbs/api/dashboards/mixing_explorer.ipynb #2ea4fade
 class MixingExplorer(widgets.VBox):  # type: ignore[misc]
-    """Watch a plain NMIG sampler stick as a term gains columns, while the expanded and collapsed samplers keep switching.
+    """Watch a plain NMIG sampler stick as a term gains columns, while the other two keep switching.
 
     `switch_rates` gives the share of sweeps in which each changed state. `controls` holds the sliders by name.
     """
@@ -29,9 +29,7 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
                 max=30,
                 continuous_update=False,
             ),
-            "seed": control(
-                widgets.IntSlider, "seed", "260px", value=1, min=1, max=20, continuous_update=False
-            ),
+            "seed": control(widgets.IntSlider, "seed", "260px", value=1, min=1, max=20, continuous_update=False),
         }
         self._view, self._caption = ChartView(mixing_chart(NAMES)), markup()
         super().__init__([row(*self.controls.values()), self._caption, self._view])
@@ -46,7 +44,5 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
 
     def _redraw(self, _: object = None) -> None:
         self._view.feed(mixing_tables(self.controls["dimension"].value, self.controls["seed"].value))
-        rates = " · ".join(
-            f"{NAMES[name]} <b>{100 * rate:.0f}</b>" for name, rate in self.switch_rates.items()
-        )
+        rates = " · ".join(f"{NAMES[name]} <b>{100 * rate:.0f}</b>" for name, rate in self.switch_rates.items())
         self._caption.value = f"Switches in 100 sweeps: {rates}"

@@ -70,9 +70,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         self._more = self._notice.button(
             "Continue", self.resume, icon="forward", disabled=True, tooltip="Adds draws to the same chains"
         )
-        super().__init__(
-            [row(self._stop, self._more, self._bar, self._status), self._notice.widget, self._view]
-        )
+        super().__init__([row(self._stop, self._more, self._bar, self._status), self._notice.widget, self._view])
         measure("ess", np.zeros((1, 1, 1)))  # loads ArviZ now, and not in the middle of the first run
 
     @property
@@ -111,6 +109,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
     def _adopt(self, fit: Fit) -> None:
         """Make Continue extend this fit."""
         self.fit, self._run, self._source, self._more.disabled = fit, None, fit._source, False
+        self._batch = fit.posterior.sizes["draw"]
         self._show(
             Run(fit._results.target, fit._results),
             f"The current fit, with {fit.posterior.sizes['draw']:,} draws in each chain",
@@ -124,9 +123,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         if self._blocking:
             self._work(request, data)
         else:
-            self._thread = threading.Thread(
-                target=self._work, args=(request, data), name="ssgam-sampler", daemon=True
-            )
+            self._thread = threading.Thread(target=self._work, args=(request, data), name="ssgam-sampler", daemon=True)
             self._thread.start()
 
     def _work(self, request: tuple[Formula | str, Settings] | None, data: Any) -> None:
@@ -189,9 +186,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
 
     def _show(self, run: Run, status: str, fit: Fit | None = None) -> None:
         seen = glance(run)
-        r_hat, ess = (
-            (fit._verdict["r_hat"].max(), fit._verdict["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
-        )
+        r_hat, ess = (fit._verdict["r_hat"].max(), fit._verdict["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
         self._view.feed(_tables(seen, run.target.settings.warmup))
         figures = f" · R-hat {r_hat:.2f} · ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
         self._bar.value, self._status.value = run.done / run.total, status + figures
@@ -211,8 +206,8 @@ def monitor(
         formula, data, context: as for `fit`.
         blocking: show the monitor and sample before returning, for notebooks such as Colab that show no updates from a
             thread. Interrupt the kernel to stop early.
-        options: `family`, `prior`, `trials`, `weights`, `chains`, `draws`, `warmup`, `thin`, `seed`, `sampler` and `missing`,
-            as for `fit`.
+        options: `family`, `prior`, `trials`, `weights`, `chains`, `draws`, `warmup`, `thin`, `seed`, `sampler` and
+            `missing`, as for `fit`.
 
     Returns:
         A widget. `.wait()` returns the `Fit`, which is also `.fit`. `.stop()` and `.resume()` do what its buttons do.

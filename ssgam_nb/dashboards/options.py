@@ -91,6 +91,4 @@ class OptionsForm:
             **{name: values.pop(name) for name in _PRIOR},
         )
         seed: Any = values.pop("seed").strip()
-        return replace(
-            self._base, prior=prior, seed=int(seed) if seed.isdecimal() else seed, **values, **response
-        )
+        return replace(self._base, prior=prior, seed=int(seed) if seed.isdecimal() else seed, **values, **response)

@@ -39,7 +39,9 @@ def row(*children: widgets.Widget, **layout: str) -> widgets.HBox:
 
 def control(kind: Callable[..., widgets.Widget], label: str, width: str = "auto", **options: Any) -> Any:
     """A labelled input whose label is never cut short."""
-    return kind(description=label, style={"description_width": "initial"}, layout={"width": width}, **options)
+    made = kind(description=label, layout={"width": width}, **options)
+    made.style.description_width = "initial"
+    return made
 
 
 def show(widget: widgets.Widget, visible: bool) -> None:
@@ -56,10 +58,11 @@ class Notice:
     def say(self, *notes: str, error: bool = False) -> None:
         """Replace what is shown."""
         colour, self.text = "#d55e00" if error else "#e69f00", " ".join(notes)
-        style = f"border-left: 4px solid {colour}; background: {colour}22; padding: 5px 10px; margin: 3px 0; line-height: 1.4"
-        self.widget.value = "".join(
-            f'<div role="alert" style="{style}">{escape(note)}</div>' for note in notes
+        style = (
+            f"border-left: 4px solid {colour}; background: {colour}22; padding: 5px 10px; margin: 3px 0; "
+            f"line-height: 1.4"
         )
+        self.widget.value = "".join(f'<div role="alert" style="{style}">{escape(note)}</div>' for note in notes)
 
     @contextmanager
     def guard(self) -> Iterator[None]:

@@ -59,9 +59,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         self._profiles = {name: profile(self._frame, name) for name in dict.fromkeys(self._frame.columns)}
         usable = [name for name, each in self._profiles.items() if each.distinct > 1]
         if not usable:
-            raise InputError(
-                "The data have no column that varies." if len(self._frame) else "The data have no rows."
-            )
+            raise InputError("The data have no column that varies." if len(self._frame) else "The data have no rows.")
         numeric = [name for name in usable if self._profiles[name].kind != "label"]
         optional = [("none", None), *((name, name) for name in numeric)]
         self._response = control(widgets.Dropdown, "Response", "210px", options=usable)
@@ -69,9 +67,9 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         self._size = control(widgets.Dropdown, "Weights", "170px", options=optional)
         self._offset = control(widgets.Dropdown, "Offset", "170px", options=optional)
         self._log = control(widgets.Checkbox, "take its log", indent=False)
-        self._text = widgets.Textarea(
-            continuous_update=False, rows=2, layout={"flex": "1 1 400px"}
-        ).add_class("ssgam-formula")
+        self._text = widgets.Textarea(continuous_update=False, rows=2, layout={"flex": "1 1 400px"}).add_class(
+            "ssgam-formula"
+        )
         self._extent, self._table, self._options = (
             markup(width="200px"),
             ColumnTable(),
@@ -103,8 +101,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
             plain = [
                 name
                 for name in usable
-                if not self._profiles[name].caution
-                and (name in numeric or self._profiles[name].distinct == 2)
+                if not self._profiles[name].caution and (name in numeric or self._profiles[name].distinct == 2)
             ]
             response = next((name for name in usable if name.lower() in _RESPONSES), (plain or usable)[0])
             formula = self._offer(
@@ -187,24 +184,18 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
                 if guess and response.is_column
                 else settings.family
             )
-            self._size.value = next(
-                (name for _, name in self._size.options if name in settings.size_columns), None
-            )
+            self._size.value = next((name for _, name in self._size.options if name in settings.size_columns), None)
             self._change(parsed)
             self._text.value = formula if isinstance(formula, str) else self._text.value
 
     def _change(self, formula: Formula) -> None:
-        self._text.value = choices.brief(
-            formula, {name: each.values for name, each in self._profiles.items()}
-        )
+        self._text.value = choices.brief(formula, {name: each.values for name, each in self._profiles.items()})
         self._context |= formula.context
         self._formula = formula
         self._parse()
 
     def _parse(self) -> None:
-        self._formula = expand(
-            self._text.value, self._frame, self._context, filter(None, [self._size.value])
-        )[0]
+        self._formula = expand(self._text.value, self._frame, self._context, filter(None, [self._size.value]))[0]
 
     def _offer(self, formula: Formula, names: list[str]) -> Formula:
         """Add the default terms of those columns that look usable and have no job yet."""
@@ -255,23 +246,25 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         formula, each = self._formula, self._profiles[name]
         on = choices.roles_of(formula, name)
         others = [
-            term.label
-            for term in formula.terms
-            if name in term.columns and term.kind in ("u", "srf", "mrf", "offset")
+            term.label for term in formula.terms if name in term.columns and term.kind in ("u", "srf", "mrf", "offset")
         ]
-        can = ["linear"] * (each.kind != "label") + ["smooth"] * (each.kind != "label" and each.distinct > 2)
-        can += ["factor", "random"] * (each.values.dtype.kind != "f" or each.distinct <= 50)
+        used, discrete = bool(choices.main_effects(formula, name)), each.values.dtype.kind != "f" or each.distinct <= 50
+        possible = {
+            "linear": each.kind != "label",
+            "smooth": each.kind != "label" and each.distinct > 2,
+            "factor": discrete,
+            "random": discrete,
+            "always": used,
+        }
         return {
             "name": name,
             "kind": f"{each.distinct:,} levels" if each.kind == "label" else each.kind,
             "bars": each.bars,
             "extent": each.extent,
-            "note": ", ".join(others)
-            or each.caution
-            or f"{each.missing:.0%} missing" * (each.missing >= 0.005),
+            "note": ", ".join(others) or each.caution or f"{each.missing:.0%} missing" * (each.missing >= 0.005),
             "on": on,
-            "can": on + (can + ["always"] * bool(choices.main_effects(formula, name))) * (each.distinct > 1),
-            "used": bool(choices.main_effects(formula, name)),
+            "can": [role for role, sensible in possible.items() if role in on or (sensible and each.distinct > 1)],
+            "used": used,
         }
 
     def _refresh(self) -> None:
@@ -297,5 +290,8 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
             with self._notice.guard():
                 plan = plan_fit(formula, self._frame, self._settings(), None)
                 self._notice.say(*plan.notes)
-                size = f"{len(plan.dims):,} terms on {len(plan.rows):,} rows<br>up to about {sum(plan.dims.values()) + 1:,} coefficients"
+                size = (
+                    f"{len(plan.dims):,} terms on {len(plan.rows):,} rows<br>up to about "
+                    f"{sum(plan.dims.values()) + 1:,} coefficients"
+                )
                 self._extent.value = f'<div style="line-height: 1.4">{size}</div>'

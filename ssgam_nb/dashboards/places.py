@@ -52,7 +52,8 @@ class PlacesForm:
                 hint("One smooth surface over two coordinates. It replaces their separate effects."),
                 row(self.region, self.borders, self.upload, self.add_map),
                 hint(
-                    "Neighbouring regions get similar effects. The file of borders has two columns of regions, and perhaps a weight."
+                    "Neighbouring regions get similar effects. "
+                    "The file of borders has two columns of regions, and perhaps a weight."
                 ),
                 row(self.present, self.remove),
             ]
@@ -66,9 +67,7 @@ class PlacesForm:
 
     def _take_upload(self) -> None:
         if self.upload.value:
-            name = next(
-                name for k in range(1, len(self._context) + 2) if (name := f"borders{k}") not in self._context
-            )
+            name = next(name for k in range(1, len(self._context) + 2) if (name := f"borders{k}") not in self._context)
             self._context[name] = read_neighbours(read_table(io.BytesIO(self.upload.value[0]["content"])))
             self.borders.options = list(self._context)
             self.borders.value = name

@@ -16,7 +16,7 @@ import ipywidgets as widgets
 from .code import Origin
 from .parts import Notice, control, row, show
 from ..data import datasets
-from ..data.reading import read_table
+from ..data.reading import read_table, reading_code
 from ..data.survival import split_survival
 
 # %% ../../nbs/api/dashboards/sources.ipynb #8b282a77
@@ -28,6 +28,8 @@ class Source:
     origin: Origin
     formula: Any = None
     options: dict[str, Any] = field(default_factory=dict)
+    title: str = "Your data"
+    example: str | None = None
 
 
 EXAMPLES = {
@@ -56,12 +58,12 @@ EXAMPLES = {
 
 def example(name: str) -> Source:
     """One of the examples."""
-    _, formula, options = EXAMPLES[name]
+    title, formula, options = EXAMPLES[name]
     data, line = getattr(datasets, name)(), f"ss.datasets.{name}()"
     if name == "veteran":
         data, line = split_survival(data, "time", "status"), f"ss.split_survival({line}, 'time', 'status')"
     context = {"nb": datasets.nc_sids_neighbours()} if name == "nc_sids" else {}
-    return Source(data, Origin(line=f"data = {line}"), formula, {"context": context, **options})  # type: ignore[dict-item]
+    return Source(data, Origin(line=f"data = {line}"), formula, {"context": context, **options}, title, name)
 
 
 def origin_of(data: Any) -> Origin:
@@ -72,11 +74,7 @@ def origin_of(data: Any) -> Origin:
         for name, value in getattr(shell, "user_ns", {}).items()
         if value is data and name.isidentifier() and name[0] != "_"
     ]
-    return (
-        Origin(names[0])
-        if names and "data" not in names and names[0] not in ("ss", "pd", "context")
-        else Origin()
-    )
+    return Origin(names[0]) if names and "data" not in names and names[0] not in ("ss", "pd", "context") else Origin()
 
 # %% ../../nbs/api/dashboards/sources.ipynb #4438aec1
 class SourceBar:
@@ -103,9 +101,7 @@ class SourceBar:
                 "Lines above the header",
                 options=[("detect", None), *((str(k), k) for k in range(20))],
             ),
-            "encoding": control(
-                widgets.Text, "Encoding", "150px", placeholder="detect", continuous_update=False
-            ),
+            "encoding": control(widgets.Text, "Encoding", "150px", placeholder="detect", continuous_update=False),
             "sheet": control(widgets.Text, "Sheet", "130px", placeholder="first", continuous_update=False),
         }
         self._details = row(*self.reading.values())
@@ -114,6 +110,13 @@ class SourceBar:
         self.choice.observe(notice.guarded(self._choose), "value")
         for box in [self.upload, *self.reading.values()]:
             box.observe(notice.guarded(self._read), "value")
+
+    def show(self, source: Source) -> None:
+        """Name the data now in use."""
+        self._quiet = True
+        if source.example is None:
+            self._own, self.choice.options = source, [(source.title, "own"), *self._examples]
+        self.choice.value, self._quiet = source.example or "own", False
 
     def _choose(self) -> None:
         if not self._quiet:
@@ -128,15 +131,8 @@ class SourceBar:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             data = read_table(io.BytesIO(file["content"]), **overrides)
-        arguments = ", ".join(
-            [repr(file["name"]), *(f"{name}={value!r}" for name, value in overrides.items())]
-        )
-        source = Source(
-            data, Origin(line=f"data = ss.read_table({arguments})  # with the file in this folder")
-        )
-        self._use(source)
-        self._own, self._quiet = source, True
-        self.choice.options = [(file["name"], "own"), *self._examples]
-        self.choice.value, self._quiet = "own", False
+
+        origin = Origin(line=f"data = {reading_code(file['name'], overrides)}  # with the file in this folder")
+        self._use(Source(data, origin, title=file["name"]))
         show(self._details, bool(overrides or caught))
         self._notice.say(*(str(warning.message) for warning in caught))

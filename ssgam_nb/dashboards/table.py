@@ -4,6 +4,8 @@
 __all__ = ['ColumnTable']
 
 # %% ../../nbs/api/dashboards/table.ipynb #cf2f34cc
+from typing import Any
+
 import anywidget
 import traitlets
 
@@ -21,20 +23,25 @@ function make(tag, properties = {}, ...children) {
 function render({model, el}) {
   const filter = make("input", {type: "search", placeholder: "Find a column"});
   const body = make("tbody"), grid = make("div", {className: "scroll grid"});
-  const all = (on) => make("button", {textContent: on ? "Use all" : "Use none", onclick: () => model.send({use: shown().map((c) => c.name), on})});
-  const head = make("tr", {}, ...["column", "type", "values", ...Object.keys(ROLES)].map((text) => make("th", {textContent: text, title: ROLES[text] ?? ""})));
+  const all = (on) => make("button", {textContent: on ? "Use all" : "Use none", onclick: () =>
+    model.send({use: shown().map((c) => c.name), on})});
+  const head = make("tr", {}, ...["column", "type", "values", ...Object.keys(ROLES)].map((text) =>
+    make("th", {textContent: text, title: ROLES[text] ?? ""})));
   el.classList.add("ssgam-picker", "tex2jax_ignore", "mathjax_ignore");
   el.append(
-    make("div", {className: "columns"}, make("div", {className: "bar"}, make("b", {textContent: "Columns"}), filter, all(true), all(false)),
+    make("div", {className: "columns"}, make("div", {className: "bar"}, make("b", {textContent: "Columns"}),
+      filter, all(true), all(false)),
       make("div", {className: "scroll"}, make("table", {}, make("thead", {}, head), body))),
     make("div", {className: "pairs"}, make("div", {className: "bar"}, make("b", {textContent: "Interactions"})), grid),
   );
   const shown = () => {
     const words = filter.value.toLowerCase().split(",").map((word) => word.trim());
-    return model.get("state").columns.filter((c) => words.some((word) => (word || words.length == 1) && c.name.toLowerCase().includes(word)));
+    return model.get("state").columns.filter((c) =>
+      words.some((word) => (word || words.length == 1) && c.name.toLowerCase().includes(word)));
   };
   function box(label, checked, disabled, message) {
-    const input = make("input", {type: "checkbox", checked, disabled, title: label, onchange: () => model.send(message)});
+    const input = make("input", {type: "checkbox", checked, disabled, title: label, onchange: () =>
+      model.send(message)});
     input.setAttribute("aria-label", label);
     return make("td", {className: "box"}, input);
   }
@@ -43,18 +50,25 @@ function render({model, el}) {
     body.replaceChildren(...columns.map((c) => make("tr", {className: c.used ? "" : "unused"},
       make("td", {className: "name", title: c.name}, c.name, make("small", {textContent: c.note, title: c.note})),
       make("td", {className: "kind", textContent: c.kind}),
-      make("td", {title: c.extent}, make("span", {className: "bars"}, ...c.bars.map((h) => make("i", {style: `height: ${1 + 15 * h}px`})))),
-      ...Object.keys(ROLES).map((role) => box(`${role} ${c.name}`, c.on.includes(role), !c.can.includes(role), {column: c.name, role})))));
+      make("td", {title: c.extent}, make("span", {className: "bars"},
+        ...c.bars.map((h) => make("i", {style: `height: ${1 + 15 * h}px`})))),
+      ...Object.keys(ROLES).map((role) =>
+        box(`${role} ${c.name}`, c.on.includes(role), !c.can.includes(role), {column: c.name, role})))));
     const used = columns.filter((c) => c.used).map((c) => c.name), names = used.slice(0, 15);
-    const pairs = new Set(model.get("state").pairs.flatMap(([a, b]) => [JSON.stringify([a, b]), JSON.stringify([b, a])]));
+    const pairs = new Set(model.get("state").pairs.flatMap(([a, b]) =>
+      [JSON.stringify([a, b]), JSON.stringify([b, a])]));
     grid.replaceChildren(
       make("table", {},
-        make("tr", {}, make("th"), ...names.slice(0, -1).map((a) => make("th", {}, make("span", {textContent: a, title: a})))),
+        make("tr", {}, make("th"), ...names.slice(0, -1).map((a) =>
+          make("th", {}, make("span", {textContent: a, title: a})))),
         ...names.slice(1).map((b, k) => make("tr", {}, make("td", {className: "name", textContent: b, title: b}),
-          ...names.slice(0, k + 1).map((a) => box(`${a} × ${b}`, pairs.has(JSON.stringify([a, b])), false, {pair: [a, b]}))))),
-      make("small", {textContent: used.length > 15 ? `15 of ${used.length} columns. To cross others, find them as "a, b".`
+          ...names.slice(0, k + 1).map((a) =>
+            box(`${a} × ${b}`, pairs.has(JSON.stringify([a, b])), false, {pair: [a, b]}))))),
+      make("small", {textContent: used.length > 15 ?
+        `15 of ${used.length} columns. To cross others, find them as "a, b".`
         : used.length < 2 ? "Use two columns to cross them." : "Tick a pair if one's effect may depend on the other."}));
-    if (focused) [...el.querySelectorAll("input")].find((input) => input.title === focused)?.focus({preventScroll: true});
+    if (focused) [...el.querySelectorAll("input")].find((input) =>
+      input.title === focused)?.focus({preventScroll: true});
   }
   filter.oninput = draw;
   model.on("change:state", draw);
@@ -66,13 +80,15 @@ export default {render};
 _STYLE = """
 .ssgam-picker {display: flex; flex-wrap: wrap; gap: 0 20px; font-size: 13px; color: var(--jp-ui-font-color1, inherit)}
 .ssgam-picker .columns {flex: 0 1 520px; min-width: 0} .ssgam-picker .pairs {flex: 1 1 260px; min-width: 0}
-.ssgam-picker .bar {display: flex; gap: 8px; align-items: center; height: 34px} .ssgam-picker .bar b {margin-right: auto}
+.ssgam-picker .bar {display: flex; gap: 8px; align-items: center; height: 34px}
+.ssgam-picker .bar b {margin-right: auto}
 .ssgam-picker .bar input, .ssgam-picker button {
   font: inherit; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 3px; padding: 2px 8px}
 .ssgam-picker button {cursor: pointer} .ssgam-picker .scroll {max-height: 330px; overflow: auto}
 .ssgam-picker table {border-collapse: collapse} .ssgam-picker .columns table {width: 100%}
 .ssgam-picker th {font-weight: normal; text-align: left; padding: 2px 5px}
-.ssgam-picker thead th {position: sticky; top: 0; z-index: 1; background: var(--jp-layout-color1, Canvas); box-shadow: 0 1px #8886}
+.ssgam-picker thead th {position: sticky; top: 0; z-index: 1; background: var(--jp-layout-color1, Canvas);
+  box-shadow: 0 1px #8886}
 .ssgam-picker td {padding: 2px 5px; white-space: nowrap} .ssgam-picker tbody tr:hover {background: #8882}
 .ssgam-picker .name {max-width: 130px; overflow: hidden; text-overflow: ellipsis}
 .ssgam-picker small {display: block; opacity: .7; overflow: hidden; text-overflow: ellipsis}
@@ -82,7 +98,8 @@ _STYLE = """
 .ssgam-picker .bars {display: flex; align-items: flex-end; gap: 1px; width: 64px; height: 16px}
 .ssgam-picker .bars i {flex: 1; background: #56b4e9} .ssgam-picker .unused .bars i {background: #8886}
 .ssgam-picker .grid th, .ssgam-picker .grid .box {padding: 0 2px; vertical-align: bottom}
-.ssgam-picker .grid th span {writing-mode: vertical-rl; rotate: 180deg; max-height: 70px; overflow: hidden; white-space: nowrap; text-overflow: ellipsis}
+.ssgam-picker .grid th span {writing-mode: vertical-rl; rotate: 180deg; max-height: 70px; overflow: hidden;
+  white-space: nowrap; text-overflow: ellipsis}
 """
 
 
@@ -91,4 +108,4 @@ class ColumnTable(anywidget.AnyWidget):
 
     _esm = _SCRIPT
     _css = _STYLE
-    state = traitlets.Dict({"columns": [], "pairs": []}).tag(sync=True)
+    state: Any = traitlets.Dict({"columns": [], "pairs": []}).tag(sync=True)

@@ -36,7 +36,8 @@ function render({model, el}) {
       drawn?.finalize();
       drawn = null;
       if (!spec) return el.replaceChildren();
-      const options = {actions: false, renderer: "svg", config: theme(dark), logLevel: 1, tooltip: {theme: dark ? "dark" : "light"}};
+      const options = {actions: false, renderer: "svg", config: theme(dark), logLevel: 1,
+        tooltip: {theme: dark ? "dark" : "light"}};
       drawn = await vegaEmbed(el, JSON.parse(spec), options);
       drawn.view.addEventListener("click", (_, item) => item?.datum?.term && model.send({term: item.datum.term}));
     }
@@ -62,7 +63,10 @@ class ChartView(anywidget.AnyWidget):
     """Shows one Altair chart at a time. A click on a mark that has a `term` arrives through `on_msg`."""
 
     _esm = vega_bundle(_SCRIPT)
-    _css = ".ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%} .ssgam-chart svg {max-width: 100%; height: auto}"
+    _css = (
+        ".ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%} .ssgam-chart svg {max-width: "
+        "100%; height: auto}"
+    )
     spec = traitlets.Unicode("").tag(sync=True)
     rows = traitlets.Unicode("{}").tag(sync=True)
 

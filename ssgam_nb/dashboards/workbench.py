@@ -29,7 +29,10 @@ from ..posterior.settings import Settings
 
 # %% ../../nbs/api/dashboards/workbench.ipynb #f40fe610
 Request = tuple[Formula, Settings]
-_CODE_STYLE = "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; max-height: 280px; overflow: auto; user-select: all"
+_CODE_STYLE = (
+    "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; max-height: 280px; overflow: auto; "
+    "user-select: all"
+)
 
 
 def _settings_of(fit: Fit) -> Settings:
@@ -60,13 +63,9 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         blocking: bool = False,
         **options: Any,
     ) -> None:
-        own = (
-            None if data is None else Source(data, origin_of(data), formula, {"context": context, **options})
-        )
+        own = None if data is None else Source(data, origin_of(data), formula, {"context": context, **options})
         first = own or example("didactic")
-        self._source = own or replace(
-            first, formula=formula or first.formula, options={"context": context, **options}
-        )
+        self._source = own or replace(first, formula=formula or first.formula, options={"context": context, **options})
         self._picker = TermPicker(self._source.data, self._source.formula, **self._source.options)
         self._notice, self._geometry = Notice(), geometry
         self._current = self._watched = -1  # the entries that are on show, and in the monitor
@@ -83,7 +82,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         steps = [
             (
                 button("Drop unsupported terms", self._drop),
-                "Refit without the terms below the threshold on the Read tab. Intervals will then be a little too narrow.",
+                "Refit without the terms below the threshold on the Read tab. "
+                "Intervals will then be a little too narrow.",
             ),
             (
                 button("Enlarge flagged bases", self._enlarge),
@@ -177,6 +177,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
     def _use(self, source: Source) -> None:
         picker = TermPicker(source.data, source.formula, **source.options)
         old, self._picker, self._source, self._slot.children = self._picker, picker, source, [picker]
+        self._sources.show(source)
         old.close()
 
     def _begin(
@@ -230,9 +231,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             f"Fit {index + 1}: {above} of {len(fit.inclusion)} terms are above 0.5. See them on the Read tab.{flagged}"
         )
 
-    def _refit(
-        self, step: str, change: Callable[[Fit], Request | None], refusal: str, rounds: int = 1
-    ) -> None:
+    def _refit(self, step: str, change: Callable[[Fit], Request | None], refusal: str, rounds: int = 1) -> None:
         """Apply `change` to the current fit, and again to each result, up to `rounds` times."""
         self._monitor.stop()
         entry, left = self._history.entries[self._current], iter(range(rounds - 1))
@@ -256,9 +255,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     def _drop(self) -> None:
         def smaller(fit: Fit) -> Request | None:
-            formula = supported(
-                fit.formula, fit.inclusion["probability"], self._browser.threshold, fit.prior.heredity
-            )
+            formula = supported(fit.formula, fit.inclusion["probability"], self._browser.threshold, fit.prior.heredity)
             return None if formula == fit.formula else (formula, _settings_of(fit))
 
         self._refit(
@@ -272,9 +269,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             formula = refined_formula(fit._results, fit._flagged)
             return None if formula == fit.formula else (formula, _settings_of(fit))
 
-        self._refit(
-            "enlarged bases", larger, "No basis is flagged: every smooth can follow the data.", rounds=5
-        )
+        self._refit("enlarged bases", larger, "No basis is flagged: every smooth can follow the data.", rounds=5)
 
     def _try_v0(self) -> None:
         centre = self.fit.prior.v0 if self.fit else 0.0

@@ -59,9 +59,7 @@ def _number_pattern(decimal: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _number_pattern(mark) for mark in ".,"}
-_UNGROUP = {
-    mark: str.maketrans({mark: "."} | dict.fromkeys(set(".,' ’\u00a0\u202f") - {mark})) for mark in ".,"
-}
+_UNGROUP = {mark: str.maketrans({mark: "."} | dict.fromkeys(set(".,' ’\u00a0\u202f") - {mark})) for mark in ".,"}
 _DRESS = re.compile(r"(?:\(|(?=.*\d-$))(.*)[)-]|([+-]?)[$€£¥]\s?(.*)|(.*?)\s?[$€£%]")
 _NARROW = str.maketrans("−０１２３４５６７８９．，－＋％", "-0123456789.,-+%")
 
@@ -71,9 +69,7 @@ def undress(text: str) -> str:
     text = text.translate(_NARROW)
     if (match := _DRESS.fullmatch(text)) is None:
         return text
-    return (
-        "-" + undress(match[1]) if match[1] is not None else match[4] or f"{match[2] or ''}{match[3] or ''}"
-    )
+    return "-" + undress(match[1]) if match[1] is not None else match[4] or f"{match[2] or ''}{match[3] or ''}"
 
 
 def is_number(text: str) -> bool:
@@ -150,12 +146,8 @@ def _read(cells: Collection[str], blank: set[str], decimal: str | None, dayfirst
     if filled:
         values |= {mark: _numbers(filled, mark) for mark in decimal or ".,"}
         if all(reading is None for reading in values.values()):
-            values |= {
-                order: _dates(filled, order) for order in ([True, False] if dayfirst is None else [dayfirst])
-            }
-    return _Readings(
-        codes, distinct, filled, {key: reading for key, reading in values.items() if reading is not None}
-    )
+            values |= {order: _dates(filled, order) for order in ([True, False] if dayfirst is None else [dayfirst])}
+    return _Readings(codes, distinct, filled, {key: reading for key, reading in values.items() if reading is not None})
 
 
 def _choose(name: str, column: _Readings, evidence: set[str | bool], usual: str | None) -> pd.Index:
@@ -173,7 +165,8 @@ def _choose(name: str, column: _Readings, evidence: set[str | bool], usual: str 
     if usual is not None and "," not in column.filled[row]:
         return column.values[usual]
     raise InputError(
-        f"Column {name!r} has numbers such as {column.filled[row]!r}, which could be {first[row]:g} or {others[0][row]:g}. "
+        f"Column {name!r} has numbers such as {column.filled[row]!r}, which could "
+        f"be {first[row]:g} or {others[0][row]:g}. "
         "Pass decimal='.' or decimal=',' to say which is the decimal mark."
     )
 
@@ -187,13 +180,11 @@ def parse_columns(
     na_values: Collection[str] = (),
     text: Collection[str] = (),
 ) -> dict[str, pd.Series]:
-    """Give each column its type. `usual` is "." where a lone point can be taken as decimal, as in a comma-separated file."""
+    """Give each column its type. `usual` is "." if a lone point is decimal, as it is between commas."""
     blank = _BLANK | set(na_values)
     read = {name: _read(cells, blank, decimal, dayfirst) for name, cells in columns.items()}
     evidence = {
-        next(iter(column.values))
-        for name, column in read.items()
-        if len(column.values) == 1 and name not in text
+        next(iter(column.values)) for name, column in read.items() if len(column.values) == 1 and name not in text
     }
     typed = {}
     for name, column in read.items():
@@ -202,16 +193,12 @@ def parse_columns(
         elif column.values:
             kept = set(column.filled)
             places = [place for place, cell in enumerate(column.cells) if cell in kept]
-            values = pd.Series(_choose(name, column, evidence, usual), places).reindex(
-                range(len(column.cells))
-            )
+            values = pd.Series(_choose(name, column, evidence, usual), places).reindex(range(len(column.cells)))
         else:
             gaps = blank if "+" in column.cells else blank | {"-"}
             words = {cell.lower() for cell in column.cells if cell not in gaps}
             if words and words <= {"true", "false"}:
-                values = pd.Series(
-                    [None if cell in gaps else cell.lower() == "true" for cell in column.cells]
-                )
+                values = pd.Series([None if cell in gaps else cell.lower() == "true" for cell in column.cells])
             else:
                 values = pd.Series([np.nan if cell in gaps else cell for cell in column.cells])
         typed[name] = values.take(column.codes).reset_index(drop=True)

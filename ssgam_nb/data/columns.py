@@ -63,9 +63,7 @@ def _parse_levels(levels: pd.Index) -> pd.Index | None:
         return None
     try:
         return pd.Index(
-            [float(level) for level in levels]
-            if pd.to_numeric(levels).dtype.kind == "f"
-            else pd.to_numeric(levels)
+            [float(level) for level in levels] if pd.to_numeric(levels).dtype.kind == "f" else pd.to_numeric(levels)
         )
     except ValueError:
         return None
@@ -112,9 +110,7 @@ def as_numbers(column: pd.Series) -> Array:
     kind = kind_of(column)
     if kind == "label":
         levels = column.cat.categories
-        numbers = pd.to_numeric(
-            levels.map(lambda text: {"True": 1, "False": 0}.get(text, text)), errors="coerce"
-        )
+        numbers = pd.to_numeric(levels.map(lambda text: {"True": 1, "False": 0}.get(text, text)), errors="coerce")
         if numbers.hasnans:
             raise InputError(
                 f"Column {column.name!r} must hold numbers here, but has the value "

@@ -53,13 +53,12 @@ def _code_page(content: bytes) -> str:
     if re.search(r"[^\x00-\x7f]{4}|[a-zA-Z][³¹¿£¥¯¼¾][a-z]|\ufffd", western):
         lines = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 500))
         if (best := from_bytes(lines, cp_isolation=_PAGES).best()) is None:
-            raise InputError(
-                "The file is not in UTF-8 or a usual Windows code page. Name its encoding with encoding=."
-            )
+            raise InputError("The file is not in UTF-8 or a usual Windows code page. Name its encoding with encoding=.")
         page = best.encoding
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", content.decode(page, errors="replace"))
     warn(
-        f"The file is not UTF-8, so it was read as {page}, which gives {word and word[0]!r}. If that is wrong, pass encoding=."
+        f"The file is not UTF-8, so it was read as {page}, which gives {word and word[0]!r}. "
+        f"If that is wrong, pass encoding=."
     )
     return page
 
@@ -92,9 +91,7 @@ def _separator(text: str) -> str:
         try:
             rows = list(
                 islice(
-                    csv.reader(
-                        io.StringIO(text[:500_000], newline=None), delimiter=sep, skipinitialspace=sep != "\t"
-                    ),
+                    csv.reader(io.StringIO(text[:500_000], newline=None), delimiter=sep, skipinitialspace=sep != "\t"),
                     300,
                 )
             )
@@ -108,13 +105,7 @@ def _separator(text: str) -> str:
         regularity(" ") >= len(lines) - 1
         and sum(bool(re.search(r'\d"?\s+"?-?\d', line)) for line in lines) > len(lines) / 2
     )
-    return (
-        " "
-        if not regularity(best) and spaced and " " in lines[0].strip()
-        else best
-        if regularity(best)
-        else ","
-    )
+    return " " if not regularity(best) and spaced and " " in lines[0].strip() else best if regularity(best) else ","
 
 
 def split_text(text: str, sep: str | None = None) -> tuple[Grid, str]:
@@ -164,9 +155,7 @@ def split_workbook(content: bytes, sheet: str | int | None = None) -> Grid:
             name for name in names if any(any(cell is not None for cell in row) for row in book[name].values)
         ] or names
         if len(used) > 1:
-            warn(
-                f"The workbook has the sheets {listing(used)}. The first was read; choose another with sheet=."
-            )
+            warn(f"The workbook has the sheets {listing(used)}. The first was read; choose another with sheet=.")
         sheet = used[0]
     elif isinstance(sheet, int) and 0 <= sheet < len(names):
         sheet = names[sheet]

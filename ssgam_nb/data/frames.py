@@ -55,9 +55,7 @@ def _assemble(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame({name: column.array for name, column in columns.items()}, index=index)
 
 # %% ../../nbs/api/data/frames.ipynb #efe79b01
-def training_rows(
-    frame: pd.DataFrame, names: Iterable[str], missing: str = "drop"
-) -> tuple[pd.DataFrame, list[str]]:
+def training_rows(frame: pd.DataFrame, names: Iterable[str], missing: str = "drop") -> tuple[pd.DataFrame, list[str]]:
     """The clean, complete rows of the named columns, and a note on any that were dropped."""
     check_choice("setting of missing", missing, ["drop", "raise"])
     if not len(frame):

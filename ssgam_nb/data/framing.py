@@ -18,21 +18,23 @@ def _filled(cells: Sequence[str]) -> int:
 
 
 def _find_header(grid: Grid) -> int:
-    width = max(
-        Counter(_filled(cells) for _, cells in grid[:500]).most_common(), key=lambda item: (item[1], item[0])
-    )[0]
+    width = max(Counter(_filled(cells) for _, cells in grid[:500]).most_common(), key=lambda item: (item[1], item[0]))[
+        0
+    ]
     for index, (line, cells) in enumerate(grid[:100]):
         unnamed_first = len(cells) > 1 and not cells[0].strip() and _filled(cells[1:]) == len(cells) - 1
-        if (_filled(cells) >= max(width - 1, min(width, 2), 0.6 * width) or unnamed_first) and not cells[
-            0
-        ].startswith("# "):
+        if (_filled(cells) >= max(width - 1, min(width, 2), 0.6 * width) or unnamed_first) and not cells[0].startswith(
+            "# "
+        ):
             numbers = [cell.strip() for cell in cells if is_number(cell.strip())]
             if any(not cell.isdigit() for cell in numbers) or (
                 is_number(cells[0].strip()) and 2 * len(numbers) >= len(cells)
             ):
                 raise InputError(
-                    f"Line {line} should name the columns, but has the number {numbers[0]!r}. If the file has no header, pass "
-                    "names=[...]. Otherwise pass skiprows= with the number of lines above the header, and sep= if need be."
+                    f"Line {line} should name the columns, but has the number {numbers[0]!r}. "
+                    f"If the file has no header, pass "
+                    "names=[...]. Otherwise pass skiprows= with the number of lines "
+                    "above the header, and sep= if need be."
                 )
             return index
     return 0
@@ -57,14 +59,10 @@ def _drop_units(body: Grid) -> None:
         return
     numeric = []
     for place, cell in enumerate(cells):
-        below = [
-            text for _, row in body[1:30] if place < len(row) and not is_missing(text := row[place].strip())
-        ]
+        below = [text for _, row in body[1:30] if place < len(row) and not is_missing(text := row[place].strip())]
         numeric += [cell.strip()] if len(below) > 1 and all(map(is_number, below)) else []
     if units := [cell for cell in numeric if not is_missing(cell)]:
-        warn(
-            f"Left out line {line}, which has {units[0]!r} above a column of numbers: it gives units, not data."
-        )
+        warn(f"Left out line {line}, which has {units[0]!r} above a column of numbers: it gives units, not data.")
         del body[0]
 
 
@@ -73,11 +71,7 @@ def _drop_footer(body: Grid, width: int) -> None:
         line, cells = body[-1]
         first = cells[0].strip()
         note = (
-            width > 2
-            and _filled(cells) == 1
-            and first
-            and not is_number(first)
-            and (len(cells) == 1 or " " in first)
+            width > 2 and _filled(cells) == 1 and first and not is_number(first) and (len(cells) == 1 or " " in first)
         )
         total = re.fullmatch(r"(grand )?totals?:?|sum|summe|gesamt", first, re.I) and all(
             row[0].strip() != first for _, row in body[:-1]
@@ -85,7 +79,8 @@ def _drop_footer(body: Grid, width: int) -> None:
         if not (note or total):
             break
         warn(
-            f"Left out line {line}, which starts with {first[:40]!r}: it is a {'total' if total else 'note'}, not a row of data."
+            f"Left out line {line}, which starts with {first[:40]!r}: "
+            f"it is a {'total' if total else 'note'}, not a row of data."
         )
         body.pop()
 
@@ -108,14 +103,15 @@ def find_table(
         names is None
         and all(len(cells) == len(header) + 1 for _, cells in body)
         and any(cells[-1].strip() for _, cells in body)
+        and len({cells[0] for _, cells in body}) == len(body)
     ):
-        if len({cells[0] for _, cells in body}) == len(body):
-            header.insert(0, "")
+        header.insert(0, "")
     width, short = len(header), []
     for line, cells in body:
         if len(cells) > width and _filled(cells[width:]):
             raise InputError(
-                f"Line {line} has {len(cells)} fields, but the header has {width}. Put quotes round any value that contains "
+                f"Line {line} has {len(cells)} fields, but the header has {width}. "
+                f"Put quotes round any value that contains "
                 "the separator, or pass sep= or skiprows=."
             )
         if len(cells) < width:

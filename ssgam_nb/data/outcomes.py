@@ -65,9 +65,7 @@ def require(column: pd.Series, valid: Array, rule: str) -> None:
     """Refuse the first value of a column that is not `valid`."""
     if not valid.all():
         row = int(np.argmin(valid))
-        raise InputError(
-            f"Column {column.name!r} has the value {column.iloc[row]} in row {column.index[row]}. {rule}"
-        )
+        raise InputError(f"Column {column.name!r} has the value {column.iloc[row]} in row {column.index[row]}. {rule}")
 
 
 def as_counts(column: pd.Series, least: int = 0) -> Array:

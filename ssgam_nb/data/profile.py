@@ -47,9 +47,7 @@ def profile(frame: pd.DataFrame, name: str) -> Profile:
         counts = np.histogram((numbers - low) / (high - low or 1), min(16, max(distinct, 1)))[0]
         ends = from_numbers(np.array([low, high]), values)
         extent = " to ".join(f"{end:.4g}" if kind == "number" else label_of(end) for end in ends)
-    counter = (
-        kind == "number" and distinct == len(values) > 10 and bool((np.diff(as_numbers(values)) == 1).all())
-    )
+    counter = kind == "number" and distinct == len(values) > 10 and bool((np.diff(as_numbers(values)) == 1).all())
     cautions = {
         "does not vary": distinct < 2,
         f"has the value {stray_text(values)!r} among numbers": stray_text(values) is not None,

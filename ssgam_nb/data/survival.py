@@ -19,11 +19,7 @@ from ..errors import InputError, check_whole, warn
 # %% ../../nbs/api/data/survival.ipynb #cc0fa8dd
 def _cuts(times: Array, events: Array, breaks: int | Sequence[float] | None) -> Array:
     if breaks is None or np.ndim(breaks) == 0:
-        count = (
-            int(np.clip(events.sum() // 5, 8, 20))
-            if breaks is None
-            else check_whole("breaks", breaks, 1, 1000)
-        )
+        count = int(np.clip(events.sum() // 5, 8, 20)) if breaks is None else check_whole("breaks", breaks, 1, 1000)
         inner = np.quantile(times[events == 1], np.arange(1, count) / count)
     else:
         inner = np.asarray(pd.to_numeric(pd.Series(breaks), errors="coerce"), dtype=float)
@@ -32,9 +28,7 @@ def _cuts(times: Array, events: Array, breaks: int | Sequence[float] | None) -> 
     return np.unique(np.r_[0.0, inner[inner < times.max()], times.max()])
 
 
-def split_survival(
-    data: Any, time: str, event: str, *, breaks: int | Sequence[float] | None = None
-) -> pd.DataFrame:
+def split_survival(data: Any, time: str, event: str, *, breaks: int | Sequence[float] | None = None) -> pd.DataFrame:
     """Expand censored survival times into rows for a piecewise exponential model.
 
     Args:
@@ -51,9 +45,7 @@ def split_survival(
     """
     frame = as_frame(data)
     if taken := {"interval", "exposure"} & (set(frame.columns) - {time}):
-        raise InputError(
-            f"The data already have a column {min(taken)!r}, which this would replace. Rename it."
-        )
+        raise InputError(f"The data already have a column {min(taken)!r}, which this would replace. Rename it.")
     rows, notes = training_rows(frame.reset_index(drop=True), [time, event])
     times, (events, _) = as_numbers(rows[time]), as_events(rows[event])
     if times.min() <= 0:

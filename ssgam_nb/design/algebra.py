@@ -31,9 +31,7 @@ def add_terms(found: TermSet, terms: Iterable[AnyTerm]) -> TermSet:
     for term in terms:
         known = found.setdefault(key := key_of(term), term)
         if known is not term:
-            old, new = (
-                {part.label: part.options for part in each.parts if part.options} for each in (known, term)
-            )
+            old, new = ({part.label: part.options for part in each.parts if part.options} for each in (known, term))
             if old and new and old != new:
                 raise InputError(f"The formula has both {known!r} and {term!r}. Keep one.")
             found[key] = replace(term if new else known, always=known.always or term.always)
@@ -68,15 +66,11 @@ class Syntax:
 
     def __init__(self, text: str, context: Mapping[str, Any]) -> None:
         if len(text) > limits.FORMULA_LENGTH:
-            raise InputError(
-                f"The formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}."
-            )
+            raise InputError(f"The formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}.")
         masked, self._names = mask(text, CALLS)
         tree = _tree(masked, self._names) if masked.count("~") == 1 else None
         if _symbol(tree) != "~" or tree is None or len(tree.args) != 2:
-            raise InputError(
-                f"A formula needs a response, one ~ and terms, as in 'y ~ x + z', but got {text[:80]!r}."
-            )
+            raise InputError(f"A formula needs a response, one ~ and terms, as in 'y ~ x + z', but got {text[:80]!r}.")
         left, self.right = tree.args
         response = None if _symbol(left) else read_call(left.token, self._names, context)
         if response is None or response.kind != RAW:
@@ -100,9 +94,7 @@ class Syntax:
 class Expansion:
     """The terms of a parsed formula, and whether it has an intercept."""
 
-    def __init__(
-        self, syntax: Syntax, leaf: Callable[[Term], list[Term]], dot: Callable[[], list[Term]]
-    ) -> None:
+    def __init__(self, syntax: Syntax, leaf: Callable[[Term], list[Term]], dot: Callable[[], list[Term]]) -> None:
         self._syntax, self._leaf, self._dot = syntax, leaf, dot
         self._work = 0
         self.intercept = True
@@ -162,9 +154,7 @@ class Expansion:
 
     def _power(self, base: TermSet, exponent: str) -> TermSet:
         if not re.fullmatch(r"[1-9][0-9]{0,8}", exponent):
-            raise InputError(
-                "^ must be followed by a whole number from 1 up. For a power of a column, write I(x^2)."
-            )
+            raise InputError("^ must be followed by a whole number from 1 up. For a power of a column, write I(x^2).")
         if len({term.columns for term in base.values()}) == 1 and exponent != "1":
             raise InputError(
                 "^ crosses different columns. For a power of one column, write I(x^2) or lin(x, degree=2)."

@@ -87,8 +87,7 @@ def compressed(basis: Basis, rows: pd.DataFrame, columns: tuple[str, ...], width
     """A short matrix with the cross-products of `[1, basis(rows)]`."""
     rows, counts = distinct_rows(rows, columns)
     return compress(
-        np.sqrt(counts[part, None])
-        * np.column_stack([np.ones(len(counts[part])), dense(basis(rows.iloc[part]))])
+        np.sqrt(counts[part, None]) * np.column_stack([np.ones(len(counts[part])), dense(basis(rows.iloc[part]))])
         for part in row_chunks(len(rows), width, cells=max(400_000, 2 * width**2))
     )
 
@@ -121,9 +120,7 @@ def level_codes(column: pd.Series, levels: tuple[str, ...]) -> Array:
 def indicators(codes: Array, width: int) -> Matrix:
     """A sparse matrix with a one at each row's code. A code of -1 gives a row of zeros."""
     known = codes >= 0
-    return sparse.csr_array(
-        (np.ones(known.sum()), codes[known], np.r_[0, np.cumsum(known)]), (len(codes), width)
-    )
+    return sparse.csr_array((np.ones(known.sum()), codes[known], np.r_[0, np.cumsum(known)]), (len(codes), width))
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from .terms import RAW, Term, offset
 from ..errors import InputError, unknown
 
 # %% ../../nbs/api/design/calls.ipynb #27cfce55
-CONSTRUCTORS: dict[str, Callable[..., Term]] = {
-    name: kind.constructor for name, kind in TERM_TYPES.items()
-} | {"offset": offset}
+CONSTRUCTORS: dict[str, Callable[..., Term]] = {name: kind.constructor for name, kind in TERM_TYPES.items()} | {
+    "offset": offset
+}
 CALLS = [*CONSTRUCTORS, *TRANSFORMS]
 _LITERALS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False}
 
@@ -28,7 +28,8 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
     def lookup(name: str) -> Any:
         if name not in context and name not in _LITERALS:
             raise InputError(
-                f"The formula refers to {name!r}. Pass it with context={{{name!r}: ...}}, or put quotes round it if it is a word."
+                f"The formula refers to {name!r}. Pass it with context={{{name!r}: ...}}, "
+                f"or put quotes round it if it is a word."
             )
         return _LITERALS[name] if name in _LITERALS else context[name]
 

@@ -84,24 +84,18 @@ class Design:
         rows = new_rows(new_data, self.rows, names)
         parts = [part for term in terms for part in term.parts if part.kind in ("lin", "sm", "srf")]
         outside = []
-        for variable in dict.fromkeys(
-            each for part in parts if not part.option("period") for each in part.variables
-        ):
+        for variable in dict.fromkeys(each for part in parts if not part.option("period") for each in part.variables):
             trained, values = variable(self.rows), as_numbers(variable(rows))
             ends = np.array([as_numbers(trained).min(), as_numbers(trained).max()])
             if count := int(((values < ends[0]) | (values > ends[1])).sum()):
-                low, high = (
-                    f"{end:.6g}" if isinstance(end, float) else end for end in from_numbers(ends, trained)
-                )
+                low, high = (f"{end:.6g}" if isinstance(end, float) else end for end in from_numbers(ends, trained))
                 outside.append(f"{count:,} of {variable.text} ({low} to {high})")
         if outside:
             warn(f"Values outside the training range: {', '.join(outside)}. Smooths continue linearly there.")
         return rows
 
     def __repr__(self) -> str:
-        return (
-            f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
-        )
+        return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
 # %% ../../nbs/api/design/design.ipynb #719adb2b
 def realise(plan: Plan) -> Design:
@@ -129,9 +123,7 @@ def realise(plan: Plan) -> Design:
                 first_factor &= block.basis.tag != "factor"
             blocks.append(block)
         kept.append(term)
-    design = Design(
-        Formula(formula.response, kept, intercept=formula.intercept), tuple(blocks), rows, tuple(notes)
-    )
+    design = Design(Formula(formula.response, kept, intercept=formula.intercept), tuple(blocks), rows, tuple(notes))
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 

@@ -66,9 +66,7 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
             raise InputError(f"A formula cannot have {piece!r}, found in {near!r}. {hint}")
         depth += piece.endswith("(") - (piece == ")")
         if depth > limits.FORMULA_NESTING:
-            raise InputError(
-                f"The formula nests brackets more than {limits.FORMULA_NESTING} deep. Flatten it."
-            )
+            raise InputError(f"The formula nests brackets more than {limits.FORMULA_NESTING} deep. Flatten it.")
         pieces.append({"option": piece + "=", "space": " "}.get(kind, "**" if piece == "^" else piece))
     return "".join(pieces), {placeholder: name for name, placeholder in placeholders.items()}
 

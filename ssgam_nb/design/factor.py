@@ -80,6 +80,4 @@ def fit_fct(term: Term, rows: pd.DataFrame) -> Block:
     return fit_block(term, basis, rows, contrast_matrix(basis.contrasts, len(basis.levels)))
 
 
-FCT = TermType(
-    fct, fit_fct, lambda term, rows: (count := count_factor_levels(term, rows), count - 1), discrete=True
-)
+FCT = TermType(fct, fit_fct, lambda term, rows: (count := count_factor_levels(term, rows), count - 1), discrete=True)

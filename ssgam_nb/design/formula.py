@@ -94,11 +94,7 @@ def _harmonise(terms: list[AnyTerm]) -> list[AnyTerm]:
             mains[label] = main.with_options(degree=needed[main.variables])
 
     def inherit(part: Term) -> Term:
-        return (
-            part
-            if part.options or part.label not in mains
-            else replace(part, options=mains[part.label].options)
-        )
+        return part if part.options or part.label not in mains else replace(part, options=mains[part.label].options)
 
     return [
         mains[term.label] if isinstance(term, Term) else replace(term, parts=tuple(map(inherit, term.parts)))
@@ -137,9 +133,7 @@ def expand(
         if frame is None:
             raise InputError("A formula with . needs the data, to know the other columns.")
         taken = {*syntax.response.columns, *reserved}
-        taken.update(
-            name for term in written if term.kind in ("offset", "rnd", "mrf", "u") for name in term.columns
-        )
+        taken.update(name for term in written if term.kind in ("offset", "rnd", "mrf", "u") for name in term.columns)
         others = [name for name in dict.fromkeys(frame.columns) if name not in taken]
         constant.extend(name for name in others if count_up_to(column(name), 2) < 2)
         factors = {term.variables for term in written if term.kind == "fct"}

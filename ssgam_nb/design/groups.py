@@ -52,9 +52,7 @@ class Groups(Basis):
 
     def loadings(self, rows: pd.DataFrame) -> Array:
         """What each cell's coefficients multiply."""
-        return dense(
-            reduce(row_products, [other.matrix(rows) for other in self.others], np.ones((len(rows), 1)))
-        )
+        return dense(reduce(row_products, [other.matrix(rows) for other in self.others], np.ones((len(rows), 1))))
 
     def __call__(self, rows: pd.DataFrame) -> Matrix:
         cells = indicators(self.codes(rows), len(self.cells))
@@ -63,9 +61,7 @@ class Groups(Basis):
         return row_products(cells, self.loadings(rows)) if self.others else cells
 
 
-def _flat_codes(
-    groupings: tuple[Term, ...], levels: tuple[tuple[str, ...], ...], rows: pd.DataFrame
-) -> Array:
+def _flat_codes(groupings: tuple[Term, ...], levels: tuple[tuple[str, ...], ...], rows: pd.DataFrame) -> Array:
     codes = np.array(
         [level_codes(term.variables[0](rows), known) for term, known in zip(groupings, levels, strict=True)]
     )
@@ -76,18 +72,14 @@ def _flat_codes(
 def _correlated(term: Term, rows: pd.DataFrame, others: tuple[Block, ...]) -> Groups:
     relation = term.option("corr")
     if strangers := sorted(set(as_labels(term.variables[0](rows)).cat.categories) - set(relation.labels)):
-        raise InputError(
-            f"The corr of {term.label} lacks {listing(strangers, 5)}. Give it a row for every group."
-        )
+        raise InputError(f"The corr of {term.label} lacks {listing(strangers, 5)}. Give it a row for every group.")
     matrix = relation.matrix()
     values, vectors = np.linalg.eigh(matrix / np.diag(matrix).mean())
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     return Groups((term,), (relation.labels,), np.arange(len(root)), root, others)
 
 # %% ../../nbs/api/design/groups.ipynb #781f19e3
-def fit_groups(
-    term: AnyTerm, groupings: tuple[Term, ...], others: tuple[Block, ...], rows: pd.DataFrame
-) -> Block:
+def fit_groups(term: AnyTerm, groupings: tuple[Term, ...], others: tuple[Block, ...], rows: pd.DataFrame) -> Block:
     """One coefficient per cell and column of the others, centred against the constant and scaled."""
     if groupings[0].option("corr"):
         basis = _correlated(groupings[0], rows, others)

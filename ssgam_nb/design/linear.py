@@ -46,9 +46,7 @@ class Polynomials(Basis):
 
     def __call__(self, rows: pd.DataFrame) -> Array:
         x = as_numbers(self.term.variables[0](rows))
-        return np.asarray(
-            legendre.legvander(2 * (x - self.low) / (self.high - self.low) - 1, self.degree)[:, 1:]
-        )
+        return np.asarray(legendre.legvander(2 * (x - self.low) / (self.high - self.low) - 1, self.degree)[:, 1:])
 
     def natural(self) -> tuple[list[str], Array]:
         powers = np.zeros((self.degree + 1, self.degree))
@@ -62,12 +60,10 @@ def fit_lin(term: Term, rows: pd.DataFrame) -> Block:
     """Orthogonal polynomials of equal size."""
     degree = term.option("degree", 1)
     if degree > 1 and (distinct := count_levels(term, rows)) <= degree:
-        raise InputError(
-            f"{term!r} needs more than {degree} distinct values, but has {distinct}. Lower the degree."
-        )
+        raise InputError(f"{term!r} needs more than {degree} distinct values, but has {distinct}. Lower the degree.")
     basis, directions = Polynomials.spanning(term, rows, degree), np.eye(1)
     if degree > 1:
-        triangle = np.linalg.qr(compressed(basis, rows, term.columns, degree), mode="r")[1:, 1:]
+        triangle = np.linalg.qr(compressed(basis, rows, term.columns, degree)).R[1:, 1:]
         directions = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
     return fit_block(term, basis, rows, directions)
 

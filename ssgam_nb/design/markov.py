@@ -20,9 +20,7 @@ from .terms import Term, make_term
 MAP_KEEP = 0.995
 
 
-def mrf(
-    g: str, *, neighbours: Any, keep: float = MAP_KEEP, decomposition: str = "ortho", always: bool = False
-) -> Term:
+def mrf(g: str, *, neighbours: Any, keep: float = MAP_KEEP, decomposition: str = "ortho", always: bool = False) -> Term:
     """A spatial effect of regions, in which neighbours resemble each other.
 
     Args:

@@ -79,7 +79,8 @@ def make_plan(
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights."""
     if isinstance(formula, Formula):
-        formula, context = str(formula), formula.context
+        context = formula.context
+        formula = str(formula)
     if not isinstance(formula, str):
         raise InputError(
             f"The formula must be text or a Formula, not {type(formula).__name__}. It comes before the data."
@@ -96,9 +97,7 @@ def make_plan(
         rows, _ = training_rows(complete, dict.fromkeys([*response, *resolved.columns, *extra]))
     for term in resolved.terms:
         if term.kind != "offset" and resolved.response.columns in [(name,) for name in term.columns]:
-            raise InputError(
-                f"{term.label} uses the response {resolved.response.columns[0]!r}. Leave it out."
-            )
+            raise InputError(f"{term.label} uses the response {resolved.response.columns[0]!r}. Leave it out.")
     dims, dense_columns = _sizes(resolved, rows)
     if not dims and not resolved.intercept:
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")

@@ -17,7 +17,7 @@ def compress(chunks: Iterable[Array]) -> Array:
     for chunk in chunks:
         stack.append(chunk)
         if sum(map(len, stack)) > 2 * chunk.shape[1]:
-            stack = [np.linalg.qr(np.vstack(stack), mode="r")]
+            stack = [np.asarray(np.linalg.qr(np.vstack(stack), mode="r"))]
     return np.vstack(stack)
 
 # %% ../../nbs/api/design/reduction.ipynb #6960e2e3

@@ -32,9 +32,7 @@ class Relation:
     def from_entries(cls, labels: set[str], entries: dict[tuple[str, str], float]) -> "Relation":
         """Build it from entries whose two labels are in sorted order."""
         if len(labels) > limits.TERM_COLUMNS:
-            raise InputError(
-                f"There are {len(labels):,} levels; the limit is {limits.TERM_COLUMNS:,}. Merge some."
-            )
+            raise InputError(f"There are {len(labels):,} levels; the limit is {limits.TERM_COLUMNS:,}. Merge some.")
         position = {label: index for index, label in enumerate(sorted(labels))}
         kept = sorted(pair for pair, value in entries.items() if value)
         pairs = np.array([[position[a], position[b]] for a, b in kept], dtype="int64").reshape(-1, 2)
@@ -49,9 +47,7 @@ class Relation:
 
     def digest(self) -> str:
         """A fingerprint of the content, whatever its name."""
-        return hashlib.sha256(
-            repr(self.labels).encode() + self.pairs.tobytes() + self.values.tobytes()
-        ).hexdigest()
+        return hashlib.sha256(repr(self.labels).encode() + self.pairs.tobytes() + self.values.tobytes()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Relation) and self.digest() == other.digest()
@@ -128,8 +124,7 @@ def read_neighbours(value: Any) -> Relation:
         square = _from_square(table, "neighbours")
         edges = [(label, None, 1.0) for label in square.labels]
         weighted = [
-            (square.labels[a], square.labels[b], w)
-            for (a, b), w in zip(square.pairs, square.values, strict=True)
+            (square.labels[a], square.labels[b], w) for (a, b), w in zip(square.pairs, square.values, strict=True)
         ]
         listed = [*edges, *weighted]
     else:

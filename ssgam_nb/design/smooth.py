@@ -21,9 +21,7 @@ from ..errors import InputError, check_choice, check_number, check_whole
 KEEP = 0.999
 
 
-def reduction_options(
-    keep: float, decomposition: str, default: float = KEEP
-) -> dict[str, tuple[object, object]]:
+def reduction_options(keep: float, decomposition: str, default: float = KEEP) -> dict[str, tuple[object, object]]:
     """Check `keep` and `decomposition`, in the form that `make_term` takes."""
     check_choice("decomposition", decomposition, ["ortho", "mixed"])
     keep = 1.0 if keep == 1 else check_number("keep", keep, 0, 1)
@@ -111,9 +109,7 @@ def fit_sm(term: Term, rows: pd.DataFrame) -> Block:
     column = term.variables[0](rows)
     x = as_numbers(column)
     if (distinct := count_up_to(column, 6)) < free_degree(term) + 2:
-        raise InputError(
-            f"{term.label} has only {distinct} distinct values to bend through. Use lin() or fct()."
-        )
+        raise InputError(f"{term.label} has only {distinct} distinct values to bend through. Use lin() or fct().")
     axis = make_axis(
         x,
         spline_count(term, rows),

@@ -42,9 +42,7 @@ class Axis:
         return values
 
 
-def make_axis(
-    x: Array, size: int, degree: int = 3, quantiles: bool = False, period: float | None = None
-) -> Axis:
+def make_axis(x: Array, size: int, degree: int = 3, quantiles: bool = False, period: float | None = None) -> Axis:
     """An axis with `size` splines for the training values `x`."""
     low = float(x.min())
     high = float(x.max()) if period is None else low + period

@@ -56,9 +56,7 @@ class Term:
         return self.label[:-1] + written + ")" if options else self.label
 
 
-def make_term(
-    kind: str, variables: list[str | Expression], always: object = False, **options: tuple[Any, Any]
-) -> Term:
+def make_term(kind: str, variables: list[str | Expression], always: object = False, **options: tuple[Any, Any]) -> Term:
     """Build a term from options given as `name=(value, default)`."""
     expressions = tuple(Expression.of(variable) for variable in variables)
     chosen = {name: value for name, (value, default) in options.items() if value != default}
@@ -117,16 +115,12 @@ def interaction(*terms: AnyTerm | str, always: bool = False) -> Interaction:
         always: keep it in the model. That also holds if any part has `always=True`.
     """
     given = [as_term(term) for term in terms]
-    parts = tuple(
-        replace(part, always=False) if part.always else part for term in given for part in term.parts
-    )
+    parts = tuple(replace(part, always=False) if part.always else part for term in given for part in term.parts)
     made = Interaction(parts, check_flag("always", always) or any(term.always for term in given))
     if len(parts) < 2 or any(part.kind == "offset" for part in parts):
         raise InputError(f"An interaction needs two or more terms and no offset, but got {made.label!r}.")
     if len(set(made.columns)) < len(made.columns):
-        raise InputError(
-            f"{made.label} uses a column twice. For a curve in one column, use sm() or lin(degree=)."
-        )
+        raise InputError(f"{made.label} uses a column twice. For a curve in one column, use sm() or lin(degree=).")
     if made.always and parts[0].kind in (RAW, "u"):
         raise InputError(f"To keep {made.label} in the model, start it with a part that takes always=True.")
     return made

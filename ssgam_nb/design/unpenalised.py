@@ -38,9 +38,7 @@ def fit_u(term: Term, rows: pd.DataFrame) -> Block:
     return fit_block(term, basis, rows, contrast_matrix("treatment", len(basis.levels)))
 
 
-U = TermType(
-    u, fit_u, lambda term, rows: (count_factor_levels(term, rows) if _has_labels(term, rows) else 1,) * 2
-)
+U = TermType(u, fit_u, lambda term, rows: (count_factor_levels(term, rows) if _has_labels(term, rows) else 1,) * 2)
 
 # %% ../../nbs/api/design/unpenalised.ipynb #39f81ecc
 @dataclass(frozen=True)

@@ -41,12 +41,8 @@ def find_parents(terms: list[AnyTerm], rule: str) -> tuple[tuple[int, ...], ...]
             )
         lower = [other for other in products if keys[other] < keys[index]] if len(mains) > 2 else []
         parents[index] = tuple(main for main in [*mains, *lower] if main is not None)
-        if term.always and not combine(
-            terms[other].always or is_flat(terms[other]) for other in parents[index]
-        ):
-            raise InputError(
-                f"Under {rule} heredity, {term.label} can have always=True only if its parents do."
-            )
+        if term.always and not combine(terms[other].always or is_flat(terms[other]) for other in parents[index]):
+            raise InputError(f"Under {rule} heredity, {term.label} can have always=True only if its parents do.")
     return tuple(parents)
 
 # %% ../../nbs/api/posterior/arrangement.ipynb #610755cf
@@ -121,6 +117,4 @@ def arrange(design: Design, data: Observations, settings: Settings) -> Arrangeme
     centre = float(y.mean()) if design.formula.intercept else 0.0
     unit = float(y.std(ddof=1) / 2 if settings.prior.unit == "auto" else settings.prior.unit)
     flat_scale = 1e4 * float(np.sqrt(np.mean(((y - centre) / unit) ** 2)))
-    return Arrangement(
-        (*narrow, *wide), len(narrow), uncentred, centre, unit, float(data.size.mean()), flat_scale
-    )
+    return Arrangement((*narrow, *wide), len(narrow), uncentred, centre, unit, float(data.size.mean()), flat_scale)

@@ -36,9 +36,7 @@ def enlarge(term: Term, rows: pd.DataFrame) -> Term:
         larger = count_up_to(term.variables[0](rows), min(max(2 * k, 20), limits.BASIS_SIZE))
     else:
         larger = min(2 * k, 1000) if term.option("basis") else min(k * 3 // 2, 50)
-    return term.with_options(
-        k=max(k, larger), keep=round(1 - min(1 - term.option("keep", KEEP), 1 - KEEP) / 100, 12)
-    )
+    return term.with_options(k=max(k, larger), keep=round(1 - min(1 - term.option("keep", KEEP), 1 - KEEP) / 100, 12))
 
 # %% ../../nbs/api/posterior/basis_check.ipynb #326be602
 def _score_test(known: Array, extra: Array, score: Array, information: Array) -> tuple[float, float]:
@@ -47,9 +45,7 @@ def _score_test(known: Array, extra: Array, score: Array, information: Array) ->
     known, extra = known * root, extra * root
     lacking = extra - known @ (np.linalg.pinv(known, rcond=1e-10) @ extra)
     values, vectors = np.linalg.eigh(lacking.T @ lacking)
-    useful = np.flatnonzero(values > 1e-13 * np.sum(extra**2))[::-1][
-        : min(128, (len(score) - known.shape[1]) // 3)
-    ]
+    useful = np.flatnonzero(values > 1e-13 * np.sum(extra**2))[::-1][: min(128, (len(score) - known.shape[1]) // 3)]
     by_row = lacking @ (vectors[:, useful] / np.sqrt(values[useful])) * (score[:, None] / root)
     z, robust, tries = by_row.sum(axis=0), by_row.T @ by_row, []
     for m in sorted({min(2**power, len(useful)) for power in range(1, 8)} - {0}):
@@ -72,9 +68,7 @@ def check_basis(results: Results) -> pd.DataFrame:
             rich = enlarge(term, rows).with_options(decomposition="ortho")
             if term.kind == "sm" and basis_size(rich, rows) <= 80:
                 rich = enlarge(rich, rows)
-            present = [
-                other.matrix(rows) for other in design.blocks if set(other.term.columns) <= set(term.columns)
-            ]
+            present = [other.matrix(rows) for other in design.blocks if set(other.term.columns) <= set(term.columns)]
             try:
                 extra = TERM_TYPES[term.kind].fit(rich, rows).matrix(rows)
             except InputError:  # the sample has too few distinct values to bend through
@@ -93,8 +87,7 @@ def refined_formula(results: Results, labels: list[str]) -> Formula:
     for term in formula.terms:
         if isinstance(term, Interaction):
             pinned = [
-                part.with_options(k=basis_size(part, rows)) if part.label in labels else part
-                for part in term.parts
+                part.with_options(k=basis_size(part, rows)) if part.label in labels else part for part in term.parts
             ]
             term = replace(term, parts=tuple(pinned))
         elif term.label in labels:
@@ -115,9 +108,9 @@ def missing_trends(results: Results) -> list[str]:
                 x = as_numbers(term.variables[0](design.rows.iloc[sample]))
                 x = (x - x.mean()) / (x.std() or 1)
                 if (
-                    _score_test(
-                        np.ones((len(x), 1)), np.vander(x, free_degree(term) + 1)[:, :-1], score, information
-                    )[0]
+                    _score_test(np.ones((len(x), 1)), np.vander(x, free_degree(term) + 1)[:, :-1], score, information)[
+                        0
+                    ]
                     < 1e-4
                 ):
                     notes.append(

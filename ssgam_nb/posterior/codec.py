@@ -93,6 +93,4 @@ def decode(value: Any, pools: dict[str, Array]) -> Any:
         return numbers.astype(value["dtype"]).reshape(value["shape"])
     if value["is"] == "mapping":
         return {key: decode(item, pools) for key, item in value["items"].items()}
-    return _classes()[value["is"]](
-        **{name: decode(item, pools) for name, item in value.items() if name != "is"}
-    )
+    return _classes()[value["is"]](**{name: decode(item, pools) for name, item in value.items() if name != "is"})

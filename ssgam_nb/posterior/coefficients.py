@@ -26,9 +26,9 @@ def _natural(block: Block) -> tuple[list[str], Array] | None:
         if len(parts) < len(block.basis.parts):
             return None
         matrix = reduce(np.kron, [matrix for _, matrix in parts])
-        return [
-            ":".join(names) for names in product(*(names for names, _ in parts))
-        ], matrix @ block.transform[: matrix.shape[1]]
+        return [":".join(names) for names in product(*(names for names, _ in parts))], matrix @ block.transform[
+            : matrix.shape[1]
+        ]
     if (found := block.basis.natural()) is None:
         return None
     return [f"{block.term.label}[{name}]" if name else block.term.label for name in found[0]], found[1][

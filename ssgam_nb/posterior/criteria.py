@@ -60,7 +60,8 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
     if log_likelihood:
         if (needed := 16 * len(y) * results.posterior["w"].size) > limits.memory_limit():
             raise InputError(
-                f"The log likelihood of every row would need {needed / 1e9:.0f} GB. Use compare(), which works in chunks."
+                f"The log likelihood of every row would need {needed / 1e9:.0f} GB. "
+                f"Use compare(), which works in chunks."
             )
         values = np.concatenate(list(_log_likelihood(results)), axis=2)
         groups["log_likelihood"] = xr.Dataset(
@@ -113,8 +114,4 @@ def compare_results(fits: Mapping[str, Results]) -> pd.DataFrame:
             "dic": figures["dic"],
             "p_dic": figures["p_dic"],
         }
-    return (
-        pd.DataFrame.from_dict(table, orient="index")
-        .rename_axis("model")
-        .sort_values("elpd_loo", ascending=False)
-    )
+    return pd.DataFrame.from_dict(table, orient="index").rename_axis("model").sort_values("elpd_loo", ascending=False)

@@ -28,9 +28,7 @@ def measure(statistic: str, series: Array, **options: Any) -> Array:
         if statistic == "rhat" and len(series) == 1:  # compare the halves of a lone chain
             series = series[0, : series.shape[1] // 2 * 2].reshape(2, -1, series.shape[2])
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            found[moving] = getattr(array_stats, statistic)(
-                np.moveaxis(series[:, :, moving], 2, 0), **options
-            )
+            found[moving] = getattr(array_stats, statistic)(np.moveaxis(series[:, :, moving], 2, 0), **options)
     return found
 
 

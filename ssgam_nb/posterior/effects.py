@@ -82,12 +82,8 @@ def choose_effect(design: Design, names: Sequence[str]) -> Effect:
 def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
     """The levels of a column, or None if the effect is continuous in it."""
     values = design.rows[column]
-    parts = [
-        part for index in effect.terms for part in design.blocks[index].term.parts if column in part.columns
-    ]
-    if not any(
-        TERM_TYPES[part.kind].discrete or (part.kind == "u" and kind_of(values) == "label") for part in parts
-    ):
+    parts = [part for index in effect.terms for part in design.blocks[index].term.parts if column in part.columns]
+    if not any(TERM_TYPES[part.kind].discrete or (part.kind == "u" and kind_of(values) == "label") for part in parts):
         return None
     if len(effect.terms) == 1 and parts[0].variables[0].is_column:
         basis = design.blocks[effect.terms[0]].basis
@@ -109,11 +105,7 @@ def make_grid(design: Design, effect: Effect) -> dict[str, pd.Series]:
     for column, found in levels.items():
         if found is None:
             x = as_numbers(design.rows[column])
-            points = (
-                np.linspace(x.min(), x.max(), count)
-                if column in numeric[:2]
-                else np.quantile(x, [0.1, 0.5, 0.9])
-            )
+            points = np.linspace(x.min(), x.max(), count) if column in numeric[:2] else np.quantile(x, [0.1, 0.5, 0.9])
             found = from_numbers(np.unique(points), design.rows[column])
         grid[column] = found.reset_index(drop=True)
     if (size := prod(map(len, grid.values()))) > 500_000:
@@ -134,9 +126,7 @@ def grid_rows(grid: dict[str, pd.Series]) -> pd.DataFrame:
     )
 
 # %% ../../nbs/api/posterior/effects.ipynb #e732d522
-def evaluate(
-    results: Results, effect: Effect, rows: pd.DataFrame, interval: float, response: bool = False
-) -> Array:
+def evaluate(results: Results, effect: Effect, rows: pd.DataFrame, interval: float, response: bool = False) -> Array:
     """The mean and interval of an effect at some rows."""
     design, band = results.design, np.full((len(rows), 3), np.nan)
     if effect.per is None:

@@ -45,7 +45,7 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
 def link_chunks(
     results: Results, rows: pd.DataFrame, terms: Sequence[int] | None = None
 ) -> Iterator[tuple[Array, Array]]:
-    """Positions of rows, and their draws of the predictor, of shape (rows, draws). `terms` picks some, with no offset."""
+    """Positions of rows, and the predictor there, of shape (rows, draws). `terms` sums only some, with no offset."""
     design, beta = results.design, results.flat("beta")
     chosen = range(len(design.blocks)) if terms is None else terms
     grouped = [index for index in chosen if isinstance(design.blocks[index].basis, Groups)]
@@ -90,8 +90,7 @@ def predict_terms(results: Results, new_data: Any) -> pd.DataFrame:
         positions = np.flatnonzero(complete)[chunk]
         part = rows.iloc[positions]
         terms = [
-            block.times(part, results.mean_beta[span])
-            for block, span in zip(design.blocks, design.spans, strict=True)
+            block.times(part, results.mean_beta[span]) for block, span in zip(design.blocks, design.spans, strict=True)
         ]
         values[positions] = np.column_stack([*terms, design.offset(part)])[:, : len(labels)]
     return pd.DataFrame(values, rows.index, labels)
@@ -103,9 +102,7 @@ def _sizes(results: Results, new_data: Any, count: int) -> Array:
         return results.target.data.size
     frame = as_frame(new_data).reset_index(drop=True)
     if not set(settings.size_columns) <= set(frame.columns) and settings.trials is not None:
-        raise InputError(
-            f"To draw observations, the new data need the column of trials, {settings.trials!r}."
-        )
+        raise InputError(f"To draw observations, the new data need the column of trials, {settings.trials!r}.")
     if not count or not set(settings.size_columns) & set(frame.columns):
         return np.ones(count)
     rows, _ = training_rows(frame, settings.size_columns)

@@ -23,29 +23,26 @@ def read_size(rows: pd.DataFrame, settings: Settings) -> Array:
     if settings.weights is None:
         return np.ones(len(rows))
     weights = as_numbers(rows[settings.weights])
-    require(
-        rows[settings.weights], weights > 0, "Weights must be above 0. Drop the rows that should not count."
-    )
+    require(rows[settings.weights], weights > 0, "Weights must be above 0. Drop the rows that should not count.")
     return weights
 
 
-def read_response(
-    formula: Formula, rows: pd.DataFrame, settings: Settings
-) -> tuple[Array, Array, str | None]:
+def _words(column: pd.Series) -> list[str]:
+    """The levels of a column that cannot be read as numbers."""
+    if kind_of(column) != "label":
+        return []
+    levels = column.cat.categories.difference(["False", "True"])
+    return list(levels[pd.to_numeric(levels, errors="coerce").isna()])
+
+
+def read_response(formula: Formula, rows: pd.DataFrame, settings: Settings) -> tuple[Array, Array, str | None]:
     """The response, each row's size, and the label of the event if the response is binary."""
     column, size, values = formula.response(rows), read_size(rows, settings), FAMILIES[settings.family].values
     event = None
     if values == "successes" and settings.trials is None:
         y, event = as_events(column)
-    elif (
-        kind_of(column) == "label"
-        and column.nunique() == 2
-        and not set(column) <= {"True", "False"}
-        and values == "numbers"
-        and pd.to_numeric(column.cat.categories, errors="coerce").hasnans
-    ):
-        labels = listing(column.cat.categories)
-        raise InputError(f"The response {column.name!r} has the labels {labels}. Use family='binomial'.")
+    elif len(words := _words(column)) == 2 == column.nunique():
+        raise InputError(f"The response {column.name!r} has the labels {listing(words)}. Use family='binomial'.")
     else:
         y = as_numbers(column) if values == "numbers" else as_counts(column)
     if values == "successes":

@@ -13,7 +13,7 @@ import xarray as xr
 from ..arrays import Array, row_chunks
 from ..design.design import Design
 from .target import Target
-from ..sampler.chains import Checkpoint, Draws
+from ..sampler.chains import Checkpoint, Draws, one_thread
 
 # %% ../../nbs/api/posterior/results.ipynb #7192c903
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,7 @@ class Results:
         return np.asarray(self.flat("beta").mean(axis=0))
 
     @cached_property
+    @one_thread()
     def fitted(self) -> tuple[Array, Array]:
         """The mean predictor of the training rows, and each selectable term's product with the sum of those terms."""
         design = self.design
@@ -78,11 +79,7 @@ def label_draws(design: Design, variables: dict[str, Array]) -> xr.Dataset:
         {"chain": np.arange(chains), "draw": np.arange(draws)},
     )
     return labelled.assign_coords(
-        {
-            name: np.array(labels, dtype=object)
-            for name, labels in coordinates(design).items()
-            if name in labelled.dims
-        }
+        {name: np.array(labels, dtype=object) for name, labels in coordinates(design).items() if name in labelled.dims}
     )
 
 

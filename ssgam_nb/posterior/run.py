@@ -24,9 +24,7 @@ GROUP = 4
 class Run:
     """Chains on their way to `target.settings.draws` draws, from the start or from `earlier` results."""
 
-    def __init__(
-        self, target: Target, earlier: Results | None = None, problem: Problem | None = None
-    ) -> None:
+    def __init__(self, target: Target, earlier: Results | None = None, problem: Problem | None = None) -> None:
         settings, problem = target.settings, problem or target.problem()
         self.target, self.earlier = target, earlier
         sizes = [min(GROUP, settings.chains - start) for start in range(0, settings.chains, GROUP)]
@@ -68,9 +66,7 @@ class Run:
     def advance(self, sweeps: int) -> None:
         """Make some sweeps here, but none past the total."""
         sweeps = min(sweeps, self.total - self.done)
-        self.record(
-            [group.advance(start, sweeps) for group, start in zip(self.groups, self.checkpoints, strict=True)]
-        )
+        self.record([group.advance(start, sweeps) for group, start in zip(self.groups, self.checkpoints, strict=True)])
 
     def chunks(self, seconds: float = 0.1) -> Iterator[None]:
         """Run to the end, pausing about every `seconds`."""
@@ -89,18 +85,12 @@ class Run:
     def results(self) -> Results:
         """The draws so far. There must be at least one."""
         target = replace(self.target, settings=replace(self.target.settings, draws=self.draws))
-        names = dict.fromkeys(
-            name for _, draws in self._chunks for name in draws if not name.startswith("warmup_")
-        )
+        names = dict.fromkeys(name for _, draws in self._chunks for name in draws if not name.startswith("warmup_"))
         parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
         if names:
             parts.append(to_datasets(target, {name: np.asarray(self.trace(name)) for name in names}))
         posterior, stats = (
-            pieces[0]
-            if len(pieces) == 1
-            else xr.concat(pieces, "draw").assign_coords(draw=np.arange(self.draws))
+            pieces[0] if len(pieces) == 1 else xr.concat(pieces, "draw").assign_coords(draw=np.arange(self.draws))
             for pieces in zip(*parts, strict=True)
         )
-        return Results(
-            target, posterior.assign_attrs(seed=str(target.settings.seed)), stats, self.checkpoints
-        )
+        return Results(target, posterior.assign_attrs(seed=str(target.settings.seed)), stats, self.checkpoints)

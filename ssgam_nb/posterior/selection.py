@@ -40,6 +40,4 @@ def visited_models(results: Results, threshold: float) -> pd.DataFrame:
     order = np.argsort(-counts, kind="stable")
     share, index = counts[order] / len(inside), pd.RangeIndex(1, len(order) + 1, name="model")
     terms = pd.DataFrame(inside[first[order]], index, list(results.posterior["term"].to_numpy()))
-    return pd.concat(
-        [pd.DataFrame({"probability": share, "cumulative": share.cumsum()}, index), terms], axis=1
-    )
+    return pd.concat([pd.DataFrame({"probability": share, "cumulative": share.cumsum()}, index), terms], axis=1)

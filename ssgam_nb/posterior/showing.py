@@ -18,16 +18,10 @@ from .effects import Effect, choose_effect, terms_within
 def _slope_column(term: AnyTerm) -> str | None:
     """The column whose slope a term varies, if it is such a term."""
     lines = [
-        part
-        for part in term.parts
-        if part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
+        part for part in term.parts if part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
     ]
     places = [part for part in term.parts if part.kind in ("srf", "mrf", "rnd")]
-    return (
-        lines[0].columns[0]
-        if len(lines) == 1 and places and len(lines) + len(places) == len(term.parts)
-        else None
-    )
+    return lines[0].columns[0] if len(lines) == 1 and places and len(lines) + len(places) == len(term.parts) else None
 
 
 def _as_slope(design: Design, effect: Effect) -> Effect:
@@ -39,10 +33,7 @@ def _as_slope(design: Design, effect: Effect) -> Effect:
         index
         for index, term in zip(effect.terms, terms, strict=True)
         if any(
-            part.columns == (per,)
-            and part.kind in ("lin", "u")
-            and part.variables[0].is_column
-            and not part.options
+            part.columns == (per,) and part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
             for part in term.parts
         )
     )
@@ -52,11 +43,7 @@ def _as_slope(design: Design, effect: Effect) -> Effect:
 def effects_to_show(design: Design, names: Sequence[str], cumulative: bool) -> list[Effect]:
     """The panels for some names, or for the whole model."""
     chosen = choose_effect(design, names) if names else None
-    terms = (
-        chosen.terms
-        if chosen
-        else tuple(index for index, block in enumerate(design.blocks) if block.term.columns)
-    )
+    terms = chosen.terms if chosen else tuple(index for index, block in enumerate(design.blocks) if block.term.columns)
     if not terms:
         raise InputError("This model has only an intercept, so there is no effect to draw.")
     used = {index: design.blocks[index].term.columns for index in terms}

@@ -36,9 +36,7 @@ def _pack(values: pd.Index) -> tuple[Any, dict[str, Any]]:
             "dtype": str(values.dtype),
         }
     labels = pd.Categorical(values)
-    levels = [
-        level if isinstance(level, str | int | float) else str(level) for level in labels.categories.tolist()
-    ]
+    levels = [level if isinstance(level, str | int | float) else str(level) for level in labels.categories.tolist()]
     return labels.codes.astype("int32"), {"name": name, "dtype": str(values.dtype), "levels": levels}
 
 
@@ -49,7 +47,7 @@ def _unpack(numbers: Any, about: dict[str, Any]) -> pd.Index:
     levels = pd.Index(about["levels"], dtype=object)
     if about["dtype"] == "category":
         return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels), name=about["name"])
-    values = pd.Index(np.append(levels, None)[numbers], dtype=object, name=about["name"])
+    values = pd.Index(np.array([*levels, None], dtype=object)[numbers], dtype=object, name=about["name"])
     try:
         return values.astype(about["dtype"])
     except (TypeError, ValueError):  # an unusual index comes back as its text
@@ -85,33 +83,24 @@ def save(results: Results, path: str | os.PathLike[str]) -> None:
         {name: _printable(results.posterior[name].to_numpy()) for name in ("coef", "term")}
     )
     groups = {
-        "/": root.assign_attrs(
-            format=FORMAT, format_version=VERSION, formula=_printable([str(design.formula)]).item()
-        ),
+        "/": root.assign_attrs(format=FORMAT, format_version=VERSION, formula=_printable([str(design.formula)]).item()),
         "sample_stats": results.stats,
         "data": xr.Dataset({name: ("row", numbers) for name, numbers in data.items()}),
         "model": xr.Dataset(
-            {
-                name: (f"{name}_index", values)
-                for name, values in (encoder.pools() | {"manifest": manifest}).items()
-            }
+            {name: (f"{name}_index", values) for name, values in (encoder.pools() | {"manifest": manifest}).items()}
         ),
     }
 
     def write(draft: Path) -> None:
         for name, group in groups.items():
             checked = {key: {"fletcher32": True} for key, values in group.items() if values.size}
-            group.to_netcdf(
-                draft, mode="w" if name == "/" else "a", group=name, engine="h5netcdf", encoding=checked
-            )
+            group.to_netcdf(draft, mode="w" if name == "/" else "a", group=name, engine="h5netcdf", encoding=checked)
 
     write_atomically(path, write)
 
 # %% ../../nbs/api/posterior/storage.ipynb #fc664d97
 def _group(path: Path, name: str) -> xr.Dataset:
-    with xr.open_dataset(
-        path, group=name, engine="h5netcdf", decode_times=False, decode_timedelta=False
-    ) as group:
+    with xr.open_dataset(path, group=name, engine="h5netcdf", decode_times=False, decode_timedelta=False) as group:
         return group.load()
 
 
@@ -144,9 +133,7 @@ def load(path: str | os.PathLike[str]) -> Results:
     """Read a fit of any format version so far."""
     if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
         raise InputError(f"There is no file {str(path)!r}.")
-    foreign = InputError(
-        f"{str(path)!r} is not a fit saved by ssgam_nb. To read a table of data, use read_table()."
-    )
+    foreign = InputError(f"{str(path)!r} is not a fit saved by ssgam_nb. To read a table of data, use read_table().")
     with file.open("rb") as opened:
         if not b"\x89HDF\r\n\x1a\n".startswith(opened.read(8)):
             raise foreign
@@ -156,7 +143,8 @@ def load(path: str | os.PathLike[str]) -> Results:
             raise foreign
         if (version := int(root.attrs["format_version"])) not in _READERS:
             raise InputError(
-                f"{str(path)!r} has format version {version}, from a newer release; this one reads up to {VERSION}. Upgrade ssgam_nb."
+                f"{str(path)!r} has format version {version}, from a newer release; "
+                f"this one reads up to {VERSION}. Upgrade ssgam_nb."
             )
         return _READERS[version](file, root)
     except (InputError, MemoryError):

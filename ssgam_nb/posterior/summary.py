@@ -20,10 +20,12 @@ STYLE = """<style>
 .ssgam {line-height: 1.4} .ssgam h4 {margin: .9em 0 .3em; font-size: 1.05em}
 .ssgam table {border-collapse: collapse; margin: 0 !important; table-layout: auto !important; font-size: 13px}
 .ssgam tr {background: none !important}
-.ssgam th, .ssgam td {padding: 2px 9px !important; text-align: right; font-variant-numeric: tabular-nums; vertical-align: top !important}
+.ssgam th, .ssgam td {padding: 2px 9px !important; text-align: right;
+  font-variant-numeric: tabular-nums; vertical-align: top !important}
 .ssgam tbody th, .ssgam thead th:first-child {text-align: left !important; font-weight: normal}
 .ssgam thead th {border-bottom: 1px solid #8888; font-weight: 600 !important}
-.ssgam .facts td {text-align: left !important; overflow-wrap: anywhere} .ssgam .facts th {opacity: .7; white-space: nowrap}
+.ssgam .facts td {text-align: left !important; overflow-wrap: anywhere}
+.ssgam .facts th {opacity: .7; white-space: nowrap}
 .ssgam .note {border-left: 4px solid #e69f00; background: #e69f0022; padding: 4px 10px; margin: 6px 0; max-width: 60em}
 .ssgam .tables {display: flex; flex-wrap: wrap; gap: 0 3em} .ssgam .tables > div {max-width: 100%; overflow-x: auto}
 .ssgam small {opacity: .7}
@@ -73,10 +75,7 @@ class Summary:
                     break_long_words=False,
                 )
             )
-        lines += [
-            "\n" + textwrap.fill(note, 110, initial_indent="! ", subsequent_indent="  ")
-            for note in self._notes
-        ]
+        lines += ["\n" + textwrap.fill(note, 110, initial_indent="! ", subsequent_indent="  ") for note in self._notes]
         for heading, table, footnote in self._tables:
             lines += ["", heading, table.to_string(index_names=False), *filter(None, [footnote])]
         return "\n".join(lines)
@@ -91,7 +90,8 @@ class Summary:
             for heading, table, footnote in self._tables
         )
         return html_block(
-            f'<h4>{escape(self._title)}</h4><table class="facts">{facts}</table>{notes}<div class="tables">{tables}</div>'
+            f'<h4>{escape(self._title)}</h4><table class="facts">{facts}</table>{notes}<div '
+            f'class="tables">{tables}</div>'
         )
 
 
@@ -104,12 +104,13 @@ def _facts(results: Results) -> dict[str, str]:
     settings, prior = target.settings, target.settings.prior
     facts = {
         "Model": str(design.formula),
-        "Size": f"{len(design.rows):,} observations; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms",
+        "Size": (
+            f"{len(design.rows):,} observations; {sum(design.dims):,} coefficients "
+            f"in {len(design.blocks):,} model terms"
+        ),
     }
     if target.event is not None:
-        facts["Event"] = (
-            f"{design.formula.response.text} = {target.event}, in {target.data.y.mean():.1%} of rows"
-        )
+        facts["Event"] = f"{design.formula.response.text} = {target.event}, in {target.data.y.mean():.1%} of rows"
     facts |= {
         name: column
         for name, column in [("Trials", settings.trials), ("Weights", settings.weights)]
@@ -121,19 +122,13 @@ def _facts(results: Results) -> dict[str, str]:
         + [f"unit = {target.arrangement.unit:.4g}"] * target.gaussian
         + [f"{prior.heredity} heredity"] * bool(prior.heredity)
     )
-    sampler = (
-        "collapsed sampler"
-        if settings.sampler == "collapsed"
-        else "the paper's sampler, which is approximate"
-    )
+    sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
         f"{settings.chains} chains of {settings.draws:,} draws after a warm-up of {settings.warmup:,}; "
         f"thinning {settings.thin}; seed {settings.seed}; {sampler}"
     )
     if rates := [
-        f"{float(rate.mean()):.2f} for {str(name)[7:]}"
-        for name, rate in results.stats.items()
-        if name != "deviance"
+        f"{float(rate.mean()):.2f} for {str(name)[7:]}" for name, rate in results.stats.items() if name != "deviance"
     ]:
         facts["Acceptance"] = ", ".join(rates)
     facts["Deviance"] = (
@@ -150,14 +145,10 @@ def _tables(results: Results, inclusion: pd.DataFrame) -> list[tuple[str, pd.Dat
     tables = []
     if len(inclusion):
         terms = (
-            inclusion.drop(columns="dim")
-            .map(lambda value: f"{round(value, 3) + 0.0:.3f}")
-            .assign(dim=inclusion["dim"])
+            inclusion.drop(columns="dim").map(lambda value: f"{round(value, 3) + 0.0:.3f}").assign(dim=inclusion["dim"])
         )
         terms[""] = ["*" * sum(p > edge for edge in (0.25, 0.5, 0.9)) for p in inclusion["probability"]]
-        tables.append(
-            ("Inclusion probability and importance", terms, "* above 0.25, ** above 0.5, *** above 0.9")
-        )
+        tables.append(("Inclusion probability and importance", terms, "* above 0.25, ** above 0.5, *** above 0.9"))
         models = visited_models(results, 0.5).head(8)
         inside = models.iloc[:, 2:].T
         shares = models.iloc[:, :2].T.map("{:.3f}".format)
@@ -180,5 +171,8 @@ def _tables(results: Results, inclusion: pd.DataFrame) -> list[tuple[str, pd.Dat
 
 def summarise_fit(results: Results, inclusion: pd.DataFrame, notes: list[str]) -> Summary:
     """Gather the summary of a fit."""
-    title = f"Spike-and-slab additive model for {results.target.settings.family.replace('ga', 'Ga').replace('po', 'Po')} data"
+    title = (
+        f"Spike-and-slab additive model for "
+        f"{results.target.settings.family.replace('ga', 'Ga').replace('po', 'Po')} data"
+    )
     return Summary(title, _facts(results), notes, _tables(results, inclusion))

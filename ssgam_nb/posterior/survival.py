@@ -19,9 +19,7 @@ from .prediction import link_chunks, obs_labels
 from .results import Results
 
 # %% ../../nbs/api/posterior/survival.ipynb #681eb28e
-def survival_curves(
-    results: Results, new_data: Any, times: Sequence[float] | None, interval: float
-) -> xr.Dataset:
+def survival_curves(results: Results, new_data: Any, times: Sequence[float] | None, interval: float) -> xr.Dataset:
     """The mean and interval of S(t) for each row of `new_data`."""
     design = results.design
     if results.target.settings.family != "poisson" or "offset(log(exposure))" not in [
@@ -38,9 +36,7 @@ def survival_curves(
         midpoints, cuts = np.ones(1), np.array([0, np.inf])
         end = design.rows["exposure"].groupby(design.rows.index.to_flat_index()).sum().max()
     grid = (
-        np.linspace(0, end, 201)
-        if times is None
-        else pd.to_numeric(pd.Series(times), errors="coerce").to_numpy(float)
+        np.linspace(0, end, 201) if times is None else pd.to_numeric(pd.Series(times), errors="coerce").to_numpy(float)
     )
     if not np.all((grid >= 0) & (grid <= cuts[-1] * (1 + 1e-9))):
         raise InputError(f"times must lie between 0 and the end of follow-up, {end:g}, but got {times!r}.")
@@ -53,9 +49,7 @@ def survival_curves(
         hazard = np.full((len(rows), results.posterior["w"].size), np.nan)
         for positions, eta in link_chunks(results, rows):
             hazard[positions] = results.target.family.mean(eta)
-        for person, own in zip(
-            batch, hazard.reshape(len(batch), len(midpoints), hazard.shape[1]), strict=True
-        ):
+        for person, own in zip(batch, hazard.reshape(len(batch), len(midpoints), hazard.shape[1]), strict=True):
             band[person] = summarise(np.exp(-spent @ own), interval)
     variables = {name: (("obs", "time"), band[:, :, k]) for k, name in enumerate(BAND)}
     return xr.Dataset(variables, {"obs": obs_labels(people.index), "time": grid}, {"interval": interval})

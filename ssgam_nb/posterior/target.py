@@ -74,17 +74,12 @@ def estimate_memory(dims: Mapping[str, int], dense_columns: int, rows: int, sett
     if settings.sampler == "paper":
         dense_columns = columns
     gram = 5 * (dense_columns + 1) * columns
-    draws = (
-        3 * settings.chains * settings.draws * (columns + 4 * len(dims) + 4)
-        + 2 * settings.chains * settings.warmup
-    )
+    draws = 3 * settings.chains * settings.draws * (columns + 4 * len(dims) + 4) + 2 * settings.chains * settings.warmup
     design = 0 if settings.family == "gaussian" else rows * (3 * dense_columns + 12 * settings.chains)
     return 8.0 * (gram + draws + design)
 
 
-def plan_fit(
-    formula: str | Formula, data: Any, settings: Settings, context: Mapping[str, Any] | None
-) -> Plan:
+def plan_fit(formula: str | Formula, data: Any, settings: Settings, context: Mapping[str, Any] | None) -> Plan:
     """Make the cheap checks of a model: its formula, its response and its size."""
     plan = make_plan(formula, data, context, extra=settings.size_columns, missing=settings.missing)
     limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(plan.rows), settings), plan.dims)
@@ -92,16 +87,12 @@ def plan_fit(
     return plan
 
 
-def prepare(
-    formula: str | Formula, data: Any, settings: Settings, context: Mapping[str, Any] | None = None
-) -> Target:
+def prepare(formula: str | Formula, data: Any, settings: Settings, context: Mapping[str, Any] | None = None) -> Target:
     """Check a model and build its design."""
     with one_thread():
         design = realise(plan_fit(formula, data, settings, context))
     y, size, event = read_response(design.formula, design.rows, settings)
     observations = Observations(y, size, design.offset(design.rows))
     arrangement = arrange(design, observations, settings)
-    arrangement.layout(
-        design, settings.prior.heredity
-    )  # refuses an interaction that heredity would never let in
+    arrangement.layout(design, settings.prior.heredity)  # refuses an interaction that heredity would never let in
     return Target(design, observations, event, settings, arrangement)

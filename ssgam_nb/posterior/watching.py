@@ -37,16 +37,12 @@ def glance(run: Run, most_terms: int = 40) -> Glance:
         if (w := run.trace(prefix + "w")) is not None:
             pieces.append(
                 (
-                    deviance_draws(
-                        target, {name: np.asarray(run.trace(prefix + name)) for name in ("misfit", "phi")}
-                    ),
+                    deviance_draws(target, {name: np.asarray(run.trace(prefix + name)) for name in ("misfit", "phi")}),
                     w,
                 )
             )
     deviance, w = (np.concatenate(arrays, axis=1) for arrays in zip(*pieces, strict=True))
-    sweeps = (
-        np.r_[np.arange(w.shape[1] - run.draws), settings.warmup + settings.thin * np.arange(run.draws)] + 1
-    )
+    sweeps = np.r_[np.arange(w.shape[1] - run.draws), settings.warmup + settings.thin * np.arange(run.draws)] + 1
 
     slabs = [earlier.posterior["p_slab"].to_numpy()] if earlier else []
     if (latest := run.trace("p_slab")) is not None:
@@ -54,9 +50,7 @@ def glance(run: Run, most_terms: int = 40) -> Glance:
     if not slabs:
         return Glance(sweeps, deviance, w, pd.DataFrame(), np.nan, np.nan)
     p_slab = np.concatenate(slabs, axis=1)
-    inclusion = pd.DataFrame(
-        p_slab.mean(axis=1).T, [target.design.labels[index] for index in target.design.selectable]
-    )
+    inclusion = pd.DataFrame(p_slab.mean(axis=1).T, [target.design.labels[index] for index in target.design.selectable])
     doubtful = np.argsort(-inclusion.std(axis=1, ddof=0).to_numpy())[:4]
     series = np.dstack([deviance[:, -run.draws :], w[:, -run.draws :], p_slab[:, :, doubtful]])
     r_hat, ess = (

@@ -68,9 +68,7 @@ def _remote_chunks(runs: Sequence[Run], executor: Executor) -> Iterator[None]:
             for run in active
             for group, start in zip(run.groups, run.checkpoints, strict=True)
         ]
-        outcomes = _spread(
-            executor, tasks, PATIENCE + 10 * per_sweep * len(active) * max(task[2] for task in tasks)
-        )
+        outcomes = _spread(executor, tasks, PATIENCE + 10 * per_sweep * len(active) * max(task[2] for task in tasks))
         if isinstance(outcomes, str):
             warn(
                 f"The executor failed ({outcomes}). Sampling goes on in this process, with the same result.",
@@ -86,9 +84,7 @@ def complete(runs: Sequence[Run], executor: Executor | None = None, progress: bo
     """Take runs to their ends."""
     if executor is not None and not isinstance(executor, Executor):
         hint = " For a Dask client, pass client.get_executor()." * hasattr(executor, "get_executor")
-        raise InputError(
-            f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}.{hint}"
-        )
+        raise InputError(f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}.{hint}")
     sources = [] if executor is None else [_remote_chunks(runs, executor)]
     before = sum(run.done for run in runs)
     with tqdm(

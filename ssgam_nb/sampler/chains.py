@@ -30,14 +30,23 @@ _controller = cache(ThreadpoolController)
 
 
 @contextmanager
+def _changing_limits() -> Iterator[None]:
+    with _lock:
+        yield
+        # From 3.8, threadpoolctl ignores all other threads until the one that set a limit leaves a `with` block.
+        with _controller().limit(limits=None):
+            pass
+
+
+@contextmanager
 def one_thread() -> Iterator[None]:
     """Keep BLAS to one thread."""
-    with _lock:
+    with _changing_limits():
         _limits.append(_controller().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
-        with _lock:
+        with _changing_limits():
             _limits.pop().restore_original_limits()
 
 # %% ../../nbs/api/sampler/chains.ipynb #1ce487dc
@@ -68,11 +77,7 @@ class Chains:
     def _kernel(self) -> Kernel:
         if self.sampler == "paper":
             return PaperKernel(self.problem)
-        return (
-            ConjugateKernel(self.problem)
-            if isinstance(self.problem, Sufficient)
-            else CorrectedKernel(self.problem)
-        )
+        return ConjugateKernel(self.problem) if isinstance(self.problem, Sufficient) else CorrectedKernel(self.problem)
 
     def start(self, seed: np.random.SeedSequence, chains: int) -> Checkpoint:
         """The checkpoint before the first sweep."""

@@ -57,9 +57,7 @@ class Collapse:
         signs: Array,
     ) -> None:
         layout, terms = curvature.layout, len(curvature.layout.dims)
-        self._count = count = (
-            16 if layout.edges[-1] <= 80 else 7
-        )  # candidates are nearly free in a small model
+        self._count = count = 16 if layout.edges[-1] <= 80 else 7  # candidates are nearly free in a small model
         self._curvature, self._heredity, self._w = curvature, heredity, state.w
         alpha, log_proposal = draw_candidates(
             rng, prior, state.alpha.T, layout.dims, curvature.peaks[:, None] / state.phi, count
@@ -111,9 +109,7 @@ class Collapse:
         first = np.arange(0, chains * count, count)
         picks = np.zeros(alpha.shape[::-1], dtype=int)
         for terms, span, coupling, members, owner in turns:
-            pull = (
-                self._curvature.pull(columns.T, terms.start).T if coupling is None else coupling.dot(columns)
-            )
+            pull = self._curvature.pull(columns.T, terms.start).T if coupling is None else coupling.dot(columns)
             r = (target[span] - pull).repeat(count, 1)
             if coupling is None and not layout.flat[terms.start]:
                 value, weight = self._with_own_signs(terms.start, r)
@@ -125,9 +121,7 @@ class Collapse:
                 value += e[span]
             weight += c[terms]
             if terms.start in linked:
-                slab, spike = (self._twice_phi * self._heredity.factors(gamma, self._w, terms.start)).repeat(
-                    count, 1
-                )
+                slab, spike = (self._twice_phi * self._heredity.factors(gamma, self._w, terms.start)).repeat(count, 1)
                 weight += np.where(self._gamma[terms], slab, spike)
             pick = weight.reshape(-1, chains, count).argmax(2, out=picks[terms]) + first
             if owner is None:

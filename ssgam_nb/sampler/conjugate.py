@@ -41,9 +41,7 @@ class ConjugateKernel(Kernel):
         beta, alpha, gamma = curvature.turn(state.beta), state.alpha.copy(), state.gamma.copy()
         if index % self._joint_every == 0:
             for block in self._blocks:
-                beta[:, block.columns] = Conditional(block, self._linear, beta, alpha, signs, state.phi).draw(
-                    rng
-                )
+                beta[:, block.columns] = Conditional(block, self._linear, beta, alpha, signs, state.phi).draw(rng)
         move = Collapse(rng, prior, curvature, self._heredity, state, signs)
         move.visit(self._turns, self._linear, beta, alpha, gamma)
         squares = np.maximum(problem.yty + np.vecdot(beta, curvature.times(beta) - 2 * self._linear), 0)

@@ -111,12 +111,8 @@ class CorrectedKernel(Kernel):
         for terms in groups:
             new_beta, new_alpha, new_gamma = position.beta.copy(), alpha.copy(), gamma.copy()
             turns = standin.turns[terms.start : terms.stop]
-            move.visit(
-                turns if rng.random() < 0.5 else turns[::-1], standin.linear, new_beta, new_alpha, new_gamma
-            )
-            eta = position.eta + standin.shift(
-                new_beta - position.beta, slice(edges[terms.start], edges[terms.stop])
-            )
+            move.visit(turns if rng.random() < 0.5 else turns[::-1], standin.linear, new_beta, new_alpha, new_gamma)
+            eta = position.eta + standin.shift(new_beta - position.beta, slice(edges[terms.start], edges[terms.stop]))
             proposal = Position(new_beta, eta, standin.gap(new_beta, eta))
             accept, chance = metropolis(rng, proposal.gap - position.gap)
             accept |= trusting

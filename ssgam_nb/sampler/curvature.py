@@ -92,9 +92,7 @@ class Curvature:
         """What the other terms already explain of a wide term: G[term, rest] @ beta[rest]."""
         own = term - self.layout.narrow + 1
         return np.asarray(
-            sum(
-                beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.panels) if s != own
-            )
+            sum(beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.panels) if s != own)
         )
 
     def times(self, beta: Array) -> Array:

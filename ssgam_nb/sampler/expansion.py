@@ -32,6 +32,4 @@ def slide(rng: np.random.Generator, prior: Prior, layout: Layout, state: State) 
 # %% ../../nbs/api/sampler/expansion.ipynb #989978c2
 def rescale(layout: Layout, state: State) -> State:
     """Set each alpha to the mean size of its coefficients. This does not preserve the posterior."""
-    return replace(
-        state, alpha=np.where(layout.flat, state.alpha, layout.total(np.abs(state.beta)) / layout.dims)
-    )
+    return replace(state, alpha=np.where(layout.flat, state.alpha, layout.total(np.abs(state.beta)) / layout.dims))

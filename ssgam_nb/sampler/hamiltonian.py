@@ -65,7 +65,5 @@ def hamiltonian_move(
         velocity = velocity + kick * (angle if 0 < count < steps else angle / 2)
 
     end = Position(beta, eta, standin.gap(beta, eta))
-    accept, probability = metropolis(
-        rng, end.gap - 0.5 * (np.vecdot(z, z) + np.vecdot(velocity, velocity)) - before
-    )
+    accept, probability = metropolis(rng, end.gap - 0.5 * (np.vecdot(z, z) + np.vecdot(velocity, velocity)) - before)
     return end.or_else(accept, start), probability

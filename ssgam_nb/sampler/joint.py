@@ -51,27 +51,19 @@ class JointBlock:
         self.coupling = np.ascontiguousarray(curvature.coupling[:, self.narrow])
         self.own = self.coupling[self.narrow]
         self.cross = self.coupling[self.span]
-        self.workspace = np.empty(
-            (0, *self.own.shape)
-        )  # reused, since fresh memory costs as much as the factorising
+        self.workspace = np.empty((0, *self.own.shape))  # reused, since fresh memory costs as much as the factorising
 
 
 def joint_blocks(curvature: Curvature) -> list[JointBlock]:
     """Blocks that cover every term."""
     wide: list[int | None] = [*range(curvature.layout.narrow, len(curvature.layout.dims))]
-    return [
-        JointBlock(curvature, terms, term)
-        for terms in cluster_terms(curvature) or [[]]
-        for term in wide or [None]
-    ]
+    return [JointBlock(curvature, terms, term) for terms in cluster_terms(curvature) or [[]] for term in wide or [None]]
 
 # %% ../../nbs/api/sampler/joint.ipynb #6ecc9f03
 class Conditional:
     """A block's coefficients given all else, as `L^-T (centre + noise)`. Valid until the block's next one is made."""
 
-    def __init__(
-        self, block: JointBlock, linear: Array, beta: Array, alpha: Array, signs: Array, phi: Array
-    ) -> None:
+    def __init__(self, block: JointBlock, linear: Array, beta: Array, alpha: Array, signs: Array, phi: Array) -> None:
         curvature, count, phi = block.curvature, len(block.narrow), phi[:, None]
         scale = curvature.layout.spread(alpha)[:, block.columns]
         # The hair added to the eigenvalues keeps exactly collinear flat terms from defeating the factorisation.
@@ -126,10 +118,7 @@ class Conditional:
         wide = wide * self._root + narrow @ self._block.cross.T / (self._phi * self._root)
         if self._count:
             narrow = np.array(
-                [
-                    dtrmv(factor, vector, lower=1, trans=1)
-                    for factor, vector in zip(self._factors, narrow, strict=True)
-                ]
+                [dtrmv(factor, vector, lower=1, trans=1) for factor, vector in zip(self._factors, narrow, strict=True)]
             )
         return np.asarray(np.hstack([narrow, wide]) - self.centre)
 

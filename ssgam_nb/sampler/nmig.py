@@ -21,9 +21,7 @@ def nmig_indicators(
     tau2, drawn = np.full(len(gamma), prior.b_tau / prior.a_tau), []
     for _ in range(sweeps):
         variance = 1 / (precision + 1 / (component_variance(prior, gamma) * tau2)[:, None])
-        squares = ((variance * linear + np.sqrt(variance) * rng.standard_normal(variance.shape)) ** 2).sum(
-            axis=1
-        )
+        squares = ((variance * linear + np.sqrt(variance) * rng.standard_normal(variance.shape)) ** 2).sum(axis=1)
         rate = prior.b_tau + squares / (2 * component_variance(prior, gamma))
         tau2 = rate / rng.standard_gamma(prior.a_tau + len(linear) / 2, len(gamma))
         odds = len(linear) / 2 * np.log(prior.v0) + squares / (2 * tau2) * (1 / prior.v0 - 1)

@@ -73,9 +73,7 @@ class GibbsUpdate:
         """The new theta, and the probability of accepting it."""
         gram = self._gram[block.columns, block.columns]
         linear = (
-            self._problem.xty[..., block.columns]
-            - beta @ self._gram[:, block.columns]
-            + beta[:, block.columns] @ gram
+            self._problem.xty[..., block.columns] - beta @ self._gram[:, block.columns] + beta[:, block.columns] @ gram
         )
         if block.loadings is not None:
             gram, linear = block.loadings.mT @ gram @ block.loadings, (linear[:, None] @ block.loadings)[:, 0]
@@ -83,9 +81,7 @@ class GibbsUpdate:
 
     def misfit(self, beta: Array) -> Array:
         """The residual sum of squares."""
-        return np.asarray(
-            np.maximum(self._problem.yty + np.vecdot(beta, beta @ self._gram - 2 * self._problem.xty), 0)
-        )
+        return np.asarray(np.maximum(self._problem.yty + np.vecdot(beta, beta @ self._gram - 2 * self._problem.xty), 0))
 
 # %% ../../nbs/api/sampler/paper.ipynb #19356b88
 class IwlsUpdate:
@@ -125,9 +121,7 @@ class IwlsUpdate:
 
     def misfit(self, beta: Array) -> Array:
         """Minus twice the log likelihood, up to a constant."""
-        return -2 * self._problem.family.log_likelihood(
-            beta @ self._x + self._problem.data.offset, self._problem.data
-        )
+        return -2 * self._problem.family.log_likelihood(beta @ self._x + self._problem.data.offset, self._problem.data)
 
 # %% ../../nbs/api/sampler/paper.ipynb #9ae91648
 class PaperKernel(Kernel):
@@ -140,9 +134,7 @@ class PaperKernel(Kernel):
         sized, count = np.flatnonzero(~layout.flat), int(layout.edges[-1])
         runs = np.split(sized, np.flatnonzero(np.diff(sized) > 1) + 1)
         per_alpha, per_xi = self._update.sizes
-        self._alpha_blocks = [
-            run[start : start + per_alpha] for run in runs for start in range(0, len(run), per_alpha)
-        ]
+        self._alpha_blocks = [run[start : start + per_alpha] for run in runs for start in range(0, len(run), per_alpha)]
         self._xi_blocks = [slice(start, min(start + per_xi, count)) for start in range(0, count, per_xi)]
         self._owner = layout.spread(np.arange(len(layout.dims)))
 

@@ -54,8 +54,7 @@ class Prior:
 def log_component(prior: Prior, alpha: Array, variance: float | Array) -> Array:
     """The log density of alpha in the slab (`variance=1`) or spike (`variance=v0`), up to a shared constant."""
     return np.asarray(
-        -0.5 * np.log(variance)
-        - (prior.a_tau + 0.5) * np.log1p(alpha * alpha * (0.5 / prior.b_tau / variance))
+        -0.5 * np.log(variance) - (prior.a_tau + 0.5) * np.log1p(alpha * alpha * (0.5 / prior.b_tau / variance))
     )
 
 

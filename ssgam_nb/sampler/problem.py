@@ -82,9 +82,7 @@ class Rows:
         total: Gram = {}
         width = sum(panel.shape[0] for panel in self.transposed if not sparse.issparse(panel))
         for rows in row_chunks(len(weights), width):
-            total = _add(
-                total, cross_products([panel[:, rows].T for panel in self.transposed], weights[rows])
-            )
+            total = _add(total, cross_products([panel[:, rows].T for panel in self.transposed], weights[rows]))
         return total
 
 

@@ -17,7 +17,7 @@ from .turns import plan_turns
 def moments(problem: Rows, eta: Array) -> Array:
     """Each row's information, score and predictor less its offset, averaged over the chains."""
     family, data = problem.family, problem.data
-    return np.array([family.information(eta, data), family.score(eta, data), eta - data.offset]).mean(axis=1)
+    return np.asarray(np.mean([family.information(eta, data), family.score(eta, data), eta - data.offset], axis=1))
 
 
 def fit_standin(problem: Rows, averages: Array) -> Tuning:

@@ -51,7 +51,4 @@ def plan_turns(curvature: Curvature, alone: Collection[int] = ()) -> list[Turn]:
             or np.any(np.abs(curvature.coupling[before, own]) > 1e-11 * size[before].max() * size[own].max())
         ):
             starts.append(term)
-    return [
-        _turn(curvature, start, stop)
-        for start, stop in zip(starts, [*starts[1:], len(layout.dims)], strict=True)
-    ]
+    return [_turn(curvature, start, stop) for start, stop in zip(starts, [*starts[1:], len(layout.dims)], strict=True)]

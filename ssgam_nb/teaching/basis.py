@@ -16,11 +16,21 @@ from .prior import Tables, line
 # %% ../../nbs/api/teaching/basis.ipynb #a5ef4066
 X = np.linspace(0, 1, 160)
 STEPS = {
-    "B-splines": "Each column is one bump. A curve is a weighted sum of bumps, and a smooth curve has similar weights on neighbours.",
-    "Penalty": "The penalty is folded into the columns, so that their coefficients are independent. Wiggly columns become small.",
-    "Centring": "Any constant or straight line is removed from each column. Those belong to the intercept and to lin(x).",
+    "B-splines": (
+        "Each column is one bump. A curve is a weighted sum of bumps, and a smooth "
+        "curve has similar weights on neighbours."
+    ),
+    "Penalty": (
+        "The penalty is folded into the columns, so that their coefficients are independent. "
+        "Wiggly columns become small."
+    ),
+    "Centring": (
+        "Any constant or straight line is removed from each column. Those belong to the intercept and to lin(x)."
+    ),
     "SVD": "The columns are rotated to be orthogonal, and sorted by their share of the prior variance.",
-    "Reduced": "Only the leading columns are kept, and they are scaled to the common size. This is the design of sm(x).",
+    "Reduced": (
+        "Only the leading columns are kept, and they are scaled to the common size. This is the design of sm(x)."
+    ),
 }
 
 

@@ -36,9 +36,7 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
     rng, gamma = np.random.default_rng(seed), np.array([[False], [False], [True], [True]])
     paths = {"nmig": nmig_indicators(rng, PRIOR, (x**2).sum(axis=0), problem.xty, gamma[:, 0], SWEEPS)}
     alpha = np.sqrt(np.where(gamma, 1, PRIOR.v0))
-    state = State(
-        alpha * draw_shapes(rng, (4, dimension)), alpha, gamma, np.ones((4, 1)), np.full(4, 0.5), np.ones(4)
-    )
+    state = State(alpha * draw_shapes(rng, (4, dimension)), alpha, gamma, np.ones((4, 1)), np.full(4, 0.5), np.ones(4))
     for sampler in ("paper", "collapsed"):
         _, draws = Chains(problem, sampler, warmup=0, thin=1).advance(
             Checkpoint(state, {}, rng.bit_generator.state, 0), SWEEPS
@@ -49,9 +47,7 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
 
 def switch_rates(dimension: int, seed: int) -> dict[str, float]:
     """The share of sweeps in which each sampler's chains changed between spike and slab."""
-    return {
-        name: float(np.diff(path, axis=1).mean()) for name, path in indicator_paths(dimension, seed).items()
-    }
+    return {name: float(np.diff(path, axis=1).mean()) for name, path in indicator_paths(dimension, seed).items()}
 
 
 def mixing_tables(dimension: int, seed: int) -> Tables:

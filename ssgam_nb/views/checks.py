@@ -24,9 +24,7 @@ from ..posterior.residuals import quantile_residuals
 from ..posterior.results import Results
 
 # %% ../../nbs/api/views/checks.ipynb #ea27ab4d
-def trace_rows(
-    series: Array, most: int = 400, first: int = 0, labels: Array | None = None
-) -> list[dict[str, Any]]:
+def trace_rows(series: Array, most: int = 400, first: int = 0, labels: Array | None = None) -> list[dict[str, Any]]:
     """One row per chain for `trace_chart`, thinned to about `most` steps, which `labels` may renumber."""
     steps = np.arange(first, series.shape[1], 1 + series.shape[1] // most)
     return [
@@ -68,9 +66,7 @@ def plot_residuals(results: Results) -> AnyChart:
     """Quantile residuals."""
     table, target = quantile_residuals(results), results.target
     notes = [f"A sample of {len(table):,} rows"] * (len(table) < len(target.data.y))
-    return residual_charts(
-        table, "fitted value" if target.gaussian else f"fitted {target.family.link}", notes
-    )
+    return residual_charts(table, "fitted value" if target.gaussian else f"fitted {target.family.link}", notes)
 
 # %% ../../nbs/api/views/checks.ipynb #0665f31a
 def plot_survival(curves: xr.Dataset, people: pd.DataFrame) -> AnyChart:

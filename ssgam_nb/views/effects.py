@@ -52,12 +52,8 @@ class Options:
 
 # %% ../../nbs/api/views/effects.ipynb #a0603d28
 def _domain(kind: str, panels: list[Panel]) -> tuple[float, float]:
-    tables = [
-        panel.table[panel.table["inside"]] if "inside" in panel.table else panel.table for panel in panels
-    ]
-    values = [
-        table[name] for table in tables for name in (["mean"] if kind == "surface" else ["lower", "upper"])
-    ]
+    tables = [panel.table[panel.table["inside"]] if "inside" in panel.table else panel.table for panel in panels]
+    values = [table[name] for table in tables for name in (["mean"] if kind == "surface" else ["lower", "upper"])]
     values += [panel.points["value"].quantile([0.01, 0.99]) for panel in panels if "value" in panel.points]
     pooled = pd.concat([*values, pd.Series([0.0] * panels[0].centred, dtype=float)])
     return float(pooled.min()), float(pooled.max())
@@ -71,19 +67,13 @@ def effect_charts(results: Results, names: Sequence[str], options: Options) -> l
         for effect in effects
     ]
     domains = [_domain(kind, panels) for kind, panels in made]
-    shared = [
-        end for effect, domain in zip(effects, domains, strict=True) if effect.per is None for end in domain
-    ]
+    shared = [end for effect, domain in zip(effects, domains, strict=True) if effect.per is None for end in domain]
     charts = []
     for effect, (kind, panels), domain in zip(effects, made, domains, strict=True):
         for panel in panels:
             if options.common_scale and effect.per is None:
                 panel = replace(panel, domain=(min(shared), max(shared)))
-            elif (
-                len(panels) > 1
-                or kind == "surface"
-                or ("value" in panel.points and not results.target.gaussian)
-            ):
+            elif len(panels) > 1 or kind == "surface" or ("value" in panel.points and not results.target.gaussian):
                 panel = replace(panel, domain=domain)
             mapped = kind == "map" and options.geometry is not None
             charts.append(map_chart(panel, options.geometry) if mapped else CHARTS[kind](panel))

@@ -75,8 +75,7 @@ def _inclusion_note(results: Results, effect: Effect) -> list[str]:
         if len((term := design.blocks[index].term).columns) == widest:
             kinds = ":".join(part.kind for part in term.parts)
             figures.append(
-                f"{kinds}\u00a0"
-                + ("always" if term.always or index not in p_slab else f"{p_slab[index]:.2f}")
+                f"{kinds}\u00a0" + ("always" if term.always or index not in p_slab else f"{p_slab[index]:.2f}")
             )
     if all(figure.endswith("always") for figure in figures):
         return ["Always in the model"]
@@ -91,9 +90,7 @@ def _partial_residuals(results: Results, effect: Effect, sample: Array, response
     with np.errstate(divide="ignore", invalid="ignore"):  # a row with no trials has no residual
         working = score / information
     family = results.target.family
-    return np.asarray(
-        at_rows + working * (family.variance(family.mean(results.fitted[0][sample])) if response else 1)
-    )
+    return np.asarray(at_rows + working * (family.variance(family.mean(results.fitted[0][sample])) if response else 1))
 
 
 def _value_title(results: Results, effect: Effect, response: bool) -> str:
@@ -104,9 +101,7 @@ def _value_title(results: Results, effect: Effect, response: bool) -> str:
         return f"effect on {name if target.gaussian else target.family.link}"
     if target.family.values == "successes":
         return "probability" if target.event is None else f"P({name} = {target.event})"
-    return (
-        f"{name} per unit of exposure" if target.data.offset.any() and not target.gaussian else f"mean {name}"
-    )
+    return f"{name} per unit of exposure" if target.data.offset.any() and not target.gaussian else f"mean {name}"
 
 
 def make_panels(
@@ -122,9 +117,7 @@ def make_panels(
     }
     names["value"] = _value_title(results, effect, response)
     dates = frozenset(
-        name
-        for name, column in roles.fields.items()
-        if name in "xy" and kind_of(design.rows[column]) == "date"
+        name for name, column in roles.fields.items() if name in "xy" and kind_of(design.rows[column]) == "date"
     )
     title = design.labels[effect.terms[0]] if len(effect.terms) == 1 else " × ".join(effect.columns)
     if effect.per is not None and len(effect.terms) > 1:
@@ -159,7 +152,5 @@ def make_panels(
             for column, value in held.items()
         )
         heading = f"{title} at {where}" if held else title
-        panels.append(
-            Panel(heading, table, names, notes, points[here], dates, interval, centred=not response)
-        )
+        panels.append(Panel(heading, table, names, notes, points[here], dates, interval, centred=not response))
     return roles.kind, panels

@@ -75,9 +75,7 @@ def write_report(
         body += "<h2>Selection</h2>" + row(
             inclusion_chart(inclusion), models_chart(visited_models(results, 0.5).head(10))
         )
-    if labels := [
-        label for label, block in zip(design.labels, design.blocks, strict=True) if block.term.columns
-    ]:
+    if labels := [label for label, block in zip(design.labels, design.blocks, strict=True) if block.term.columns]:
         body += "<h2>Effects</h2><p>Posterior means with 80% intervals. Each panel has its own scale.</p>"
         names = list(inclusion["probability"].nlargest(60).index) if len(labels) > 100 else []
         body += "<p>Only the 60 most probable terms are drawn.</p>" * bool(names)

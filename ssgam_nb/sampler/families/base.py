@@ -77,6 +77,4 @@ def derivatives_agree(family: Family, eta: Array, data: Observations) -> bool:
     """Whether `score` and `information` are the derivatives of `log_density`."""
     low, middle, high = (family.log_density(eta + step, data, 1.0) for step in (-1e-4, 0, 1e-4))
     slope, bend = (high - low) / 2e-4, (high - 2 * middle + low) / 1e-8
-    return np.allclose(slope, family.score(eta, data)) and np.allclose(
-        -bend, family.information(eta, data), 1e-4
-    )
+    return np.allclose(slope, family.score(eta, data)) and np.allclose(-bend, family.information(eta, data), 1e-4)

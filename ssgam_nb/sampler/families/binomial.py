@@ -17,9 +17,7 @@ class Binomial(Family):
     name, link, values, size_option = "binomial", "log odds", "successes", "trials"
 
     def mean(self, eta: Array) -> Array:
-        odds: Array = np.minimum(
-            eta, 700.0
-        )  # in place from here: a large prediction spends most of its time in this
+        odds: Array = np.minimum(eta, 700.0)  # in place from here: a large prediction spends most of its time in this
         np.exp(odds, out=odds)
         odds /= odds + 1
         return odds
@@ -28,7 +26,7 @@ class Binomial(Family):
         return np.asarray(np.maximum(eta, 0) + np.log(1 + np.exp(-np.abs(eta))))
 
     def variance(self, mean: Array) -> Array:
-        return mean * (1 - mean)
+        return np.asarray(mean * (1 - mean))
 
     def log_density(self, eta: Array, data: Observations, phi: Array | float) -> Array:
         ways = gammaln(data.size + 1) - gammaln(data.y + 1) - gammaln(data.size - data.y + 1)

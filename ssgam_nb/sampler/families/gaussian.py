@@ -19,7 +19,7 @@ class Gaussian(Family):
         return eta
 
     def cumulant(self, eta: Array) -> Array:
-        return eta**2 / 2
+        return np.asarray(eta**2 / 2)
 
     def variance(self, mean: Array) -> Array:
         return np.ones_like(mean)
@@ -28,9 +28,7 @@ class Gaussian(Family):
         return np.asarray(data.size * (data.y - eta))
 
     def log_density(self, eta: Array, data: Observations, phi: Array | float) -> Array:
-        return np.asarray(
-            -0.5 * (np.log(2 * np.pi * phi / data.size) + data.size * (data.y - eta) ** 2 / phi)
-        )
+        return np.asarray(-0.5 * (np.log(2 * np.pi * phi / data.size) + data.size * (data.y - eta) ** 2 / phi))
 
     def simulate(self, rng: np.random.Generator, eta: Array, size: Array, phi: Array | float) -> Array:
         return np.asarray(eta + np.sqrt(phi / size) * rng.standard_normal(eta.shape))

@@ -1,0 +1,146 @@
+"""The dashboards in a real JupyterLab, in Chromium, with no network."""
+
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+import ssgam_nb as ss
+from tests.lab import find_chromium, jupyterlab, marks, offline_page, run_notebook, write_notebook
+from tests.support import ROOT, SCRIPT, mixed_data, quick
+
+pytestmark = pytest.mark.browser
+
+
+@pytest.fixture
+def page():
+    if find_chromium() is None:
+        reason = "Skipped the browser test: no Chromium was found. Install it, or set SSGAM_CHROMIUM."
+        (pytest.fail if os.environ.get("SSGAM_REQUIRE_BROWSER") else pytest.skip)(reason)
+    with offline_page(1400) as opened:
+        yield opened
+        assert opened.problems == []
+
+
+def press(place, label):
+    place.locator("button", has_text=label).locator("visible=true").click()
+
+
+def open_tab(bench, title):
+    bench.locator(".lm-TabBar-tab", has_text=title).click()
+
+
+def draws_shown(bench, state):
+    status = bench.get_by_text(re.compile(rf"{state}, with [\d,]+ draws"))
+    return int(re.search(r"with ([\d,]+)", status.inner_text())[1].replace(",", ""))
+
+
+def test_the_workbench_from_the_command_line_to_a_refit(page, tmp_path):
+    ss.datasets.didactic().rename(columns={"noise3": SCRIPT}).to_csv(tmp_path / "data.csv", index=False)
+    with jupyterlab(tmp_path, [Path(sys.executable).with_name("ssgam"), "lab", "data.csv"]) as address:
+        run_notebook(page, address("workbench.ipynb"))
+        bench = page.locator(".ssgam-workbench")
+        formula = bench.locator(".ssgam-formula textarea")
+
+        # Choose: ticks change the text, and the text changes the ticks.
+        expect(bench.locator(".ssgam-picker td.name").filter(has_text=SCRIPT)).to_have_count(2)
+        bench.get_by_label("smooth lin3", exact=True).click()
+        expect(formula).to_have_value(re.compile(r"lin\(lin3\)"))
+        formula.fill(f"y ~ sm1 + sm2 + f + `{SCRIPT}`")
+        formula.blur()
+        expect(bench.get_by_label("linear lin1", exact=True)).not_to_be_checked()
+        bench.get_by_label("sm2 × f", exact=True).click()
+        expect(formula).to_have_value(re.compile("sm2:f$"))
+        bench.get_by_text("Prior and run settings").click()
+        for label, value in [("Seed", "1"), ("Draws", "500000"), ("Thinning", "5")]:
+            bench.get_by_label(label, exact=True).fill(value)
+            bench.get_by_label(label, exact=True).press("Enter")
+
+        # Watch: the trace grows, stops, and goes on.
+        press(bench, "Run")
+        expect(marks(bench, "line")).to_have_count(8)
+        expect(marks(bench, "symbol")).to_have_count(4 * 9)
+        early = marks(bench, "line").first.get_attribute("d")
+        expect(marks(bench, "line").first).not_to_have_attribute("d", early)
+        expect(bench).to_contain_text(re.compile(r"Sampling, .* left · R-hat [\d.]+ · ESS [\d,]{3}"))
+        press(bench, "Stop")
+        first = draws_shown(bench, "Stopped")
+        press(bench, "Continue")
+        expect(bench).to_contain_text("Sampling, ")
+        press(bench, "Stop")
+        assert 0 < first < draws_shown(bench, "Stopped") < 500_000
+
+        # Read: a click on the interaction's bar opens its three curves.
+        open_tab(bench, "Read")
+        inclusion, effect = (bench.locator(".ssgam-chart").locator("visible=true").nth(k) for k in (0, 1))
+        expect(inclusion).to_contain_text(SCRIPT)
+        marks(inclusion, "rect").last.click()
+        expect(effect).to_contain_text("sm2 × f")
+        expect(marks(effect, "line")).to_have_count(3)
+        expect(marks(effect, "area")).to_have_count(3)
+
+        # Refine: restoring brings back the settings of the stopped fit, and dropping terms refits.
+        open_tab(bench, "Refine")
+        expect(bench.locator("pre")).to_contain_text(SCRIPT)
+        press(bench, "Drop unsupported terms")
+        expect(bench).to_contain_text("Fit 2:")
+        open_tab(bench, "Refine")
+        expect(bench.locator("pre")).not_to_contain_text(SCRIPT)
+        expect(marks(bench, "symbol")).to_have_count(9 + 7)
+        with page.expect_download() as download:
+            press(bench, "Download fit")
+        assert len(ss.load(download.value.path()).inclusion) == 7
+
+
+def test_the_explorers_redraw(page, tmp_path):
+    write_notebook(
+        tmp_path / "explore.ipynb",
+        "import ssgam_nb as ss\nss.PriorExplorer()",
+        "ss.BasisExplorer()",
+        "ss.MixingExplorer()",
+    )
+    with jupyterlab(tmp_path) as address:
+        run_notebook(page, address("explore.ipynb"))
+        prior, basis, mixing = (page.locator(".jp-OutputArea-output").nth(k) for k in range(3))
+
+        expect(marks(prior, "line")).to_have_count(2 + 1 + 2 + 8 + 8)
+        spike = marks(prior, "line").first.get_attribute("d")
+        prior.locator(".noUi-base").first.click(position={"x": 130, "y": 1})
+        expect(marks(prior, "line").first).not_to_have_attribute("d", spike)
+
+        expect(marks(basis, "line")).to_have_count(20 + 2)
+        press(basis, "Reduced")
+        expect(marks(basis, "line")).to_have_count(8 + 2)
+
+        nmig = marks(mixing.locator("g.concat_0_group"), "rect").or_(mixing.locator("g.concat_0_marks > *"))
+        expect(nmig.nth(20)).to_be_attached()
+        mixing.locator(".noUi-base").first.click(position={"x": 150, "y": 1})
+        expect(nmig).to_have_count(4)  # no chain ever switches
+
+
+def test_the_quick_start_shows_its_charts(page, tmp_path):
+    shutil.copy(ROOT / "nbs/index.ipynb", tmp_path)
+    with jupyterlab(tmp_path) as address:
+        run_notebook(page, address("index.ipynb"))
+        expect(page.locator(".ssgam-workbench")).to_be_attached()
+        expect(page.locator(".jp-OutputArea-output .ssgam table").first).to_be_attached()
+        charts = page.locator(".vega-embed:not(.ssgam-chart)")
+        expect(charts).to_have_count(3)
+        for index, kind in enumerate(["rect", "area", "line"]):
+            expect(marks(charts.nth(index), kind).first).to_be_attached()
+        expect(page.locator(".jp-RenderedText[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+
+
+def test_the_report_opens_offline(page, tmp_path):
+    data = mixed_data().rename(columns={"x": SCRIPT})
+    data["f"] = data["f"].replace("a", "</script>" + SCRIPT)
+    quick(f"y ~ `{SCRIPT}` * f + srf(z, w, k=4)", data).report(tmp_path / "fit.html")
+    page.goto((tmp_path / "fit.html").as_uri())
+    expect(page.locator(".vega-embed svg")).to_have_count(8)
+    expect(marks(page, "area")).to_have_count(1 + 3)
+    marks(page.locator("#chart2"), "symbol").nth(50).hover(force=True)
+    expect(page.locator("#vg-tooltip-element")).to_contain_text(SCRIPT)

@@ -1,0 +1,77 @@
+"""The library is its notebooks, the manual runs, and the public interface keeps its promises."""
+
+import inspect
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ssgam_nb as ss
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "nbs/docs").glob("*.md"))]
+
+
+def contents(folder, pattern):
+    found = (path for path in folder.rglob(pattern) if ".ipynb_checkpoints" not in path.parts)
+    return {str(path.relative_to(folder)): path.read_bytes() for path in found if path.name != "__init__.py"}
+
+
+def test_the_library_is_a_fresh_export_of_clean_notebooks(tmp_path):
+    """Exporting into an empty folder also shows up any module that has lost its notebook."""
+    shutil.copytree(ROOT / "nbs", tmp_path / "nbs", ignore=shutil.ignore_patterns(".*"))
+    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    for command in (["nbdev-clean", "--clear-all"], ["nbdev-export"]):
+        subprocess.run([Path(sys.executable).with_name(command[0]), *command[1:]], cwd=tmp_path, check=True)
+    for folder, pattern in [("nbs/api", "*.ipynb"), ("ssgam_nb", "*.py")]:
+        fresh, kept = contents(tmp_path / folder, pattern), contents(ROOT / folder, pattern)
+        stale = [name for name in {*fresh, *kept} if fresh.get(name) != kept.get(name)]
+        assert len(fresh) > 50 and not stale, "Run `make export`, and delete any module without a notebook."
+
+
+@pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manual_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for example in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(compile(example, page.name, "exec"), names)
+    for link in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def public_members():
+    """Every public function, class, method and property, by its dotted name."""
+    for name in ss.__all__:
+        member = getattr(ss, name)
+        if inspect.ismodule(member):
+            yield from ((f"{name}.{key}", getattr(member, key)) for key in member.__all__)
+            continue
+        yield name, member
+        if inspect.isclass(member):
+            own = [key for key in vars(member) if not key.startswith("_")]
+            yield from (
+                (f"{name}.{key}", getattr(member, key))
+                for key in own
+                if hasattr(getattr(member, key), "__get__") or callable(getattr(member, key))
+            )
+
+
+def signature(member):
+    if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
+        return ""
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(member).parameters.values()]
+    return str(inspect.Signature([each for each in parameters if each.name != "self"]))
+
+
+def test_every_public_name_has_help():
+    assert [name for name, member in public_members() if len(member.__doc__ or "") < 20] == []
+
+
+def test_the_released_interface_is_still_there():
+    """Add lines to interface.txt freely. Change one only to add an option with a default."""
+    released = (ROOT / "tests/interface.txt").read_text(encoding="utf-8").splitlines()
+    assert sorted(name + signature(member) for name, member in public_members()) == released
