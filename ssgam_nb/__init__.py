@@ -12,25 +12,8 @@ The names in `__all__` are the public interface. The subpackages are internal, a
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .comparison import compare, sensitivity
-from .data import datasets
-from .data.reading import read_table
-from .data.survival import split_survival
-from .design.design import Design, build_design
-from .design.factor import fct
-from .design.formula import Formula
-from .design.groups import rnd
-from .design.linear import lin
-from .design.markov import mrf
-from .design.smooth import sm
-from .design.surface import srf
-from .design.terms import interaction, offset
-from .design.unpenalised import u
-from .errors import ConvergenceWarning, DataWarning, InputError
-from .model import Fit, fit, load
-from .sampler.prior import Prior
-
 if TYPE_CHECKING:
+    from .comparison import compare, sensitivity
     from .dashboards.basis_explorer import BasisExplorer
     from .dashboards.browser import EffectBrowser
     from .dashboards.mixing_explorer import MixingExplorer
@@ -38,17 +21,22 @@ if TYPE_CHECKING:
     from .dashboards.picker import TermPicker
     from .dashboards.prior_explorer import PriorExplorer
     from .dashboards.workbench import Workbench
-
-# The widgets load on first use, because Altair and ipywidgets are slow to import.
-_WIDGETS = {
-    "BasisExplorer": "basis_explorer",
-    "EffectBrowser": "browser",
-    "MixingExplorer": "mixing_explorer",
-    "PriorExplorer": "prior_explorer",
-    "TermPicker": "picker",
-    "Workbench": "workbench",
-    "monitor": "monitor",
-}
+    from .data import datasets
+    from .data.reading import read_table
+    from .data.survival import split_survival
+    from .design.design import Design, build_design
+    from .design.factor import fct
+    from .design.formula import Formula
+    from .design.groups import rnd
+    from .design.linear import lin
+    from .design.markov import mrf
+    from .design.smooth import sm
+    from .design.surface import srf
+    from .design.terms import interaction, offset
+    from .design.unpenalised import u
+    from .errors import ConvergenceWarning, DataWarning, InputError
+    from .model import Fit, fit, load
+    from .sampler.prior import Prior
 
 __all__ = [
     "BasisExplorer",
@@ -85,11 +73,42 @@ __all__ = [
 ]
 
 
+# Each name loads its module on first use, so nobody waits for widgets or charts that they do not need.
+_HOMES = {
+    "comparison": ["compare", "sensitivity"],
+    "dashboards.basis_explorer": ["BasisExplorer"],
+    "dashboards.browser": ["EffectBrowser"],
+    "dashboards.mixing_explorer": ["MixingExplorer"],
+    "dashboards.monitor": ["monitor"],
+    "dashboards.picker": ["TermPicker"],
+    "dashboards.prior_explorer": ["PriorExplorer"],
+    "dashboards.workbench": ["Workbench"],
+    "data.reading": ["read_table"],
+    "data.survival": ["split_survival"],
+    "design.design": ["Design", "build_design"],
+    "design.factor": ["fct"],
+    "design.formula": ["Formula"],
+    "design.groups": ["rnd"],
+    "design.linear": ["lin"],
+    "design.markov": ["mrf"],
+    "design.smooth": ["sm"],
+    "design.surface": ["srf"],
+    "design.terms": ["interaction", "offset"],
+    "design.unpenalised": ["u"],
+    "errors": ["ConvergenceWarning", "DataWarning", "InputError"],
+    "model": ["Fit", "fit", "load"],
+    "sampler.prior": ["Prior"],
+}
+
+
 def __getattr__(name: str) -> Any:
-    if name in _WIDGETS:
-        return getattr(import_module(f".dashboards.{_WIDGETS[name]}", __name__), name)
+    if name == "datasets":
+        return import_module(".data.datasets", __name__)
     if name == "__version__":
         return import_module("importlib.metadata").version(__name__)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{module}", __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

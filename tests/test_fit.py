@@ -153,5 +153,5 @@ def test_a_fit_is_not_changed_by_its_inputs_or_outputs():
 
 
 def test_importing_loads_no_charts_or_widgets():
-    code = "import sys, ssgam_nb; print(sorted({'altair', 'ipywidgets', 'anywidget'} & set(sys.modules)))"
+    code = "import sys, ssgam_nb; ssgam_nb.fit; print(sorted({'altair', 'ipywidgets', 'anywidget'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

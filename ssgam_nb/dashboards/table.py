@@ -66,7 +66,8 @@ function render({model, el}) {
             box(`${a} × ${b}`, pairs.has(JSON.stringify([a, b])), false, {pair: [a, b]}))))),
       make("small", {textContent: used.length > 15 ?
         `15 of ${used.length} columns. To cross others, find them as "a, b".`
-        : used.length < 2 ? "Use two columns to cross them." : "Tick a pair if one's effect may depend on the other."}));
+        : used.length < 2
+        ? "Use two columns to cross them." : "Tick a pair if one's effect may depend on the other."}));
     if (focused) [...el.querySelectorAll("input")].find((input) =>
       input.title === focused)?.focus({preventScroll: true});
   }

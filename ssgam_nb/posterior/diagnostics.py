@@ -48,7 +48,9 @@ def diagnostics(results: Results, quick: bool = False) -> pd.DataFrame:
     """
     design, posterior = results.design, results.posterior
     scalars = [name for name in ("w", "phi") if name in posterior]
-    series = np.dstack([effect_sizes(results), *(posterior[name] for name in [*scalars, "p_slab"])])
+    p_slab = posterior["p_slab"].to_numpy()
+    p_slab = np.where(p_slab.min(axis=(0, 1)) > 0.99, 1.0, p_slab)  # ranks would make much of the seventh decimal
+    series = np.dstack([effect_sizes(results), *(posterior[name] for name in scalars), p_slab])
     labels = [*design.labels, *scalars, *posterior["term"].to_numpy()]
     if quick:
         plain = np.nan_to_num(measure("ess", series, method="mean"), nan=np.inf)

@@ -57,7 +57,7 @@ class Collapse:
         signs: Array,
     ) -> None:
         layout, terms = curvature.layout, len(curvature.layout.dims)
-        self._count = count = 16 if layout.edges[-1] <= 80 else 7  # candidates are nearly free in a small model
+        self._count = count = 16 if layout.edges[-1] <= 80 else 6  # candidates are nearly free in a small model
         self._curvature, self._heredity, self._w = curvature, heredity, state.w
         alpha, log_proposal = draw_candidates(
             rng, prior, state.alpha.T, layout.dims, curvature.peaks[:, None] / state.phi, count

@@ -45,10 +45,10 @@ class JointBlock:
     def __init__(self, curvature: Curvature, terms: list[int], wide: int | None) -> None:
         layout = curvature.layout
         self.curvature, self.wide = curvature, wide
-        self.narrow = np.flatnonzero(layout.spread(np.isin(np.arange(len(layout.dims)), terms)))
+        self.narrow = np.flatnonzero(layout.spread(np.bincount(np.array(terms, dtype=int), minlength=len(layout.dims))))
         self.span = slice(0, 0) if wide is None else layout.spans[wide]
         self.columns = np.concatenate([self.narrow, np.arange(self.span.start, self.span.stop)])
-        self.coupling = np.ascontiguousarray(curvature.coupling[:, self.narrow])
+        self.coupling = curvature.coupling.take(self.narrow, axis=1)
         self.own = self.coupling[self.narrow]
         self.cross = self.coupling[self.span]
         self.workspace = np.empty((0, *self.own.shape))  # reused, since fresh memory costs as much as the factorising

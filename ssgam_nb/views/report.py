@@ -28,7 +28,8 @@ _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title><link rel="icon" href="data:,">
 <style>
-body {{font: 14px system-ui, sans-serif; color: #222; background: #fff; max-width: 1180px; margin: 2em auto; padding: 0 1em}}
+body {{font: 14px system-ui, sans-serif; color: #222; background: #fff;
+  max-width: 1180px; margin: 2em auto; padding: 0 1em}}
 h2 {{margin: 1.6em 0 .3em; border-bottom: 1px solid #ddd}} p {{color: #555; max-width: 60em}}
 .row {{display: flex; flex-wrap: wrap; gap: 18px 26px; align-items: flex-start}}
 </style></head><body><h1>{title}</h1>{body}

@@ -1,0 +1,96 @@
+"""Run the benchmarks, or those whose names contain any of the arguments, and print their medians.
+
+Every run is a fresh process, so that its peak memory is its own. Nothing else should be running on the machine.
+"""
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from statistics import median
+
+CHILD = """
+import importlib, json, resource, sys, warnings
+warnings.simplefilter("ignore")
+module, function, argument, seed, *rest = sys.argv[1:]
+figures = getattr(importlib.import_module("tests.benchmarks." + module), function)(argument, int(seed), *rest)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+print(json.dumps(figures | ({"peak MB": peak} if module == "speed" else {})))
+"""
+START_UP = """
+import json, time
+began = time.perf_counter()
+import ssgam_nb as ss
+imported = time.perf_counter()
+fit = ss.fit
+loaded = time.perf_counter()
+from tests.support import DIDACTIC
+fit(DIDACTIC, ss.datasets.didactic(), seed=1, progress=False)
+first = time.perf_counter() - loaded
+print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - began, "first didactic fit": first}))
+"""
+SMALL = ["didactic", "pima", "nc"]
+LARGE = [
+    "oscillating",
+    "gaussian-8000",
+    "gaussian-1000000",
+    "binomial-5000",
+    "binomial-50000",
+    "poisson-5000",
+    "poisson-50000",
+    "wide",
+    "groups",
+]
+
+
+def cases():
+    """A name, the number of runs, the program that it needs, and what the child process is to call."""
+    yield "start-up", 5, None, None
+    for name in SMALL + LARGE:
+        yield name, 7 if name in SMALL else 3, None, ("speed", "fit", name)
+        if name in SMALL:
+            yield f"{name}, paper", 3, None, ("speed", "fit", name, "paper")
+            yield f"{name}, JAGS", 1, "jags", ("rivals", "jags", name)
+        if name != "wide":  # mgcv refuses more coefficients than rows
+            yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
+    yield from ((f"predict, {family}", 3, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
+    yield "executor", 3, None, ("speed", "spread", "2")
+    yield from ((f"refusal, {what}", 3, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
+    yield from ((name, 1, "chromium", ("widgets", name, "")) for name in ("watching", "explorers"))
+    yield from (
+        (f"quality, {family}", 1, None, ("quality", "quality", family))
+        for family in ("gaussian", "binomial", "poisson")
+    )
+
+
+def run(call, seed):
+    arguments = [START_UP] if call is None else [CHILD, *call[:3], str(seed), *call[3:]]
+    output = subprocess.run([sys.executable, "-c", *arguments], check=True, stdout=subprocess.PIPE, text=True).stdout
+    return json.loads(output.splitlines()[-1])
+
+
+def main(wanted):
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
+    ours = {}
+    for name, count, program, call in cases():
+        if wanted and not any(word in name for word in wanted):
+            continue
+        if program and not shutil.which(program):
+            print(f"{name}: skipped, since {program} is not installed")
+            continue
+        runs = [run(call, seed) for seed in range(1, count + 1)]
+        figures = ours[name] = {key: median(each[key] for each in runs) for key in runs[0]}
+        if "seconds" in figures and "," in name and (base := ours.get(name.split(",")[0])):
+            by_rate = "ESS/s" in figures
+            figures["ours is faster by"] = (
+                base["ESS/s"] / figures["ESS/s"] if by_rate else figures["seconds"] / base["seconds"]
+            )
+        text = "; ".join(
+            f"{key} {value if isinstance(value, str) else format(value, '.4g')}" for key, value in figures.items()
+        )
+        print(f"{name} ({count}): {text}", flush=True)
+
+
+main(sys.argv[1:])

@@ -1,0 +1,51 @@
+"""Selection, error and coverage over simulated replicates, beside mgcv."""
+
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+from scipy import stats
+
+import ssgam_nb as ss
+from tests.benchmarks.rivals import run_mgcv, smooths
+from tests.benchmarks.work import TRUE_COLUMNS, simulate
+from tests.support import rmse
+
+REPLICATES, ROWS = 20, 500
+
+
+def scores(selected, lower, mean, upper, eta):
+    return {
+        "true of 4": len(selected & set(TRUE_COLUMNS)),
+        "false of 6": len(selected - set(TRUE_COLUMNS)),
+        "RMSE": rmse(mean, eta),
+        "80% coverage": ((lower <= eta) & (eta <= upper)).mean(),
+    }
+
+
+def ours(data, eta, family, seed):
+    """A covariate is selected if either of its terms is more likely in than out."""
+    fitted = ss.fit("y ~ .", data, family=family, seed=seed, progress=False)
+    band, chosen = fitted.predict(kind="link"), fitted.inclusion.query("probability > 0.5").index
+    return scores({label.split("(")[1][:-1] for label in chosen}, band["lower"], band["mean"], band["upper"], eta)
+
+
+def theirs(data, eta, family):
+    """A covariate is selected if its smooth has a p-value under 0.05."""
+    _, link, terms = run_mgcv(smooths(data.columns[:-1]), data, family)
+    half = stats.norm.ppf(0.9) * link["se.fit"]
+    selected = {label[2:-1] for label in terms.index[terms["p-value"] < 0.05]}
+    return scores(selected, link["fit"] - half, link["fit"], link["fit"] + half, eta)
+
+
+def quality(family, seed):
+    replicates = [simulate(ROWS, family=family, seed=1000 + number) for number in range(REPLICATES)]
+    with ThreadPoolExecutor(1) as pool:  # R takes the other core
+        rival = [pool.submit(theirs, *replicate, family) for replicate in replicates if shutil.which("Rscript")]
+        tables = {"": pd.DataFrame([ours(*replicate, family, seed) for replicate in replicates])}
+        tables["mgcv "] = pd.DataFrame([future.result() for future in rival])
+    return {
+        tool + name: f"{values.mean():.3f} ± {values.sem():.3f}"
+        for tool, table in tables.items()
+        for name, values in table.items()
+    }
