@@ -122,6 +122,12 @@ def test_without_an_intercept_u_terms_are_those_of_least_squares():
     assert (np.abs(table["mean"] - np.linalg.lstsq(x, DATA["y"])[0]) < 4 * table["sd"] / np.sqrt(3000)).all()
 
 
+def test_a_model_that_cannot_reach_the_level_says_so():
+    with pytest.warns(ss.DataWarning, match="must average zero"):
+        quick("y ~ f - 1", DATA)
+
+
+@pytest.mark.filterwarnings("ignore:With - 1")
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ u(x) * u(f)", "y ~ rnd(g) - 1", "y ~ offset(log(n))"])
 @pytest.mark.parametrize("sampler", ["collapsed", "paper"])
 @pytest.mark.parametrize("options", FAMILIES[:2])

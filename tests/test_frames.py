@@ -270,6 +270,7 @@ def test_bad_survival_data():
         ({"t": [0, 1, 2]}, "above 0"),
         ({"e": [0, 1, 2]}, "two values"),
         ({"e": 0}, "no events"),
+        ({"e": ["relapse", "remission", "relapse"]}, "Recode it as 1"),
         ({"exposure": 1}, "Rename"),
     ]:
         with pytest.raises(ss.InputError, match=message):

@@ -12,6 +12,7 @@ import pytest
 import ssgam_nb as ss
 from tests.support import ROOT
 
+MADE_BY_THE_LIBRARY = (ss.Fit, ss.Design)  # their constructors are internal
 PAGES = [ROOT / "README.md", *sorted((ROOT / "nbs/docs").glob("*.md"))]
 
 
@@ -53,6 +54,7 @@ def public_members():
         yield name, member
         if inspect.isclass(member):
             own = [key for key in vars(member) if not key.startswith("_")]
+            own = ["labels", "dims", "matrix"] if member is ss.Design else own
             yield from (
                 (f"{name}.{key}", getattr(member, key))
                 for key in own
@@ -61,7 +63,11 @@ def public_members():
 
 
 def signature(member):
-    if not callable(member) or (inspect.isclass(member) and issubclass(member, Exception)):
+    if (
+        not callable(member)
+        or member in MADE_BY_THE_LIBRARY
+        or (inspect.isclass(member) and issubclass(member, Exception))
+    ):
         return ""
     parameters = [each.replace(annotation=each.empty) for each in inspect.signature(member).parameters.values()]
     return str(inspect.Signature([each for each in parameters if each.name != "self"]))

@@ -4,7 +4,6 @@
 __all__ = ['TermPicker']
 
 # %% ../../nbs/api/dashboards/picker.ipynb #cb531de8
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
@@ -154,8 +153,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         """Set controls without their callbacks, then redraw whatever happened."""
         self._busy = True
         try:
-            with warnings.catch_warnings(action="ignore"):
-                yield
+            yield
         finally:
             if hasattr(self, "_formula"):
                 self._refresh()

@@ -43,17 +43,19 @@ _NO = {
 }
 
 
-def as_events(column: pd.Series) -> tuple[Array, str]:
-    """A two-valued column as 0 and 1, and the label that became 1."""
+def as_events(column: pd.Series, guess: bool = True) -> tuple[Array, str]:
+    """A two-valued column as 0 and 1, and the label that became 1. Without `guess`, the labels must say which."""
     labels = as_labels(column)
     levels = list(labels.cat.categories)
     if len(levels) > 2:
         raise InputError(
             f"Column {column.name!r} must have two values, but has {len(levels):,}: {listing(levels, 5)}. "
-            "Recode it, or if it counts successes, name the column of trials with trials=."
+            "Recode it." + " Or, if it counts successes, name the column of trials with trials=." * guess
         )
     if levels == ["1", "2"]:
         event = "2"
+    elif not guess and not {level.lower() for level in levels} & (_YES | _NO):
+        raise InputError(f"Column {column.name!r} has {listing(levels)}. Recode it as 1 for the event and 0 otherwise.")
     else:
         event = max(reversed(levels), key=lambda level: (level.lower() in _YES) - (level.lower() in _NO))
     if len(levels) == 1 and event.lower() in _NO:

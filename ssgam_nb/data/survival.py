@@ -47,7 +47,7 @@ def split_survival(data: Any, time: str, event: str, *, breaks: int | Sequence[f
     if taken := {"interval", "exposure"} & (set(frame.columns) - {time}):
         raise InputError(f"The data already have a column {min(taken)!r}, which this would replace. Rename it.")
     rows, notes = training_rows(frame.reset_index(drop=True), [time, event])
-    times, (events, _) = as_numbers(rows[time]), as_events(rows[event])
+    times, (events, _) = as_numbers(rows[time]), as_events(rows[event], guess=False)
     if times.min() <= 0:
         raise InputError(f"Column {time!r} has the time {times.min():g}. Survival times must be above 0.")
     if not events.any():

@@ -32,7 +32,10 @@ INTERCEPT = "intercept"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """The design of a model, made by `build_design`. Use `labels`, `dims`, `matrix()` and `formula`."""
+    """The design of a model, made by `build_design`. Its interface is `labels`, `dims` and `matrix()`.
+
+    The other members are internal, and may change.
+    """
 
     formula: Formula
     blocks: tuple[Block, ...]

@@ -97,8 +97,12 @@ def refined_formula(results: Results, labels: list[str]) -> Formula:
 
 # %% ../../nbs/api/posterior/basis_check.ipynb #daf21278
 def missing_trends(results: Results) -> list[str]:
-    """A note for each smooth that lacks a `lin` and needs one."""
+    """A note for each smooth that lacks a `lin` and needs one, and for a model with nothing to carry its level."""
     design, notes = results.design, []
+    if not design.formula.intercept and not any(term.kind == "u" for term in design.formula.terms):
+        notes.append(
+            "With - 1 and no u() term, the predictor must average zero: all other terms are centred. Drop - 1."
+        )
     for term in (block.term for block in design.blocks):
         if isinstance(term, Term) and term.kind == "sm" and free_degree(term):
             text = term.variables[0].text

@@ -4,7 +4,6 @@
 __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'measure', 'effect_sizes', 'diagnostics', 'convergence_problem']
 
 # %% ../../nbs/api/posterior/diagnostics.ipynb #d34c7584
-import warnings
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ def measure(statistic: str, series: Array, **options: Any) -> Array:
     if series.shape[1] >= 8 and moving.any():
         if statistic == "rhat" and len(series) == 1:  # compare the halves of a lone chain
             series = series[0, : series.shape[1] // 2 * 2].reshape(2, -1, series.shape[2])
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        with np.errstate(all="ignore"):
             found[moving] = getattr(array_stats, statistic)(np.moveaxis(series[:, :, moving], 2, 0), **options)
     return found
 

@@ -73,14 +73,18 @@ def run(call, seed):
 
 def main(wanted):
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
-    ours = {}
+    ours, failed = {}, []
     for name, count, program, call in cases():
         if wanted and not any(word in name for word in wanted):
             continue
         if program and not shutil.which(program):
             print(f"{name}: skipped, since {program} is not installed")
             continue
-        runs = [run(call, seed) for seed in range(1, count + 1)]
+        try:
+            runs = [run(call, seed) for seed in range(1, count + 1)]
+        except subprocess.CalledProcessError:
+            failed.append(name)
+            continue
         figures = ours[name] = {key: median(each[key] for each in runs) for key in runs[0]}
         if "seconds" in figures and "," in name and (base := ours.get(name.split(",")[0])):
             by_rate = "ESS/s" in figures
@@ -92,5 +96,7 @@ def main(wanted):
         )
         print(f"{name} ({count}): {text}", flush=True)
 
+    return f"Failed: {', '.join(failed)}" if failed else 0
 
-main(sys.argv[1:])
+
+sys.exit(main(sys.argv[1:]))

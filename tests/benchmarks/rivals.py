@@ -17,7 +17,10 @@ R_SCRIPT = """
 suppressMessages(library(mgcv))
 d <- read.csv("data.csv", stringsAsFactors = TRUE)
 if ("g" %in% names(d)) d$g <- factor(d$g)
-if (file.exists("nb.csv")) {{ e <- read.csv("nb.csv"); nb <- split(c(e[, 2], e[, 1]), c(e[, 1], e[, 2])) }}
+if (file.exists("nb.csv")) {{
+  e <- read.csv("nb.csv")
+  nb <- split(match(c(e[, 2], e[, 1]), levels(d$county)), factor(c(e[, 1], e[, 2]), levels(d$county)))
+}}
 seconds <- system.time(m <- {call})[["elapsed"]]
 writeLines(as.character(seconds), "seconds")
 if (nrow(d) <= 1000) {{
@@ -25,7 +28,7 @@ if (nrow(d) <= 1000) {{
   write.csv(summary(m)$s.table, "terms.csv")
 }}
 """
-TIME_LIMIT = 240
+TIME_LIMIT = 150
 
 
 def jags(name, seed):
@@ -49,10 +52,10 @@ def smooths(columns, options=""):
     return " + ".join(f"s({name}{options})" for name in columns)
 
 
-def run_mgcv(right, data, family="gaussian", response="y", neighbours=None):
+def run_mgcv(right, data, family="gaussian", response="y", neighbours=None, select=True):
     """The seconds that the fit took, and for small data its predictor and its table of smooths."""
     how = "bam({}, discrete = TRUE, nthreads = 2)" if len(data) > 1000 else 'gam({}, method = "REML")'
-    call = how.format(f"{response} ~ {right}, data = d, family = {family}, select = TRUE")
+    call = how.format(f"{response} ~ {right}, data = d, family = {family}, select = {str(select).upper()}")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         data.to_csv(folder / "data.csv", index=False)
@@ -76,13 +79,18 @@ def mgcv(name, seed):
         + " + ti(sm1, sm2, k = 4) + ti(sm1, lin1, k = 4) + ti(sm2, lin1, k = 4) + "
         + smooths(["sm1", "sm2", "lin1"], ", by = ordered(f)"),
         "pima": smooths(data.columns[:-1]),
-        "nc": 's(nonwhite_share) + s(county, bs = "mrf", k = 96, xt = list(nb = nb)) + offset(log(births))',
+        "nc": 's(nonwhite_share) + s(county, bs = "mrf", k = 50, xt = list(nb = nb)) + offset(log(births))',
         "oscillating": smooths(numeric, ", k = 30"),
         "groups": smooths(numeric) + ' + s(g, bs = "re")',
     }.get(name, smooths(numeric))
     try:
         seconds, link, _ = run_mgcv(
-            right, data, options.get("family", "gaussian"), formula.split()[0], options.get("context", {}).get("nb")
+            right,
+            data,
+            options.get("family", "gaussian"),
+            formula.split()[0],
+            options.get("context", {}).get("nb"),
+            select=name != "oscillating",  # with k = 30, selecting too takes mgcv past the time limit
         )
     except subprocess.TimeoutExpired:
         return {"gave up after": TIME_LIMIT}
