@@ -52,6 +52,14 @@ def test_refining_leaves_interactions_as_they_were_and_works_for_counts():
     assert list(grown.index[grown]) == ["sm(x)"]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_every_chain_finds_an_effect_that_needs_the_faintest_columns(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(-1, 1, 300)
+    fitted = fit("y ~ x + sm(x, k=40, keep=0.99999)", {"x": x, "y": rng.normal(np.cos(30 * x), 0.5)})
+    assert fitted.diagnostics()["r_hat"].max() < 1.05 and rmse(fitted.predict()["mean"], np.cos(30 * x)) < 0.3
+
+
 def test_a_surface_is_checked_too():
     rng = np.random.default_rng(1)
     x, z = rng.uniform(size=(2, 1200))

@@ -75,7 +75,7 @@ def test_always_keeps_a_useless_term_and_leaves_w_alone():
     rng, frame, _ = simulated(200)
     fitted = fit("y ~ lin(a, always=True) + sm(a, always=True)", frame.assign(y=rng.normal(size=200)))
     assert (fitted.posterior["gamma"] == 1).all() and (fitted.inclusion["probability"] == 1).all()
-    assert abs(float(fitted.posterior["w"].mean()) - 0.5) < 4 * np.sqrt(1 / 12 / 400)  # a tenth of the draws are fresh
+    assert abs(float(fitted.posterior["w"].mean()) - 0.5) < 4 * np.sqrt(1 / 12 / 4000)
 
 
 def test_short_chains_warn_and_say_what_to_do():

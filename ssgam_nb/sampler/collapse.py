@@ -19,15 +19,13 @@ from .turns import Turn
 
 # %% ../../nbs/api/sampler/collapse.ipynb #c0fd010c
 def draw_candidates(
-    rng: np.random.Generator, prior: Prior, alpha: Array, dims: Array, precision: Array, count: int
+    rng: np.random.Generator, prior: Prior, curvature: Curvature, alpha: Array, phi: Array, count: int
 ) -> tuple[Array, Array]:
-    """Candidates for alpha, the current value first, and their log proposal density.
-
-    `alpha` and the `precision` of each term's best-measured direction are (terms, chains). Candidates add an axis.
-    """
-    top = math.log(slab_scale(prior))
+    """Candidates (terms, chains, count) for alpha (terms, chains), the current one first, and their log density."""
+    top, dims, precision = math.log(slab_scale(prior)), curvature.layout.dims, curvature.peaks[:, None] / phi
+    faint = 0.25 * np.log(np.maximum(curvature.conditions / 2e4, 1))[:, None, None]
     gap = 0.5 * np.log(np.maximum(precision * math.exp(2 * top - 1), 1 / prior.v0))[:, :, None]
-    centre, width = top - 0.2 - 0.75 * gap, 0.5 + 0.08 * gap
+    centre, width = top - 0.2 + 1.5 * faint - 0.75 * gap, 0.5 + 0.7 * faint + 0.08 * gap
     now = (np.log(alpha)[:, :, None] - centre) / width
     within = rng.random((*alpha.shape, count))
     offsets = within - within[:, :, :1] + np.arange(count)
@@ -59,9 +57,7 @@ class Collapse:
         layout, terms = curvature.layout, len(curvature.layout.dims)
         self._count = count = 16 if layout.edges[-1] <= 80 else 6  # candidates are nearly free in a small model
         self._curvature, self._heredity, self._w = curvature, heredity, state.w
-        alpha, log_proposal = draw_candidates(
-            rng, prior, state.alpha.T, layout.dims, curvature.peaks[:, None] / state.phi, count
-        )
+        alpha, log_proposal = draw_candidates(rng, prior, curvature, state.alpha.T, state.phi, count)
         alpha[layout.flat] = layout.flat_scale
         self._alpha = alpha = alpha.reshape(terms, -1)
         w, phi = state.w.repeat(count), state.phi.repeat(count)

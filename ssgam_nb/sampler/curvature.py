@@ -49,6 +49,9 @@ class Curvature:
         ]
         self.eigenvalues = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
         self.peaks = np.maximum.reduceat(self.eigenvalues, layout.edges[:-1])  # each term's largest
+        real = self.eigenvalues > 1e-11 * layout.spread(self.peaks)
+        least = np.minimum.reduceat(np.where(real, self.eigenvalues, np.inf), layout.edges[:-1])
+        self.conditions = np.maximum(self.peaks / least, 1)  # each term's largest over its smallest
         self.rotations = [rotation for _, rotation in pairs]
 
         # For each panel, the columns that turn, and the matrix that turns them.

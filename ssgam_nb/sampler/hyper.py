@@ -64,5 +64,5 @@ def update_hierarchy(
     evidence = slab_evidence(prior, state.alpha)
     gamma, p_slab = draw_indicators(rng, layout, heredity, evidence, state.gamma, state.w)
     tau2 = draw_tau2(rng, prior, state.alpha, gamma)
-    w = draw_w(rng, prior, layout, heredity, gamma, opposite=state.w if rng.random() < 0.9 else None)
+    w = draw_w(rng, prior, layout, heredity, gamma, opposite=state.w if rng.random() < 0.8 else None)
     return State(state.beta, state.alpha, gamma, tau2, w, state.phi), p_slab
