@@ -182,6 +182,7 @@ def test_the_first_offer_and_the_family_are_guessed():
     picker = ss.TermPicker(data)
     assert picker._text.value == "y ~ x + z + w + f + g + r + n + ill" and picker.options["family"] == "poisson"
     picker._response.value = "ill"
+    assert picker._size.label == picker._offset.label == "none"
     assert picker._text.value.startswith("ill ~ x") and picker.options["family"] == "binomial"
 
 

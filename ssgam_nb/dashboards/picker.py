@@ -277,6 +277,8 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
             bool(shift and shift.text.startswith("log(")),
             str(size_option).capitalize(),
         )
+        for box in (self._size, self._offset):
+            box.index = box.index or 0  # assigning None leaves a dropdown blank, and not at "none"
         show(self._size, size_option is not None)
         show(self._log, shift is not None)
         self._places.show(formula)

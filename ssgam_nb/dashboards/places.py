@@ -37,7 +37,9 @@ class PlacesForm:
         self.east, self.north = (
             control(widgets.Dropdown, label, "190px", options=numeric) for label in ("Surface over", "and")
         )
-        self.north.index = 1 if len(numeric) > 1 else self.north.index
+        likely = next((pair for pair in [["lon", "lat"], ["x", "y"]] if set(pair) <= set(numeric)), numeric[-2:])
+        if len(likely) == 2:
+            self.east.value, self.north.value = likely
         self.region = control(widgets.Dropdown, "Map of", "190px", options=discrete)
         self.borders = control(widgets.Dropdown, "with borders", "220px", options=list(context))
         self.upload = control(widgets.FileUpload, "Upload borders")

@@ -64,7 +64,7 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
         self._view, self._caption = ChartView(prior_chart()), markup()
         super().__init__([row(*self.controls.values()), self._caption, self._view])
         for slider in self.controls.values():
-            slider.style.description_width = "160px"
+            slider.style.description_width = "180px"
             slider.observe(self._redraw, "value")
         self._redraw()
 

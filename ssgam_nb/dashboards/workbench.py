@@ -82,8 +82,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         steps = [
             (
                 button("Drop unsupported terms", self._drop),
-                "Refit without the terms below the threshold on the Read tab. "
-                "Intervals will then be a little too narrow.",
+                "Refit without the terms below the threshold on the Read tab. Intervals will then be too narrow.",
             ),
             (
                 button("Enlarge flagged bases", self._enlarge),
