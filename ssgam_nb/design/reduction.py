@@ -5,6 +5,7 @@ __all__ = ['SIZE', 'compress', 'split_penalty', 'centre_against', 'leading_direc
 
 # %% ../../nbs/api/design/reduction.ipynb #10de1643
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,15 +35,16 @@ def centre_against(basis: Array, directions: Array, simpler: Array) -> Array:
     return np.asarray(directions - simpler @ overlap)
 
 # %% ../../nbs/api/design/reduction.ipynb #4ce6c4fd
-def _ties(values: Array) -> list[Array]:
+def _ties(values: Array) -> list[range]:
     gaps = np.abs(np.diff(values)) > 1e-9 * np.maximum(values[1:], values[:-1])
-    return np.split(np.arange(len(values)), np.flatnonzero(gaps) + 1)
+    return [range(*ends) for ends in pairwise([0, *(np.flatnonzero(gaps) + 1).tolist(), len(values)])]
 
 
 def _settle(vectors: Array, values: Array) -> Array:
-    settled, ties = np.empty_like(vectors), _ties(values)
-    reference = np.random.default_rng(0).standard_normal((max(map(len, ties)), len(vectors))).T
-    for tie in filter(len, ties):
+    ties = _ties(values)
+    reference = np.random.default_rng(0).standard_normal((max(1, *map(len, ties)), len(vectors))).T
+    settled: Array = vectors * np.where(reference[:, 0] @ vectors < 0, -1, 1)
+    for tie in (tie for tie in ties if len(tie) > 1):
         turn, triangle = np.linalg.qr(vectors[:, tie].T @ reference[:, : len(tie)])
         settled[:, tie] = vectors[:, tie] @ (turn * np.where(np.diag(triangle) < 0, -1, 1))
     return settled
@@ -56,7 +58,7 @@ def leading_directions(design: Array, keep: float, noise: float) -> Array:
         return np.zeros((design.shape[1], 0))
     share = np.cumsum(values**2) / np.sum(values**2)
     count = min(max(int(np.searchsorted(share, keep)) + 1, 3), len(values))
-    count = next(int(tie[-1]) + 1 for tie in _ties(values) if tie[-1] + 1 >= count)
+    count = next(tie.stop for tie in _ties(values) if tie.stop >= count)
     return _settle(transposed[:count].T, values[:count])
 
 

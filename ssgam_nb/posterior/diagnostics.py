@@ -59,7 +59,7 @@ def diagnostics(results: Results, quick: bool = False) -> pd.DataFrame:
         {
             "r_hat": measure("rhat", series),
             "ess_bulk": measure("ess", series),
-            "ess_tail": measure("ess", series, method="tail", prob=(0.05, 0.95)),
+            "ess_tail": measure("ess", series, method="tail", prob=(0.05, 0.95)) if not quick else np.nan,
         },
         pd.Index(labels, name="term"),
     )

@@ -103,6 +103,7 @@ class Collapse:
         columns, target = beta.T.copy(), np.empty(beta.shape[::-1])
         target.T[:] = linear
         first = np.arange(0, chains * count, count)
+        row_starts = np.arange(0, s.size, chains * count)[:, None]
         picks = np.zeros(alpha.shape[::-1], dtype=int)
         for terms, span, coupling, members, owner in turns:
             pull = self._curvature.pull(columns.T, terms.start).T if coupling is None else coupling.dot(columns)
@@ -121,9 +122,9 @@ class Collapse:
                 weight += np.where(self._gamma[terms], slab, spike)
             pick = weight.reshape(-1, chains, count).argmax(2, out=picks[terms]) + first
             if owner is None:
-                columns[span] = value.take(pick[0], 1)
+                value.take(pick[0], 1, columns[span], "clip")
             else:
-                columns[span] = value[np.arange(len(value))[:, None], pick[owner]]
+                value.take(pick.take(owner, 0) + row_starts[: len(owner)], None, columns[span], "clip")
             if terms.start in linked:
                 gamma[:, terms.start] = self._gamma[terms.start, pick[0]]
         beta[:] = columns.T

@@ -30,7 +30,7 @@ class ConjugateKernel(Kernel):
         self._blocks = joint_blocks(self._curvature)
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
         self._turns = plan_turns(self._curvature, set(self._heredity.linked))
-        self._joint_every = min(1 + problem.layout.panels[0].stop // 32, 5)
+        self._joint_every = min(1 + problem.layout.panels[0].stop // 24, 8)
 
     def sweep(self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int) -> Step:
         problem, curvature = self._problem, self._curvature

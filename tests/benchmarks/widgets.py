@@ -14,7 +14,8 @@ WATCHED = f"""
 import time, ipywidgets, ssgam_nb as ss
 from ssgam_nb.posterior.run import Run
 from ssgam_nb.posterior.target import prepare
-bench, report, plain = ss.Workbench(ss.datasets.didactic(), {DIDACTIC!r}, draws=3000, seed=1), ipywidgets.Label(), ipywidgets.Button(description="Plain")
+bench = ss.Workbench(ss.datasets.didactic(), {DIDACTIC!r}, draws=3000, seed=1)
+report, plain = ipywidgets.Label(), ipywidgets.Button(description="Plain")
 sample, finish, times = bench._monitor._sample, bench._monitor._finish, []
 
 def note(began):
@@ -42,7 +43,7 @@ STOPWATCH = """place => {
     const began = performance.now();
     const shapes = () => [...place.querySelectorAll(".role-mark path")].map(path => path.getAttribute("d")).join();
     const before = shapes();
-    const look = () => shapes() != before ? requestAnimationFrame(() => done(performance.now() - began)) : requestAnimationFrame(look);
+    const look = () => requestAnimationFrame(shapes() != before ? () => done(performance.now() - began) : look);
     look();
   }, {once: true, capture: true}));
 }"""
