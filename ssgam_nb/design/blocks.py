@@ -27,7 +27,8 @@ class Basis:
     by_tag: ClassVar[dict[str, type["Basis"]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Basis.by_tag[cls.tag] = cls
+        if cls.__module__ != "__main__":  # running a source notebook must not displace its exported class
+            Basis.by_tag[cls.tag] = cls
 
     def __call__(self, rows: pd.DataFrame) -> Matrix:
         raise NotImplementedError
