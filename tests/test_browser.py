@@ -30,6 +30,11 @@ def press(place, label):
     place.locator("button", has_text=label).locator("visible=true").click()
 
 
+def slide(place, share):
+    track = place.locator(".noUi-base").first
+    track.click(position={"x": share * track.bounding_box()["width"], "y": 1})
+
+
 def open_tab(bench, title):
     bench.locator(".lm-TabBar-tab", has_text=title).click()
 
@@ -109,7 +114,7 @@ def test_the_explorers_redraw(page, tmp_path):
 
         expect(marks(prior, "line")).to_have_count(2 + 1 + 2 + 8 + 8)
         spike = marks(prior, "line").first.get_attribute("d")
-        prior.locator(".noUi-base").first.click(position={"x": 130, "y": 1})
+        slide(prior, 0.85)
         expect(marks(prior, "line").first).not_to_have_attribute("d", spike)
 
         expect(marks(basis, "line")).to_have_count(20 + 2)
@@ -118,7 +123,7 @@ def test_the_explorers_redraw(page, tmp_path):
 
         nmig = marks(mixing.locator("g.concat_0_group"), "rect").or_(mixing.locator("g.concat_0_marks > *"))
         expect(nmig.nth(20)).to_be_attached()
-        mixing.locator(".noUi-base").first.click(position={"x": 150, "y": 1})
+        slide(mixing, 0.85)
         expect(nmig).to_have_count(4)  # no chain ever switches
 
 

@@ -73,8 +73,11 @@ def test_veteran():
     assert abs(fitted.coefficients().loc["lin(karno)", "mean"] + 0.0328) < 0.0055
 
     times = [15, 30, 60, 90, 180, 365]
-    curves = fitted.survival(people, times=times)["mean"]
-    for chosen in [people["karno"] > 0, people["karno"] <= 50, people["karno"] > 50]:
+    # The effect of karno fades with time, so within its halves only a model that allows for that can follow the data.
+    varying = fitted.update("status ~ log(interval) * lin(karno) + celltype + offset(log(exposure))")
+    low = people["karno"] <= 50
+    for model, chosen in [(fitted, low | ~low), (varying, low), (varying, ~low)]:
+        curves = model.survival(people, times=times)["mean"]
         observed = stats.CensoredData.right_censored(people["time"][chosen], people["status"][chosen] == 0)
         kaplan_meier = stats.ecdf(observed).sf.evaluate(times)
         worst_error = 0.5 / np.sqrt(chosen.sum())  # of an estimated share

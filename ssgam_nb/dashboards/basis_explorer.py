@@ -52,7 +52,7 @@ class BasisExplorer(widgets.VBox):  # type: ignore[misc]
 
     @property
     def term(self) -> Term:
-        """The smooth on show."""
+        """The smooth on show, as a term for a `Formula`."""
         return sm("x", k=self.controls["k"].value, keep=self.controls["keep"].value)
 
     def _redraw(self, _: object = None) -> None:

@@ -82,7 +82,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
 
     @property
     def fit(self) -> Fit | None:
-        """The fit on show."""
+        """The fit on show. Assign another to browse that."""
         return self._fit
 
     @fit.setter

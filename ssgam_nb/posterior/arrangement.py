@@ -92,7 +92,8 @@ class Arrangement:
         restored = beta.take(np.argsort(columns), axis=-1)
         restored *= self.unit
         for index in self.uncentred:
-            restored[..., 0] += restored[..., design.spans[index]] @ design.blocks[index].centre
+            # Not a matrix product, whose rounding would depend on how many draws are restored at once.
+            restored[..., 0] += (restored[..., design.spans[index]] * design.blocks[index].centre).sum(axis=-1)
         restored[..., 0] += self.centre
         return restored
 
