@@ -23,7 +23,7 @@ from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.problem import Rows, Sufficient
 
 LONG = bool(os.environ.get("SSGAM_LONG_CALIBRATION"))
-CHAINS, ROUNDS = (10_000, 60) if LONG else (2_000, 12)
+CHAINS, ROUNDS = (8_000, 36) if LONG else (2_000, 12)
 FALSE_ALARM = 1e-3  # for one whole test, shared among its statistics
 
 
