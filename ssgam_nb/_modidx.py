@@ -984,6 +984,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ssgam_nb/posterior/settings.py')},
             'ssgam_nb.posterior.showing': { 'ssgam_nb.posterior.showing._as_slope': ( 'api/posterior/showing.html#_as_slope',
                                                                                       'ssgam_nb/posterior/showing.py'),
+                                            'ssgam_nb.posterior.showing._is_line': ( 'api/posterior/showing.html#_is_line',
+                                                                                     'ssgam_nb/posterior/showing.py'),
                                             'ssgam_nb.posterior.showing._slope_column': ( 'api/posterior/showing.html#_slope_column',
                                                                                           'ssgam_nb/posterior/showing.py'),
                                             'ssgam_nb.posterior.showing.effects_to_show': ( 'api/posterior/showing.html#effects_to_show',

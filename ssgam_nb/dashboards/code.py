@@ -4,6 +4,7 @@
 __all__ = ['Origin', 'python_for']
 
 # %% ../../nbs/api/dashboards/code.ipynb #6db2c9ba
+import re
 from dataclasses import dataclass, fields
 from pprint import pformat
 from typing import Any
@@ -37,7 +38,7 @@ def _literal(option: str, relation: Relation) -> str:
 def _wrapped(text: str) -> str:
     """A long formula as adjacent string literals."""
     lines = [""]
-    for piece in text.replace(" + ", " + \0").split("\0") if "\0" not in text else [text]:
+    for piece in re.split(r"(?<= \+ )", text):
         if lines[-1] and len(lines[-1] + piece) > 90:
             lines.append("")
         lines[-1] += piece

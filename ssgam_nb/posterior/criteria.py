@@ -32,11 +32,11 @@ def null_deviance(target: Target) -> float:
 
 
 def deviances(results: Results) -> dict[str, float]:
-    """The `null` and `mean` deviance, `p_dic` and `dic`."""
+    """The `mean` deviance, `p_dic` and `dic`."""
     target, mean = results.target, float(results.stats["deviance"].mean())
     phi = float(results.posterior["phi"].mean()) if target.gaussian else 1.0
     p_dic = mean + 2 * float(target.family.log_density(results.fitted[0], target.data, phi).sum())
-    return {"null": null_deviance(target), "mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
+    return {"mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
 
 # %% ../../nbs/api/posterior/criteria.ipynb #59ccca5a
 def _log_likelihood(results: Results) -> Iterator[Array]:

@@ -10,16 +10,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..design.design import Design
-from ..design.terms import AnyTerm
+from ..design.terms import AnyTerm, Term
 from ..errors import InputError
 from .effects import Effect, choose_effect, terms_within
 
 # %% ../../nbs/api/posterior/showing.ipynb #8e9fa887
+def _is_line(part: Term) -> bool:
+    """Whether a part is a straight line in a bare column."""
+    return part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
+
+
 def _slope_column(term: AnyTerm) -> str | None:
     """The column whose slope a term varies, if it is such a term."""
-    lines = [
-        part for part in term.parts if part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
-    ]
+    lines = [part for part in term.parts if _is_line(part)]
     places = [part for part in term.parts if part.kind in ("srf", "mrf", "rnd")]
     return lines[0].columns[0] if len(lines) == 1 and places and len(lines) + len(places) == len(term.parts) else None
 
@@ -32,10 +35,7 @@ def _as_slope(design: Design, effect: Effect) -> Effect:
     linear = tuple(
         index
         for index, term in zip(effect.terms, terms, strict=True)
-        if any(
-            part.columns == (per,) and part.kind in ("lin", "u") and part.variables[0].is_column and not part.options
-            for part in term.parts
-        )
+        if any(part.columns == (per,) and _is_line(part) for part in term.parts)
     )
     return Effect(linear, tuple(column for column in effect.columns if column != per), per)
 

@@ -11,7 +11,7 @@ from html import escape
 import pandas as pd
 
 from .coefficients import coefficients
-from .criteria import deviances
+from .criteria import deviances, null_deviance
 from .results import Results
 from .selection import visited_models
 
@@ -133,7 +133,7 @@ def _facts(results: Results) -> dict[str, str]:
         facts["Acceptance"] = ", ".join(rates)
     facts["Deviance"] = (
         "null {null:,.1f}; posterior mean {mean:,.1f}; DIC {dic:,.1f} with {p_dic:.1f} effective parameters".format(
-            **figures
+            null=null_deviance(target), **figures
         )
     )
     if target.gaussian:
