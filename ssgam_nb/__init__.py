@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .comparison import compare, sensitivity
-    from .dashboards.basis_explorer import BasisExplorer
+    from .teaching.basis_explorer import BasisExplorer
     from .dashboards.browser import EffectBrowser
-    from .dashboards.mixing_explorer import MixingExplorer
+    from .teaching.mixing_explorer import MixingExplorer
     from .dashboards.monitor import monitor
     from .dashboards.picker import TermPicker
-    from .dashboards.prior_explorer import PriorExplorer
+    from .teaching.prior_explorer import PriorExplorer
     from .dashboards.workbench import Workbench
     from .data import datasets
-    from .data.reading import read_table
+    from .files.reading import read_table
     from .data.survival import split_survival
     from .design.design import Design, build_design
     from .design.factor import fct
@@ -76,14 +76,14 @@ __all__ = [
 # Each name loads its module on first use, so nobody waits for widgets or charts that they do not need.
 _HOMES = {
     "comparison": ["compare", "sensitivity"],
-    "dashboards.basis_explorer": ["BasisExplorer"],
+    "teaching.basis_explorer": ["BasisExplorer"],
     "dashboards.browser": ["EffectBrowser"],
-    "dashboards.mixing_explorer": ["MixingExplorer"],
+    "teaching.mixing_explorer": ["MixingExplorer"],
     "dashboards.monitor": ["monitor"],
     "dashboards.picker": ["TermPicker"],
-    "dashboards.prior_explorer": ["PriorExplorer"],
+    "teaching.prior_explorer": ["PriorExplorer"],
     "dashboards.workbench": ["Workbench"],
-    "data.reading": ["read_table"],
+    "files.reading": ["read_table"],
     "data.survival": ["split_survival"],
     "design.design": ["Design", "build_design"],
     "design.factor": ["fct"],

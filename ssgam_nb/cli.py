@@ -15,10 +15,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .data.reading import read_table, reading_code
-from .data.writing import check_destination
 from .errors import InputError
+from .families.registry import FAMILIES
+from .files.reading import read_table, reading_code
 from .model import fit
+from .storage.writing import check_destination
 
 # %% ../nbs/api/cli.ipynb #59d9754f
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +47,7 @@ def _parser() -> _Parser:
     run = commands.add_parser("fit", help="fit a model and print its summary", allow_abbrev=False)
     run.add_argument("file", help="a CSV, TSV, Excel or Parquet file")
     run.add_argument("formula", help="such as 'y ~ x * f + rnd(g)'")
-    run.add_argument("--family", default="gaussian", help="gaussian (the default), binomial or poisson")
+    run.add_argument("--family", default="gaussian", help=f"one of {', '.join(FAMILIES)} (default %(default)s)")
     run.add_argument("--seed", type=int, help="makes the result reproducible")
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
     run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial response")

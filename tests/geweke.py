@@ -13,21 +13,21 @@ import numpy as np
 from scipy import stats
 
 from ssgam_nb.arrays import dense
-from ssgam_nb.sampler.chains import one_thread
+from ssgam_nb.families.base import Observations, by_chain
 from ssgam_nb.sampler.conjugate import ConjugateKernel
 from ssgam_nb.sampler.corrected import CorrectedKernel
 from ssgam_nb.sampler.expansion import rescale
-from ssgam_nb.sampler.families.base import Observations
 from ssgam_nb.sampler.layout import State
 from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.problem import Rows, Sufficient
+from ssgam_nb.threads import one_thread
 
 LONG = bool(os.environ.get("SSGAM_LONG_CALIBRATION"))
 CHAINS, ROUNDS = (8_000, 36) if LONG else (2_000, 12)
 FALSE_ALARM = 1e-3  # for one whole test, shared among its statistics
 
 
-def draw_prior(rng, layout, prior, gaussian):
+def draw_prior(rng, layout, prior, family):
     """Written from the model's definition, with none of the sampler's code."""
     shape = (CHAINS, len(layout.dims))
     w = rng.beta(prior.a_w, prior.b_w, CHAINS)
@@ -40,12 +40,13 @@ def draw_prior(rng, layout, prior, gaussian):
     alpha[:, layout.flat] = layout.flat_scale
     signs = rng.choice([-1, 1], (CHAINS, layout.dims.sum())) * np.repeat(~layout.flat, layout.dims)
     beta = np.repeat(alpha, layout.dims, axis=1) * rng.normal(signs)
-    phi = prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS) if gaussian else np.ones(CHAINS)
-    return State(beta, alpha, gamma, tau2, w, phi)
+    priors = {"phi": lambda: prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)}
+    return State(beta, alpha, gamma, tau2, w, {each.name: priors[each.name]() for each in family.parameters})
 
 
 def statistics(layout, state, log_likelihood):
-    found = {"w": state.w, "w^2": state.w**2, "log phi": np.log(state.phi), "fit": np.arcsinh(log_likelihood)}
+    found = {"w": state.w, "w^2": state.w**2, "fit": np.arcsinh(log_likelihood)}
+    found |= {f"log {name}": np.log(value) for name, value in state.parameters.items()}
     for term, span in enumerate(layout.spans):
         beta = state.beta[:, span]
         xi = beta / state.alpha[:, [term]]
@@ -66,9 +67,9 @@ def statistics(layout, state, log_likelihood):
 def crude_tuning(problem, kernel, split):
     """A stand-in fitted at the offset alone, so that the Metropolis steps have real errors to correct."""
     eta = problem.data.offset
-    information = problem.family.information(eta, problem.data)
+    information = problem.family.information(eta, problem.data, {})
     tuning = kernel.first_tuning(
-        {"information": information, "linear": problem.project(problem.family.score(eta, problem.data))}
+        {"information": information, "linear": problem.project(problem.family.score(eta, problem.data, {}))}
     )
     tuning["steps"] = np.full_like(tuning["steps"], 2.0)  # one coarse leap, for the same reason
     if split:  # every term alone, each with the fallback for poorly accepted terms
@@ -81,30 +82,32 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
     """The name and z-score of the statistic that drifted most, and the bound that an exact sampler keeps."""
     rng = np.random.default_rng(1)
     layout, prior, family = replace(target.layout, flat_scale=0.5), target.settings.prior, target.family
-    panels = target.arrangement.panels(target.design, target.design.rows)
-    x, size, offset = np.hstack([dense(panel) for panel in panels]), target.data.size, target.data.offset
+    segments = target.arrangement.segments(target.design, target.design.rows)
+    x, size, offset = np.hstack([dense(segment) for segment in segments]), target.data.size, target.data.offset
 
     def observe(state):
-        return Observations(family.simulate(rng, state.beta @ x.T + offset, size, state.phi[:, None]), size, offset)
+        return Observations(
+            family.simulate(rng, state.beta @ x.T + offset, size, by_chain(state.parameters)), size, offset
+        )
 
     def measure(state, data):
-        density = family.log_density(state.beta @ x.T + offset, data, state.phi[:, None])
+        density = family.log_density(state.beta @ x.T + offset, data, by_chain(state.parameters))
         return statistics(layout, state, density.sum(axis=1))
 
-    state = first = draw_prior(rng, layout, prior, target.gaussian)
+    state = first = draw_prior(rng, layout, prior, family)
     before = measure(state, data := observe(state))
     with one_thread(), np.errstate(over="ignore", invalid="ignore"):
         for index in range(ROUNDS):
             data = observe(state) if index else data
-            if target.gaussian:
-                problem = Sufficient.accumulate(layout, prior, [(panels, data)])
+            if family.conjugate:
+                problem = Sufficient.accumulate(layout, prior, family, [(segments, data)])
             else:
-                problem = Rows(layout, prior, family, tuple(panel.T for panel in panels), data)
+                problem = Rows(layout, prior, family, tuple(segment.T for segment in segments), data)
             if sampler == "paper":
                 state = PaperKernel(problem, rescaling).sweep(rng, state, {}, index, 0).state
                 continue
-            kernel = ConjugateKernel(problem) if target.gaussian else CorrectedKernel(problem)
-            tuning = {} if target.gaussian else crude_tuning(problem, kernel, split)
+            kernel = ConjugateKernel(problem) if family.conjugate else CorrectedKernel(problem)
+            tuning = {} if family.conjugate else crude_tuning(problem, kernel, split)
             state = kernel.sweep(rng, state, tuning, index, 0).state
             state = rescale(layout, state) if rescaling else state
 

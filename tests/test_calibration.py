@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
-from ssgam_nb.posterior import arrangement
-from ssgam_nb.posterior.settings import Settings
-from ssgam_nb.posterior.target import prepare
-from ssgam_nb.sampler import conjugate, corrected, hamiltonian, joint
+from ssgam_nb.families.parameters import Variance
+from ssgam_nb.fitting import arrangement
+from ssgam_nb.fitting.settings import Settings
+from ssgam_nb.fitting.target import prepare
+from ssgam_nb.sampler import corrected, hamiltonian, joint
 from tests.geweke import worst_statistic
 
 # Milder than the default, so that chains cross between spike and slab within a few rounds.
@@ -55,7 +56,7 @@ def target_for(formula, options):
         "g": rows % 8,
         "n": 1 + rows % 5,
     }
-    return prepare(formula, data, Settings(**{"prior": PRIOR} | options), {"ring": RING, "corr": CORR})
+    return prepare(formula, pd.DataFrame(data), Settings(**{"prior": PRIOR} | options), {"ring": RING, "corr": CORR})
 
 
 def assert_exact(target, **how):
@@ -84,7 +85,7 @@ def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
     monkeypatch.setattr(joint, "cluster_terms", partial(joint.cluster_terms, limit=3))
     formula = "y ~ rnd(g) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f)"
     target = target_for(formula, {"family": family})
-    assert len(target.arrangement.uncentred) == 2 and len(target.layout.panels) == 4
+    assert len(target.arrangement.uncentred) == 2 and len(target.layout.segments) == 4
     assert_exact(target)
 
 
@@ -106,6 +107,8 @@ def test_a_missing_metropolis_correction_is_caught(module, monkeypatch):
 
 
 def test_a_wrong_error_variance_is_caught(monkeypatch):
-    right = conjugate.draw_phi
-    monkeypatch.setattr(conjugate, "draw_phi", lambda rng, prior, squares, rows: right(rng, prior, squares, rows - 1))
+    right = Variance.draw
+    monkeypatch.setattr(
+        Variance, "draw", lambda self, rng, prior, squares, rows: right(self, rng, prior, squares, rows - 1)
+    )
     assert_caught(target_for(*CASES["gaussian"]))

@@ -12,6 +12,7 @@ import pytest
 import ssgam_nb as ss
 from ssgam_nb.dashboards.sources import EXAMPLES
 from ssgam_nb.design.expressions import quote
+from ssgam_nb.fitting.target import Target
 from ssgam_nb.sampler.conjugate import ConjugateKernel
 from tests.support import AWKWARD, CONTEXT, SCRIPT, mixed_data
 
@@ -230,3 +231,15 @@ def test_names_stay_text_in_widgets_and_code():
     html = " ".join(html_in(bench))
     assert "&lt;script&gt;alert(1)" in html and "<script" not in html and "<b>x" not in html
     assert_code_reproduces(bench, data=data)
+
+
+def test_trying_v0_is_sensitivity_and_restoring_builds_nothing(monkeypatch):
+    bench = ss.Workbench(DATA, "y ~ sm1 + f + noise2", **SHORT)
+    expected = ss.sensitivity(finished(bench), progress=False).fits
+    finished(bench, "Try other values of v0")
+    assert len(bench.history) == 3 and all(
+        fit.posterior.equals(expected[fit.prior.v0].posterior) for fit in bench.history
+    )
+    monkeypatch.delattr(Target, "problem")
+    bench.restore(1)
+    assert "The current fit, with 60 draws" in bench._monitor._status.value

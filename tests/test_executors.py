@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import ssgam_nb as ss
-from ssgam_nb.posterior import workers
+from ssgam_nb.fitting import workers
 from tests.support import mixed_data, quick
 
 SPAWN = multiprocessing.get_context("spawn")

@@ -10,8 +10,9 @@ import polars as pl
 import pytest
 
 import ssgam_nb as ss
+from ssgam_nb.data import frames
 from ssgam_nb.design.expressions import quote
-from ssgam_nb.posterior.run import Run
+from ssgam_nb.fitting.run import Run
 from tests.support import AWKWARD, SCRIPT, mixed_data, quick
 
 DATA = mixed_data(120)
@@ -277,3 +278,13 @@ def test_bad_survival_data():
             ss.split_survival(people.assign(**changes), "t", "e")
     with pytest.raises(ss.InputError, match="split_survival"):
         BASE.survival(DATA)
+
+
+def test_each_column_is_cleaned_once_even_when_rows_are_dropped(monkeypatch):
+    cleaned, real = [], frames.clean_column
+    monkeypatch.setattr(frames, "clean_column", lambda column: (cleaned.append(column.name), real(column))[1])
+    data = pd.DataFrame({"y": [None, *range(29)], "x": ["lost", *map(str, range(1, 30))], "f": ["z", *"ab" * 14, "a"]})
+    with pytest.warns(ss.DataWarning, match="Dropped 1 of 30"):
+        fitted = quick("y ~ lin(x) + f", data)
+    assert sorted(cleaned) == ["f", "x", "y"]
+    assert fitted.design.dims == [1, 1, 1] and fitted.design.rows["x"].tolist() == list(range(1, 30))

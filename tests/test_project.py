@@ -1,5 +1,6 @@
 """The library is its notebooks, the manual runs, and the public interface keeps its promises."""
 
+import ast
 import inspect
 import re
 import shutil
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import ssgam_nb as ss
+from ssgam_nb.families.registry import FAMILIES
 from tests.support import ROOT
 
 MADE_BY_THE_LIBRARY = (ss.Fit, ss.Design)  # their constructors are internal
@@ -81,3 +83,15 @@ def test_the_released_interface_is_still_there():
     """Add lines to interface.txt freely. Change one only to add an option with a default."""
     released = (ROOT / "tests/interface.txt").read_text(encoding="utf-8").splitlines()
     assert sorted(name + signature(member) for name, member in public_members()) == released
+
+
+def test_no_code_outside_the_families_asks_which_family_it_has():
+    asking = [
+        f"{path.name}:{node.lineno}"
+        for path in (ROOT / "ssgam_nb").rglob("*.py")
+        if path.parent.name != "families"
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Compare | ast.MatchValue)
+        and any(isinstance(part, ast.Constant) and part.value in FAMILIES for part in ast.walk(node))
+    ]
+    assert asking == []

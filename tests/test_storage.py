@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import ssgam_nb as ss
-from ssgam_nb.posterior import storage
+from ssgam_nb.storage import fits as storage
 from tests.support import CONTEXT, EVERY_TERM, ROOT, mixed_data, quick
 
 DATA = mixed_data()

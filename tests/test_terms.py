@@ -112,7 +112,7 @@ def test_a_correlated_group_without_data_borrows_from_its_kin():
 
 
 def test_sparse_and_dense_groups_give_the_same_posterior(monkeypatch):
-    from ssgam_nb.posterior import arrangement
+    from ssgam_nb.fitting import arrangement
 
     formula = "y ~ u(x) + rnd(g) + rnd(g):lin(z)"
     sparse = fit(formula, DATA).coefficients()

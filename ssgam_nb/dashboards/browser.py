@@ -15,7 +15,7 @@ from .parts import Notice, close_all, control, hint, markup, row, show
 from .view import ChartView
 from ..errors import InputError, check_choice, check_number
 from ..model import Fit
-from ..posterior.summary import html_block, html_table
+from ..views.html import html_block, html_table
 
 # %% ../../nbs/api/dashboards/browser.ipynb #c722ca0e
 class EffectBrowser(widgets.VBox):  # type: ignore[misc]

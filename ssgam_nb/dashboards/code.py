@@ -10,8 +10,8 @@ from pprint import pformat
 from typing import Any
 
 from ..design.relations import Relation
+from ..fitting.settings import Settings
 from ..model import Fit
-from ..posterior.settings import Settings
 
 # %% ../../nbs/api/dashboards/code.ipynb #aca13316
 @dataclass(frozen=True)

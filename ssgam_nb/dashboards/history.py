@@ -16,7 +16,7 @@ from .sources import Source
 from .view import ChartView
 from ..model import Fit
 from ..posterior.criteria import deviances
-from ..posterior.summary import html_block, html_table
+from ..views.html import html_block, html_table
 
 # %% ../../nbs/api/dashboards/history.ipynb #0c41d1f4
 @dataclass(frozen=True, eq=False)

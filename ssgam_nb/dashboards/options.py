@@ -11,7 +11,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from .parts import control, hint
-from ..posterior.settings import Settings
+from ..fitting.settings import Settings
 
 # %% ../../nbs/api/dashboards/options.ipynb #2f9aa842
 _PRIOR = {

@@ -6,7 +6,6 @@ __all__ = ['TermPicker']
 # %% ../../nbs/api/dashboards/picker.ipynb #cb531de8
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 import ipywidgets as widgets
@@ -16,16 +15,16 @@ from .options import OptionsForm
 from .parts import Notice, close_all, control, markup, row, show
 from .places import PlacesForm
 from .table import ColumnTable
-from ..data.frames import as_frame
-from ..data.outcomes import guess_family
+from ..data.frames import Columns, as_frame
 from ..data.profile import profile
 from ..design.expressions import Expression, quote
 from ..design.formula import Formula, default_terms, expand
 from ..design.terms import Term, offset
 from ..errors import InputError, unknown
-from ..posterior.settings import Settings, make_settings
-from ..posterior.target import plan_fit
-from ..sampler.families.registry import FAMILIES
+from ..families.guessing import guess_family
+from ..families.registry import FAMILIES
+from ..fitting.settings import Settings, make_settings
+from ..fitting.target import check_request
 
 # %% ../../nbs/api/dashboards/picker.ipynb #24d3620f
 _RESPONSES = ("y", "response", "outcome", "target", "class", "label")
@@ -55,7 +54,8 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
             Notice(),
             False,
         )
-        self._profiles = {name: profile(self._frame, name) for name in dict.fromkeys(self._frame.columns)}
+        self._columns = Columns(self._frame)
+        self._profiles = {name: profile(self._columns, name) for name in dict.fromkeys(self._frame.columns)}
         usable = [name for name, each in self._profiles.items() if each.distinct > 1]
         if not usable:
             raise InputError("The data have no column that varies." if len(self._frame) else "The data have no rows.")
@@ -131,8 +131,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
     @property
     def options(self) -> dict[str, Any]:
         """The chosen keyword arguments for `fit`."""
-        settings = self._settings()
-        return {item.name: getattr(settings, item.name) for item in fields(settings)}
+        return dict(vars(self._settings()))
 
     def close(self) -> None:
         """Close the picker and all its controls."""
@@ -170,7 +169,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
 
     def _load(self, formula: str | Formula, settings: Settings, guess: bool = False) -> None:
         self._context |= formula.context if isinstance(formula, Formula) else {}
-        parsed = expand(str(formula), self._frame, self._context, settings.size_columns)[0]
+        parsed = expand(str(formula), self._columns, self._context, settings.size_columns)[0]
         response = parsed.response
         if response.columns[0] not in self._profiles:
             raise unknown("column", response.columns[0], self._profiles)
@@ -193,7 +192,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         self._parse()
 
     def _parse(self) -> None:
-        self._formula = expand(self._text.value, self._frame, self._context, filter(None, [self._size.value]))[0]
+        self._formula = expand(self._text.value, self._columns, self._context, filter(None, [self._size.value]))[0]
 
     def _offer(self, formula: Formula, names: list[str]) -> Formula:
         """Add the default terms of those columns that look usable and have no job yet."""
@@ -235,7 +234,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
 
     def _new_offset(self) -> None:
         name, had = self._offset.value, any(term.kind == "offset" for term in self._formula.terms)
-        logged = self._log.value if had else self._family.value == "poisson"
+        logged = self._log.value if had else FAMILIES[self._family.value].link.name == "log"
         terms = [term for term in self._without(name) if term.kind != "offset"]
         added = [] if name is None else [offset(f"log({quote(name)})" if logged else quote(name))]
         self._change(choices.with_terms(self._formula, [*terms, *added]))
@@ -283,12 +282,12 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         show(self._log, shift is not None)
         self._places.show(formula)
         columns = [self._describe(name) for name in self._profiles if name not in formula.response.columns]
-        turn = self._table.state.get("turn", 0) + 1  # a refused click must still redraw, to undo its tick
-        self._table.state = {"columns": columns, "pairs": choices.crossed_pairs(formula), "turn": turn}
+        revision = self._table.state.get("revision", 0) + 1  # a refused click must still redraw, to undo its tick
+        self._table.state = {"columns": columns, "pairs": choices.crossed_pairs(formula), "revision": revision}
         self._extent.value = ""
         if not self._notice.text:
             with self._notice.guard():
-                plan = plan_fit(formula, self._frame, self._settings(), None)
+                plan = check_request(formula, self._columns, self._settings()).plan
                 self._notice.say(*plan.notes)
                 size = (
                     f"{len(plan.dims):,} terms on {len(plan.rows):,} rows<br>up to about "

@@ -13,13 +13,13 @@ import ipywidgets as widgets
 
 from .choices import add_main_effect, set_main_effects, with_terms
 from .parts import Notice, control, hint, row
-from ..data.reading import read_table
 from ..design.expressions import quote
 from ..design.formula import Formula
 from ..design.markov import mrf
 from ..design.relations import read_neighbours
 from ..design.surface import srf
 from ..errors import InputError
+from ..files.reading import read_table
 
 # %% ../../nbs/api/dashboards/places.ipynb #8a8ffe5a
 class PlacesForm:

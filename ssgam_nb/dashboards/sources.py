@@ -16,8 +16,8 @@ import ipywidgets as widgets
 from .code import Origin
 from .parts import Notice, control, row, show
 from ..data import datasets
-from ..data.reading import read_table, reading_code
 from ..data.survival import split_survival
+from ..files.reading import read_table, reading_code
 
 # %% ../../nbs/api/dashboards/sources.ipynb #8b282a77
 @dataclass(frozen=True, eq=False)

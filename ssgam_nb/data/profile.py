@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .columns import as_numbers, clean_column, from_numbers, kind_of, label_of, stray_text
-from .frames import column_of
+from .columns import as_numbers, from_numbers, kind_of, label_of, stray_text
+from .frames import Columns
 from ..errors import InputError
 
 # %% ../../nbs/api/data/profile.ipynb #8a9ede05
@@ -27,12 +27,12 @@ class Profile:
     caution: str  # why it is not offered by default, or ""
 
 
-def profile(frame: pd.DataFrame, name: str) -> Profile:
+def profile(columns: Columns, name: str) -> Profile:
     """Describe one column."""
     try:
-        values = clean_column(column_of(frame, name))
+        values = columns[name]
     except InputError as error:
-        return Profile(pd.Series(np.nan, frame.index, name=name), "unusable", 0, 0, [], "", str(error))
+        return Profile(pd.Series(np.nan, range(len(columns.frame)), name=name), "unusable", 0, 0, [], "", str(error))
     kind, known, missing = kind_of(values), values.dropna(), float(values.isna().mean())
     distinct = int(known.nunique())
     if kind == "label":

@@ -16,7 +16,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array
 from ..data.columns import as_numbers, from_numbers
-from ..data.frames import new_rows
+from ..data.frames import Columns, as_frame, new_rows
 from .blocks import Block
 from .formula import Formula
 from .plan import Plan, make_plan
@@ -142,7 +142,7 @@ def build_design(formula: str | Formula, data: Any, *, context: Mapping[str, Any
     Returns:
         A `Design`, with `labels`, `dims` and `matrix(new_data=None)`.
     """
-    plan = make_plan(formula, data, context, need_response=False)
+    plan = make_plan(formula, Columns(as_frame(data)), context, need_response=False)
     limits.check_memory(8 * plan.dense_columns**2, plan.dims)
     design = realise(plan)
     for note in design.notes:

@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.columns import FEW_VALUES, clean_column, kind_of, stray_text
-from ..data.frames import as_frame, column_of
+from ..data.columns import FEW_VALUES, kind_of, stray_text
+from ..data.frames import Columns, as_frame, column_of
 from .algebra import Expansion, Syntax, add_terms
 from .expressions import Expression
 from .relations import Relation
@@ -55,7 +55,7 @@ class Formula:
         """Read formula text. With `data`, bare columns and `.` are expanded. `context` holds named objects."""
         if not isinstance(text, str):
             raise InputError(f"A formula must be text or a Formula, not {type(text).__name__}.")
-        return expand(text, None if data is None else as_frame(data), context)[0]
+        return expand(text, None if data is None else Columns(as_frame(data)), context)[0]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -103,7 +103,7 @@ def _harmonise(terms: list[AnyTerm]) -> list[AnyTerm]:
 
 # %% ../../nbs/api/design/formula.ipynb #e07685a6
 def expand(
-    text: str, frame: pd.DataFrame | None, context: Mapping[str, Any] | None, reserved: Iterable[str] = ()
+    text: str, columns: Columns | None, context: Mapping[str, Any] | None, reserved: Iterable[str] = ()
 ) -> tuple[Formula, list[str]]:
     """Parse text into a formula, with notes on the columns that `.` passed over."""
     if context is not None and not isinstance(context, Mapping):
@@ -113,35 +113,31 @@ def expand(
     constant: list[str] = []
     bare: dict[str, pd.Series] = {}
 
-    @cache
-    def column(name: str) -> pd.Series:
-        return clean_column(column_of(frame, name)).reset_index(drop=True)
-
     def leaf(term: Term) -> list[Term]:
-        if frame is None:
+        if columns is None:
             return [term]
-        columns = {name: column(name) for name in term.columns}
+        used = {name: columns[name] for name in term.columns}
         if term.kind != RAW:
             return [term]
-        values = term.variables[0](pd.DataFrame(columns, copy=False).dropna())
-        if term.variables[0].is_column and kind_of(column_of(frame, term.columns[0])) == "label":
+        values = term.variables[0](pd.DataFrame(used, copy=False).dropna())
+        if term.variables[0].is_column and kind_of(column_of(columns.frame, term.columns[0])) == "label":
             bare[f"fct({term.label})"] = values
         return default_terms(term.variables[0], values)
 
     @cache
     def dot() -> list[Term]:
-        if frame is None:
+        if columns is None:
             raise InputError("A formula with . needs the data, to know the other columns.")
         taken = {*syntax.response.columns, *reserved}
         taken.update(name for term in written if term.kind in ("offset", "rnd", "mrf", "u") for name in term.columns)
-        others = [name for name in dict.fromkeys(frame.columns) if name not in taken]
-        constant.extend(name for name in others if count_up_to(column(name), 2) < 2)
+        others = [name for name in dict.fromkeys(columns.frame.columns) if name not in taken]
+        constant.extend(name for name in others if count_up_to(columns[name], 2) < 2)
         factors = {term.variables for term in written if term.kind == "fct"}
         variables = [(Expression.column(name),) for name in others if name not in constant]
         return [term for each in variables for term in leaf(Term("fct" if each in factors else RAW, each))]
 
     expansion = Expansion(syntax, leaf, dot)
-    terms = expansion.terms if frame is None else _harmonise(expansion.terms)
+    terms = expansion.terms if columns is None else _harmonise(expansion.terms)
     guessed = {part.label for term in terms for part in term.parts} - {term.label for term in written}
     for label in sorted(guessed & set(bare)):
         check_no_stray(bare[label])

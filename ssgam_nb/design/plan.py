@@ -4,7 +4,7 @@
 __all__ = ['Plan', 'make_plan']
 
 # %% ../../nbs/api/design/plan.ipynb #15a61535
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import prod
@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from .. import limits
-from ..data.frames import as_frame, training_rows
+from ..data.frames import Columns, complete_rows
 from .formula import Formula, check_no_stray, expand
 from .products import groupings_of
 from .registry import TERM_TYPES
@@ -70,10 +70,10 @@ def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
 # %% ../../nbs/api/design/plan.ipynb #bf61a4a3
 def make_plan(
     formula: str | Formula,
-    data: Any,
+    columns: Columns,
     context: Mapping[str, Any] | None = None,
     *,
-    extra: Iterable[str] = (),
+    extra: Sequence[str] = (),
     missing: str = "drop",
     need_response: bool = True,
 ) -> Plan:
@@ -85,16 +85,20 @@ def make_plan(
         raise InputError(
             f"The formula must be text or a Formula, not {type(formula).__name__}. It comes before the data."
         )
-    frame, extra = as_frame(data), list(extra)
-    if not len(frame):
+    if not len(columns.frame):
         raise InputError("The data have no rows.")
-    resolved, notes = expand(formula, frame, context, extra)
-    response = [name for name in resolved.response.columns if need_response or name in frame.columns]
-    rows, dropped = training_rows(frame, dict.fromkeys([*response, *resolved.columns, *extra]), missing)
+
+    def in_use(resolved: Formula) -> dict[str, None]:
+        response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
+        return dict.fromkeys([*response, *resolved.columns, *extra])
+
+    resolved, notes = expand(formula, columns, context, extra)
+    rows = columns.table(in_use(resolved))
+    kept, dropped = complete_rows(rows, missing)
     if dropped:
-        complete = frame.iloc[training_rows(frame.reset_index(drop=True), rows.columns)[0].index]
-        resolved, notes = expand(formula, complete, context, extra)
-        rows, _ = training_rows(complete, dict.fromkeys([*response, *resolved.columns, *extra]))
+        columns = columns.take(kept)
+        resolved, notes = expand(formula, columns, context, extra)
+        rows = columns.table(in_use(resolved))
     for term in resolved.terms:
         if term.kind != "offset" and resolved.response.columns in [(name,) for name in term.columns]:
             raise InputError(f"{term.label} uses the response {resolved.response.columns[0]!r}. Leave it out.")

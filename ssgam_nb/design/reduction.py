@@ -45,8 +45,8 @@ def _settle(vectors: Array, values: Array) -> Array:
     reference = np.random.default_rng(0).standard_normal((max(1, *map(len, ties)), len(vectors))).T
     settled: Array = vectors * np.where(reference[:, 0] @ vectors < 0, -1, 1)
     for tie in (tie for tie in ties if len(tie) > 1):
-        turn, triangle = np.linalg.qr(vectors[:, tie].T @ reference[:, : len(tie)])
-        settled[:, tie] = vectors[:, tie] @ (turn * np.where(np.diag(triangle) < 0, -1, 1))
+        rotation, triangle = np.linalg.qr(vectors[:, tie].T @ reference[:, : len(tie)])
+        settled[:, tie] = vectors[:, tie] @ (rotation * np.where(np.diag(triangle) < 0, -1, 1))
     return settled
 
 # %% ../../nbs/api/design/reduction.ipynb #6502cbed

@@ -15,8 +15,8 @@ from ..design.blocks import Block
 from ..design.design import INTERCEPT
 from ..design.groups import Groups
 from ..design.products import Product
+from ..fitting.results import Results
 from .intervals import BAND, summarise
-from .results import Results
 
 # %% ../../nbs/api/posterior/coefficients.ipynb #82f9d0c8
 def _natural(block: Block) -> tuple[list[str], Array] | None:

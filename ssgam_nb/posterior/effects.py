@@ -22,9 +22,9 @@ from ..design.groups import Groups
 from ..design.registry import TERM_TYPES
 from ..design.terms import key_of
 from ..errors import InputError, listing, unknown
+from ..fitting.results import Results
 from .intervals import BAND, summarise
 from .prediction import link_chunks
-from .results import Results
 
 # %% ../../nbs/api/posterior/effects.ipynb #6a8a900a
 @dataclass(frozen=True)
@@ -132,7 +132,9 @@ def evaluate(results: Results, effect: Effect, rows: pd.DataFrame, interval: flo
     if effect.per is None:
         terms = (0, *effect.terms) if response and design.formula.intercept else effect.terms
         for positions, eta in link_chunks(results, rows, terms):
-            band[positions] = summarise(results.target.family.mean(eta) if response else eta, interval)
+            band[positions] = summarise(
+                results.target.family.mean(eta, results.parameters) if response else eta, interval
+            )
         return band
     x = as_numbers(design.rows[effect.per])
     ends = from_numbers(np.array([x.min(), x.max()]), design.rows[effect.per])

@@ -18,9 +18,9 @@ from ..data.columns import as_labels
 from ..data.frames import as_frame, training_rows
 from ..design.groups import Groups
 from ..errors import InputError, check_choice, check_number, check_whole
+from ..fitting.response import read_size
+from ..fitting.results import Results
 from .intervals import BAND, summarise
-from .response import read_size
-from .results import Results
 from ..sampler.prior import draw_shapes
 
 # %% ../../nbs/api/posterior/prediction.ipynb #294cde61
@@ -75,7 +75,9 @@ def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.D
     rows = results.design.read(new_data)
     band = np.full((len(rows), 3), np.nan)
     for positions, eta in link_chunks(results, rows):
-        band[positions] = summarise(eta if kind == "link" else results.target.family.mean(eta), interval)
+        band[positions] = summarise(
+            eta if kind == "link" else results.target.family.mean(eta, results.parameters), interval
+        )
     return pd.DataFrame(band, rows.index, BAND)
 
 
@@ -120,12 +122,11 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
         )
     rng = np.random.default_rng(None if seed is None else check_whole("seed", seed, 0))
     size = _sizes(results, new_data, len(rows)) if kind == "observation" else np.ones(len(rows))
-    phi = results.flat("phi") if results.target.gaussian else 1.0
     values = np.full((chains * draws, len(rows)), np.nan)
     for positions, eta in link_chunks(results, rows):
         if kind == "observation":
-            eta = family.simulate(rng, eta, np.nan_to_num(size[positions, None], nan=1), phi)
-        values[:, positions] = (family.mean(eta) if kind == "response" else eta).T
+            eta = family.simulate(rng, eta, np.nan_to_num(size[positions, None], nan=1), results.parameters)
+        values[:, positions] = (family.mean(eta, results.parameters) if kind == "response" else eta).T
     values[:, np.isnan(size)] = np.nan
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "obs": obs_labels(rows.index)}
     return xr.DataArray(values.reshape(chains, draws, len(rows)), coords, ("chain", "draw", "obs"), name=kind)

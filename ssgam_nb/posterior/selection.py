@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import check_number
-from .diagnostics import measure
-from .results import Results, by_term
+from ..fitting.mixing import measure
+from ..fitting.results import Results, by_term
 from ..sampler.heredity import Heredity
 
 # %% ../../nbs/api/posterior/selection.ipynb #4d4298e8

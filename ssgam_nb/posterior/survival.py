@@ -14,15 +14,15 @@ import xarray as xr
 from ..data.frames import as_frame
 from ..data.survival import cuts_from_midpoints
 from ..errors import InputError
+from ..fitting.results import Results
 from .intervals import BAND, summarise
 from .prediction import link_chunks, obs_labels
-from .results import Results
 
 # %% ../../nbs/api/posterior/survival.ipynb #681eb28e
 def survival_curves(results: Results, new_data: Any, times: Sequence[float] | None, interval: float) -> xr.Dataset:
     """The mean and interval of S(t) for each row of `new_data`."""
     design = results.design
-    if results.target.settings.family != "poisson" or "offset(log(exposure))" not in [
+    if not results.target.family.models_hazards or "offset(log(exposure))" not in [
         term.label for term in design.formula.terms
     ]:
         raise InputError(
@@ -48,7 +48,7 @@ def survival_curves(results: Results, new_data: Any, times: Sequence[float] | No
         rows = people.iloc[batch.repeat(len(midpoints))].assign(interval=np.tile(midpoints, len(batch)))
         hazard = np.full((len(rows), results.posterior["w"].size), np.nan)
         for positions, eta in link_chunks(results, rows):
-            hazard[positions] = results.target.family.mean(eta)
+            hazard[positions] = results.target.family.mean(eta, results.parameters)
         for person, own in zip(batch, hazard.reshape(len(batch), len(midpoints), hazard.shape[1]), strict=True):
             band[person] = summarise(np.exp(-spent @ own), interval)
     variables = {name: (("obs", "time"), band[:, :, k]) for k, name in enumerate(BAND)}

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Array
+from .batches import Batch
 from .curvature import Curvature
 from .heredity import Heredity
 from .layout import State
 from .prior import Prior, log_component, slab_scale
-from .turns import Turn
 
 # %% ../../nbs/api/sampler/collapse.ipynb #c0fd010c
 def draw_candidates(
@@ -43,7 +43,7 @@ def draw_candidates(
 
 # %% ../../nbs/api/sampler/collapse.ipynb #90660e89
 class Collapse:
-    """One sweep's candidates, ready to be chosen from. `signs` are in turned coordinates."""
+    """One sweep's candidates, ready to be chosen from. `signs` are rotated, and `phi` is the dispersion."""
 
     def __init__(
         self,
@@ -53,21 +53,21 @@ class Collapse:
         heredity: Heredity,
         state: State,
         signs: Array,
+        phi: Array,
     ) -> None:
         layout, terms = curvature.layout, len(curvature.layout.dims)
         self._count = count = 16 if layout.edges[-1] <= 80 else 6  # candidates are nearly free in a small model
-        self._curvature, self._heredity, self._w = curvature, heredity, state.w
-        alpha, log_proposal = draw_candidates(rng, prior, curvature, state.alpha.T, state.phi, count)
+        self._curvature, self._heredity, self._w, self._twice_phi = curvature, heredity, state.w, 2 * phi
+        alpha, log_proposal = draw_candidates(rng, prior, curvature, state.alpha.T, phi, count)
         alpha[layout.flat] = layout.flat_scale
         self._alpha = alpha = alpha.reshape(terms, -1)
-        w, phi = state.w.repeat(count), state.phi.repeat(count)
+        w, phi = state.w.repeat(count), phi.repeat(count)
         slab = log_component(prior, alpha, 1.0) + np.log(w)
         spike = log_component(prior, alpha, prior.v0) + np.log1p(-w)
         log_prior = slab + np.log1p(np.exp(spike - slab)) * layout.selected[:, None]
         if heredity.linked:  # a candidate is then a pair of alpha and gamma
             self._gamma = np.log(rng.random(alpha.shape)) < slab - log_prior
             self._gamma[:, ::count] = state.gamma.T
-            self._twice_phi = 2 * state.phi
 
         size, ratio = alpha.repeat(layout.dims, axis=0), (alpha * alpha / phi).repeat(layout.dims, axis=0)
         mu, noise = (
@@ -96,8 +96,8 @@ class Collapse:
         value = slope + self._t[span] + self._e[span] + self._alpha[term] * shrink * (mu - old)
         return value, (slope * r + self._phi * change).sum(axis=0, keepdims=True)
 
-    def visit(self, turns: Iterable[Turn], linear: Array, beta: Array, alpha: Array, gamma: Array) -> None:
-        """Update these terms in turn, writing into `beta` (turned), `alpha` and `gamma`."""
+    def visit(self, batches: Iterable[Batch], linear: Array, beta: Array, alpha: Array, gamma: Array) -> None:
+        """Update these batches in order, writing into `beta` (rotated), `alpha` and `gamma`."""
         s, t, e, c, linked, chains = self._s, self._t, self._e, self._c, set(self._heredity.linked), len(beta)
         count, layout = self._count, self._curvature.layout
         columns, target = beta.T.copy(), np.empty(beta.shape[::-1])
@@ -105,7 +105,7 @@ class Collapse:
         first = np.arange(0, chains * count, count)
         row_starts = np.arange(0, s.size, chains * count)[:, None]
         picks = np.zeros(alpha.shape[::-1], dtype=int)
-        for terms, span, coupling, members, owner in turns:
+        for terms, span, coupling, members, owner in batches:
             pull = self._curvature.pull(columns.T, terms.start).T if coupling is None else coupling.dot(columns)
             r = (target[span] - pull).repeat(count, 1)
             if coupling is None and not layout.flat[terms.start]:

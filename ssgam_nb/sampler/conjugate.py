@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from .batches import plan_batches
 from .collapse import Collapse
 from .curvature import Curvature
 from .expansion import draw_signs, slide
 from .heredity import Heredity
-from .hyper import draw_phi, update_hierarchy
+from .hyper import update_hierarchy
 from .joint import Conditional, joint_blocks
 from .kernel import Kernel, Step, Tuning
 from .layout import State
 from .problem import Sufficient
-from .turns import plan_turns
 
 # %% ../../nbs/api/sampler/conjugate.ipynb #8a2ff637
 class ConjugateKernel(Kernel):
@@ -26,26 +26,26 @@ class ConjugateKernel(Kernel):
     def __init__(self, problem: Sufficient) -> None:
         self._problem = problem
         self._curvature = Curvature(problem.layout, problem.gram)
-        self._linear = self._curvature.turn(problem.xty)
+        self._linear = self._curvature.rotate(problem.xty)
         self._blocks = joint_blocks(self._curvature)
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
-        self._turns = plan_turns(self._curvature, set(self._heredity.linked))
-        self._joint_every = min(1 + problem.layout.panels[0].stop // 24, 8)
+        self._batches = plan_batches(self._curvature, set(self._heredity.linked))
+        self._joint_every = min(1 + problem.layout.segments[0].stop // 24, 8)
 
     def sweep(self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int) -> Step:
         problem, curvature = self._problem, self._curvature
-        layout, prior = problem.layout, problem.prior
-        if index % 2 or len(layout.panels) > 1:
+        layout, prior, phi = problem.layout, problem.prior, state.parameters[problem.variance.name]
+        if index % 2 or len(layout.segments) > 1:
             state = slide(rng, prior, layout, state)
-        signs = curvature.turn(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
-        beta, alpha, gamma = curvature.turn(state.beta), state.alpha.copy(), state.gamma.copy()
+        signs = curvature.rotate(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
+        beta, alpha, gamma = curvature.rotate(state.beta), state.alpha.copy(), state.gamma.copy()
         if index % self._joint_every == 0:
             for block in self._blocks:
-                beta[:, block.columns] = Conditional(block, self._linear, beta, alpha, signs, state.phi).draw(rng)
-        move = Collapse(rng, prior, curvature, self._heredity, state, signs)
-        move.visit(self._turns, self._linear, beta, alpha, gamma)
+                beta[:, block.columns] = Conditional(block, self._linear, beta, alpha, signs, phi).draw(rng)
+        move = Collapse(rng, prior, curvature, self._heredity, state, signs, phi)
+        move.visit(self._batches, self._linear, beta, alpha, gamma)
         squares = np.maximum(problem.yty + np.vecdot(beta, curvature.times(beta) - 2 * self._linear), 0)
-        phi = draw_phi(rng, prior, squares, problem.rows)
-        state = replace(state, beta=curvature.turn(beta, back=True), alpha=alpha, gamma=gamma, phi=phi)
+        parameters, misfit = problem.draw_variance(rng, squares)
+        state = replace(state, beta=curvature.rotate(beta, back=True), alpha=alpha, gamma=gamma, parameters=parameters)
         state, p_slab = update_hierarchy(rng, prior, layout, self._heredity, state)
-        return Step(state, tuning, p_slab, squares, {})
+        return Step(state, tuning, p_slab, misfit, {})

@@ -10,32 +10,33 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from .adaptation import adapt, first_tuning
+from ..families.base import Given
+from ..metropolis import metropolis
+from .adaptation import adapt_standin, adapt_steps, first_tuning
 from .collapse import Collapse
 from .expansion import draw_signs, slide
 from .hamiltonian import Position, hamiltonian_move
 from .heredity import Heredity
 from .hyper import update_hierarchy
-from .kernel import Kernel, Step, Tuning, metropolis
+from .kernel import Kernel, Step, Tuning
 from .layout import State
 from .prior import component_variance, log_component, slab_scale
 from .problem import Rows
-from .standin import Standin
+from .standin import Gap, Standin
 
 # %% ../../nbs/api/sampler/corrected.ipynb #21b40442
-def stretch(
-    rng: np.random.Generator, problem: Rows, standin: Standin, state: State, eta: Array, term: int
-) -> tuple[State, Array]:
+def stretch(rng: np.random.Generator, gap: Gap, state: State, eta: Array, term: int) -> tuple[State, Array]:
     """A few Metropolis steps for one alpha given its xi. Returns the state and its predictor."""
+    problem = gap.standin.problem
     prior, span, size = problem.prior, problem.layout.spans[term], state.alpha[:, term]
     xi = np.zeros_like(state.beta)
     xi[:, span] = state.beta[:, span] / size[:, None]
     effect, variance = problem.times(xi, span), component_variance(prior, state.gamma[:, term])
-    width = 2.4 / np.sqrt(effect**2 @ standin.information + 1 / (variance * slab_scale(prior) ** 2))
+    width = 2.4 / np.sqrt(effect**2 @ gap.standin.information / gap.phi + 1 / (variance * slab_scale(prior) ** 2))
     rest = eta - size[:, None] * effect
 
     def log_density(value: Array) -> Array:
-        likelihood = problem.family.log_likelihood(rest + value[:, None] * effect, problem.data)
+        likelihood = gap.log_likelihood(rest + value[:, None] * effect)
         return np.asarray(likelihood + log_component(prior, value, variance))
 
     density = log_density(size)
@@ -56,46 +57,55 @@ class CorrectedKernel(Kernel):
         self._problem = problem
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
         self._standin: Standin | None = None
-        self._few_rows = len(problem.data.size) <= 1000 and len(problem.layout.panels) == 1
+        self._few_rows = len(problem.data.size) <= 1000 and len(problem.layout.segments) == 1
 
     def first_tuning(self, standin: Tuning) -> Tuning:
-        return first_tuning(self._problem.layout, standin)
+        return first_tuning(self._problem, standin)
 
     def sweep(self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int) -> Step:
         problem, layout, prior = self._problem, self._problem.layout, self._problem.prior
         if self._standin is None or self._standin.information is not tuning["information"]:
             self._standin = Standin(problem, tuning)
-        standin, turn, trusting = self._standin, self._standin.curvature.turn, index < warmup // 100
+        standin, rotate, trusting = self._standin, self._standin.curvature.rotate, index < warmup // 100
+        gap = Gap(standin, state.parameters, len(state.w))
         groups = [range(*ends) for ends in pairwise(tuning["edges"].tolist())]
 
         eta = problem.times(state.beta) + problem.data.offset
         for terms, rate in zip(groups, tuning["rates"], strict=True):
             if rate < 0.5 and len(terms) == 1 and not layout.flat[terms[0]]:
-                state, eta = stretch(rng, problem, standin, state, eta, terms[0])
-        state, beta = slide(rng, prior, layout, state), turn(state.beta)
-        position = Position(beta, eta, standin.gap(beta, eta))
+                state, eta = stretch(rng, gap, state, eta, terms[0])
+        state, beta = slide(rng, prior, layout, state), rotate(state.beta)
+        position = Position(beta, eta, gap(beta, eta))
 
         leaps, every = {}, 2 if tuning["rates"].min() < 0.6 else 3
         for repeat in range(2 if index >= warmup and self._few_rows else 1):
-            signs = turn(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
+            signs = rotate(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
             for block in standin.blocks if index % every == 0 and not repeat and not trusting else []:
-                panel = 0 if block.wide is None else block.wide - layout.narrow + 1
+                segment = 0 if block.wide is None else block.wide - layout.narrow + 1
                 position, chance = hamiltonian_move(
-                    rng, standin, block, position, state.alpha, signs, tuning["steps"][panel]
+                    rng, gap, block, position, state.alpha, signs, tuning["steps"][segment]
                 )
-                leaps[panel] = float(chance.mean())
-            state, position, rates = self._collapse(rng, standin, groups, state, position, signs, trusting)
+                leaps[segment] = float(chance.mean())
+            state, position, rates = self._collapse(rng, gap, groups, state, position, signs, trusting)
             state, p_slab = update_hierarchy(rng, prior, layout, self._heredity, state)
 
+        misfit, chances = -2 * (position.gap + gap.quadratic(position.beta)), {}
+        given = Given(problem.family, position.eta, problem.data, state.parameters)
+        for parameter in problem.family.parameters:
+            given, chances[parameter.name] = parameter.update(
+                rng, given, prior, float(tuning[f"step_{parameter.name}"])
+            )
+            state, misfit = replace(state, parameters=given.values), -2 * given.log_likelihood
+
         if index < warmup:
-            tuning = adapt(problem, tuning, index, warmup, position.eta, rates.mean(axis=1), leaps)
-        misfit = -2 * (position.gap + standin.quadratic(position.beta))
-        return Step(state, tuning, p_slab, misfit, {"terms": rates.sum(axis=0) / len(rates)})
+            tuning = adapt_steps(problem, tuning, index / warmup, leaps, chances)
+            tuning = adapt_standin(problem, tuning, index, warmup, position.eta, state.parameters, rates.mean(axis=1))
+        return Step(state, tuning, p_slab, misfit, {"terms": rates.sum(axis=0) / len(rates)} | chances)
 
     def _collapse(
         self,
         rng: np.random.Generator,
-        standin: Standin,
+        gap: Gap,
         groups: list[range],
         state: State,
         position: Position,
@@ -103,17 +113,15 @@ class CorrectedKernel(Kernel):
         trusting: bool,
     ) -> tuple[State, Position, Array]:
         """The collapsed move for each group, and each group's chances of acceptance."""
-        move, edges = (
-            Collapse(rng, self._problem.prior, standin.curvature, self._heredity, state, signs),
-            self._problem.layout.edges,
-        )
+        standin, edges = gap.standin, self._problem.layout.edges
+        move = Collapse(rng, self._problem.prior, standin.curvature, self._heredity, state, signs, gap.phi)
         alpha, gamma, chances = state.alpha, state.gamma, []
         for terms in groups:
             new_beta, new_alpha, new_gamma = position.beta.copy(), alpha.copy(), gamma.copy()
-            turns = standin.turns[terms.start : terms.stop]
-            move.visit(turns if rng.random() < 0.5 else turns[::-1], standin.linear, new_beta, new_alpha, new_gamma)
+            batches = standin.batches[terms.start : terms.stop]
+            move.visit(batches if rng.random() < 0.5 else batches[::-1], standin.linear, new_beta, new_alpha, new_gamma)
             eta = position.eta + standin.shift(new_beta - position.beta, slice(edges[terms.start], edges[terms.stop]))
-            proposal = Position(new_beta, eta, standin.gap(new_beta, eta))
+            proposal = Position(new_beta, eta, gap(new_beta, eta))
             accept, chance = metropolis(rng, proposal.gap - position.gap)
             accept |= trusting
             position = proposal.or_else(accept, position)
@@ -122,5 +130,5 @@ class CorrectedKernel(Kernel):
                 np.where(accept[:, None], new_gamma, gamma),
             )
             chances.append(chance)
-        beta = standin.curvature.turn(position.beta, back=True)
-        return State(beta, alpha, gamma, state.tau2, state.w, state.phi), position, np.array(chances)
+        beta = standin.curvature.rotate(position.beta, back=True)
+        return State(beta, alpha, gamma, state.tau2, state.w, state.parameters), position, np.array(chances)

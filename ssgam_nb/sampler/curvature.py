@@ -18,16 +18,16 @@ from .layout import Layout
 Gram: TypeAlias = dict[tuple[int, int], Matrix]  # the blocks on and above the diagonal
 
 
-def cross_products(panels: Sequence[Matrix], weights: Array) -> Gram:
+def cross_products(segments: Sequence[Matrix], weights: Array) -> Gram:
     """X'WX, block by block."""
-    scaled = [scale_rows(panel, np.sqrt(weights)) for panel in panels]
-    return {(s, t): scaled[s].T @ scaled[t] for s, t in combinations_with_replacement(range(len(panels)), 2)}
+    scaled = [scale_rows(segment, np.sqrt(weights)) for segment in segments]
+    return {(s, t): scaled[s].T @ scaled[t] for s, t in combinations_with_replacement(range(len(segments)), 2)}
 
 
 def full_matrix(gram: Gram) -> Array:
     """The blocks as one dense matrix."""
-    panels = range(max(gram)[0] + 1)
-    return np.block([[dense(gram[s, t] if s <= t else gram[t, s].T) for t in panels] for s in panels])
+    segments = range(max(gram)[0] + 1)
+    return np.block([[dense(gram[s, t] if s <= t else gram[t, s].T) for t in segments] for s in segments])
 
 # %% ../../nbs/api/sampler/curvature.ipynb #e39eb1cd
 def _diagonalise(own: Matrix) -> tuple[Array, Array | None]:
@@ -39,13 +39,13 @@ def _diagonalise(own: Matrix) -> tuple[Array, Array | None]:
 
 
 class Curvature:
-    """G in turned coordinates. Vectors have the chains along their first axis."""
+    """G in rotated coordinates. Vectors have the chains along their first axis."""
 
     def __init__(self, layout: Layout, gram: Gram) -> None:
-        self.layout, narrow, panels = layout, layout.spans[: layout.narrow], range(len(layout.panels))
+        self.layout, narrow, segments = layout, layout.spans[: layout.narrow], range(len(layout.segments))
         pairs = [
             _diagonalise(own)
-            for own in [*(gram[0, 0][span, span] for span in narrow), *(gram[s, s] for s in panels[1:])]
+            for own in [*(gram[0, 0][span, span] for span in narrow), *(gram[s, s] for s in segments[1:])]
         ]
         self.eigenvalues = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
         self.peaks = np.maximum.reduceat(self.eigenvalues, layout.edges[:-1])  # each term's largest
@@ -54,54 +54,54 @@ class Curvature:
         self.conditions = np.maximum(self.peaks / least, 1)  # each term's largest over its smallest
         self.rotations = [rotation for _, rotation in pairs]
 
-        # For each panel, the columns that turn, and the matrix that turns them.
-        turning = [
+        # For each segment, the columns to rotate, and the matrix that rotates them.
+        rotating = [
             (span, rotation)
             for span, rotation in zip(layout.spans, self.rotations, strict=True)
             if rotation is not None
         ]
-        self._turns: list[tuple[Array | slice, Matrix]] = [item for item in turning if item[0] not in narrow]
-        if small := [item for item in turning if item[0] in narrow]:
+        self._by_segment: list[tuple[Array | slice, Matrix]] = [item for item in rotating if item[0] not in narrow]
+        if small := [item for item in rotating if item[0] in narrow]:
             joined = sparse.block_diag([rotation for _, rotation in small], format="csr")
-            self._turns.append(
+            self._by_segment.append(
                 (np.r_[tuple(span for span, _ in small)], dense(joined) if joined.shape[0] <= 300 else joined)
             )
 
         #: the coupling of every column with the narrow ones
-        self.coupling = np.vstack([dense(gram[0, s]).T for s in panels])
-        self.coupling = np.ascontiguousarray(self.turn(self.coupling.T).T)
+        self.coupling = np.vstack([dense(gram[0, s]).T for s in segments])
+        self.coupling = np.ascontiguousarray(self.rotate(self.coupling.T).T)
         for span, rotation in zip(narrow, self.rotations, strict=False):
             if rotation is not None:
                 self.coupling[:, span] = self.coupling[:, span] @ rotation
             self.coupling[span, span] = 0
         self._between: Gram = {}
-        for s, t in permutations(panels, 2):
+        for s, t in permutations(segments, 2):
             if s == 0:
-                self._between[s, t] = self.coupling[layout.panels[t]].T
+                self._between[s, t] = self.coupling[layout.segments[t]].T
             elif s < t:
-                left, right = (self.rotations[layout.narrow + panel - 1] for panel in (s, t))
+                left, right = (self.rotations[layout.narrow + segment - 1] for segment in (s, t))
                 block = gram[s, t] if right is None else gram[s, t] @ right
                 self._between[s, t] = block if left is None else left.T @ block
                 self._between[t, s] = self._between[s, t].T
 
-    def turn(self, vectors: Array, back: bool = False) -> Array:
-        """Into turned coordinates, or back."""
-        turned = vectors.copy()
-        for columns, rotation in self._turns:
-            turned[..., columns] = vectors[..., columns] @ (rotation.T if back else rotation)
-        return turned
+    def rotate(self, vectors: Array, back: bool = False) -> Array:
+        """Into rotated coordinates, or back."""
+        rotated = vectors.copy()
+        for columns, rotation in self._by_segment:
+            rotated[..., columns] = vectors[..., columns] @ (rotation.T if back else rotation)
+        return rotated
 
     def pull(self, beta: Array, term: int) -> Array:
         """What the other terms already explain of a wide term: G[term, rest] @ beta[rest]."""
         own = term - self.layout.narrow + 1
         return np.asarray(
-            sum(beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.panels) if s != own)
+            sum(beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.segments) if s != own)
         )
 
     def times(self, beta: Array) -> Array:
         """G @ beta."""
         product = self.eigenvalues * beta
-        product[:, self.layout.panels[0]] += beta @ self.coupling
+        product[:, self.layout.segments[0]] += beta @ self.coupling
         for term in range(self.layout.narrow, len(self.layout.dims)):
             product[:, self.layout.spans[term]] += self.pull(beta, term)
         return np.asarray(product)

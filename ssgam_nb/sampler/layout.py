@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..families.base import Values
 
 # %% ../../nbs/api/sampler/layout.ipynb #4106eff9
-WIDE = 64  # a term with more columns than this gets its own panel
+WIDE = 64  # a term with more columns than this gets its own segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,8 @@ class Layout:
         return [slice(*ends) for ends in pairwise(self.edges.tolist())]
 
     @cached_property
-    def panels(self) -> list[slice]:
-        """The columns of each panel."""
+    def segments(self) -> list[slice]:
+        """The columns of each segment."""
         return [slice(0, int(self.edges[self.narrow])), *self.spans[self.narrow :]]
 
     @cached_property
@@ -65,4 +66,8 @@ class State:
     gamma: Array  # (chains, terms), True in the slab
     tau2: Array  # (chains, terms)
     w: Array  # (chains,)
-    phi: Array  # (chains,), 1 unless the response is Gaussian
+    parameters: Values  # the family's, each (chains,) or (chains, elements)
+
+    def variables(self) -> dict[str, Array]:
+        """Every array by its name, the family's among them."""
+        return {name: value for name, value in vars(self).items() if name != "parameters"} | self.parameters

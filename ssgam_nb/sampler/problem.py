@@ -6,13 +6,15 @@ __all__ = ['Problem', 'Sufficient', 'Rows']
 # %% ../../nbs/api/sampler/problem.ipynb #23977dba
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix, row_chunks
+from ..families.base import Family, Observations, Values
+from ..families.parameters import Variance
 from .curvature import Gram, cross_products
-from .families.base import Family, Observations
 from .layout import Layout
 from .prior import Prior
 
@@ -23,10 +25,11 @@ def _add(total: Gram, part: Gram) -> Gram:
 
 @dataclass(frozen=True, eq=False)
 class Sufficient:
-    """A Gaussian problem."""
+    """The problem of a conjugate family."""
 
     layout: Layout
     prior: Prior
+    family: Family
     gram: Gram
     xty: Array
     yty: Array
@@ -34,22 +37,32 @@ class Sufficient:
 
     @classmethod
     def accumulate(
-        cls, layout: Layout, prior: Prior, chunks: Iterable[tuple[Sequence[Matrix], Observations]]
+        cls, layout: Layout, prior: Prior, family: Family, chunks: Iterable[tuple[Sequence[Matrix], Observations]]
     ) -> "Sufficient":
         """Sum the statistics over chunks of rows."""
         gram: Gram = {}
         xty, yty, rows = np.zeros(1), np.zeros(()), 0
-        for panels, data in chunks:
+        for segments, data in chunks:
             y = data.y - data.offset
-            gram = _add(gram, cross_products(panels, data.size))
-            xty = xty + np.concatenate([(data.size * y) @ panel for panel in panels], axis=-1)
+            gram = _add(gram, cross_products(segments, data.size))
+            xty = xty + np.concatenate([(data.size * y) @ segment for segment in segments], axis=-1)
             yty, rows = yty + y**2 @ data.size, rows + len(data.size)
-        return cls(layout, prior, gram, xty, yty, rows)
+        return cls(layout, prior, family, gram, xty, yty, rows)
+
+    @property
+    def variance(self) -> Variance:
+        """The family's one parameter."""
+        return cast(Variance, self.family.parameters[0])
+
+    def draw_variance(self, rng: np.random.Generator, squares: Array) -> tuple[Values, Array]:
+        """The family's parameters given each chain's residual sum of squares, and the misfit with them."""
+        phi = self.variance.draw(rng, self.prior, squares, self.rows)
+        return {self.variance.name: phi}, self.rows * np.log(phi) + squares / phi
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A problem of any other family. Each panel is held transposed, so that a term's columns are contiguous."""
+    """A problem of any other family. Each segment is held transposed, so that a term's columns are contiguous."""
 
     layout: Layout
     prior: Prior
@@ -60,29 +73,33 @@ class Rows:
     def times(self, beta: Array, within: slice | None = None) -> Array:
         """X @ beta for each chain, without the offset. `within` promises that beta is zero elsewhere."""
         products = []
-        for span, panel in zip(self.layout.panels, self.transposed, strict=True):
+        for span, segment in zip(self.layout.segments, self.transposed, strict=True):
             start, stop = (
                 (span.start, span.stop)
                 if within is None
                 else (max(span.start, within.start), min(span.stop, within.stop))
             )
             if start < stop:
-                whole = stop - start == panel.shape[0]
+                whole = stop - start == segment.shape[0]
                 products.append(
-                    beta[:, start:stop] @ (panel if whole else panel[start - span.start : stop - span.start])
+                    beta[:, start:stop] @ (segment if whole else segment[start - span.start : stop - span.start])
                 )
         return np.asarray(sum(products[1:], products[0]))
 
+    def dispersion(self, values: Values, chains: int) -> Array:
+        """Each chain's dispersion."""
+        return np.asarray(np.ones(chains) * self.family.dispersion(values))
+
     def project(self, per_row: Array) -> Array:
         """X' @ per_row for each chain."""
-        return np.concatenate([(panel @ per_row.T).T for panel in self.transposed], axis=-1)
+        return np.concatenate([(segment @ per_row.T).T for segment in self.transposed], axis=-1)
 
     def gram(self, weights: Array) -> Gram:
         """X'WX."""
         total: Gram = {}
-        width = sum(panel.shape[0] for panel in self.transposed if not sparse.issparse(panel))
+        width = sum(segment.shape[0] for segment in self.transposed if not sparse.issparse(segment))
         for rows in row_chunks(len(weights), width):
-            total = _add(total, cross_products([panel[:, rows].T for panel in self.transposed], weights[rows]))
+            total = _add(total, cross_products([segment[:, rows].T for segment in self.transposed], weights[rows]))
         return total
 
 

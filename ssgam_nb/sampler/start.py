@@ -7,6 +7,7 @@ __all__ = ['starting_state']
 import numpy as np
 
 from ..arrays import Array
+from ..families.base import Given, Values, estimate_values, typical_values
 from .curvature import Curvature
 from .heredity import Heredity
 from .joint import Conditional, joint_blocks
@@ -25,7 +26,7 @@ def _ridge(
     phi: float,
     rng: np.random.Generator | None = None,
 ) -> Array:
-    """The turned coefficients with all terms in the slab: their mode, or a draw if there is an `rng`."""
+    """The rotated coefficients with all terms in the slab: their mode, or a draw if there is an `rng`."""
     scales = np.where(problem.layout.flat, problem.layout.flat_scale, slab_scale(problem.prior))
     alpha, beta = np.tile(scales, (len(beta), 1)), beta.copy()
     for block in joint_blocks(curvature):
@@ -34,14 +35,18 @@ def _ridge(
     return beta
 
 
-def _fisher_scoring(problem: Rows, steps: int = 5) -> tuple[Tuning, Array]:
-    eta, beta = problem.family.guess(problem.data)[None], np.zeros((1, problem.layout.edges[-1]))
+def _fisher_scoring(problem: Rows, steps: int = 5) -> tuple[Tuning, Array, Values]:
+    """The stand-in, the coefficients and the family's parameters near their joint mode."""
+    family, data = problem.family, problem.data
+    eta, beta, values = family.guess(data)[None], np.zeros((1, problem.layout.edges[-1])), typical_values(family)
     for _ in range(steps):
-        standin = Standin(problem, fit_standin(problem, moments(problem, eta)))
-        turned = _ridge(problem, standin.curvature, standin.linear, standin.curvature.turn(beta), 1.0)
-        beta = standin.curvature.turn(turned, back=True)
-        eta = np.minimum(problem.times(beta) + problem.data.offset, eta.max() + 3)  # a step may overshoot
-    return fit_standin(problem, moments(problem, eta)), beta
+        standin = Standin(problem, fit_standin(problem, moments(problem, eta, values)))
+        phi = float(problem.dispersion(values, 1)[0])
+        rotated = _ridge(problem, standin.curvature, standin.linear, standin.curvature.rotate(beta), phi)
+        beta = standin.curvature.rotate(rotated, back=True)
+        eta = np.minimum(problem.times(beta) + data.offset, eta.max() + 3)  # a step may overshoot
+        values = estimate_values(Given(family, eta, data, values), problem.prior)
+    return fit_standin(problem, moments(problem, eta, values)), beta, values
 
 
 def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> tuple[State, Tuning]:
@@ -50,18 +55,20 @@ def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> t
     if isinstance(problem, Sufficient):
         tuning: Tuning = {}
         curvature, mode = Curvature(layout, problem.gram), np.zeros((1, layout.edges[-1]))
-        linear, phi = curvature.turn(problem.xty), float(problem.yty) / problem.rows / 2 + prior.b_phi
+        linear, phi = curvature.rotate(problem.xty), float(problem.yty) / problem.rows / 2 + prior.b_phi
+        values = {problem.variance.name: np.array([phi])}
     else:
-        tuning, mode = _fisher_scoring(problem)
+        tuning, mode, values = _fisher_scoring(problem)
         standin = Standin(problem, tuning)
-        curvature, linear, phi = standin.curvature, standin.linear, 1.0
-    beta = _ridge(problem, curvature, linear, np.tile(curvature.turn(mode), (chains, 1)), phi, rng)
+        curvature, linear, phi = standin.curvature, standin.linear, float(problem.dispersion(values, 1)[0])
+    beta = _ridge(problem, curvature, linear, np.tile(curvature.rotate(mode), (chains, 1)), phi, rng)
 
     shape = (chains, len(layout.dims))
     w = np.clip(rng.beta(prior.a_w, prior.b_w, chains), 0.05, 0.95)
     gamma = Heredity(layout, prior.heredity).enforce((rng.random(shape) < w[:, None]) | ~layout.selected)
     tau2 = prior.b_tau / np.maximum(rng.standard_gamma(prior.a_tau, shape), 1e-6)
     factor = np.sqrt(component_variance(prior, gamma) * np.minimum(tau2 / slab_scale(prior) ** 2, 1))
-    beta = curvature.turn(beta, back=True) * layout.spread(np.where(layout.flat, 1, factor))
+    beta = curvature.rotate(beta, back=True) * layout.spread(np.where(layout.flat, 1, factor))
     alpha = np.where(layout.flat, layout.flat_scale, layout.total(np.abs(beta)) / layout.dims)
-    return State(beta, alpha, gamma, tau2, w, np.full(chains, phi)), tuning
+    parameters = {name: value.repeat(chains, axis=0) for name, value in values.items()}
+    return State(beta, alpha, gamma, tau2, w, parameters), tuning

@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
+from ..families.base import Observations
+from ..families.registry import FAMILIES
 from ..sampler.chains import Chains, Checkpoint
-from ..sampler.families.base import Observations
 from ..sampler.layout import Layout, State
-from ..sampler.nmig import nmig_indicators
 from ..sampler.prior import Prior, draw_shapes
 from ..sampler.problem import Sufficient
+from .nmig import nmig_indicators
 from .prior import Tables
 
 # %% ../../nbs/api/teaching/mixing.ipynb #05885703
@@ -31,12 +32,21 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
     y = 0.3 * np.cos(np.pi * place) + np.random.default_rng(1).standard_normal(50)
     x = np.cos(np.pi * place[:, None] * np.arange(1, dimension + 1)) / np.sqrt(2 * dimension)
     layout = Layout(np.array([dimension]), np.array([False]), np.array([False]), narrow=1, flat_scale=1)
-    problem = Sufficient.accumulate(layout, PRIOR, [([x], Observations(y, np.ones(50), np.zeros(50)))])
+    problem = Sufficient.accumulate(
+        layout, PRIOR, FAMILIES["gaussian"], [([x], Observations(y, np.ones(50), np.zeros(50)))]
+    )
 
     rng, gamma = np.random.default_rng(seed), np.array([[False], [False], [True], [True]])
     paths = {"nmig": nmig_indicators(rng, PRIOR, (x**2).sum(axis=0), problem.xty, gamma[:, 0], SWEEPS)}
     alpha = np.sqrt(np.where(gamma, 1, PRIOR.v0))
-    state = State(alpha * draw_shapes(rng, (4, dimension)), alpha, gamma, np.ones((4, 1)), np.full(4, 0.5), np.ones(4))
+    state = State(
+        alpha * draw_shapes(rng, (4, dimension)),
+        alpha,
+        gamma,
+        np.ones((4, 1)),
+        np.full(4, 0.5),
+        {problem.variance.name: np.ones(4)},
+    )
     for sampler in ("paper", "collapsed"):
         _, draws = Chains(problem, sampler, warmup=0, thin=1).advance(
             Checkpoint(state, {}, rng.bit_generator.state, 0), SWEEPS

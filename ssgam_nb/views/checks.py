@@ -16,12 +16,12 @@ from ..charts.checks import residual_charts, trace_chart
 from ..charts.curves import curve_chart
 from ..charts.panel import Panel
 from ..charts.style import AnyChart, arrange
+from ..checks.diagnostics import effect_sizes
+from ..checks.residuals import quantile_residuals
 from ..data.columns import label_of
 from ..errors import InputError, unknown
-from ..posterior.diagnostics import effect_sizes
+from ..fitting.results import Results
 from ..posterior.effects import find_term
-from ..posterior.residuals import quantile_residuals
-from ..posterior.results import Results
 
 # %% ../../nbs/api/views/checks.ipynb #ea27ab4d
 def trace_rows(series: Array, most: int = 400, first: int = 0, labels: Array | None = None) -> list[dict[str, Any]]:
@@ -41,7 +41,7 @@ def plot_trace(results: Results, diagnostics: pd.DataFrame, names: Sequence[str]
     """Traces of terms or scalars."""
     design, sizes = results.design, effect_sizes(results)
     series = {label: sizes[:, :, index] for index, label in enumerate(design.labels)}
-    series |= {name: results.posterior[name].to_numpy() for name in ("w", "phi") if name in results.posterior}
+    series |= results.scalars()
     series["deviance"] = results.stats["deviance"].to_numpy()
     charts = []
     for name in names or [
@@ -66,7 +66,7 @@ def plot_residuals(results: Results) -> AnyChart:
     """Quantile residuals."""
     table, target = quantile_residuals(results), results.target
     notes = [f"A sample of {len(table):,} rows"] * (len(table) < len(target.data.y))
-    return residual_charts(table, "fitted value" if target.gaussian else f"fitted {target.family.link}", notes)
+    return residual_charts(table, f"fitted {target.family.scale or 'value'}", notes)
 
 # %% ../../nbs/api/views/checks.ipynb #0665f31a
 def plot_survival(curves: xr.Dataset, people: pd.DataFrame) -> AnyChart:

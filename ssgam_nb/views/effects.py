@@ -17,7 +17,7 @@ from ..charts.panel import Panel
 from ..charts.style import AnyChart, arrange
 from ..charts.surfaces import surface_chart
 from ..errors import check_choice, check_flag, check_number, check_whole
-from ..posterior.results import Results
+from ..fitting.results import Results
 from ..posterior.showing import effects_to_show
 from .panels import make_panels
 
@@ -73,7 +73,7 @@ def effect_charts(results: Results, names: Sequence[str], options: Options) -> l
         for panel in panels:
             if options.common_scale and effect.per is None:
                 panel = replace(panel, domain=(min(shared), max(shared)))
-            elif len(panels) > 1 or kind == "surface" or ("value" in panel.points and not results.target.gaussian):
+            elif len(panels) > 1 or kind == "surface" or ("value" in panel.points and results.target.family.scale):
                 panel = replace(panel, domain=domain)
             mapped = kind == "map" and options.geometry is not None
             charts.append(map_chart(panel, options.geometry) if mapped else CHARTS[kind](panel))

@@ -15,11 +15,11 @@ import pandas as pd
 from ..arrays import Array
 from ..charts.panel import Panel
 from ..charts.style import PALETTE
+from ..checks.residuals import scores, some_rows
 from ..data.columns import as_numbers, kind_of, label_of
+from ..fitting.results import Results
 from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid
 from ..posterior.intervals import BAND
-from ..posterior.residuals import scores, some_rows
-from ..posterior.results import Results
 from ..posterior.showing import inside_hull
 
 # %% ../../nbs/api/views/panels.ipynb #be8b6eba
@@ -89,8 +89,8 @@ def _partial_residuals(results: Results, effect: Effect, sample: Array, response
     at_rows = evaluate(results, effect, results.design.rows.iloc[sample], 0.5, response)[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):  # a row with no trials has no residual
         working = score / information
-    family = results.target.family
-    return np.asarray(at_rows + working * (family.variance(family.mean(results.fitted[0][sample])) if response else 1))
+    slope = results.target.family.mean_slope(results.fitted[0][sample], results.mean_parameters) if response else 1
+    return np.asarray(at_rows + working * slope)
 
 
 def _value_title(results: Results, effect: Effect, response: bool) -> str:
@@ -98,10 +98,8 @@ def _value_title(results: Results, effect: Effect, response: bool) -> str:
     if effect.per is not None:
         return f"slope in {effect.per}"
     if not response:
-        return f"effect on {name if target.gaussian else target.family.link}"
-    if target.family.values == "successes":
-        return "probability" if target.event is None else f"P({name} = {target.event})"
-    return f"{name} per unit of exposure" if target.data.offset.any() and not target.gaussian else f"mean {name}"
+        return f"effect on {target.family.scale or name}"
+    return target.family.mean_title(name, target.event, bool(target.data.offset.any()))
 
 
 def make_panels(

@@ -15,13 +15,14 @@ import vl_convert
 
 from ..charts.selection import inclusion_chart, models_chart
 from ..charts.style import AnyChart
-from ..data.writing import check_destination, write_atomically
+from ..fitting.results import Results
 from ..posterior.coefficients import coefficients
-from ..posterior.results import Results
 from ..posterior.selection import visited_models
-from ..posterior.summary import Summary, html_block, html_table
+from ..storage.writing import check_destination, write_atomically
 from .checks import plot_residuals, plot_trace
 from .effects import Options, effect_charts
+from .html import html_block, html_table
+from .rendering import Summary
 
 # %% ../../nbs/api/views/report.ipynb #f23a20c1
 _PAGE = """<!doctype html>

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import ssgam_nb as ss
-from ssgam_nb.posterior.run import Run
+from ssgam_nb.fitting.run import Run
 from tests.benchmarks.work import TRUE_TERMS, model, simulate, worst_ess
 from tests.support import quick, rmse
 

@@ -12,11 +12,11 @@ from tests.support import DIDACTIC
 # Both buttons do the same sampling. Each reports the seconds up to the last sweep.
 WATCHED = f"""
 import time, ipywidgets, ssgam_nb as ss
-from ssgam_nb.posterior.run import Run
-from ssgam_nb.posterior.target import prepare
+from ssgam_nb.fitting.run import Run
+from ssgam_nb.fitting.target import prepare
 bench = ss.Workbench(ss.datasets.didactic(), {DIDACTIC!r}, draws=3000, seed=1)
 report, plain = ipywidgets.Label(), ipywidgets.Button(description="Plain")
-sample, finish, times = bench._monitor._sample, bench._monitor._finish, []
+work, finish, times = bench._monitor._work, bench._monitor._finish, []
 
 def note(began):
     times.append(time.perf_counter() - began)
@@ -31,9 +31,9 @@ def unwatched(_):
 def watched(*arguments):
     began = time.perf_counter()
     bench._monitor._finish = lambda *more: (note(began), finish(*more))
-    sample(*arguments)
+    work(*arguments)
 
-bench._monitor._sample = watched
+bench._monitor._work = watched
 plain.on_click(unwatched)
 ipywidgets.VBox([plain, report, bench])
 """
