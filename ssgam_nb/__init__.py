@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from .design.surface import srf
     from .design.terms import interaction, offset
     from .design.unpenalised import u
-    from .errors import ConvergenceWarning, DataWarning, InputError
+    from .errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
     from .model import Fit, fit, load
     from .sampler.prior import Prior
 
@@ -48,6 +48,7 @@ __all__ = [
     "Formula",
     "InputError",
     "MixingExplorer",
+    "ModelWarning",
     "Prior",
     "PriorExplorer",
     "TermPicker",
@@ -95,7 +96,7 @@ _HOMES = {
     "design.surface": ["srf"],
     "design.terms": ["interaction", "offset"],
     "design.unpenalised": ["u"],
-    "errors": ["ConvergenceWarning", "DataWarning", "InputError"],
+    "errors": ["ConvergenceWarning", "DataWarning", "InputError", "ModelWarning"],
     "model": ["Fit", "fit", "load"],
     "sampler.prior": ["Prior"],
 }

@@ -5,6 +5,7 @@ __all__ = ['write_notebook', 'main']
 
 # %% ../nbs/api/cli.ipynb #8ae5cb10
 import argparse
+import csv
 import itertools
 import json
 import os
@@ -15,6 +16,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .data.frames import column_of
+from .data.outcomes import in_order
+from .design.formula import Formula
 from .errors import InputError
 from .families.registry import FAMILIES
 from .files.reading import read_table, reading_code
@@ -50,8 +54,9 @@ def _parser() -> _Parser:
     run.add_argument("--family", default="gaussian", help=f"one of {', '.join(FAMILIES)} (default %(default)s)")
     run.add_argument("--seed", type=int, help="makes the result reproducible")
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
-    run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial response")
-    run.add_argument("--weights", metavar="COLUMN", help="the weights of a Gaussian response")
+    run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial or beta_binomial response")
+    run.add_argument("--weights", metavar="COLUMN", help="the weights of a gaussian, student_t or gamma response")
+    run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
     run.add_argument(
         "--context",
         type=_pair,
@@ -95,16 +100,23 @@ def _fit(arguments: argparse.Namespace) -> int:
         if (final := check_destination(path)) in taken:
             raise InputError(f"Writing {path!r} would overwrite another file of this command. Choose another name.")
         taken.append(final)
+    data = read_table(arguments.file, **_overrides(arguments.read))
+    context = {name: read_table(path) for name, path in arguments.context}
+    if arguments.order is not None:
+        response = Formula.parse(arguments.formula, data, context=context).response.columns[0]
+        data[response] = in_order(
+            column_of(data, response), next(csv.reader([arguments.order], skipinitialspace=True), [])
+        )
     fitted = fit(
         arguments.formula,
-        read_table(arguments.file, **_overrides(arguments.read)),
+        data,
         family=arguments.family,
         seed=arguments.seed,
         draws=arguments.draws,
         trials=arguments.trials,
         weights=arguments.weights,
         progress=sys.stderr.isatty(),
-        context={name: read_table(path) for name, path in arguments.context},
+        context=context,
     )
     if arguments.save:
         fitted.save(arguments.save)

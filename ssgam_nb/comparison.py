@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .errors import ConvergenceWarning, InputError, warn
+from .errors import InputError
 from .fitting.run import Run
 from .fitting.workers import complete
-from .model import Fit
+from .model import Fit, warn_if_unconverged
 from .posterior.criteria import compare_results
 from .views.html import html_block, html_table
 
@@ -106,6 +106,5 @@ def sensitivity(
         for value in map(float, values)
     }
     for value in runs:
-        if trouble := fits[value]._convergence_warning:
-            warn(f"With v0={value:g}: {trouble}", ConvergenceWarning)
+        warn_if_unconverged(fits[value], f"With v0={value:g}: ")
     return Sensitivity(fits)

@@ -27,6 +27,15 @@ CHAINS, ROUNDS = (8_000, 36) if LONG else (2_000, 12)
 FALSE_ALARM = 1e-3  # for one whole test, shared among its statistics
 
 
+def draw_parameter(rng, parameter, prior):
+    """From the priors that the manual states."""
+    if parameter.name == "cutpoints":
+        return parameter.from_widths(rng.exponential(5, (CHAINS, len(parameter.labels) - 1)))
+    if parameter.name in ("phi", "sigma"):
+        return (prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)) ** (1 if parameter.name == "phi" else 0.5)
+    return 1 + rng.gamma(2, 10, CHAINS) if parameter.name == "nu" else 10 * (1 / rng.random(CHAINS) - 1)
+
+
 def draw_prior(rng, layout, prior, family):
     """Written from the model's definition, with none of the sampler's code."""
     shape = (CHAINS, len(layout.dims))
@@ -40,13 +49,16 @@ def draw_prior(rng, layout, prior, family):
     alpha[:, layout.flat] = layout.flat_scale
     signs = rng.choice([-1, 1], (CHAINS, layout.dims.sum())) * np.repeat(~layout.flat, layout.dims)
     beta = np.repeat(alpha, layout.dims, axis=1) * rng.normal(signs)
-    priors = {"phi": lambda: prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)}
-    return State(beta, alpha, gamma, tau2, w, {each.name: priors[each.name]() for each in family.parameters})
+    return State(
+        beta, alpha, gamma, tau2, w, {each.name: draw_parameter(rng, each, prior) for each in family.parameters}
+    )
 
 
 def statistics(layout, state, log_likelihood):
     found = {"w": state.w, "w^2": state.w**2, "fit": np.arcsinh(log_likelihood)}
-    found |= {f"log {name}": np.log(value) for name, value in state.parameters.items()}
+    for name, value in state.parameters.items():
+        for k, log in enumerate(np.log(value[None] if value.ndim == 1 else np.diff(value).T)):
+            found |= {f"log {name} {k}": log, f"log^2 {name} {k}": log**2}
     for term, span in enumerate(layout.spans):
         beta = state.beta[:, span]
         xi = beta / state.alpha[:, [term]]
@@ -66,12 +78,16 @@ def statistics(layout, state, log_likelihood):
 
 def crude_tuning(problem, kernel, split):
     """A stand-in fitted at the offset alone, so that the Metropolis steps have real errors to correct."""
-    eta = problem.data.offset
-    information = problem.family.information(eta, problem.data, {})
+    eta, values = problem.data.offset, {each.name: each.typical() for each in problem.family.parameters}
+    information = problem.family.information(eta, problem.data, values)
     tuning = kernel.first_tuning(
-        {"information": information, "linear": problem.project(problem.family.score(eta, problem.data, {}))}
+        {
+            "information": information,
+            "linear": problem.project(np.clip(problem.family.score(eta, problem.data, values), -100, 100)),
+        }
     )
     tuning["steps"] = np.full_like(tuning["steps"], 2.0)  # one coarse leap, for the same reason
+    tuning |= {name: np.array(1.6) for name in tuning if name.startswith("step_")}
     if split:  # every term alone, each with the fallback for poorly accepted terms
         terms = len(problem.layout.dims)
         tuning |= {"edges": np.arange(terms + 1), "rates": np.zeros(terms)}
@@ -96,7 +112,7 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
 
     state = first = draw_prior(rng, layout, prior, family)
     before = measure(state, data := observe(state))
-    with one_thread(), np.errstate(over="ignore", invalid="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         for index in range(ROUNDS):
             data = observe(state) if index else data
             if family.conjugate:
@@ -113,6 +129,7 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
 
     # A sampler that never moves is exact too, so the test would say nothing about it.
     assert (state.gamma != first.gamma)[:, layout.selected].mean() > 0.03
+    assert all((value != first.parameters[name]).mean() > 0.5 for name, value in state.parameters.items())
     after = measure(state, data)
     changes = {name: after[name] - before[name] for name in before if np.any(after[name] != before[name])}
     scores = {name: change.mean() / stats.sem(change) for name, change in changes.items()}

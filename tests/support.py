@@ -62,3 +62,8 @@ def mixed_data(rows=240, seed=1):
 
 def rmse(a, b):
     return float(np.sqrt(np.mean((np.asarray(a) - np.asarray(b)) ** 2)))
+
+
+def assert_close(row, estimate, error):
+    """Within a third of a standard error of a classical estimate, and with a spread within 15% of that error."""
+    assert abs(row["mean"] - estimate) < error / 3 and abs(row["sd"] / error - 1) < 0.15, (dict(row), estimate, error)

@@ -8,7 +8,9 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
-from ssgam_nb.families.parameters import Variance
+from ssgam_nb.families import cutpoints
+from ssgam_nb.families.parameters import Positive, Variance
+from ssgam_nb.families.student_t import Freedom
 from ssgam_nb.fitting import arrangement
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
@@ -27,6 +29,13 @@ CASES = {
     "binomial": (MIXED, {"family": "binomial"}),
     "poisson with an offset": (MIXED + " + offset(log(n))", {"family": "poisson"}),
     "binomial with trials": (MIXED, {"family": "binomial", "trials": "n"}),
+    "negative binomial": (MIXED + " + offset(log(n))", {"family": "negative_binomial"}),
+    "beta-binomial": (MIXED, {"family": "beta_binomial", "trials": "n"}),
+    "student t": (MIXED, {"family": "student_t", "weights": "n"}),
+    "gamma": (MIXED.replace("y", "n"), {"family": "gamma"}),
+    "gamma with weights": (MIXED.replace("y", "n"), {"family": "gamma", "weights": "z"}),
+    "ordinal": (MIXED.replace("y", "n"), {"family": "ordinal"}),
+    "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
     "weights": (MIXED + " + offset(z)", {"weights": "n"}),
     "rnd": ("y ~ u(x) + rnd(g) + rnd(g):lin(x)", {}),
     "correlated rnd": ("y ~ rnd(g, corr=corr)", {"family": "poisson"}),
@@ -112,3 +121,22 @@ def test_a_wrong_error_variance_is_caught(monkeypatch):
         Variance, "draw", lambda self, rng, prior, squares, rows: right(self, rng, prior, squares, rows - 1)
     )
     assert_caught(target_for(*CASES["gaussian"]))
+
+
+@pytest.mark.parametrize("case", ["negative binomial", "beta-binomial", "student t", "gamma"])
+def test_a_parameter_update_without_its_jacobian_is_caught(case, monkeypatch):
+    def without_jacobian(self, given, prior):
+        return given.log_likelihood + self.log_prior(given.values[self.name], prior)
+
+    monkeypatch.setattr(Positive, "log_posterior", without_jacobian)
+    assert_caught(target_for(*CASES[case]))
+
+
+def test_moving_the_scale_without_its_prior_is_caught(monkeypatch):
+    monkeypatch.delattr(Freedom, "log_posterior")
+    assert_caught(target_for(MIXED, {"family": "student_t", "prior": replace(PRIOR, a_phi=400, b_phi=400)}))
+
+
+def test_cutpoints_without_their_metropolis_correction_are_caught(monkeypatch):
+    monkeypatch.setattr(cutpoints, "metropolis", lambda rng, ratio: (ratio > -30, np.ones(len(ratio))))
+    assert_caught(target_for(*CASES["ordinal"]))

@@ -39,7 +39,7 @@ def test_a_loaded_fit_is_the_fit(options, tmp_path, monkeypatch):
     assert loaded.extend(5).posterior.identical(fitted.extend(5).posterior)
     assert loaded.update().posterior.identical(fitted.posterior)
     with xr.open_dataset(tmp_path / "fit.nc") as plain:
-        assert plain.attrs["format_version"] == 1 and np.array_equal(plain["beta"], fitted.posterior["beta"])
+        assert plain.attrs["format_version"] == 2 and np.array_equal(plain["beta"], fitted.posterior["beta"])
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,8 @@ def test_the_index_survives(index, tmp_path):
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/saved").glob("*.nc")), ids=lambda path: path.name)
 def test_files_of_every_released_format_open(path):
     loaded, expected = ss.load(path), pd.read_csv(path.with_suffix(".csv"))
-    assert np.allclose(loaded.predict(expected)[["mean", "lower", "upper"]], expected[["mean", "lower", "upper"]])
+    predicted = loaded.predict(expected)
+    assert np.allclose(predicted, expected[predicted.columns])
     longer = loaded.extend(10, progress=False).posterior
     assert longer.isel(draw=slice(-10)).equals(loaded.posterior) and np.isfinite(longer["beta"]).all()
     assert len(loaded.plot().to_dict()["concat"]) > 2 and "Inclusion" in str(loaded)

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 
 from .. import limits
 from ..arrays import Array
-from .residuals import scores, some_rows
+from .sample import Sample
 from ..data.columns import as_numbers
 from ..design.formula import Formula
 from ..design.registry import TERM_TYPES
@@ -21,7 +21,6 @@ from ..design.surface import surface_size
 from ..design.terms import Interaction, Term
 from ..errors import InputError
 from ..fitting.results import Results
-from ..threads import one_thread
 
 # %% ../../nbs/api/checks/basis_check.ipynb #2ac32d8f
 def basis_size(term: Term, rows: pd.DataFrame) -> int:
@@ -39,42 +38,63 @@ def enlarge(term: Term, rows: pd.DataFrame) -> Term:
     return term.with_options(k=max(k, larger), keep=round(1 - min(1 - term.option("keep", KEEP), 1 - KEEP) / 100, 12))
 
 # %% ../../nbs/api/checks/basis_check.ipynb #326be602
-def _score_test(known: Array, extra: Array, score: Array, information: Array) -> tuple[float, float]:
-    """The p-value, and the size of the missed structure relative to the noise."""
+def _score_test(
+    known: Array, extra: Array, score: Array, squares: Array, information: Array, rows: int
+) -> tuple[float, float]:
+    """The p-value, and the length of the missed structure in units of the noise.
+
+    Each point sums the score, its square and the information over some of the `rows`.
+    """
     root = np.sqrt(information)[:, None] + 1e-150
     known, extra = known * root, extra * root
     lacking = extra - known @ (np.linalg.pinv(known, rcond=1e-10) @ extra)
     values, vectors = np.linalg.eigh(lacking.T @ lacking)
-    useful = np.flatnonzero(values > 1e-13 * np.sum(extra**2))[::-1][: min(128, (len(score) - known.shape[1]) // 3)]
-    by_row = lacking @ (vectors[:, useful] / np.sqrt(values[useful])) * (score[:, None] / root)
-    z, robust, tries = by_row.sum(axis=0), by_row.T @ by_row, []
+    useful = np.flatnonzero(values > 1e-13 * np.sum(extra**2))[::-1][: min(128, (rows - known.shape[1]) // 3)]
+    directions = lacking @ (vectors[:, useful] / np.sqrt(values[useful])) / root
+    z, robust, tries = score @ directions, (directions.T * squares) @ directions, []
     for m in sorted({min(2**power, len(useful)) for power in range(1, 8)} - {0}):
-        squares, mean = z[:m] @ z[:m], np.trace(robust[:m, :m]) + 1e-300
+        total, mean = z[:m] @ z[:m], np.trace(robust[:m, :m]) + 1e-300
         freedom = mean**2 / (np.sum(robust[:m, :m] ** 2) + 1e-300)
-        p_value = max(chdtrc(m, squares), chdtrc(freedom, squares * freedom / mean))
-        tries.append((float(p_value), float(np.sqrt(max(squares - mean, 0) / len(score)))))
+        p_value = max(chdtrc(m, total), chdtrc(freedom, total * freedom / mean))
+        tries.append((float(p_value), float(np.sqrt(max(total - mean, 0)))))
     return (min(min(tries)[0] * len(tries), 1.0), max(missed for _, missed in tries)) if tries else (1.0, 0.0)
 
 # %% ../../nbs/api/checks/basis_check.ipynb #3b2015f9
-@one_thread()
-def check_basis(results: Results) -> pd.DataFrame:
+def _cells(rich: Term, rows: pd.DataFrame) -> tuple[Array, Array]:
+    """Each row's cell, and a row from the middle of each. Cells are narrow both in rank and in value."""
+    count, code = (4 if rich.kind == "sm" else 2) * min(basis_size(rich, rows), 1000 if rich.kind == "sm" else 50), 0
+    for variable in rich.variables:
+        x = as_numbers(variable(rows))
+        place = np.searchsorted(np.sort(x), x) / len(x) + (x - x.min()) / (np.ptp(x) or 1)
+        code = code * (count + 1) + (place * count / 2).astype(int)
+    if len(rows) <= max(500, count) or rich.option("period"):
+        return np.arange(len(rows)), np.arange(len(rows))
+    _, cells, sizes = np.unique(code, return_inverse=True, return_counts=True)
+    return cells, np.lexsort([x, cells])[np.cumsum(sizes) - (sizes + 1) // 2]
+
+
+def check_basis(sample: Sample) -> pd.DataFrame:
     """One row for each `sm` and `srf` main effect."""
-    design = results.design
-    sample = some_rows(len(design.rows), 10_000)
-    rows, (score, information) = design.rows.iloc[sample], scores(results, sample)
-    found = {}
+    design, random = sample.results.design, sample.random
+    rows, score, information = sample.rows[random], sample.score[random], sample.information[random]
+    subjects, found = len(np.unique(sample.owners[random])), {}
     for block in design.blocks:
         if isinstance(term := block.term, Term) and term.kind in ("sm", "srf"):
             rich = enlarge(term, rows).with_options(decomposition="ortho")
             if term.kind == "sm" and basis_size(rich, rows) <= 80:
                 rich = enlarge(rich, rows)
-            present = [other.matrix(rows) for other in design.blocks if set(other.term.columns) <= set(term.columns)]
+            cells, first = _cells(rich, rows)
+            points, sums = (
+                rows.iloc[first],
+                (np.bincount(cells, score), np.bincount(cells, score**2), np.bincount(cells, information)),
+            )
+            present = [other.matrix(points) for other in design.blocks if set(other.term.columns) <= set(term.columns)]
             try:
-                extra = TERM_TYPES[term.kind].fit(rich, rows).matrix(rows)
+                extra = TERM_TYPES[term.kind].fit(rich, points).matrix(points)
             except InputError:  # the sample has too few distinct values to bend through
-                extra = np.zeros((len(rows), 0))
-            test = _score_test(np.hstack([np.ones((len(rows), 1)), *present]), extra, score, information)
-            found[term.label] = (basis_size(term, design.rows), block.dim, *test)
+                extra = np.zeros((len(points), 0))
+            p_value, size = _score_test(np.hstack([np.ones((len(points), 1)), *present]), extra, *sums, len(rows))
+            found[term.label] = (basis_size(term, design.rows), block.dim, p_value, size / np.sqrt(subjects))
     kinds = {"k": int, "dim": int, "p_value": float, "missed": float}
     table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="term"), list(kinds)).astype(kinds)
     return table.assign(flagged=(table["p_value"] * len(table) < 0.02) & (table["missed"] >= 0.05))
@@ -96,9 +116,9 @@ def refined_formula(results: Results, labels: list[str]) -> Formula:
     return Formula(formula.response, terms, intercept=formula.intercept)
 
 # %% ../../nbs/api/checks/basis_check.ipynb #daf21278
-def missing_trends(results: Results) -> list[str]:
+def missing_trends(sample: Sample) -> list[str]:
     """A note for each smooth that lacks a `lin` and needs one, and for a model with nothing to carry its level."""
-    design, notes = results.design, []
+    design, notes = sample.results.design, []
     if not design.formula.intercept and not any(term.kind == "u" for term in design.formula.terms):
         notes.append(
             "With - 1 and no u() term, the predictor must average zero: all other terms are centred. Drop - 1."
@@ -107,16 +127,10 @@ def missing_trends(results: Results) -> list[str]:
         if isinstance(term, Term) and term.kind == "sm" and free_degree(term):
             text = term.variables[0].text
             if f"lin({text})" not in design.labels and f"u({text})" not in design.labels:
-                sample = some_rows(len(design.rows), 10_000)
-                score, information = scores(results, sample)
-                x = as_numbers(term.variables[0](design.rows.iloc[sample]))
-                x = (x - x.mean()) / (x.std() or 1)
-                if (
-                    _score_test(np.ones((len(x), 1)), np.vander(x, free_degree(term) + 1)[:, :-1], score, information)[
-                        0
-                    ]
-                    < 1e-4
-                ):
+                x, score = as_numbers(term.variables[0](sample.rows))[sample.random], sample.score[sample.random]
+                powers = np.vander((x - x.mean()) / (x.std() or 1), free_degree(term) + 1)
+                sums = score, score**2, sample.information[sample.random]
+                if _score_test(powers[:, -1:], powers[:, :-1], *sums, len(x))[0] < 1e-4:
                     notes.append(
                         f"{term.label} is only the bend in {text}, and the data also show a trend. Add lin({text})."
                     )

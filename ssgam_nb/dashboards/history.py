@@ -44,13 +44,13 @@ class History:
         lines = [
             {
                 "response": fit.formula.response.text,
-                "rows": f"{len(fit.design.rows):,}",
+                "rows": f"{len(fit._results.target.rows):,}",
                 "terms": len(fit.inclusion),
                 "above 0.5": int((fit.inclusion["probability"] > 0.5).sum()),
                 "v0": f"{fit.prior.v0:g}",
                 "draws": f"{fit.posterior.sizes['draw']:,}",
                 "DIC (lower is better)": f"{deviances(fit._results)['dic']:,.1f}",
-                "chains": "need more draws" if fit._convergence_problem else "agree",
+                "chains": "agree" if fit._review.convergence.ok else "need more draws",
                 "": "← current" * (index == current),
             }
             for index, fit in enumerate(entry.fit for entry in self.entries)

@@ -191,13 +191,16 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         self.fit = fit = Fit(run.results(), self._source)
         status = f"{'Stopped' if run.done < run.total else 'Done'}, with {run.draws:,} draws in each chain"
         self._show(glance(run), run.target.settings, run.done / run.total, status, fit)
-        problem = fit._convergence_problem
-        self._notice.say(*fit.design.notes, *[f"{problem} Press Continue to add draws."] * bool(problem))
+        chains = fit._review.convergence
+        advice = [] if chains.ok else [f"{chains.message} Press Continue to add draws."]
+        self._notice.say(*advice, *(str(each) for each in fit._review.model.values() if not each.ok), *fit.design.notes)
         if self._receive:
             self._receive(fit, continued)
 
     def _show(self, seen: Glance, settings: Settings, progress: float, status: str, fit: Fit | None = None) -> None:
-        r_hat, ess = (fit._verdict["r_hat"].max(), fit._verdict["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
+        r_hat, ess = (
+            (fit._review.mixing["r_hat"].max(), fit._review.mixing["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
+        )
         self._view.feed(_tables(seen, settings.warmup))
         figures = f" · R-hat {r_hat:.2f} · ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
         self._bar.value, self._status.value = progress, status + figures

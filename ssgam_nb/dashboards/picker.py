@@ -62,7 +62,7 @@ class TermPicker(widgets.VBox):  # type: ignore[misc]
         numeric = [name for name in usable if self._profiles[name].kind != "label"]
         optional = [("none", None), *((name, name) for name in numeric)]
         self._response = control(widgets.Dropdown, "Response", "210px", options=usable)
-        self._family = control(widgets.Dropdown, "Family", "150px", options=list(FAMILIES))
+        self._family = control(widgets.Dropdown, "Family", "200px", options=list(FAMILIES))
         self._size = control(widgets.Dropdown, "Weights", "170px", options=optional)
         self._offset = control(widgets.Dropdown, "Offset", "170px", options=optional)
         self._log = control(widgets.Checkbox, "take its log", indent=False)

@@ -16,7 +16,6 @@ import ipywidgets as widgets
 from .code import Origin
 from .parts import Notice, control, row, show
 from ..data import datasets
-from ..data.survival import split_survival
 from ..files.reading import read_table, reading_code
 
 # %% ../../nbs/api/dashboards/sources.ipynb #8b282a77
@@ -51,7 +50,7 @@ EXAMPLES = {
         {"family": "poisson"},
     ),
     "meuse": ("Zinc in soil (a surface)", "log(zinc) ~ srf(x, y) + elev + dist + ffreq", {}),
-    "veteran": ("Lung cancer (survival)", "status ~ . + offset(log(exposure))", {"family": "poisson"}),
+    "veteran": ("Lung cancer (survival)", "surv(time, status) ~ .", {"family": "survival"}),
     "oscillating": ("Oscillating effects (refine me)", "y ~ . - eta", {}),
 }
 
@@ -60,8 +59,6 @@ def example(name: str) -> Source:
     """One of the examples."""
     title, formula, options = EXAMPLES[name]
     data, line = getattr(datasets, name)(), f"ss.datasets.{name}()"
-    if name == "veteran":
-        data, line = split_survival(data, "time", "status"), f"ss.split_survival({line}, 'time', 'status')"
     context = {"nb": datasets.nc_sids_neighbours()} if name == "nc_sids" else {}
     return Source(data, Origin(line=f"data = {line}"), formula, {"context": context, **options}, title, name)
 

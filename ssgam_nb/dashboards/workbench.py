@@ -226,7 +226,9 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._browser._geometry = frame if self._geometry is None and located else self._geometry
         self._browser.fit = fit
         self._history.show(index)
-        flagged = f" The basis of {', '.join(fit._flagged)} is too small: see Refine." * bool(fit._flagged)
+        flagged = f" The basis of {', '.join(fit._review.flagged)} is too small: see Refine." * bool(
+            fit._review.flagged
+        )
         above = int((fit.inclusion["probability"] > 0.5).sum())
         self._headline.value = escape(
             f"Fit {index + 1}: {above} of {len(fit.inclusion)} terms are above 0.5. See them on the Read tab.{flagged}"

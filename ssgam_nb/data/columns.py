@@ -29,8 +29,14 @@ def label_of(value: object) -> str:
     return str(value).strip()
 
 
+def _is_ordered(column: pd.Series) -> bool:
+    return bool(getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False))
+
+
 def as_labels(column: pd.Series) -> pd.Series:
     """The column as a categorical of text. Levels without rows go, and blank text is missing."""
+    if isinstance(column.dtype, pd.ArrowDtype) and _is_ordered(column):
+        column = column.array.__arrow_array__().to_pandas().set_axis(column.index).rename(column.name)
     try:
         if isinstance(column.dtype, pd.CategoricalDtype):  # much quicker than factorising again
             codes, values = column.array.codes, column.array.categories
@@ -51,7 +57,7 @@ def as_labels(column: pd.Series) -> pd.Series:
         levels.sort()
     position = {level: index for index, level in enumerate(levels)}
     recode = np.array([position.get(text, -1) for text in texts] + [-1])
-    labels = pd.Categorical.from_codes(recode[codes], pd.Index(levels, dtype=object))
+    labels = pd.Categorical.from_codes(recode[codes], pd.Index(levels, dtype=object), ordered=_is_ordered(column))
     return pd.Series(labels, index=column.index, name=column.name)
 
 # %% ../../nbs/api/data/columns.ipynb #adc5e2f5

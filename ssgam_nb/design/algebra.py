@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 
 from .. import limits
 from .calls import CALLS, read_call
-from .expressions import Expression, mask, unmask
+from .expressions import Expression, mask, syntax_tree, unmask
+from .lifetime import read_lifetime
 from .terms import RAW, AnyTerm, Interaction, Term, interaction, key_of
 from ..errors import InputError
 
@@ -72,14 +73,19 @@ class Syntax:
         if _symbol(tree) != "~" or tree is None or len(tree.args) != 2:
             raise InputError(f"A formula needs a response, one ~ and terms, as in 'y ~ x + z', but got {text[:80]!r}.")
         left, self.right = tree.args
-        response = None if _symbol(left) else read_call(left.token, self._names, context)
-        if response is None or response.kind != RAW:
-            raise InputError("The response must be one column or a transform such as log(y) or I(a / b).")
-        self.response: Expression = response.variables[0]
+        self.response = self._response(left, context)
         tokens = dict.fromkeys(token for token in self._tokens() if token[0] not in "0123456789.")
         if len(tokens) > 2 * limits.TERMS:
             raise _too_many()
         self.leaves = {token: read_call(token, self._names, context) for token in tokens}
+
+    def _response(self, left: Any, context: Mapping[str, Any]) -> Expression:
+        if not _symbol(left):
+            if lifetime := read_lifetime(syntax_tree(left.token, self._names), self._names):
+                return lifetime
+            if (term := read_call(left.token, self._names, context)).kind == RAW:
+                return term.variables[0]
+        raise InputError("The response must be one column or a transform such as log(y) or I(a / b).")
 
     def _tokens(self) -> Iterator[str]:
         stack = [self.right]

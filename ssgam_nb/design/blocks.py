@@ -100,14 +100,18 @@ def fit_block(
     directions: Array,
     simpler: Array | None = None,
     keep: float | None = None,
+    short: Array | None = None,
 ) -> Block:
-    """Centre `basis @ directions` against the constant and `basis @ simpler`, reduce it and scale it."""
+    """Centre `basis @ directions` against the constant and `basis @ simpler`, reduce it and scale it.
+
+    `short` is the basis `compressed`, if the caller has that already.
+    """
     width = len(directions)
     against = np.zeros((width + 1, 1 if simpler is None else 1 + simpler.shape[1]))
     against[0, 0] = 1
     if simpler is not None:
         against[1:, 1:] = simpler
-    short = compressed(basis, rows, term.columns, width)
+    short = compressed(basis, rows, term.columns, width) if short is None else short
     full = finish(short, len(rows), np.pad(directions, [(1, 0), (0, 0)]), against, keep)
     return Block(term, basis, np.ascontiguousarray(full[1:]), -full[0])
 

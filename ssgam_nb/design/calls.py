@@ -20,7 +20,7 @@ from ..errors import InputError, unknown
 CONSTRUCTORS: dict[str, Callable[..., Term]] = {name: kind.constructor for name, kind in TERM_TYPES.items()} | {
     "offset": offset
 }
-CALLS = [*CONSTRUCTORS, *TRANSFORMS]
+CALLS = [*CONSTRUCTORS, *TRANSFORMS, "surv"]
 _LITERALS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False}
 
 

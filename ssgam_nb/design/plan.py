@@ -15,6 +15,7 @@ import pandas as pd
 from .. import limits
 from ..data.frames import Columns, complete_rows
 from .formula import Formula, check_no_stray, expand
+from .lifetime import Lifetime
 from .products import groupings_of
 from .registry import TERM_TYPES
 from .smooth import count_up_to
@@ -99,9 +100,10 @@ def make_plan(
         columns = columns.take(kept)
         resolved, notes = expand(formula, columns, context, extra)
         rows = columns.table(in_use(resolved))
+    outcome = resolved.response.columns[1:2] if isinstance(resolved.response, Lifetime) else resolved.response.columns
     for term in resolved.terms:
-        if term.kind != "offset" and resolved.response.columns in [(name,) for name in term.columns]:
-            raise InputError(f"{term.label} uses the response {resolved.response.columns[0]!r}. Leave it out.")
+        if term.kind != "offset" and outcome in [(name,) for name in term.columns]:
+            raise InputError(f"{term.label} uses the response {outcome[0]!r}. Leave it out.")
     dims, dense_columns = _sizes(resolved, rows)
     if not dims and not resolved.intercept:
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")

@@ -30,11 +30,19 @@ class Observations:
     """The response, row by row."""
 
     y: Array
-    size: Array  # trials, weights, or ones
+    size: Array  # trials, weights, times at risk, or ones
     offset: Array
 
     def __getitem__(self, rows: Any) -> "Observations":
         return Observations(self.y[rows], self.size[rows], self.offset[rows])
+
+    @cached_property
+    def distinct(self) -> tuple["Observations", Array]:
+        """The distinct pairs of `y` and `size`, and how often each occurs. Counts have few."""
+        if self.y.ndim > 1:  # each chain has its own response, as in calibration
+            return self, np.ones(len(self.size))
+        pairs, counts = np.unique(self.y + 1j * self.size, return_counts=True)
+        return Observations(pairs.real, pairs.imag, np.zeros(len(pairs))), counts.astype(float)
 
 # %% ../../nbs/api/families/base.ipynb #5e606d52
 class Family(ABC):
@@ -44,13 +52,18 @@ class Family(ABC):
     title: str  # completes "a model for ... data"
     link: Link
     scale: str | None  # what eta is, in words, unless it is in the response's own units
-    response: str  # what the response may hold: a key of `fitting.response.READERS`
+    response: str  # what the response may hold: "times", or a key of `fitting.response.READERS`
     discrete: bool
+    in_paper: bool = False  # whether the paper's sampler can fit it
     size_option: str | None = None  # the argument of `fit` that gives `size`
     parameters: tuple["Parameter", ...] = ()
     standardised: bool = False  # the sampler sees the response centred and divided by the prior's unit
+    has_unit: bool = False  # the prior's unit comes from the response's spread or from the user; otherwise it is 1
     conjugate: bool = False  # normal with one `Variance` parameter, so the sampler needs only sufficient statistics
     models_hazards: bool = False  # on rows split by time, its mean is the hazard times the time at risk
+    categories: tuple[str, ...] = ()  # if there are any, a prediction is each one's probability
+    checks: tuple[str, ...] = ()  # the keys of `checks.distribution.CHECKS` that test its assumptions
+    wider: str | None = None  # the family to try when the response varies more than this one allows
 
     @abstractmethod
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -62,7 +75,7 @@ class Family(ABC):
 
     @abstractmethod
     def information(self, eta: Array, data: Observations, values: Values) -> Array:
-        """The variance of each row's score."""
+        """The variance of each row's score. An approximation within a tenth will do."""
 
     @abstractmethod
     def cdf(self, y: Array, eta: Array, size: Array, values: Values) -> Array:
@@ -76,6 +89,26 @@ class Family(ABC):
     def guess(self, data: Observations) -> Array:
         """A finite predictor close to the data, to start from."""
 
+    def for_response(self, y: Array, categories: tuple[str, ...]) -> "Family":
+        """The family for one response, if its parameters depend on that."""
+        return self
+
+    def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
+        """Minus the second derivative of each row's log likelihood, or something near it that is not negative."""
+        return self.information(eta, data, values)
+
+    def scoring_weights(self, eta: Array, data: Observations, values: Values) -> Array:
+        """The weights with which iteratively reweighted least squares climbs the likelihood."""
+        return self.information(eta, data, values)
+
+    def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
+        """For each boundary between outcomes, marks the rows that lie wholly below it and those wholly above."""
+        return []
+
+    def probabilities(self, eta: Array, values: Values) -> Array:
+        """The probability of each of `categories`, along a new last axis."""
+        raise NotImplementedError
+
     def mean(self, eta: Array, values: Values) -> Array:
         """The mean response of one trial."""
         return self.link.inverse(eta)
@@ -88,9 +121,9 @@ class Family(ABC):
         """What `mean` is, in words."""
         return f"{response} per unit of exposure" if has_offset and self.scale else f"mean {response}"
 
-    def unit(self, data: Observations) -> float:
-        """The size of effect on eta that the prior calls 1, unless the user chooses it."""
-        return 1.0
+    def centre_and_spread(self, values: Array) -> tuple[float, float]:
+        """The mean and standard deviation of the response on the scale of eta. Half the spread is the prior's unit."""
+        return float(values.mean()), float(values.std(ddof=1))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         """The log likelihood, summed along the last axis. For speed, it may leave out parts that are free of eta."""
@@ -158,7 +191,9 @@ class Parameter(ABC):
     title: str  # its line in the summary
     dimension: str | None = None
     labels: tuple[str, ...] = ()
-    power: float = 0  # it is measured in the response's units to this power
+    power: float = 0  # it is measured in the response's units to this power,
+    weight_power: float = 0  # times the weights' units to this one
+    shifts_intercept: bool = False  # whether only its distance from the intercept has a meaning
     settings: tuple[str, ...] = ()  # the fields of `Prior` that its prior reads
     acceptance: float = 0.44  # the rate that warm-up aims for; this is the best for a random walk in one dimension
 
@@ -178,8 +213,12 @@ class Parameter(ABC):
         """
 
     def restore(self, draws: Array, unit: float, mean_weight: float) -> Array:
-        """Draws for a standardised response, on the user's scale."""
-        return np.asarray(draws * unit**self.power * mean_weight ** (self.power / 2))
+        """Draws for the sampler's response and weights, on the user's scale."""
+        return np.asarray(draws * unit**self.power * mean_weight**self.weight_power)
+
+    def centre(self, draws: Array) -> Array:
+        """One value to stand for draws along the first axis."""
+        return np.asarray(draws.mean(axis=0))
 
     def describe(self, draws: Array) -> str:
         """The text after `title`, for draws along the first axis."""
@@ -199,7 +238,7 @@ def estimate_values(given: Given, prior: VariancePrior | None) -> Values:
 
 # %% ../../nbs/api/families/base.ipynb #834fa8b2
 def disagreements(family: Family, eta: float, size: float, values: Values, count: int = 200_000) -> list[str]:
-    """The methods that do not agree with `log_density` or `simulate`, beyond four Monte Carlo errors."""
+    """The methods that do not agree with `log_density` or `simulate`."""
     rng, etas, sizes = np.random.default_rng(1), np.full(count, eta), np.full(count, size)
     data = Observations(family.simulate(rng, etas, sizes, values), sizes, np.zeros(count))
     score, residuals = (
@@ -219,9 +258,10 @@ def disagreements(family: Family, eta: float, size: float, values: Values, count
     others = {name: 1.5 * value for name, value in values.items()}
     agreed = {
         "score": np.allclose((high - low) / 2e-5, score, atol=1e-6) and averages(score, 0.0),
-        "information": averages(score**2, family.information(etas, data, values).mean()),
+        "information": np.isclose(np.mean(score**2), family.information(etas, data, values).mean(), rtol=0.1),
+        "curvature": np.isclose(np.mean(score**2), family.curvature(etas, data, values).mean(), rtol=0.1),
         "cdf": averages(residuals, 0.0) and averages(residuals**2, 1.0),
-        "mean": averages(data.y / (size if family.size_option == "trials" else 1), family.mean(etas, values)),
+        "mean": averages(data.y / (1 if family.size_option == "weights" else size), family.mean(etas, values)),
         "mean_slope": np.allclose((above - below) / 2e-5, family.mean_slope(etas, values)),
         "log_likelihood": np.isclose(left_out(etas, values), left_out(etas + 0.3, others)),
     }

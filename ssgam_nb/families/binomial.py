@@ -17,6 +17,9 @@ class Binomial(Family):
 
     name, title, link, scale = "binomial", "binomial", LOGIT, "log odds"
     response, size_option, discrete = "successes", "trials", True
+    in_paper = True
+    checks: tuple[str, ...] = ("overdispersion", "excess zeros")
+    wider: str | None = "beta_binomial"
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         ways = gammaln(data.size + 1) - gammaln(data.y + 1) - gammaln(data.size - data.y + 1)
@@ -40,6 +43,9 @@ class Binomial(Family):
     def guess(self, data: Observations) -> Array:
         overall = (data.y.sum() + 0.5) / (data.size.sum() + 1)
         return np.asarray(np.log((data.y + overall) / (data.size - data.y + 1 - overall)))
+
+    def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
+        return [(data.y == 0, data.y == data.size)]
 
     def mean_title(self, response: str, event: str | None, has_offset: bool) -> str:
         return "probability" if event is None else f"P({response} = {event})"

@@ -18,7 +18,9 @@ class Gaussian(Family):
 
     name, title, link, scale = "gaussian", "Gaussian", IDENTITY, None
     response, size_option = "numbers", "weights"
-    discrete, standardised, conjugate = False, True, True
+    discrete, standardised, has_unit, conjugate = False, True, True, True
+    checks, wider = ("heavy tails", "skew", "spread"), "student_t"
+    in_paper = True
     parameters = (Variance("phi", "Error sd"),)
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -46,9 +48,6 @@ class Gaussian(Family):
 
     def guess(self, data: Observations) -> Array:
         return data.y
-
-    def unit(self, data: Observations) -> float:
-        return float((data.y - data.offset).std(ddof=1) / 2)
 
     def dispersion(self, values: Values) -> Array:
         return values["phi"]

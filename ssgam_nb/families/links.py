@@ -39,7 +39,7 @@ def _logistic_slope(eta: Array) -> Array:
 
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)), without overflow."""
-    return np.asarray(np.maximum(x, 0) + np.log(1 + np.exp(-np.abs(x))))
+    return np.asarray(np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
 
 
 IDENTITY = Link("identity", np.asarray, np.ones_like)

@@ -17,6 +17,9 @@ class Poisson(Family):
 
     name, title, link, scale = "poisson", "Poisson", LOG, "log mean"
     response, discrete, models_hazards = "counts", True, True
+    in_paper = True
+    checks: tuple[str, ...] = ("overdispersion", "excess zeros")
+    wider: str | None = "negative_binomial"
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(data.y * eta - LOG.inverse(eta) - gammaln(data.y + 1))
@@ -40,3 +43,6 @@ class Poisson(Family):
         exposure = np.exp(data.offset - data.offset.max())
         expected = exposure * (data.y.sum() + 0.5) / exposure.sum()
         return np.asarray(np.log((data.y + 1) / (1 + 1 / np.maximum(expected, 1e-300))))
+
+    def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
+        return [(data.y == 0, np.zeros(len(data.y), dtype=bool))]

@@ -4,12 +4,28 @@
 __all__ = ['FAMILIES']
 
 # %% ../../nbs/api/families/registry.ipynb #8f79828d
-from . import binomial, gaussian, poisson
+from ssgam_nb.families import (
+    beta_binomial,
+    binomial,
+    gamma,
+    gaussian,
+    negative_binomial,
+    ordinal,
+    poisson,
+    student_t,
+    survival,
+)
 from .base import Family
 
 # %% ../../nbs/api/families/registry.ipynb #8a3aae0d
 FAMILIES: dict[str, Family] = {
     "gaussian": gaussian.Gaussian(),
+    "student_t": student_t.StudentT(),
+    "gamma": gamma.Gamma(),
     "binomial": binomial.Binomial(),
+    "beta_binomial": beta_binomial.BetaBinomial(),
     "poisson": poisson.Poisson(),
+    "negative_binomial": negative_binomial.NegativeBinomial(),
+    "ordinal": ordinal.Ordinal(),
+    "survival": survival.Survival(),
 }

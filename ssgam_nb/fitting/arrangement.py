@@ -112,12 +112,14 @@ def arrange(design: Design, data: Observations, settings: Settings) -> Arrangeme
         and design.dims[index] == len(basis.cells)
     )
     family = FAMILIES[settings.family]
-    if not family.standardised:
-        return Arrangement((*narrow, *wide), len(narrow), uncentred, 0.0, 1.0, 1.0, 100.0)
-    y = data.y - data.offset
+    order, mean_weight = (*narrow, *wide), float(data.size.mean()) if family.size_option == "weights" else 1.0
+    if not family.has_unit:
+        return Arrangement(order, len(narrow), uncentred, 0.0, 1.0, mean_weight, 100.0)
+    y = family.guess(data) - data.offset
     if np.ptp(y) == 0:
         raise InputError("The response minus the offset is constant, so there is nothing to explain.")
-    centre = float(y.mean()) if design.formula.intercept else 0.0
-    unit = float(family.unit(data) if settings.prior.unit == "auto" else settings.prior.unit)
-    flat_scale = 1e4 * float(np.sqrt(np.mean(((y - centre) / unit) ** 2)))
-    return Arrangement((*narrow, *wide), len(narrow), uncentred, centre, unit, float(data.size.mean()), flat_scale)
+    centre, spread = family.centre_and_spread(y)
+    centre = centre if design.formula.intercept and family.standardised else 0.0
+    unit = float(spread / 2 if settings.prior.unit == "auto" else settings.prior.unit)
+    flat_scale = 1e4 * float(np.sqrt(np.mean(((y - centre) / unit) ** 2))) if family.standardised else 100 / unit
+    return Arrangement(order, len(narrow), uncentred, centre, unit, mean_weight, flat_scale)

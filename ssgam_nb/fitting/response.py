@@ -12,10 +12,12 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import as_numbers, kind_of
-from ..data.outcomes import as_counts, as_events, require
+from ..data.outcomes import as_counts, as_events, as_grades, require
 from ..design.formula import Formula
+from ..design.lifetime import Lifetime
 from ..errors import InputError, listing
 from ..families.registry import FAMILIES
+from .follow_up import FollowUp, read_follow_up
 from .settings import Settings
 
 # %% ../../nbs/api/fitting/response.ipynb #6a3062fe
@@ -44,7 +46,10 @@ class Response:
 
     y: Array
     size: Array
-    event: str | None = None  # the label that counts as a success
+    event: str | None = None  # the label that counts as a success, or as the event
+    categories: tuple[str, ...] = ()
+    follow_up: FollowUp | None = None  # if there is one, `y` and `size` belong to its rows
+    notes: tuple[str, ...] = ()
 
 
 def _refuse_constant(column: pd.Series, constant: bool) -> None:
@@ -58,6 +63,11 @@ def _refuse_constant(column: pd.Series, constant: bool) -> None:
 def _quantities(convert: Callable[[pd.Series], Array], column: pd.Series, size: Array) -> Response:
     if len(words := _words(column)) == 2 == column.nunique():
         raise InputError(f"The response {column.name!r} has the labels {listing(words)}. Use family='binomial'.")
+    if len(words) > 2 and (column.cat.ordered or len(words) == column.nunique() <= 12):
+        raise InputError(
+            f"The response {column.name!r} has the labels {listing(words, 5)}. "
+            "If they have an order, use family='ordinal'."
+        )
     y = convert(column)
     _refuse_constant(column, np.ptp(y) == 0)
     return Response(y, size)
@@ -70,14 +80,50 @@ def _successes(column: pd.Series, size: Array, settings: Settings) -> Response:
     return Response(y, size, event)
 
 
-#: a reader for each kind of response that a family can declare
+def _grouped_successes(column: pd.Series, size: Array, settings: Settings) -> Response:
+    if size.max() < 2:
+        raise InputError(
+            f"family={settings.family!r} needs rows with several trials each. Name their column with trials=. "
+            "For a yes-or-no response, use family='binomial'."
+        )
+    return _successes(column, size, settings)
+
+
+def _as_amounts(column: pd.Series) -> Array:
+    y = as_numbers(column)
+    require(column, y > 0, "This family needs values above 0. For counts, use family='negative_binomial'.")
+    return y
+
+
+def _ordered(column: pd.Series, size: Array, settings: Settings) -> Response:
+    y, categories = as_grades(column)
+    _refuse_constant(column, len(categories) < 2)
+    return Response(y, size, categories=categories)
+
+
+#: a reader for each kind of response that a family can declare, besides "times"
 READERS: dict[str, Callable[[pd.Series, Array, Settings], Response]] = {
     "numbers": lambda column, size, _: _quantities(as_numbers, column, size),
+    "amounts": lambda column, size, _: _quantities(_as_amounts, column, size),
     "counts": lambda column, size, _: _quantities(as_counts, column, size),
     "successes": _successes,
+    "grouped successes": _grouped_successes,
+    "ordered": _ordered,
 }
 
 
 def read_response(formula: Formula, rows: pd.DataFrame, settings: Settings) -> Response:
     """The left side of a formula, as its family needs it."""
-    return READERS[FAMILIES[settings.family].response](formula.response(rows), read_size(rows, settings), settings)
+    kind, left = FAMILIES[settings.family].response, formula.response
+    if isinstance(left, Lifetime):
+        if kind != "times":
+            raise InputError(f"{left.text} needs family='survival', but the family is {settings.family!r}.")
+        follow_up, event, notes = read_follow_up(left, rows)
+        _, _, exposure, events = follow_up.split
+        return Response(events, exposure, event, follow_up=follow_up, notes=tuple(notes))
+    if kind == "times":
+        raise InputError(
+            f"family={settings.family!r} needs the time and the status on the left, "
+            f"as in 'surv({left.text}, status) ~ ...'."
+        )
+    return READERS[kind](left(rows), read_size(rows, settings), settings)

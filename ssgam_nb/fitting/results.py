@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..arrays import Array, row_chunks
@@ -37,15 +38,20 @@ class Results:
         values = self.posterior[name].to_numpy()
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
+    @cached_property
+    def offered(self) -> Array:
+        """Marks those along `term` that the user offered, which a baseline hazard is not."""
+        return ~np.isin(self.design.selectable, self.target.baseline)
+
     @property
     def parameters(self) -> Values:
         """The draws of the family's parameters, with the chains one after another."""
         return {each.name: self.flat(each.name) for each in self.target.family.parameters}
 
     @cached_property
-    def mean_parameters(self) -> Values:
-        """Their posterior means."""
-        return {name: np.asarray(draws.mean(axis=0)) for name, draws in self.parameters.items()}
+    def central_parameters(self) -> Values:
+        """One central value of each."""
+        return {each.name: each.centre(self.flat(each.name)) for each in self.target.family.parameters}
 
     def scalars(self) -> dict[str, Array]:
         """The draws of w and of each element of the family's parameters, of shape (chain, draw)."""
@@ -61,22 +67,21 @@ class Results:
         """The posterior mean of the coefficients."""
         return np.asarray(self.flat("beta").mean(axis=0))
 
+    def contributions(self, rows: pd.DataFrame) -> Array:
+        """Each term's posterior mean at clean, complete rows, of shape (terms, rows)."""
+        pairs = zip(self.design.blocks, self.design.spans, strict=True)
+        return np.array([block.times(rows, self.mean_beta[span]) for block, span in pairs])
+
     @cached_property
     @one_thread()
     def fitted(self) -> tuple[Array, Array]:
-        """The mean predictor of the training rows, and each selectable term's product with the sum of those terms."""
+        """The mean predictor of the training rows, and each selectable term's product with the offered ones' sum."""
         design = self.design
         eta, products = self.target.data.offset.copy(), np.zeros(len(design.selectable))
         for rows in row_chunks(len(eta), 100 + len(design.blocks), cells=8_000_000):
-            part = design.rows.iloc[rows]
-            terms = np.array(
-                [
-                    block.times(part, self.mean_beta[span])
-                    for block, span in zip(design.blocks, design.spans, strict=True)
-                ]
-            )
+            terms = self.contributions(design.rows.iloc[rows])
             eta[rows] += terms.sum(axis=0)
-            products += terms[design.selectable] @ terms[design.selectable].sum(axis=0)
+            products += terms[design.selectable] @ terms[design.selectable][self.offered].sum(axis=0)
         return eta, products
 
 # %% ../../nbs/api/fitting/results.ipynb #f392076c

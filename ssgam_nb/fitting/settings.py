@@ -12,7 +12,6 @@ from typing import Any
 from ..errors import InputError, check_choice, check_whole, unknown
 from ..families.registry import FAMILIES
 from ..sampler.chains import SAMPLERS
-from ..sampler.paper import paper_can_fit
 from ..sampler.prior import Prior
 
 # %% ../../nbs/api/fitting/settings.ipynb #4beed5a9
@@ -53,7 +52,7 @@ class Settings:
             if column is not None and FAMILIES[self.family].size_option != name:
                 owners = " or ".join(repr(key) for key, family in FAMILIES.items() if family.size_option == name)
                 raise InputError(f"{name} go with family={owners}, but the family is {self.family!r}.")
-        if self.sampler == "paper" and not paper_can_fit(FAMILIES[self.family]):
+        if self.sampler == "paper" and not FAMILIES[self.family].in_paper:
             raise InputError(f"The paper's sampler cannot fit family={self.family!r}. Use sampler='collapsed'.")
 
     @property

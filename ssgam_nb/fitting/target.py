@@ -5,7 +5,7 @@ __all__ = ['Target', 'estimate_memory', 'Request', 'check_request', 'build_targe
 
 # %% ../../nbs/api/fitting/target.ipynb #a00a9a04
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import row_chunks
+from ..arrays import Array, row_chunks
 from ..data.frames import Columns
 from ..design.design import Design, realise
 from ..design.formula import Formula
@@ -21,6 +21,7 @@ from ..design.plan import Plan, make_plan
 from ..families.base import Family, Given, Observations, Values, by_chain, typical_values
 from ..families.registry import FAMILIES
 from .arrangement import Arrangement, arrange
+from .follow_up import FollowUp
 from .response import Response, read_response
 from .settings import Settings
 from ..sampler.layout import Layout
@@ -37,16 +38,44 @@ class Target:
     event: str | None
     settings: Settings
     arrangement: Arrangement
+    categories: tuple[str, ...] = ()
+    follow_up: FollowUp | None = None
 
-    @property
+    @cached_property
     def family(self) -> Family:
         """The response's distribution."""
-        return FAMILIES[self.settings.family]
+        return FAMILIES[self.settings.family].for_response(self.data.y, self.categories)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """The user's rows that are in use. They are the design's, unless those are split by time."""
+        return self.follow_up.subjects if self.follow_up else self.design.rows
+
+    @property
+    def owners(self) -> Array:
+        """For each of the design's rows, its position in `rows`."""
+        return self.follow_up.split[0] if self.follow_up else np.arange(len(self.data.y))
+
+    @property
+    def observed(self) -> dict[str, Array]:
+        """What the model explains of each of `rows`."""
+        if own := self.follow_up:
+            return {"y": own.events, "time": own.times, "entry": own.entry}
+        return {"y": self.data.y}
+
+    @cached_property
+    def baseline(self) -> list[int]:
+        """The positions of the terms that form a baseline hazard."""
+        time = (self.follow_up.time,) if self.follow_up else None
+        terms = [block.term for block in self.design.blocks]
+        return [index for index, term in enumerate(terms) if term.columns == time and term.always]
 
     @property
     def sampled_data(self) -> Observations:
         """The response as the sampler sees it."""
-        return self.arrangement.standardise(self.data) if self.family.standardised else self.data
+        if self.family.standardised:
+            return self.arrangement.standardise(self.data)
+        return replace(self.data, size=self.data.size / self.arrangement.mean_weight)
 
     def restore(self, values: Values) -> Values:
         """The family's parameters on the user's scale, from the sampler's."""
@@ -75,6 +104,8 @@ class Target:
                 pieces = ((arrangement.segments(design, design.rows.iloc[rows]), data[rows]) for rows in chunks)
                 return Sufficient.accumulate(self.layout, prior, self.family, pieces)
             segments = arrangement.segments(design, design.rows)
+        if not self.family.standardised and arrangement.unit != 1:
+            segments = [segment * arrangement.unit for segment in segments]
         transposed = tuple(
             np.ascontiguousarray(segment.T) if isinstance(segment, np.ndarray) else segment.T for segment in segments
         )
@@ -106,19 +137,20 @@ def check_request(
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
     plan = make_plan(formula, columns, context, extra=settings.size_columns, missing=settings.missing)
-    limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(plan.rows), settings), plan.dims)
-    return Request(plan, read_response(plan.formula, plan.rows, settings), settings)
+    response = read_response(plan.formula, plan.rows, settings)
+    limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings), plan.dims)
+    return Request(replace(plan, notes=[*plan.notes, *response.notes]), response, settings)
 
 
 def build_target(request: Request) -> Target:
     """Build the design, and arrange it for the sampler."""
-    response, settings = request.response, request.settings
+    plan, response, settings = request.plan, request.response, request.settings
     with one_thread():
-        design = realise(request.plan)
+        design = realise(replace(plan, rows=response.follow_up.rows()) if response.follow_up else plan)
     observations = Observations(response.y, response.size, design.offset(design.rows))
     arrangement = arrange(design, observations, settings)
     arrangement.layout(design, settings.prior.heredity)  # refuses an interaction that heredity would never let in
-    return Target(design, observations, response.event, settings, arrangement)
+    return Target(design, observations, response.event, settings, arrangement, response.categories, response.follow_up)
 
 
 def prepare(

@@ -60,7 +60,8 @@ def _glance(target: Target, earlier: Results | None, draws: int, trace: Callable
         return Glance(sweeps, deviance, w, pd.DataFrame(), np.nan, np.nan)
     p_slab = np.concatenate(slabs, axis=1)
     inclusion = pd.DataFrame(p_slab.mean(axis=1).T, [target.design.labels[index] for index in target.design.selectable])
-    doubtful = np.argsort(-inclusion.std(axis=1, ddof=0).to_numpy())[:4]
+    inclusion = inclusion.drop([target.design.labels[index] for index in target.baseline])
+    doubtful = np.argsort(-p_slab.mean(axis=1).std(axis=0))[:4]
     series = np.dstack([deviance[:, -draws:], w[:, -draws:], p_slab[:, :, doubtful]])
     r_hat, ess = (
         pd.Series(measure("rhat", series, method="split")).max(),

@@ -40,16 +40,22 @@ def coefficients(results: Results, interval: float) -> pd.DataFrame:
     """The mean, standard deviation and interval of the intercept and of each `u`, `lin` and `fct` effect."""
     design, beta = results.design, results.flat("beta")
     constant = beta[:, 0].copy() if design.formula.intercept else np.zeros(len(beta))
-    names, draws = [INTERCEPT], []
-    for block, span in zip(design.blocks, design.spans, strict=True):
-        if found := _natural(block):
+    names, draws = [], []
+    for index, (block, span) in enumerate(zip(design.blocks, design.spans, strict=True)):
+        if index not in results.target.baseline and (found := _natural(block)):
             names += found[0]
             draws.append(found[1] @ beta[:, span].T)
         if own := block.basis.natural():
             constant += beta[:, span] @ (own[1][0] @ block.transform - block.centre)
         elif isinstance(block.basis, Groups):
             constant -= beta[:, span] @ block.centre
-    stacked = np.vstack([constant, *draws])
-    table = pd.DataFrame(summarise(stacked, interval), pd.Index(names, name="coefficient"), BAND)
+    rows = {INTERCEPT: constant[None]} if design.formula.intercept and not results.target.baseline else {}
+    first = list(rows)
+    for parameter in results.target.family.parameters:
+        if parameter.shifts_intercept:
+            rows = {parameter.name: results.flat(parameter.name).T - constant}
+            first = [f"{parameter.dimension}[{label}]" for label in parameter.labels]
+    stacked = np.vstack([np.empty((0, len(beta))), *rows.values(), *draws])
+    table = pd.DataFrame(summarise(stacked, interval), pd.Index(first + names, name="coefficient"), BAND)
     table.insert(1, "sd", stacked.std(axis=1))
-    return table if design.formula.intercept else table.iloc[1:]
+    return table

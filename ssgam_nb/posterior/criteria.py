@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..arrays import Array
+from ..data.columns import as_labels
 from ..errors import InputError
 from ..families.base import Given, by_chain, estimate_values, typical_values
 from ..fitting.results import Results
@@ -25,7 +26,7 @@ def null_deviance(target: Target) -> float:
     eta, deviance = (data.offset + np.median(family.guess(data) - data.offset))[None], np.inf
     reach = np.inf if family.standardised else 1.0  # a longer step on a log or logit scale may overshoot
     for _ in range(100):
-        score, information = (f(eta, data, by_chain(values)).sum() for f in (family.score, family.information))
+        score, information = (f(eta, data, by_chain(values)).sum() for f in (family.score, family.scoring_weights))
         eta = eta + np.clip(score / information, -reach, reach)
         values = estimate_values(Given(family, eta, data, values), None)
         before, deviance = deviance, float(-2 * family.log_density(eta, data, by_chain(values)).sum())
@@ -37,7 +38,9 @@ def null_deviance(target: Target) -> float:
 def deviances(results: Results) -> dict[str, float]:
     """The `mean` deviance, `p_dic` and `dic`."""
     target, mean = results.target, float(results.stats["deviance"].mean())
-    p_dic = mean + 2 * float(target.family.log_density(results.fitted[0], target.data, results.mean_parameters).sum())
+    p_dic = mean + 2 * float(
+        target.family.log_density(results.fitted[0], target.data, results.central_parameters).sum()
+    )
     return {"mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
 
 # %% ../../nbs/api/posterior/criteria.ipynb #facf7f02
@@ -56,14 +59,21 @@ def _pointwise_loo(results: Results) -> Array:
     return np.concatenate(found, axis=1)
 
 
+def _same_response(one: Target, other: Target) -> bool:
+    ours, theirs = one.observed, other.observed
+    if one.family.discrete != other.family.discrete or ours.keys() != theirs.keys():
+        return False
+    if one.categories or other.categories:  # categories are numbered, so go by the values that they stand for
+        left, right = (as_labels(each.design.formula.response(each.rows)).tolist() for each in (one, other))
+        return bool(left == right)
+    return all(np.array_equal(ours[name], theirs[name]) for name in ours)
+
+
 def compare_results(fits: Mapping[str, Results]) -> pd.DataFrame:
     """PSIS-LOO and DIC, best first."""
     first_name, first = next(iter(fits.items()))
     for name, results in fits.items():
-        if (
-            not np.array_equal(results.target.data.y, first.target.data.y)
-            or results.target.family.discrete != first.target.family.discrete
-        ):
+        if not _same_response(results.target, first.target):
             raise InputError(
                 f"{name!r} and {first_name!r} cannot be compared: they must model the same response on the same rows "
                 "(drop missing values first), and a density cannot be compared with probabilities of counts."

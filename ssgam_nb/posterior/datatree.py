@@ -15,13 +15,13 @@ from .likelihood import log_likelihood_chunks
 # %% ../../nbs/api/posterior/datatree.ipynb #ecdf2bdc
 def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
     """The groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
-    y = results.target.data.y
+    y = results.target.observed["y"]
     obs = {"obs": np.arange(len(y))}
     posterior = results.posterior if results.posterior.sizes["term"] else results.posterior.drop_dims("term")
     groups = {
         "posterior": posterior,
         "sample_stats": results.stats,
-        "observed_data": xr.Dataset({"y": ("obs", y)}, obs),
+        "observed_data": xr.Dataset({name: ("obs", values) for name, values in results.target.observed.items()}, obs),
     }
     if log_likelihood:
         if (needed := 16 * len(y) * results.posterior["w"].size) > limits.memory_limit():

@@ -6,14 +6,23 @@ __all__ = ['log_likelihood_chunks']
 # %% ../../nbs/api/posterior/likelihood.ipynb #ee66a134
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..arrays import Array
 from ..fitting.results import Results
 from .prediction import link_chunks
 
 # %% ../../nbs/api/posterior/likelihood.ipynb #cfc4e394
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
-    """Chunks of shape (chain, draw, rows)."""
-    target = results.target
+    """Chunks of shape (chain, draw, rows), over the user's rows."""
+    target, carried = results.target, np.zeros(1)
+    owner = np.r_[target.owners, -1]
     for rows, eta in link_chunks(results, results.design.read(None)):
         densities = target.family.log_density(eta, target.data[rows, None], results.parameters)
-        yield densities.T.reshape(*results.posterior["w"].shape, -1)
+        if target.follow_up:
+            densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
+            densities[0] += carried
+            goes_on = owner[rows[-1]] == owner[rows[-1] + 1]  # the last subject has rows in the next chunk
+            densities, carried = (densities[:-1], densities[-1]) if goes_on else (densities, np.zeros(1))
+        if len(densities):
+            yield densities.T.reshape(*results.posterior["w"].shape, -1)

@@ -21,11 +21,11 @@ def inclusion(results: Results) -> pd.DataFrame:
         {
             "probability": p_slab.mean(axis=(0, 1)),
             "mcse": np.nan_to_num(mcse) if p_slab.shape[1] >= 8 else mcse,
-            "importance": products / products.sum(),
+            "importance": products / (products[results.offered].sum() or 1),
             "dim": np.array(results.design.dims)[results.design.selectable],
         },
         pd.Index(list(results.posterior["term"].to_numpy()), name="term"),
-    )
+    )[results.offered]
 
 # %% ../../nbs/api/posterior/selection.ipynb #e8b79cca
 def visited_models(results: Results, threshold: float) -> pd.DataFrame:
@@ -36,8 +36,9 @@ def visited_models(results: Results, threshold: float) -> pd.DataFrame:
         gamma = np.ones((len(inside), len(target.layout.dims)), dtype=bool)
         gamma[:, by_term(target, np.arange(gamma.shape[1]))] = inside
         inside = by_term(target, Heredity(target.layout, rule).enforce(gamma))
+    inside = inside[:, results.offered]
     _, first, counts = np.unique(np.packbits(inside, axis=1), axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     share, index = counts[order] / len(inside), pd.RangeIndex(1, len(order) + 1, name="model")
-    terms = pd.DataFrame(inside[first[order]], index, list(results.posterior["term"].to_numpy()))
+    terms = pd.DataFrame(inside[first[order]], index, list(results.posterior["term"].to_numpy()[results.offered]))
     return pd.concat([pd.DataFrame({"probability": share, "cumulative": share.cumsum()}, index), terms], axis=1)

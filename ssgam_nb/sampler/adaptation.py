@@ -49,7 +49,7 @@ def adapt_steps(
     tuning = tuning | {"steps": steps}
     for parameter in problem.family.parameters:
         key, excess = f"step_{parameter.name}", chances[parameter.name].mean() - parameter.acceptance
-        tuning[key] = np.asarray(tuning[key] * np.exp(gain * excess))
+        tuning[key] = np.asarray(min(tuning[key] * np.exp(gain * excess), 1e3))
     return tuning
 
 

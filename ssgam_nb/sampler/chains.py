@@ -66,7 +66,7 @@ class Chains:
         records: dict[str, list[Array]] = {}
         with (
             one_thread(),
-            np.errstate(over="ignore", invalid="ignore", under="ignore"),
+            np.errstate(over="ignore", invalid="ignore", under="ignore", divide="ignore"),
         ):  # wild proposals are rejected
             for index in range(checkpoint.sweeps, end):
                 step = self._kernel.sweep(rng, state, tuning, index, self.warmup)

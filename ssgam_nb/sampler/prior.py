@@ -22,7 +22,8 @@ class Prior:
         a_w, b_w: the beta prior of `w`, the chance that a term is in. Raise `b_w` to expect a sparser model.
         a_phi, b_phi: the inverse gamma prior of a Gaussian response's error variance.
         unit: the size of effect, on a Gaussian response's scale, that the prior calls 1. "auto" is half the
-            response's standard deviation, which makes selection independent of its units. Other families use 1.
+            response's standard deviation, which makes selection independent of its units. Student's t takes a
+            robust spread, gamma that of the log response, and other families use 1.
         heredity: "strong" lets an interaction in only when all its lower-order terms are in, and "weak" when
             at least one is. None puts no such rule.
     """

@@ -15,12 +15,15 @@ from .kernel import Tuning
 from .problem import Rows
 
 # %% ../../nbs/api/sampler/standin.ipynb #44a597d2
-def moments(problem: Rows, eta: Array, values: Values) -> Array:
-    """Each row's information and score at a dispersion of 1, and its predictor less the offset. Chains are averaged."""
+def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) -> Array:
+    """Each row's curvature and score at a dispersion of 1, and its predictor less the offset. Chains are averaged.
+
+    With `scoring`, the curvature is the one that is safe far from the mode.
+    """
     family, data, values = problem.family, problem.data, by_chain(values)
-    information, score = family.information(eta, data, values), family.score(eta, data, values)
-    phi = family.dispersion(values)
-    return np.asarray(np.mean([phi * information, phi * score, eta - data.offset], axis=1))
+    curvature = (family.scoring_weights if scoring else family.curvature)(eta, data, values)
+    score, phi = family.score(eta, data, values), family.dispersion(values)
+    return np.asarray(np.mean([phi * curvature, phi * score, eta - data.offset], axis=1))
 
 
 def fit_standin(problem: Rows, averages: Array) -> Tuning:

@@ -35,17 +35,31 @@ def _ridge(
     return beta
 
 
-def _fisher_scoring(problem: Rows, steps: int = 5) -> tuple[Tuning, Array, Values]:
-    """The stand-in, the coefficients and the family's parameters near their joint mode."""
+def _fisher_scoring(rng: np.random.Generator, problem: Rows) -> tuple[Tuning, Array, Values]:
+    """The stand-in and the coefficients near their mode, and the family's parameters there.
+
+    The parameters are estimated at a draw. A large model's mode fits the noise too, and would leave none for them.
+    """
     family, data = problem.family, problem.data
     eta, beta, values = family.guess(data)[None], np.zeros((1, problem.layout.edges[-1])), typical_values(family)
-    for _ in range(steps):
-        standin = Standin(problem, fit_standin(problem, moments(problem, eta, values)))
-        phi = float(problem.dispersion(values, 1)[0])
-        rotated = _ridge(problem, standin.curvature, standin.linear, standin.curvature.rotate(beta), phi)
-        beta = standin.curvature.rotate(rotated, back=True)
-        eta = np.minimum(problem.times(beta) + data.offset, eta.max() + 3)  # a step may overshoot
-        values = estimate_values(Given(family, eta, data, values), problem.prior)
+    reach, before = np.inf if family.standardised else 3, -np.inf  # a step on a log or logit scale may overshoot
+
+    def step(standin: Standin, noise: np.random.Generator | None) -> tuple[Array, Array]:
+        curvature, phi = standin.curvature, float(problem.dispersion(values, 1)[0])
+        new = curvature.rotate(
+            _ridge(problem, curvature, standin.linear, curvature.rotate(beta), phi, noise), back=True
+        )
+        return new, np.clip(problem.times(new) + data.offset, eta - reach, eta + reach)
+
+    for count in range(40):
+        standin = Standin(problem, fit_standin(problem, moments(problem, eta, values, scoring=True)))
+        beta, eta = step(standin, None)
+        if values:
+            values = estimate_values(Given(family, step(standin, rng)[1], data, values), problem.prior)
+        after = Given(family, eta, data, values).log_likelihood[0]
+        if count >= 4 and abs(after - before) < np.sqrt(len(data.size)) / 2:
+            break
+        before = after
     return fit_standin(problem, moments(problem, eta, values)), beta, values
 
 
@@ -58,7 +72,7 @@ def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> t
         linear, phi = curvature.rotate(problem.xty), float(problem.yty) / problem.rows / 2 + prior.b_phi
         values = {problem.variance.name: np.array([phi])}
     else:
-        tuning, mode, values = _fisher_scoring(problem)
+        tuning, mode, values = _fisher_scoring(rng, problem)
         standin = Standin(problem, tuning)
         curvature, linear, phi = standin.curvature, standin.linear, float(problem.dispersion(values, 1)[0])
     beta = _ridge(problem, curvature, linear, np.tile(curvature.rotate(mode), (chains, 1)), phi, rng)

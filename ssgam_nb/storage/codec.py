@@ -15,6 +15,8 @@ from ..design import registry  # noqa: F401  (importing the term types registers
 from ..design.blocks import Basis, Block
 from ..design.expressions import Expression
 from ..design.formula import Formula
+from ..design.lifetime import Lifetime
+from ..design.ranks import Ranks
 from ..design.relations import Relation
 from ..design.splines import Axis
 from ..design.terms import Interaction, Term
@@ -34,7 +36,9 @@ def _classes() -> dict[str, type]:
         "expression": Expression,
         "formula": Formula,
         "interaction": Interaction,
+        "lifetime": Lifetime,
         "prior": Prior,
+        "ranks": Ranks,
         "relation": Relation,
         "settings": Settings,
         "term": Term,

@@ -6,8 +6,7 @@ __all__ = ['FORMAT', 'VERSION', 'save', 'load']
 # %% ../../nbs/api/storage/fits.ipynb #a1619e73
 import json
 import os
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,11 @@ import xarray as xr
 from ..design.design import Design
 from ..errors import InputError
 from ..families.base import Observations
+from ..fitting.follow_up import read_follow_up
 from ..fitting.results import Results, label_draws
 from ..fitting.target import Target
-from ..sampler.chains import Checkpoint
 from .codec import Encoder, decode
+from .migration import upgrade
 from .writing import write_atomically
 
 # %% ../../nbs/api/storage/fits.ipynb #92af2ed6
@@ -39,7 +39,9 @@ def _pack(values: pd.Index) -> tuple[Any, dict[str, Any]]:
         }
     labels = pd.Categorical(values)
     levels = [level if isinstance(level, str | int | float) else str(level) for level in labels.categories.tolist()]
-    return labels.codes.astype("int32"), {"name": name, "dtype": str(values.dtype), "levels": levels}
+    return labels.codes.astype("int32"), {"name": name, "dtype": str(values.dtype), "levels": levels} | (
+        {"ordered": True} if labels.ordered else {}
+    )
 
 
 def _unpack(numbers: Any, about: dict[str, Any]) -> pd.Index:
@@ -48,7 +50,7 @@ def _unpack(numbers: Any, about: dict[str, Any]) -> pd.Index:
         return values.tz_localize("UTC").tz_convert(about["zone"]) if "zone" in about else values
     levels = pd.Index(about["levels"], dtype=object)
     if about["dtype"] == "category":
-        return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels), name=about["name"])
+        return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels, "ordered" in about), name=about["name"])
     values = pd.Index(np.array([*levels, None], dtype=object)[numbers], dtype=object, name=about["name"])
     try:
         return values.astype(about["dtype"])
@@ -57,7 +59,7 @@ def _unpack(numbers: Any, about: dict[str, Any]) -> pd.Index:
 
 # %% ../../nbs/api/storage/fits.ipynb #21c56afe
 FORMAT = "ssgam_nb fit"
-VERSION = 1
+VERSION = 2
 
 
 def _printable(labels: Any) -> Any:
@@ -66,7 +68,7 @@ def _printable(labels: Any) -> Any:
 
 def save(results: Results, path: str | os.PathLike[str]) -> None:
     """Write a fit."""
-    target, design, rows, encoder = results.target, results.design, results.design.rows, Encoder()
+    target, design, rows, encoder = results.target, results.design, results.target.rows, Encoder()
     packed = {f"column_{k}": _pack(pd.Index(rows[name])) for k, name in enumerate(rows.columns)}
     packed |= {f"index_{k}": _pack(rows.index.get_level_values(k)) for k in range(rows.index.nlevels)}
     record = {
@@ -74,13 +76,17 @@ def save(results: Results, path: str | os.PathLike[str]) -> None:
         "blocks": design.blocks,
         "notes": design.notes,
         "event": target.event,
+        "categories": target.categories,
+        "cuts": target.follow_up and target.follow_up.cuts,
         "settings": target.settings,
         "arrangement": target.arrangement,
         "checkpoints": results.checkpoints,
         "rows": {name: about for name, (_, about) in packed.items()},
     }
     manifest = np.frombuffer(json.dumps(encoder.encode(record)).encode("ascii"), dtype="uint8")
-    data = {name: numbers for name, (numbers, _) in packed.items()} | vars(target.data)
+    data = {name: ("row", numbers) for name, (numbers, _) in packed.items()}
+    dimension = "split_row" if target.follow_up else "row"
+    data |= {item.name: (dimension, getattr(target.data, item.name)) for item in fields(target.data)}
     root = results.posterior.assign_coords(
         {
             name: _printable(results.posterior[name].to_numpy())
@@ -90,7 +96,7 @@ def save(results: Results, path: str | os.PathLike[str]) -> None:
     groups = {
         "/": root.assign_attrs(format=FORMAT, format_version=VERSION, formula=_printable([str(design.formula)]).item()),
         "sample_stats": results.stats,
-        "data": xr.Dataset({name: ("row", numbers) for name, numbers in data.items()}),
+        "data": xr.Dataset(data),
         "model": xr.Dataset(
             {name: (f"{name}_index", values) for name, values in (encoder.pools() | {"manifest": manifest}).items()}
         ),
@@ -109,35 +115,35 @@ def _group(path: Path, name: str) -> xr.Dataset:
         return group.load()
 
 
-def _own_parameters(checkpoint: Checkpoint, target: Target) -> Checkpoint:
-    """A file may hold an error variance of 1 for a family that has none."""
-    parameters = {each.name: checkpoint.state.parameters[each.name] for each in target.family.parameters}
-    return replace(checkpoint, state=replace(checkpoint.state, parameters=parameters))
-
-
-def _read_version_1(path: Path, root: xr.Dataset) -> Results:
+def _read(path: Path, root: xr.Dataset, version: int) -> Results:
     model, data, stats = (
         {str(key): values.to_numpy() for key, values in _group(path, name).items()}
         for name in ("model", "data", "sample_stats")
     )
-    record = decode(json.loads(model["manifest"].tobytes()), model)
+    record = decode(upgrade(json.loads(model["manifest"].tobytes()), version), model)
     values = {name: _unpack(data[name], about) for name, about in record["rows"].items()}
     levels = [level for name, level in values.items() if name.startswith("index_")]
     columns = {column.name: column.array for name, column in values.items() if name.startswith("column_")}
     rows = pd.DataFrame(columns, index=levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels))
-    design = Design(record["formula"], record["blocks"], rows, record["notes"])
+    follow_up = None if record["cuts"] is None else read_follow_up(record["formula"].response, rows, record["cuts"])[0]
+    design = Design(record["formula"], record["blocks"], follow_up.rows() if follow_up else rows, record["notes"])
     observations = Observations(data["y"], data["size"], data["offset"])
-    target = Target(design, observations, record["event"], record["settings"], record["arrangement"])
+    target = Target(
+        design,
+        observations,
+        record["event"],
+        record["settings"],
+        record["arrangement"],
+        record["categories"],
+        follow_up,
+    )
     posterior = label_draws(target, {str(name): draws.to_numpy() for name, draws in root.items()})
     return Results(
         target,
         posterior.assign_attrs(seed=root.attrs["seed"]),
         label_draws(target, stats),
-        tuple(_own_parameters(checkpoint, target) for checkpoint in record["checkpoints"]),
+        record["checkpoints"],
     )
-
-
-_READERS: dict[int, Callable[[Path, xr.Dataset], Results]] = {1: _read_version_1}
 
 
 def load(path: str | os.PathLike[str]) -> Results:
@@ -152,12 +158,12 @@ def load(path: str | os.PathLike[str]) -> Results:
         root = _group(file, "/")
         if root.attrs.get("format") != FORMAT:
             raise foreign
-        if (version := int(root.attrs["format_version"])) not in _READERS:
+        if (version := int(root.attrs["format_version"])) > VERSION:
             raise InputError(
                 f"{str(path)!r} has format version {version}, from a newer release; "
                 f"this one reads up to {VERSION}. Upgrade ssgam_nb."
             )
-        return _READERS[version](file, root)
+        return _read(file, root, version)
     except (InputError, MemoryError):
         raise
     except Exception as error:

@@ -65,7 +65,9 @@ def plot_trace(results: Results, diagnostics: pd.DataFrame, names: Sequence[str]
 def plot_residuals(results: Results) -> AnyChart:
     """Quantile residuals."""
     table, target = quantile_residuals(results), results.target
-    notes = [f"A sample of {len(table):,} rows"] * (len(table) < len(target.data.y))
+    notes = [f"A sample of {len(table):,} {'subjects' if target.follow_up else 'rows'}"] * (
+        len(table) < len(target.rows)
+    )
     return residual_charts(table, f"fitted {target.family.scale or 'value'}", notes)
 
 # %% ../../nbs/api/views/checks.ipynb #0665f31a
@@ -87,11 +89,12 @@ def plot_survival(curves: xr.Dataset, people: pd.DataFrame) -> AnyChart:
         {"group": ", ".join(differing)} if len(people) > 1 else {}
     )
     table, interval = table if len(people) > 1 else table.drop(columns="group"), curves.attrs["interval"]
+    start = curves.attrs["start"]
     panel = Panel(
         "Survival",
         table,
         names,
-        [f"With {100 * interval:g}% bands"],
+        [f"With {100 * interval:g}% bands"] + [f"Among those who reach time {start:g}"] * (start > 0),
         interval=interval,
         centred=False,
         domain=(0, 1),

@@ -89,7 +89,7 @@ def _partial_residuals(results: Results, effect: Effect, sample: Array, response
     at_rows = evaluate(results, effect, results.design.rows.iloc[sample], 0.5, response)[:, 0]
     with np.errstate(divide="ignore", invalid="ignore"):  # a row with no trials has no residual
         working = score / information
-    slope = results.target.family.mean_slope(results.fitted[0][sample], results.mean_parameters) if response else 1
+    slope = results.target.family.mean_slope(results.fitted[0][sample], results.central_parameters) if response else 1
     return np.asarray(at_rows + working * slope)
 
 

@@ -6,6 +6,7 @@ __all__ = ['Summary']
 # %% ../../nbs/api/views/rendering.ipynb #a106828f
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 
 import pandas as pd
@@ -24,6 +25,8 @@ class Summary:
 
     def __repr__(self) -> str:
         lines = [self._title, ""]
+        wrap = partial(textwrap.fill, width=110, break_long_words=False, break_on_hyphens=False)
+        lines += [wrap(note, initial_indent="! ", subsequent_indent="  ") + "\n" for note in self._notes]
         for name, text in self._facts.items():
             lines.append(
                 textwrap.fill(
@@ -34,7 +37,6 @@ class Summary:
                     break_long_words=False,
                 )
             )
-        lines += ["\n" + textwrap.fill(note, 110, initial_indent="! ", subsequent_indent="  ") for note in self._notes]
         for heading, table, footnote in self._tables:
             lines += ["", heading, table.to_string(index_names=False), *filter(None, [footnote])]
         return "\n".join(lines)
@@ -49,7 +51,7 @@ class Summary:
             for heading, table, footnote in self._tables
         )
         return html_block(
-            f'<h4>{escape(self._title)}</h4><table class="facts">{facts}</table>{notes}<div '
+            f'<h4>{escape(self._title)}</h4>{notes}<table class="facts">{facts}</table><div '
             f'class="tables">{tables}</div>'
         )
 

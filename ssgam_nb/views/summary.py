@@ -16,14 +16,20 @@ from .rendering import Summary
 def _facts(results: Results) -> dict[str, str]:
     target, design, figures = results.target, results.design, deviances(results)
     settings, prior, family = target.settings, target.settings.prior, target.family
+    own = target.follow_up
+    size = f"{len(target.rows):,} " + (f"subjects and {own.events.sum():,.0f} events" if own else "observations")
     facts = {
         "Model": str(design.formula),
-        "Size": (
-            f"{len(design.rows):,} observations; {sum(design.dims):,} coefficients "
-            f"in {len(design.blocks):,} model terms"
-        ),
+        "Size": (f"{size}; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms"),
     }
-    if target.event is not None:
+    if own:
+        facts["Event"] = f"{design.formula.response.columns[1]} = {target.event}; other subjects are censored"
+        facts["Baseline"] = (
+            f"a smooth hazard in {len(own.midpoints)} intervals of {own.time} from {own.cuts[0]:g} to {own.cuts[-1]:g}"
+        )
+    elif target.categories:
+        facts["Order"] = " < ".join(target.categories)
+    elif target.event is not None:
         facts["Event"] = f"{design.formula.response.text} = {target.event}, in {target.data.y.mean():.1%} of rows"
     facts |= {
         name: column
@@ -33,7 +39,7 @@ def _facts(results: Results) -> dict[str, str]:
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(
         [f"{name} = {getattr(prior, name):g}" for name in names]
-        + [f"unit = {target.arrangement.unit:.4g}"] * family.standardised
+        + [f"unit = {target.arrangement.unit:.4g}"] * family.has_unit
         + [f"{prior.heredity} heredity"] * bool(prior.heredity)
     )
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
@@ -50,7 +56,9 @@ def _facts(results: Results) -> dict[str, str]:
             null=null_deviance(target), **figures
         )
     )
-    return facts | {each.title: each.describe(results.flat(each.name)) for each in family.parameters}
+    return facts | {
+        each.title: each.describe(results.flat(each.name)) for each in family.parameters if not each.shifts_intercept
+    }
 
 
 def _tables(results: Results, inclusion: pd.DataFrame) -> list[tuple[str, pd.DataFrame, str]]:
@@ -75,9 +83,10 @@ def _tables(results: Results, inclusion: pd.DataFrame) -> list[tuple[str, pd.Dat
             )
         )
     if any(block.term.kind == "u" and block.term.columns for block in results.design.blocks):
-        table = coefficients(results, 0.8)
-        flat = table[table.index.str.startswith(("u(", "intercept"))].map("{:.4g}".format)
-        tables.append(("Effects outside the selection", flat, "lower and upper bound an 80% interval"))
+        table, family = coefficients(results, 0.8), results.target.family
+        scale = f"effects on the {family.scale}; " if family.scale else ""
+        flat = table[table.index.str.startswith(("u(", "intercept", "cutpoint"))].map("{:.4g}".format)
+        tables.append(("Effects outside the selection", flat, f"{scale}lower and upper bound an 80% interval"))
     return tables
 
 

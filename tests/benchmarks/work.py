@@ -23,8 +23,19 @@ def simulate(rows, covariates=10, family="gaussian", groups=0, seed=1):
         "gaussian": rng.normal,
         "binomial": lambda e: rng.binomial(1, expit(e)),
         "poisson": lambda e: rng.poisson(np.exp(e)),
+        "negative_binomial": lambda e: rng.negative_binomial(2, 2 / (2 + np.exp(e))),
+        "beta_binomial": lambda e: rng.binomial(10, rng.beta(5 * expit(e), 5 * expit(-e))),
+        "student_t": lambda e: e + rng.standard_t(3, rows),
+        "gamma": lambda e: rng.gamma(2, np.exp(e) / 2),
+        "ordinal": lambda e: np.digitize(rng.logistic(e), [-1.5, -0.5, 0.5, 1.5]),
+        "survival": lambda e: np.sqrt(rng.exponential(np.exp(-e))),
     }
     frame["y"] = draw[family](eta)
+    if family == "beta_binomial":
+        frame["n"] = 10
+    if family == "survival":
+        end = rng.uniform(0.5, 3, rows)
+        frame = frame.assign(event=frame["y"] < end, y=np.minimum(frame["y"], end))
     return frame, eta
 
 
@@ -32,7 +43,8 @@ def model(name):
     """The formula, data and options for a name such as "pima" or "poisson-5000"."""
     kind, _, rows = name.partition("-")
     if rows:
-        return "y ~ .", simulate(int(rows), family=kind)[0], {"family": kind}
+        options = {"family": kind} | ({"trials": "n"} if kind == "beta_binomial" else {})
+        return "surv(y, event) ~ ." if kind == "survival" else "y ~ .", simulate(int(rows), family=kind)[0], options
     return {
         "didactic": lambda: (DIDACTIC, ss.datasets.didactic(), {}),
         "pima": lambda: ("diabetes ~ .", ss.datasets.pima(), {"family": "binomial"}),

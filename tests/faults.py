@@ -1,0 +1,109 @@
+"""Simulated data sets for the checks: well specified for each family, or with one fault that matters."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+FAMILIES = [
+    "gaussian",
+    "student_t",
+    "gamma",
+    "binomial",
+    "beta_binomial",
+    "poisson",
+    "negative_binomial",
+    "ordinal",
+    "survival",
+]
+
+
+def sound(family, rng, rows=300, shift=0.0):
+    """A formula, data, the options of `fit`, and the true predictor."""
+    data = pd.DataFrame({"a": rng.uniform(-1, 1, rows), "b": rng.normal(size=rows), "c": rng.uniform(size=rows)})
+    data["f"] = rng.choice(list("pqr"), rows)
+    eta = (shift + 0.7 * np.sin(2.5 * data["a"]) + 0.4 * data["b"] + 0.5 * (data["f"] == "q")).to_numpy()
+    formula, options, trials = "y ~ a + b + c + f", {"family": family}, rng.integers(4, 25, rows)
+    if family == "beta_binomial" or (family == "binomial" and rng.random() < 0.5):
+        data["n"], options["trials"] = trials, "n"
+    if family == "survival":
+        time, end = np.sqrt(rng.exponential(np.exp(-eta))), rng.uniform(0.3, 2.5, rows)
+        return "surv(t, y) ~ a + b + c + f", data.assign(t=np.minimum(time, end), y=time < end), options, eta
+    data["y"] = {
+        "gaussian": lambda: rng.normal(eta, 0.7),
+        "student_t": lambda: eta + 0.5 * rng.standard_t(3, rows),
+        "gamma": lambda: rng.gamma(3, np.exp(eta) / 3),
+        "binomial": lambda: rng.binomial(data.get("n", 1), expit(eta)),
+        "beta_binomial": lambda: rng.binomial(trials, rng.beta(5 * expit(eta), 5 * expit(-eta))),
+        "poisson": lambda: rng.poisson(np.exp(1 + eta)),
+        "negative_binomial": lambda: rng.negative_binomial(2, 2 / (2 + np.exp(1 + eta))),
+        "ordinal": lambda: np.digitize(rng.logistic(1.5 * eta), [-1.5, 0, 1, 2.5]),
+    }[family]()
+    return formula, data, options, eta
+
+
+def _other_family(truth, fitted):
+    def make(rng):
+        formula, data, options, _ = sound(truth, rng)
+        return formula, data, options | {"family": fitted}
+
+    return make
+
+
+def _response(family, change, shift=0.0):
+    def make(rng):
+        formula, data, options, eta = sound(family, rng, shift=shift)
+        return formula, data.assign(y=change(rng, data, eta)), options
+
+    return make
+
+
+def _zeroed(rng, data, eta):
+    return data["y"] * (rng.random(len(eta)) > 0.3)
+
+
+def _level_without_events(rng):
+    formula, data, options, _ = sound("poisson", rng)
+    return formula.replace("+ f", "+ u(f)"), data.assign(y=data["y"] * (data["f"] != "r")), options
+
+
+def _wild_row(family, response):
+    def make(rng):
+        formula, data, options, _ = sound(family, rng)
+        data.loc[rng.integers(len(data)), ["c", "y"]] = [4, response]
+        return formula, data, options
+
+    return make
+
+
+def _twin(rng):
+    formula, data, options, _ = sound("gaussian", rng)
+    return formula.replace("+ b", "+ u(b) + u(twin)"), data.assign(twin=(50 + 22.046 * data["b"]).round()), options
+
+
+#: for each fault, the check that must fire and a function that simulates it
+FAULTS = {
+    "overdispersed counts": ("overdispersion", _other_family("negative_binomial", "poisson")),
+    "overdispersed successes": ("overdispersion", _other_family("beta_binomial", "binomial")),
+    "zeros among Poisson counts": ("excess zeros", _response("poisson", _zeroed)),
+    "zeros among negative binomial counts": ("excess zeros", _response("negative_binomial", _zeroed, shift=1.5)),
+    "t errors": ("heavy tails", _other_family("student_t", "gaussian")),
+    "gross outliers": (
+        "heavy tails",
+        _response("gaussian", lambda rng, data, _: data["y"] + 8 * (data.index % 60 == 0)),
+    ),
+    "skewed errors": ("skew", _response("gaussian", lambda rng, _, eta: eta + rng.gamma(2, 0.5, len(eta)))),
+    "growing spread": ("spread", _other_family("gamma", "gaussian")),
+    "a column that separates": (
+        "separation",
+        lambda rng: (
+            "y ~ a + b + c + f",
+            (data := sound("gaussian", rng)[1]).assign(y=data["c"] > 0.4),
+            {"family": "binomial"},
+        ),
+    ),
+    "a level without events": ("separation", _level_without_events),
+    "a wild measurement": ("influential rows", _wild_row("gaussian", 12)),
+    "a wild count": ("influential rows", _wild_row("poisson", 150)),
+    "a rounded copy": ("duplicated columns", _twin),
+    "a fast wave": ("small bases", _response("gaussian", lambda rng, data, _: data["y"] + np.sin(55 * data["c"]))),
+}

@@ -1,0 +1,133 @@
+"""`Fit.checks` fires on faults that matter and on little else, and its fixes run."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ssgam_nb as ss
+from ssgam_nb.design.expressions import quote
+from tests.faults import FAMILIES, FAULTS, sound
+from tests.support import SCRIPT, fit
+
+SHORT = {"draws": 80, "warmup": 60}
+NO_CURE = ["zeros among Poisson counts", "skewed errors"]  # no family has these shapes, so the fix only helps
+
+
+def failed(fitted):
+    table = fitted.checks().drop("convergence")
+    return list(table.index[~table["ok"]])
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_is_found_in_nine_of_ten_data_sets_and_its_fix_cures_it(fault):
+    check, make = FAULTS[fault]
+    fits = [
+        fit(formula, data, **options, **SHORT)
+        for formula, data, options in (make(np.random.default_rng(k)) for k in range(20))
+    ]
+    caught = [each for each in fits if check in failed(each)]
+    assert len(caught) >= 18
+    row = caught[0].checks().loc[check]
+    assert " ".join(str(caught[0]).split("Model:")[0].split()).count(f"{row['message']} Try: {row['fix']}") == 1
+    cured = eval(row["fix"], {"fit": caught[0]})
+    assert fault in NO_CURE or check not in failed(cured)
+
+
+def test_at_most_one_in_twenty_sound_models_fails_any_check():
+    cases = [
+        sound(family, np.random.default_rng(k), [60, 150, 400, 1200][k % 4]) for family in FAMILIES for k in range(12)
+    ]
+    assert (
+        np.mean([bool(failed(fit(formula, data, **options, **SHORT))) for formula, data, options, _ in cases]) <= 0.05
+    )
+
+
+def test_overdispersion_warns_and_its_fix_drops_the_noise():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(size=(300, 5)), columns=list("xabcd"))
+    data["y"] = rng.negative_binomial(1, 1 / (1 + np.exp(2.5 + data["x"])))
+    with pytest.warns(ss.ModelWarning) as said:
+        poisson = fit("y ~ .", data, family="poisson")
+    assert any("overdispersed" in str(each.message) and each.filename.endswith("support.py") for each in said)
+    table = poisson.checks()
+    assert list(table.columns) == ["ok", "message", "fix"] and table["ok"].dtype == bool
+    assert table.loc["overdispersion", "fix"] == 'fit.update(family="negative_binomial")'
+    with warnings.catch_warnings(action="error"):
+        cured = eval(table.loc["overdispersion", "fix"], {"fit": poisson})
+    assert (poisson.inclusion["probability"] > 0.5).sum() > 4
+    assert list(cured.inclusion.query("probability > 0.5").index) == ["lin(x)"]
+
+
+def test_large_data_do_not_fail_for_small_faults():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(size=60_000)
+    y = x + rng.standard_t(12, 60_000) * (1 + 0.15 * x) + 0.4 * rng.exponential(size=60_000)
+    assert not failed(fit("y ~ x", {"x": x, "y": y}, **SHORT))
+    counts = rng.negative_binomial(30, 30 / (30 + np.exp(0.5 + x)))
+    assert not failed(fit("y ~ lin(x)", {"x": x, "y": counts}, family="poisson", **SHORT))
+
+
+def test_one_wild_row_is_found_in_large_data():
+    x, y = np.random.default_rng(1).normal(size=(2, 200_000))
+    x[123_456] = y[123_456] = 9999
+    assert (
+        fit("y ~ lin(x)", {"x": x, "y": y}, **SHORT).checks().loc["influential rows", "fix"] == "fit.without([123456])"
+    )
+
+
+def test_rows_without_usable_labels_are_named_by_position(tmp_path):
+    formula, data, options = FAULTS["a wild measurement"][1](np.random.default_rng(0))
+    data.loc[:4, "a"] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        fitted = fit(formula, data.set_axis(["same"] * 300), **options, **SHORT)
+        fitted.save(tmp_path / "fit.nc")
+        for each in (fitted, ss.load(tmp_path / "fit.nc")):
+            cured = eval(each.checks().loc["influential rows", "fix"], {"fit": each})
+            assert len(cured.design.rows) == 294 and cured.design.rows["y"].max() < 12
+    with pytest.raises(ss.InputError, match="no row labelled 'other'"):
+        fitted.without("other")
+
+
+@pytest.mark.parametrize("name", [SCRIPT, 'it\'s "q" . ~', "a`b\\"])
+def test_names_stay_text_in_fixes(name):
+    _, data, _, _ = sound("gaussian", np.random.default_rng(1))
+    data = data.assign(y=data["c"] > 0.5).rename(columns={"c": name})
+    fitted = fit(f"y ~ a + {quote(name)}", data, family="binomial", **SHORT)
+    assert "<script" not in fitted._repr_html_()
+    assert eval(fitted.checks().loc["separation", "fix"], {"fit": fitted}).formula.columns == ("a",)
+
+
+@pytest.mark.parametrize(
+    ("formula", "response", "family", "named"),
+    [
+        ("y ~ u(a) + u(b) + c", lambda rows: rows["a"] + rows["b"] > 0, "binomial", "'b', 'a' together"),
+        ("y ~ lin(a) + lin(b) + c", lambda rows: rows["a"] + rows["b"] > 0, "binomial", "'b', 'a' together"),
+        ("y ~ a + f", lambda rows: (rows["b"] > 0) | (rows["f"] == "q"), "binomial", "f separates.*'q'"),
+        ("y ~ a + c", lambda rows: np.digitize(-rows["c"], [-0.7, -0.3]), "ordinal", "c separates"),
+        ("surv(c, y) ~ a + u(f)", lambda rows: rows["f"] != "p", "survival", "f separates.*'p'"),
+    ],
+)
+def test_separation_names_its_columns(formula, response, family, named):
+    data = sound("gaussian", np.random.default_rng(1))[1].assign(y=response)
+    message = fit(formula, data, family=family, draws=200).checks()["message"]
+    assert message.str.contains(named)["separation"]
+
+
+def test_a_selected_term_that_a_flat_one_repeats():
+    data = sound("gaussian", np.random.default_rng(1))[1].assign(year=lambda rows: 2000 + 20 * rows["c"])
+    assert (
+        fit("y ~ u(b) + b", data, **SHORT).checks().loc["duplicated columns", "fix"] == 'fit.update(". ~ . - lin(b)")'
+    )
+    assert fit("y ~ u(year) + u(I(year^2))", data, **SHORT).checks().loc["duplicated columns", "ok"]
+
+
+def test_dots_in_update_keep_the_rest():
+    data = sound("gamma", np.random.default_rng(1))[1]
+    first = fit("y ~ u(f) + sm(a, k=9) + lin(a) + sm(c) + offset(b) - 1", data, **SHORT)
+    assert (
+        str(first.update("log(.) ~ . - sm(c) + lin(c)").formula)
+        == "log(y) ~ u(f) + sm(a, k=9) + lin(a) + lin(c) + offset(b) - 1"
+    )
+    assert first.update("y ~ .").formula.columns == ("a", "b", "c", "f")
