@@ -66,7 +66,7 @@ class Sensitivity:
 
 def sensitivity_runs(fit: Fit, values: Iterable[float]) -> dict[float, Run]:
     """A run for each v0 that is not the fit's own."""
-    priors = [replace(fit.prior, v0=value) for value in values]
+    priors = [replace(fit.prior, v0=value, negligible=None) for value in values]
     target = fit._results.target
     problem = target.problem()
     return {

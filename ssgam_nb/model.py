@@ -73,8 +73,8 @@ class Fit:
 
     @property
     def prior(self) -> Prior:
-        """The prior's settings."""
-        return self._settings.prior
+        """The prior's settings. If `negligible` was given, `v0` is the value that it led to."""
+        return self._results.target.prior
 
     @property
     def seed(self) -> int:
@@ -135,7 +135,7 @@ class Fit:
         return self._diagnostics.copy()
 
     def check_basis(self) -> pd.DataFrame:
-        """Whether each `sm` and `srf` is too stiff for the data.
+        """Whether each `sm` and `srf`, and each interaction of one, is too stiff for the data.
 
         `p_value` tests the residuals for structure that the basis cannot follow, `missed` is its size relative to
         the noise, and `flagged` says that both call for `refine()`. `k` and `dim` give the basis as it is.
@@ -309,7 +309,9 @@ class Fit:
         """The curves of `survival` as a chart, each labelled by the values in which its row differs from the others."""
         from ssgam_nb.views.checks import plot_survival
 
-        return plot_survival(self.survival(new_data, times=times, interval=interval), as_frame(new_data))
+        frame, used = as_frame(new_data), set(self.formula.columns) - {*self.formula.response.columns}
+        curves = self.survival(frame, times=times, interval=interval)
+        return plot_survival(curves, frame.loc[:, frame.columns.isin(used)])
 
     def to_datatree(self, log_likelihood: bool = False) -> xr.DataTree:
         """The fit in ArviZ's layout. `log_likelihood=True` adds the group that `arviz.loo` needs."""

@@ -48,7 +48,8 @@ def draw_prior(rng, layout, prior, family):
     alpha = np.abs(rng.normal(0, np.sqrt(tau2 * np.where(gamma, 1, prior.v0))))
     alpha[:, layout.flat] = layout.flat_scale
     signs = rng.choice([-1, 1], (CHAINS, layout.dims.sum())) * np.repeat(~layout.flat, layout.dims)
-    beta = np.repeat(alpha, layout.dims, axis=1) * rng.normal(signs)
+    spherical = np.repeat(np.isin(range(len(layout.dims)), layout.spherical) & ~layout.flat, layout.dims)
+    beta = np.repeat(alpha, layout.dims, axis=1) * rng.normal(signs * ~spherical, np.sqrt(1 + spherical))
     return State(
         beta, alpha, gamma, tau2, w, {each.name: draw_parameter(rng, each, prior) for each in family.parameters}
     )

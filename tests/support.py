@@ -9,6 +9,7 @@ import ssgam_nb as ss
 
 ROOT = Path(__file__).parent.parent
 DIDACTIC = "y ~ (sm1 + sm2 + f + lin1)^2 + lin2 + lin3 + noise1 + noise2 + noise3 + noise4"
+AS_PUBLISHED = DIDACTIC + " + fct(f, contrasts='sum') + fct(noise4, contrasts='sum')"
 NC = "sids ~ nonwhite_share + mrf(county, neighbours=nb) + offset(log(births))"
 SCRIPT = "<script>alert(1)</script>"
 AWKWARD = [

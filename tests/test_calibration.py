@@ -43,6 +43,7 @@ CASES = {
     "tensor srf": ("y ~ srf(x, z, k=4)", {"family": "binomial", "trials": "n"}),
     "thin plate srf": ("y ~ srf(x, z, k=8, basis='thin_plate') + srf(x, z):lin(n)", {}),
     "smooth options": ("y ~ sm(x, k=6, period=1) + sm(z, k=6, decomposition='mixed') + lin(z, degree=2)", {}),
+    "sum contrasts and the rank axis": ("y ~ lin(x) + sm(x, k=6, knots='rank') + fct(f, contrasts='sum')", {}),
     "always": ("y ~ lin(x) + sm(x, k=6, always=True) + fct(f)", {"family": "binomial"}),
     "strong heredity": (CROSSED, {"prior": replace(PRIOR, heredity="strong")}),
     "weak heredity": (CROSSED, {"prior": replace(PRIOR, heredity="weak")}),
@@ -92,7 +93,7 @@ def test_exact_with_each_term_in_its_own_group(case):
 def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
     monkeypatch.setattr(arrangement, "WIDE", 4)
     monkeypatch.setattr(joint, "cluster_terms", partial(joint.cluster_terms, limit=3))
-    formula = "y ~ rnd(g) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f)"
+    formula = "y ~ rnd(g) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f) + fct(n)"
     target = target_for(formula, {"family": family})
     assert len(target.arrangement.uncentred) == 2 and len(target.layout.segments) == 4
     assert_exact(target)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
-from tests.support import DIDACTIC, ROOT, fit, fit_nc, rmse
+from tests.support import AS_PUBLISHED, DIDACTIC, ROOT, fit, fit_nc, rmse
 
 REFERENCE_ERROR = 0.005  # the most Monte Carlo error that the reference probabilities have
 
@@ -23,7 +23,7 @@ def assert_matches(fitted, expected, column="probability"):
 
 
 def test_didactic():
-    fitted, expected = fit(DIDACTIC, ss.datasets.didactic(), draws=2000), reference("didactic")
+    fitted, expected = fit(AS_PUBLISHED, ss.datasets.didactic(), draws=2000), reference("didactic")
     assert fitted.posterior.sizes["coef"] == 257
     assert (fitted.inclusion["dim"] == expected["paper_dim"]).all()
     assert_matches(fitted, expected)
@@ -34,8 +34,14 @@ def test_didactic():
     assert "null 703.8" in str(fitted) and "257 coefficients in 37 model terms" in str(fitted)
 
 
+def test_the_defaults_keep_the_papers_dimensions_and_nearly_its_answer():
+    table, expected = fit(DIDACTIC, ss.datasets.didactic(), draws=2000).inclusion, reference("didactic")
+    assert table["dim"].to_dict() == expected["paper_dim"].to_dict()
+    assert ((table["probability"] > 0.9) == (expected["probability"] > 0.9)).all()
+
+
 def test_didactic_with_the_papers_unit():
-    fitted = fit(DIDACTIC, ss.datasets.didactic(), prior=ss.Prior(unit=1), draws=2000)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), draws=2000)
     assert_matches(fitted, reference("didactic"), "probability_unit_1")
 
 
@@ -58,7 +64,7 @@ def test_north_carolina():
 
 
 def test_paper_sampler_selects_the_nine_starred_terms():
-    fitted = fit(DIDACTIC, ss.datasets.didactic(), prior=ss.Prior(unit=1), sampler="paper", draws=2500)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), sampler="paper", draws=2500)
     starred = reference("didactic").query("paper_probability > 0.9").index
     assert len(starred) == 9 and set(fitted.inclusion.query("probability > 0.9").index) == set(starred)
     assert "approximate" in str(fitted)

@@ -130,3 +130,14 @@ def test_bad_files(tmp_path):
     ]:
         with pytest.raises(ss.InputError, match=r"no file|folder"):
             call(place)
+
+
+def test_a_fit_of_format_1_keeps_its_defaults_when_refitted():
+    loaded = ss.load(ROOT / "tests/saved/format-1-poisson.nc")
+    smooths = [part for term in loaded.formula.terms for part in term.parts if part.kind in ("sm", "srf")]
+    assert smooths and all(part.option("knots") and part.option("beyond") == "linear" for part in smooths)
+    far = loaded.design.rows[:3].assign(x=5.0)
+    with pytest.warns(ss.DataWarning, match="continue linearly"):
+        assert np.allclose(
+            loaded.update(draws=5, progress=False).design.matrix(far), loaded.design.matrix(far), atol=1e-6
+        )

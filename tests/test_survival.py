@@ -20,7 +20,7 @@ def both_ways(data):
 def test_lung():
     with pytest.warns(ss.DataWarning, match="Dropped 1 of 228 rows"):
         fitted = fit(
-            "surv(time, status) ~ u(age) + u(sex) + u(ph.ecog)",
+            "surv(time, status, event=2) ~ u(age) + u(sex) + u(ph.ecog)",
             pd.read_csv(ROOT / "tests/data/lung.csv"),
             family="survival",
         )
@@ -114,7 +114,6 @@ def test_no_interval_is_a_sliver():
         ("failure", "censored"),
         ("Dead", "Alive"),
         ("left", "censored"),
-        (2, 1),
         ("T", "F"),
     ],
 )
@@ -138,11 +137,17 @@ def test_unclear_labels_are_asked_for(name, event, other):
     data = pd.DataFrame({"time": VETERAN["time"], name: [event if each else other for each in VETERAN["status"]]})
     with pytest.raises(ss.InputError, match="event_label="):
         ss.split_survival(data, "time", name)
-    with pytest.raises(ss.InputError, match="as in event="):
+    with pytest.raises(ss.InputError, match=r"as in surv\(time, \w+, event="):
         quick(f"surv(time, {name}) ~ 1", data, family="survival")
     assert ss.split_survival(data, "time", name, event_label=event)[name].sum() == 128
     fitted = quick(f"surv(time, {name}, event={event!r}) ~ 1", data, family="survival")
     assert "and 128 events" in str(fitted.update(ss.Formula(fitted.formula.response.text)))
+
+
+@pytest.mark.parametrize(("name", "shift"), [("status", 1), ("cens", 0)])
+def test_the_usual_reading_of_doubtful_codes_is_announced(name, shift):
+    with pytest.warns(ss.DataWarning, match=f"{name} = {1 + shift}, in 128 of 137 rows, is taken to mean the event"):
+        quick(f"surv(time, {name}) ~ 1", VETERAN.assign(**{name: VETERAN["status"] + shift}), family="survival")
 
 
 def test_durations_count_in_days_and_few_times_are_enough():
@@ -166,6 +171,7 @@ def test_durations_count_in_days_and_few_times_are_enough():
         ("surv(time, event=status) ~ age", {}, "column of statuses"),
         ("surv(log(time), status) ~ age", {}, "no arithmetic"),
         ("surv(time, status, entri=age) ~ age", {}, "Did you mean 'entry'"),
+        ("surv(time, status==1) ~ age", {}, "event=2"),
         ("Surv(time, status) ~ age", {}, "Did you mean 'surv'"),
         ("time ~ age", {}, r"surv\(time, status\)"),
         ("surv(time, status) ~ age", {"family": "gaussian"}, "needs family='survival'"),

@@ -69,7 +69,11 @@ def test_lin_covers_what_the_penalty_leaves_free(options):
 def test_quantile_knots_follow_detail_where_the_data_are_dense():
     skewed = DATA.assign(x=np.exp(8 * DATA["x"]))
     target = np.sin(6 * DATA["x"])
-    assert missed("y ~ lin(x) + sm(x, knots='quantile')", target, skewed) < 0.1 < missed("y ~ x", target, skewed)
+    assert (
+        missed("y ~ lin(x) + sm(x, knots='quantile')", target, skewed)
+        < 0.1
+        < missed("y ~ x + sm(x, knots='equal')", target, skewed)
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from .style import DIVERGING, HEIGHT, WIDTH, AnyChart, axis, heading, number_tip, plain
+from .style import DIVERGING, HEIGHT, WIDTH, AnyChart, axis, heading, number_tip, plain, round_ticks
 
 # %% ../../nbs/api/charts/panel.ipynb #13422aec
 @dataclass(frozen=True, eq=False)
@@ -26,15 +26,19 @@ class Panel:
     interval: float = 0.8
     centred: bool = True  # whether zero means "no effect"
     domain: tuple[float, float] | None = None
+    scales: dict[str, dict[str, Any]] = field(
+        default_factory=dict
+    )  # Vega-Lite's options, for an x or y that is not linear
 
     def position(self, name: str, source: str | None = None) -> dict[str, Any]:
         """The encoding of the covariate `x` or `y`, read from its own field or from `source`."""
-        dated = name in self.dates
+        dated, scale = name in self.dates, self.scales.get(name, {})
+        ticks = {"values": round_ticks(self.table[name], scale.get("constant", 0)), "format": ",~g"} if scale else {}
         return {
             "shorthand": f"{source or name}:{'T' if dated else 'Q'}",
-            "title": plain(self.names[name]),
-            "scale": alt.Scale(type="utc") if dated else alt.Scale(zero=False, nice=False),
-            "axis": axis(grid=False),
+            "title": plain(self.names[name]) + " (log scale)" * bool(scale),
+            "scale": alt.Scale(type="utc") if dated else alt.Scale(nice=False, **scale or {"zero": False}),
+            "axis": axis(grid=False, **ticks),
         }
 
     def value(self, source: str) -> dict[str, Any]:

@@ -2,11 +2,12 @@
 
 # %% auto #0
 __all__ = ['AnyChart', 'PALETTE', 'BLUE', 'RED', 'GREY', 'DIVERGING', 'WIDTH', 'HEIGHT', 'MOST_ROWS', 'plain', 'heading', 'axis',
-           'label_axis', 'colour_by', 'number_tip', 'rule', 'arrange']
+           'round_ticks', 'label_axis', 'colour_by', 'number_tip', 'rule', 'arrange']
 
 # %% ../../nbs/api/charts/style.ipynb #adbd8d99
 import re
 from collections.abc import Sequence
+from math import floor, log10
 from typing import Any, TypeAlias
 
 import altair as alt
@@ -48,6 +49,20 @@ def axis(**options: Any) -> alt.Axis:
     quiet: dict[str, Any] = {"gridOpacity": 0.35, "tickCount": 5, "titleFontWeight": "normal", "titleLimit": 280}
     quiet.update({"labelOverlap": True} | options)
     return alt.Axis(**quiet)
+
+
+def round_ticks(values: pd.Series, least: float) -> list[float]:
+    """Up to six ticks for a log axis, or for a symlog one that is nearly linear below `least`."""
+    low, high = float(values.min()), float(values.max())
+    powers = range(floor(log10(least or low)), floor(log10(max(high, -low))) + 1)
+    for digits in ([1, 2, 5], [1, 3], [1]):
+        sizes = [digit * 10.0**power for power in powers for digit in digits]
+        if (
+            len(ticks := [tick for tick in sorted({0.0, *sizes, *(-size for size in sizes)}) if low <= tick <= high])
+            <= 6
+        ):
+            break
+    return ticks[:: -(-len(ticks) // 6) or 1]
 
 
 def label_axis(**options: Any) -> alt.Axis:

@@ -34,11 +34,9 @@ def surface_chart(panel: Panel) -> AnyChart:
     table, every_third = panel.table.copy(), np.ones(len(panel.table), dtype=bool)
     for name in "xy":
         values, place = np.unique(table[name], return_inverse=True)
-        half = np.ptp(values) / max(len(values) - 1, 1) / 2
-        table[f"{name}_from"], table[f"{name}_to"] = (
-            table[name] - half,
-            table[name] + 1.1 * half,
-        )  # the overlap hides seams
+        steps = np.diff(values, append=values[-1]) / 2
+        table[f"{name}_from"] = (values - np.roll(steps, 1))[place]
+        table[f"{name}_to"] = (values + 1.1 * steps)[place]  # the overlap hides seams
         every_third &= place % 3 == 1
     x, y = alt.X(**panel.position("x")), alt.Y(**panel.position("y"))
     cells = (

@@ -7,6 +7,7 @@ __all__ = ['driving_rows', 'check_influence']
 import numpy as np
 
 from ..arrays import Array
+from .distribution import dispersion_ratio
 from .findings import Finding
 from .sample import Sample
 from ..errors import listing
@@ -35,10 +36,11 @@ def driving_rows(sample: Sample, index: int) -> list[int]:
     shares, _ = _evidence(sample.terms[index], simpler, score, weight)
 
     owners, which = np.unique(sample.owners, return_inverse=True)
+    noise = max(dispersion_ratio(sample), 1)
     total, shares = shares.sum(), np.bincount(which, shares / sample.weights)
     few = np.argsort(-shares)[: min(5, 1 + len(owners) // 25)]
-    few = few[shares[few] >= max(total / 10, 1.5)]
-    if not shares[few].sum() > max(total / 2, 5):
+    few = few[shares[few] >= max(total / 10, 1.5 * noise)]
+    if not shares[few].sum() > max(total / 2, 5 * noise):
         return []
     rest = ~np.isin(which, few)
     _, z = _evidence(sample.terms[index, rest], simpler[:, rest], score[rest], weight[rest])

@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .basis_check import check_basis, missing_trends
+from .basis_check import check_basis
 from .diagnostics import convergence_problem, diagnostics
 from .distribution import check_distribution
 from .duplicates import check_duplicates
 from .findings import Finding
 from .influence import check_influence
+from .omissions import check_curves, missing_trends
 from .sample import take_sample
 from .separation import check_separation
 from ..fitting.results import Results
@@ -49,6 +50,7 @@ class Review:
                 "separation": check_separation(sample),
                 "influential rows": check_influence(sample),
                 "duplicated columns": check_duplicates(sample),
+                "missed curves": check_curves(sample),
                 "small bases": _basis_finding(basis),
             }
             return {name: each for name, each in found.items() if each}, basis, missing_trends(sample)

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from .residuals import some_rows
+from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..families.base import Observations
 from ..fitting.results import Results
@@ -46,6 +45,11 @@ class Sample:
     def information(self) -> Array:
         """The variance of each row's score, if the model is right."""
         return self.results.target.family.information(self.eta, self.data, self.results.central_parameters)
+
+    @cached_property
+    def subjects(self) -> int:
+        """How many of the user's rows were chosen at random."""
+        return len(np.unique(self.owners[self.random]))
 
     @cached_property
     def random(self) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array
 from .findings import Finding, update_line
@@ -35,6 +36,14 @@ def _pure_levels(results: Results, term: Term, extremes: list[tuple[Array, Array
     return list(labels.categories[pure])
 
 
+def _level_scores(values: pd.Series, extremes: list[tuple[Array, Array]]) -> Array:
+    """Each row's level as a number that follows the outcome. With one boundary, `_pure_levels` says more."""
+    if len(extremes) == 1:
+        return np.zeros(1)
+    codes = as_labels(values).cat.codes.to_numpy()
+    return np.asarray((np.bincount(codes, sum(high for _, high in extremes)) / np.bincount(codes))[codes])
+
+
 def _without(results: Results, columns: tuple[str, ...]) -> str:
     terms = [term.label for term in results.design.formula.terms if set(term.columns) & set(columns)]
     return update_line(" - ".join([". ~ .", *terms]))
@@ -49,18 +58,13 @@ def _by_column(results: Results, extremes: list[tuple[Array, Array]]) -> Iterato
             continue
         values, name = term.variables[0](design.rows), term.variables[0].text
         by_level = term.kind == "fct" or kind_of(values) == "label" or (is_flat(term) and count_up_to(values, 3) == 2)
-        if not by_level:
-            if sorts_outcomes(as_numbers(values), extremes):
-                yield (
-                    name,
-                    Finding(
-                        f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
-                        "little about the other variables. Check that it is not another record of the response.",
-                        _without(results, term.columns),
-                        undermines=True,
-                    ),
-                )
-        elif pure := _pure_levels(results, term, extremes):
+        if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
+            message = (
+                f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
+                "little about the other variables. Check that it is not another record of the response."
+            )
+            yield name, Finding(message, _without(results, term.columns), undermines=True)
+        elif by_level and (pure := _pure_levels(results, term, extremes)):
             fault = (
                 f"{name} separates the outcomes: in its level{'s' * (len(pure) > 1)} {listing(pure, 5)}, the outcome "
             )

@@ -87,6 +87,7 @@ class OptionsForm:
         values = {name: box.value for name, box in self.inputs.items()}
         prior = replace(
             self._base.prior,
+            negligible=self._base.prior.negligible if values["v0"] == self._base.prior.v0 else None,
             heredity=values.pop("heredity") or None,
             **{name: values.pop(name) for name in _PRIOR},
         )

@@ -4,7 +4,9 @@
 __all__ = ['as_frame', 'column_of', 'Columns', 'complete_rows', 'training_rows', 'keep_rows', 'new_rows']
 
 # %% ../../nbs/api/data/frames.ipynb #b93e6a65
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,24 @@ import pandas as pd
 
 from ..arrays import Array
 from .columns import as_labels, clean_column, kind_of, narrow_column
+from .identity import as_levels, match_levels
 from ..errors import InputError, check_whole, listing, unknown
 
 # %% ../../nbs/api/data/frames.ipynb #08f4a2eb
+def _exact(values: Any) -> Any:
+    """A list as it is, unless pandas would round its long whole numbers to make room for a gap."""
+    long = isinstance(values, list | tuple) and any(
+        isinstance(each, Integral) and abs(int(each)) > 2**53 for each in values
+    )
+    return np.array(values, dtype=object) if long else values
+
+
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame with text column names. The caller's object is never changed."""
     if isinstance(data, Mapping):
         single = bool(data) and all(np.ndim(value) == 0 for value in data.values())
         try:
-            data = pd.DataFrame([data] if single else dict(data))
+            data = pd.DataFrame([data] if single else {name: _exact(values) for name, values in data.items()})
         except ValueError as error:
             raise InputError(f"The columns do not form a table: {error}.") from None
     elif not isinstance(data, pd.DataFrame) and hasattr(data, "to_pandas"):
@@ -69,9 +80,12 @@ class Columns:
             self._clean[name] = clean_column(column_of(self.frame, name)).reset_index(drop=True)
         return self._clean[name]
 
-    def table(self, names: Iterable[str]) -> pd.DataFrame:
-        """Some clean columns, with the frame's index."""
-        return _assemble({name: self[name] for name in names}, self.frame.index)
+    def table(self, names: Iterable[str], levels: Collection[str] = ()) -> pd.DataFrame:
+        """Some clean columns, with the frame's index. Those in `levels` are to be read as levels."""
+        found = {
+            name: as_levels(self[name], column_of(self.frame, name)) if name in levels else self[name] for name in names
+        }
+        return _assemble(found, self.frame.index)
 
     def take(self, kept: Array) -> "Columns":
         """The rows that are marked."""
@@ -115,10 +129,10 @@ def keep_rows(frame: pd.DataFrame, names: Sequence[str], labels: Any, positions:
     return kept
 
 # %% ../../nbs/api/data/frames.ipynb #ffbd0e95
-def _conform(column: pd.Series, trained: pd.Series) -> pd.Series:
+def _conform(column: pd.Series, trained: pd.Series, levels: bool) -> pd.Series:
     wanted = kind_of(trained)
     if wanted == "label":
-        return as_labels(column)
+        return as_labels(match_levels(clean_column(column), trained) if column.dtype.kind in "iuf" else column)
     column = clean_column(column.astype(object) if kind_of(column) == "label" else column)
     found = kind_of(column)
     if found != wanted and (wanted, found) != ("number", "label") and column.notna().any():
@@ -126,17 +140,21 @@ def _conform(column: pd.Series, trained: pd.Series) -> pd.Series:
             f"Column {column.name!r} held {wanted}s when the model was fitted, but now has the value "
             f"{str(column.dropna().iloc[0])!r}. Convert it to {wanted}s."
         )
-    return column
+    return match_levels(column, trained) if levels and wanted == "number" else column
 
 
-def new_rows(data: Any, trained: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+def new_rows(data: Any, trained: pd.DataFrame, names: Sequence[str], levels: Collection[str] = ()) -> pd.DataFrame:
     """The named columns of new data, read like those of the `trained` frame. Gaps stay."""
     frame = as_frame(data)
-    columns = {}
-    for name in names:
-        if name not in frame.columns:
-            raise InputError(
-                f"The new data lack a column that the model needs. {unknown('column', name, frame.columns)}"
-            )
-        columns[name] = _conform(column_of(frame, name), trained[name])
+    if lacking := [name for name in names if name not in frame.columns]:
+        near = [
+            found for name in lacking for found in get_close_matches(name, frame.columns.drop_duplicates(), 1, 0.75)
+        ]
+        near = [name for name in near if name not in trained.columns]
+        what = "a column" if len(lacking) == 1 else "columns"
+        raise InputError(
+            f"The new data lack {what} that the model needs: {listing(lacking, 50)}."
+            + f" They have {listing(near)}: is that a misspelling?" * bool(near)
+        )
+    columns = {name: _conform(column_of(frame, name), trained[name], name in levels) for name in names}
     return _assemble(columns, frame.index)

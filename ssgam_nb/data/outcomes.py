@@ -71,7 +71,7 @@ def as_events(column: pd.Series) -> tuple[Array, str]:
     return (labels == event).to_numpy(float), event
 
 # %% ../../nbs/api/data/outcomes.ipynb #aed34f3a
-_HAPPENED = _YES | {"failure", "failed", "fail", "death", "deceased", "relapse", "relapsed", "recurrence", "uncensored"}
+_HAPPENED = _YES | {"failure", "failed", "fail", "death", "deceased", "uncensored"}
 _CENSORED = (_NO - {"failure"}) | {"f", "living", "survived", "running", "suspension", "suspended", "no event"}
 _ANSWERS = {"0", "1", "2", "true", "false", "t", "f", "yes", "no", "y", "n"}
 
@@ -99,14 +99,18 @@ def as_endpoints(column: pd.Series, label: str | None, option: str) -> tuple[Arr
         raise InputError(f"Column {name!r} never has the event's label {label!r}. It has {listing(levels, 8)}.")
     if (event := _clear_event(name, levels) if label is None else label) is None:
         problem = "must have two values, but has" if len(levels) > 2 else "does not show which is the event. It has"
+        counts = ", ".join(f"{level!r} in {count:,} rows" for level, count in labels.value_counts()[:8].items())
         raise InputError(
-            f"Column {name!r} {problem} {listing(levels, 8)}. Recode it as 1 for the event and 0 otherwise, or name "
-            f"the event's label, as in {option}={levels[-1]!r}. All other labels then count as censored."
+            f"Column {name!r} {problem} {counts}. Recode it as 1 for the event and 0 otherwise, or name the event's "
+            f"label, as in {option}. All other labels then count as censored."
         )
     if not (events := (labels == event).to_numpy(float) if event in levels else np.zeros(1)).any():
         raise InputError(f"Column {name!r} records no events, so there is no hazard to estimate.")
-    if label is None and event.lower() in _ANSWERS and re.search(r"(?<!un)cens", name.lower()):
-        notes.append(f"{name} = {event} is taken to mean the event, and not censoring. Say which with {option}=.")
+    if label is None and (event == "2" or (event.lower() in _ANSWERS and re.search(r"(?<!un)cens", name.lower()))):
+        notes.append(
+            f"{name} = {event}, in {events.sum():,.0f} of {len(events):,} rows, is taken to mean the event and not "
+            f"censoring. To be sure, name the event's label, as in {option}."
+        )
     return events, event, notes
 
 # %% ../../nbs/api/data/outcomes.ipynb #546ae4d4

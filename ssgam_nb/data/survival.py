@@ -86,7 +86,7 @@ def split_survival(
         raise InputError(f"The data already have a column {min(taken)!r}, which this would replace. Rename it.")
     rows, notes = training_rows(frame.reset_index(drop=True), [time, event])
     label = None if event_label is None else label_of(event_label)
-    times, (events, _, doubts) = as_exit_times(rows[time]), as_endpoints(rows[event], label, "event_label")
+    times, (events, _, doubts) = as_exit_times(rows[time]), as_endpoints(rows[event], label, "event_label=...")
     for note in notes + doubts:
         warn(note)
     cuts = choose_cuts(times, events, breaks)

@@ -7,6 +7,7 @@ __all__ = ['TermSet', 'add_terms', 'Syntax', 'Expansion']
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 from typing import Any, TypeAlias
 
 from .. import limits
@@ -136,7 +137,7 @@ class Expansion:
             return left
         if symbol == "**":
             return self._power(left, getattr(node, "token", ""))
-        if symbol not in ("+", "-", "*", ":"):
+        if symbol not in ("+", "-", "*", ":", "/"):
             raise InputError(f"A formula cannot join terms with {symbol!r}. Arithmetic goes inside I().")
         right = self._expand(node)
         if symbol == "+":
@@ -153,10 +154,21 @@ class Expansion:
                 self._spend(len(left) // 10 * (key not in left))
                 left.pop(key, None)
             return left
+        if symbol == "/":
+            return add_terms(left, self._cross(self._all_together(left), right, explicit=False).values())
         crossed = self._cross(left, right, explicit=symbol == ":")
         if symbol == ":" and not crossed:
             raise InputError("An interaction needs terms in different columns on both sides of the colon.")
         return crossed if symbol == ":" else add_terms(add_terms(left, right.values()), crossed.values())
+
+    def _all_together(self, terms: TermSet) -> TermSet:
+        """The interactions of all the columns in a set."""
+        by_columns: dict[frozenset[str], TermSet] = {}
+        for key, term in terms.items():
+            by_columns.setdefault(frozenset(term.columns), {})[key] = term
+        if not by_columns:
+            raise InputError("a / b nests b within a, so it needs a term on its left. Arithmetic goes inside I().")
+        return reduce(lambda found, more: self._cross(found, more, explicit=False), by_columns.values())
 
     def _power(self, base: TermSet, exponent: str) -> TermSet:
         if not re.fullmatch(r"[1-9][0-9]{0,8}", exponent):

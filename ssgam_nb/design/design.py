@@ -15,12 +15,14 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import Array
-from ..data.columns import as_numbers, from_numbers
+from ..data.columns import as_numbers, label_of
 from ..data.frames import Columns, as_frame, new_rows
 from .blocks import Block
-from .formula import Formula
+from .factor import Factor, is_exchangeable
+from .formula import Formula, level_columns
+from .novelty import between_levels, outside_range
 from .plan import Plan, make_plan
-from .products import fit_interaction
+from .products import Margins, Product, cell_codes, cell_factors, fit_interaction
 from .registry import TERM_TYPES
 from .terms import Term, is_flat
 from .unpenalised import intercept_block, without_intercept
@@ -73,29 +75,55 @@ class Design:
         """The positions of the terms under selection."""
         return [index for index, block in enumerate(self.blocks) if not is_flat(block.term)]
 
+    @cached_property
+    def spherical(self) -> list[bool]:
+        """Marks the terms whose prior must be the same in every direction, so that no level's name matters."""
+        bases = [block.basis for block in self.blocks]
+        parts = [[part.basis for part in basis.parts] if isinstance(basis, Product) else [basis] for basis in bases]
+        return [any(map(is_exchangeable, own)) for own in parts]
+
     def offset(self, rows: pd.DataFrame) -> Array:
         """The sum of the offsets in clean rows."""
         terms = [term.parts[0] for term in self.formula.terms if term.kind == "offset"]
         return sum((as_numbers(term.variables[0](rows)) for term in terms), np.zeros(len(rows)))
 
+    @cached_property
+    def _cells_with_rows(self) -> dict[int, tuple[list[Factor], Array]]:
+        """The factors of each interaction that has cells, and the cells that occur."""
+        products = {index: block.basis for index, block in enumerate(self.blocks) if isinstance(block.basis, Product)}
+        found = {index: factors for index, basis in products.items() if (factors := cell_factors(basis.parts))}
+        return {index: (factors, np.unique(cell_codes(factors, self.rows))) for index, factors in found.items()}
+
+    def empty_cells(self, index: int, rows: pd.DataFrame) -> Array:
+        """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
+        if index not in self._cells_with_rows:
+            return np.full(len(rows), -1)
+        factors, seen = self._cells_with_rows[index]
+        return np.where(np.isin(codes := cell_codes(factors, rows), seen), -1, codes)
+
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
-        """The clean covariates of new data, with one warning if a smooth has to extrapolate."""
+        """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
         terms = [term for term in self.formula.terms if offsets or term.kind != "offset"]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[names]
-        rows = new_rows(new_data, self.rows, names)
-        parts = [part for term in terms for part in term.parts if part.kind in ("lin", "sm", "srf")]
-        outside = []
-        for variable in dict.fromkeys(each for part in parts if not part.option("period") for each in part.variables):
-            trained, values = variable(self.rows), as_numbers(variable(rows))
-            ends = np.array([as_numbers(trained).min(), as_numbers(trained).max()])
-            if count := int(((values < ends[0]) | (values > ends[1])).sum()):
-                low, high = (f"{end:.6g}" if isinstance(end, float) else end for end in from_numbers(ends, trained))
-                outside.append(f"{count:,} of {variable.text} ({low} to {high})")
-        if outside:
-            warn(f"Values outside the training range: {', '.join(outside)}. Smooths continue linearly there.")
+        rows = new_rows(new_data, self.rows, names, level_columns(self.formula))
+        parts = list(dict.fromkeys(part for term in terms for part in term.parts))
+        for note in (outside_range(parts, self.rows, rows), between_levels(parts, self.rows, rows), self._unseen(rows)):
+            if note:
+                warn(note)
         return rows
+
+    def _unseen(self, rows: pd.DataFrame) -> str | None:
+        for index, (factors, _) in self._cells_with_rows.items():
+            if (empty := self.empty_cells(index, rows) >= 0).any():
+                first = [each.term.variables[0](rows)[empty] for each in factors]
+                cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
+                return (
+                    f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
+                    f"such as {cell}. The data cannot tell {self.labels[index]} there, so that is a guess."
+                )
+        return None
 
     def __repr__(self) -> str:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
@@ -113,11 +141,11 @@ def realise(plan: Plan) -> Design:
         return block
 
     blocks = [intercept_block()] if formula.intercept else []
-    kept, first_factor = [], True
+    kept, first_factor, margins = [], True, Margins(formula.terms)
     for term in formula.terms:
         if term.kind != "offset":
             parts = tuple(main(replace(part, always=False)) for part in term.parts)
-            block = replace(parts[0], term=term) if len(parts) == 1 else fit_interaction(term, parts, rows)
+            block = replace(parts[0], term=term) if len(parts) == 1 else fit_interaction(term, parts, rows, margins)
             if not block.dim:
                 notes.append(f"Dropped {term.label}: these rows cannot tell it from its main effects.")
                 continue

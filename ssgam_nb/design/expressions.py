@@ -39,6 +39,11 @@ _ELSEWHERE = {
     "Surv": "surv",
 }
 
+_HINTS = {
+    "cbind": "Put the count of successes on the left, and name the column of trials with trials=.",
+    "strata": "To give each level of f its own baseline hazard, add f + time:f, with your column of times.",
+}
+
 
 def quote(name: str) -> str:
     """A column's name as it is written in a formula."""
@@ -66,6 +71,8 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
         elif kind == "call":
             if piece in _ELSEWHERE:
                 raise InputError(f"Unknown function {piece!r}. Did you mean {_ELSEWHERE[piece]!r}?")
+            if piece in _HINTS:
+                raise InputError(f"Unknown function {piece!r}. {_HINTS[piece]}")
             if piece not in calls:
                 raise unknown("function", piece, calls)
             piece += "("
@@ -73,6 +80,8 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
             hint = "Put backticks round a column name that has unusual characters."
             if piece == "|":
                 hint = "Write a random intercept as rnd(g), and a random slope as rnd(g):lin(x)."
+            if piece == "=":
+                hint = "Compute a comparison as a column. For a status, write surv(time, status, event=2)."
             near = text[max(match.start() - 15, 0) : match.end() + 15]
             raise InputError(f"A formula cannot have {piece!r}, found in {near!r}. {hint}")
         depth += piece.endswith("(") - (piece == ")")

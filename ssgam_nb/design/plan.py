@@ -10,13 +10,17 @@ from functools import cache
 from math import prod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..data.frames import Columns, complete_rows
-from .formula import Formula, check_no_stray, expand
+from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief
+from ..data.frames import Columns, column_of, complete_rows
+from ..data.identity import merged_spellings
+from .formula import Formula, check_no_stray, expand, level_columns
 from .lifetime import Lifetime
 from .products import groupings_of
+from .ranks import bulk_range, is_crowded
 from .registry import TERM_TYPES
 from .smooth import count_up_to
 from .terms import AnyTerm, Term
@@ -68,6 +72,30 @@ def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
             )
     return dims, dense_columns
 
+# %% ../../nbs/api/design/plan.ipynb #8c005ca7
+def _odd_values(formula: Formula, columns: Columns, rows: pd.DataFrame) -> list[str]:
+    parts = [part for term in formula.terms for part in term.parts if part.kind in ("lin", "sm", "srf", "u")]
+    notes = []
+    for variable in dict.fromkeys(each for part in parts for each in part.variables):
+        if kind_of(values := variable(rows)) == "label":
+            continue
+        if is_crowded(x := as_numbers(values)):
+            low, high = bulk_range(x)
+            if (far := (x < low) | (x > high)).any():
+                ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
+                where = f"row {rows.index[far][0]}" if far.sum() == 1 else f"{far.sum():,} rows"
+                codes = " or ".join(map(label_in_brief, sorted(values[far].drop_duplicates())))
+                notes.append(
+                    f"{variable.text} is {codes} in {where}, "
+                    f"far from its other values ({ends}). If that is a mistake or a code for missing, correct it."
+                )
+        if variable.is_column and (pair := merged_spellings(values, column_of(columns.frame, variable.columns[0]))):
+            notes.append(
+                f"{variable.text} is read as numbers, so {pair[0]!r} and {pair[1]!r} are the same. "
+                f"If they are labels, write fct({variable.text}) or rnd({variable.text})."
+            )
+    return notes
+
 # %% ../../nbs/api/design/plan.ipynb #bf61a4a3
 def make_plan(
     formula: str | Formula,
@@ -94,12 +122,12 @@ def make_plan(
         return dict.fromkeys([*response, *resolved.columns, *extra])
 
     resolved, notes = expand(formula, columns, context, extra)
-    rows = columns.table(in_use(resolved))
+    rows = columns.table(in_use(resolved), level_columns(resolved))
     kept, dropped = complete_rows(rows, missing)
     if dropped:
         columns = columns.take(kept)
         resolved, notes = expand(formula, columns, context, extra)
-        rows = columns.table(in_use(resolved))
+        rows = columns.table(in_use(resolved), level_columns(resolved))
     outcome = resolved.response.columns[1:2] if isinstance(resolved.response, Lifetime) else resolved.response.columns
     for term in resolved.terms:
         if term.kind != "offset" and outcome in [(name,) for name in term.columns]:
@@ -107,4 +135,4 @@ def make_plan(
     dims, dense_columns = _sizes(resolved, rows)
     if not dims and not resolved.intercept:
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")
-    return Plan(resolved, rows, dims, dense_columns, dropped + notes)
+    return Plan(resolved, rows, dims, dense_columns, dropped + notes + _odd_values(resolved, columns, rows))

@@ -21,6 +21,7 @@ class Axis:
     knots: Array
     degree: int
     cyclic: bool = False
+    hold: bool = False
 
     @property
     def size(self) -> int:
@@ -35,14 +36,16 @@ class Axis:
         values = BSpline.design_matrix(inside, self.knots, self.degree, extrapolate=True)
         if self.cyclic:
             return values @ sparse.csr_array(np.eye(self.size)[np.arange(values.shape[1]) % self.size])
-        if (unit != inside).any():
+        if not self.hold and (unit != inside).any():
             slopes = BSpline(self.knots, np.eye(self.size), self.degree)([0.0, 1.0], nu=1)
             beyond = np.column_stack([np.minimum(unit, 0), np.maximum(unit - 1, 0)])
             values = values + sparse.csr_array(beyond) @ sparse.csr_array(slopes)
         return values
 
 
-def make_axis(x: Array, size: int, degree: int = 3, quantiles: bool = False, period: float | None = None) -> Axis:
+def make_axis(
+    x: Array, size: int, degree: int = 3, quantiles: bool = False, period: float | None = None, hold: bool = False
+) -> Axis:
     """An axis with `size` splines for the training values `x`."""
     low = float(x.min())
     high = float(x.max()) if period is None else low + period
@@ -60,7 +63,7 @@ def make_axis(x: Array, size: int, degree: int = 3, quantiles: bool = False, per
         )
     else:
         before, after = inner[-degree - 1 : -1] - 1, inner[1 : degree + 1] + 1
-    return Axis(low, high, np.r_[before, inner, after], degree, period is not None)
+    return Axis(low, high, np.r_[before, inner, after], degree, period is not None, hold)
 
 # %% ../../nbs/api/design/splines.ipynb #60c1edc0
 def difference_penalty(axis: Axis, order: int) -> tuple[Array, int]:

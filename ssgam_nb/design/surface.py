@@ -5,6 +5,7 @@ __all__ = ['SRF', 'srf', 'surface_size', 'Tensor', 'ThinPlate', 'fit_srf']
 
 # %% ../../nbs/api/design/surface.ipynb #9555af43
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,9 @@ from scipy.special import xlogy
 from ..arrays import Array, Matrix
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, fit_block
+from .ranks import Ranks, bulk_range, fit_ranks
 from .reduction import split_penalty
-from .smooth import KEEP, reduction_options, share_kept
+from .smooth import KEEP, beyond_option, holds, reduction_options, share_kept, wants_ranks
 from .splines import Axis, difference_penalty, make_axis, row_products
 from .terms import Term, make_term
 from ..errors import InputError, check_choice, check_whole
@@ -27,6 +29,8 @@ def srf(
     basis: str = "tensor",
     k: int | None = None,
     keep: float = KEEP,
+    knots: str = "auto",
+    beyond: str = "hold",
     decomposition: str = "ortho",
     always: bool = False,
 ) -> Term:
@@ -38,6 +42,9 @@ def srf(
             functions, which treats all directions alike and needs `x` and `y` in the same unit.
         k: B-splines along each axis (10 by default, up to 50), or thin-plate knots (60, up to 1,000).
         keep: the share of prior variance that the reduced basis retains.
+        knots: "equal" takes the variables as they are, and "rank" spreads crowded values out, as in `sm`. "auto"
+            chooses for each variable. A thin plate is put on ranks only for a far value, as that distorts distances.
+        beyond: outside each variable's training range, "hold" keeps the value at its end, and "linear" continues.
         decomposition: "ortho" for the reduced SVD, or "mixed" for the full mixed-model form.
         always: keep the term in the slab, so that it is shrunk but never selected out.
     """
@@ -45,7 +52,14 @@ def srf(
     if k is not None:
         k = check_whole("k of srf", k, 4, 50 if basis == "tensor" else 1000)
     term = make_term(
-        "srf", [x, y], always, basis=(basis, "tensor"), k=(k, None), **reduction_options(keep, decomposition)
+        "srf",
+        [x, y],
+        always,
+        basis=(basis, "tensor"),
+        k=(k, None),
+        knots=(check_choice("knots", knots, ["auto", "equal", "rank"]), "auto"),
+        beyond=beyond_option(beyond),
+        **reduction_options(keep, decomposition),
     )
     if term.variables[0] == term.variables[1]:
         raise InputError(f"{term.label} needs two different variables.")
@@ -57,8 +71,17 @@ def surface_size(term: Term) -> int:
     return int(term.option("k") or (60 if term.option("basis") else 10))
 
 
-def _points(term: Term, rows: pd.DataFrame) -> Array:
-    return np.column_stack([as_numbers(variable(rows)) for variable in term.variables])
+def _points(term: Term, rows: pd.DataFrame, ranks: tuple[Ranks | None, ...] = ()) -> Array:
+    """The two variables, each on its rank axis if it has one."""
+    values = [as_numbers(variable(rows)) for variable in term.variables]
+    return np.column_stack([axis(x) if axis else x for x, axis in zip_longest(values, ranks)])
+
+
+def _choose_ranks(term: Term, points: Array) -> tuple[Ranks | None, ...]:
+    wanted = [wants_ranks(term, x) for x in points.T]
+    if term.option("basis") and any(wanted):  # both axes must keep a common unit
+        wanted = [bool(term.option("knots")) or any(bulk_range(x) != (x.min(), x.max()) for x in points.T)] * 2
+    return tuple(fit_ranks(x) if own else None for x, own in zip(points.T, wanted, strict=True))
 
 # %% ../../nbs/api/design/surface.ipynb #b0c8fa9f
 @dataclass(frozen=True)
@@ -68,18 +91,19 @@ class Tensor(Basis):
     tag = "tensor"
     term: Term
     axes: tuple[Axis, Axis]
+    ranks: tuple[Ranks | None, ...] = ()
 
     def __call__(self, rows: pd.DataFrame) -> Matrix:
-        x, y = _points(self.term, rows).T
+        x, y = _points(self.term, rows, self.ranks).T
         return row_products(self.axes[0](x), self.axes[1](y))
 
 
-def _tensor(term: Term, points: Array) -> tuple[Basis, Array]:
+def _tensor(term: Term, points: Array, ranks: tuple[Ranks | None, ...]) -> tuple[Basis, Array]:
     size = surface_size(term)
-    axes = make_axis(points[:, 0], size), make_axis(points[:, 1], size)
+    axes = make_axis(points[:, 0], size, hold=holds(term)), make_axis(points[:, 1], size, hold=holds(term))
     along, _ = difference_penalty(axes[0], 1)
     root, _ = split_penalty(np.kron(along, np.eye(size)) + np.kron(np.eye(size), along), 1)
-    return Tensor(term, axes), root
+    return Tensor(term, axes, ranks), root
 
 # %% ../../nbs/api/design/surface.ipynb #c138ed18
 def _radial(points: Array, knots: Array) -> Array:
@@ -96,9 +120,13 @@ class ThinPlate(Basis):
     origin: Array
     unit: float
     knots: Array
+    ranks: tuple[Ranks | None, ...] = ()
+    far_corner: Array | None = None  # of the training range, if the surface is held beyond it
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        points = (_points(self.term, rows) - self.origin) / self.unit
+        points = _points(self.term, rows, self.ranks)
+        points = points if self.far_corner is None else np.clip(points, self.origin, self.far_corner)
+        points = (points - self.origin) / self.unit
         return np.hstack([points, _radial(points, self.knots)])
 
 
@@ -112,7 +140,7 @@ def _spread_out(points: Array, count: int) -> Array:
     return points[chosen]
 
 
-def _thin_plate(term: Term, points: Array) -> tuple[Basis, Array]:
+def _thin_plate(term: Term, points: Array, ranks: tuple[Ranks | None, ...]) -> tuple[Basis, Array]:
     origin, unit = points.min(axis=0), float(np.ptp(points, axis=0).max())
     knots = _spread_out((points - origin) / unit, surface_size(term))
     plane = np.column_stack([np.ones(len(knots)), knots])
@@ -127,12 +155,13 @@ def _thin_plate(term: Term, points: Array) -> tuple[Basis, Array]:
     tilt_of_bends = np.linalg.pinv(plane)[1:] @ _radial(knots, knots) @ bends
     slope = np.linalg.norm(energy @ bends) / np.linalg.norm(knots - knots.mean(axis=0))
     root = np.block([[slope * np.eye(2), -tilt_of_bends], [np.zeros((len(knots), 2)), bends]])
-    return ThinPlate(term, origin, unit, knots), root
+    return ThinPlate(term, origin, unit, knots, ranks, points.max(axis=0) if holds(term) else None), root
 
 
 def fit_srf(term: Term, rows: pd.DataFrame) -> Block:
     """Whiten, centre and reduce either basis."""
-    basis, root = (_thin_plate if term.option("basis") else _tensor)(term, _points(term, rows))
+    ranks = _choose_ranks(term, _points(term, rows))
+    basis, root = (_thin_plate if term.option("basis") else _tensor)(term, _points(term, rows, ranks), ranks)
     return fit_block(term, basis, rows, root, keep=share_kept(term))
 
 

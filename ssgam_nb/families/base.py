@@ -59,6 +59,7 @@ class Family(ABC):
     parameters: tuple["Parameter", ...] = ()
     standardised: bool = False  # the sampler sees the response centred and divided by the prior's unit
     has_unit: bool = False  # the prior's unit comes from the response's spread or from the user; otherwise it is 1
+    resistant: bool = False  # the unit must not depend on outliers
     conjugate: bool = False  # normal with one `Variance` parameter, so the sampler needs only sufficient statistics
     models_hazards: bool = False  # on rows split by time, its mean is the hazard times the time at risk
     categories: tuple[str, ...] = ()  # if there are any, a prediction is each one's probability
@@ -121,9 +122,10 @@ class Family(ABC):
         """What `mean` is, in words."""
         return f"{response} per unit of exposure" if has_offset and self.scale else f"mean {response}"
 
-    def centre_and_spread(self, values: Array) -> tuple[float, float]:
-        """The mean and standard deviation of the response on the scale of eta. Half the spread is the prior's unit."""
-        return float(values.mean()), float(values.std(ddof=1))
+    def centre_and_spread(self, values: Array, weights: Array) -> tuple[float, float]:
+        """The mean and standard deviation of values on the scale of eta. The prior's unit comes from these."""
+        mean = np.average(values, weights=weights)
+        return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         """The log likelihood, summed along the last axis. For speed, it may leave out parts that are free of eta."""

@@ -19,7 +19,7 @@ def _each_cutpoint(values: Values) -> Array:
 class Ordinal(Family):
     """Ordered categories, with the cumulative logit link."""
 
-    name, title, link, scale = "ordinal", "ordinal", LOGIT, "log odds of a higher category"
+    name, title, link, scale = "ordinal", "ordinal", LOGIT, "ordinal log odds"
     response, discrete = "ordered", True
 
     def for_response(self, y: Array, categories: tuple[str, ...]) -> Family:
@@ -70,7 +70,7 @@ class Ordinal(Family):
         return np.asarray(sum(LOGIT.slope(eta - cutpoint) for cutpoint in _each_cutpoint(values)))
 
     def mean_title(self, response: str, event: str | None, has_offset: bool) -> str:
-        return f"mean category (1 = {self.categories[0]}, {len(self.categories)} = {self.categories[-1]})"
+        return f"mean category, 1 to {len(self.categories)}"
 
     def guess(self, data: Observations) -> Array:
         return np.asarray(data.offset - data.offset.mean())

@@ -50,12 +50,16 @@ def _squares(eta: Array, data: Observations, values: Values) -> Array:
     return np.asarray((data.y - eta) ** 2 * data.size / (values["nu"] * values["sigma"] ** 2))
 
 
+def _median(values: Array, weights: Array) -> float:
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
 class StudentT(Family):
     """Measurements with heavy-tailed errors."""
 
     name, title, link, scale = "student_t", "Student's t", IDENTITY, None
     response, size_option = "numbers", "weights"
-    discrete, standardised, has_unit = False, True, True
+    discrete, standardised, has_unit, resistant = False, True, True, True
     parameters = (SIGMA, Freedom("nu", "Tail df"))
     checks = ("skew", "spread")
 
@@ -95,6 +99,9 @@ class StudentT(Family):
     def guess(self, data: Observations) -> Array:
         return data.y
 
-    def centre_and_spread(self, values: Array) -> tuple[float, float]:
-        distance = np.abs(values - (median := float(np.median(values))))
-        return median, 1.4826 * float(np.median(distance) or np.median(distance[distance > 0]))
+    def centre_and_spread(self, values: Array, weights: Array) -> tuple[float, float]:
+        distance = np.abs(values - (centre := _median(values, weights)))
+        apart = distance > 1e-9 * np.abs(values)
+        if weights[apart].sum() < weights.sum() / 2 and apart.any():
+            distance, weights = distance[apart], weights[apart]
+        return centre, 1.4826 * _median(distance, weights)

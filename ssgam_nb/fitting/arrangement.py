@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..families.base import Observations
 from ..families.registry import FAMILIES
 from .settings import Settings
+from .unit import automatic_unit
 from ..sampler.layout import WIDE, Layout
 
 # %% ../../nbs/api/fitting/arrangement.ipynb #3617b599
@@ -69,6 +70,7 @@ class Arrangement:
             self.narrow,
             self.flat_scale,
             find_parents(terms, heredity) if heredity else (),
+            tuple(place for place, index in enumerate(self.order) if design.spherical[index]),
         )
 
     def segments(self, design: Design, rows: pd.DataFrame) -> list[Matrix]:
@@ -118,8 +120,7 @@ def arrange(design: Design, data: Observations, settings: Settings) -> Arrangeme
     y = family.guess(data) - data.offset
     if np.ptp(y) == 0:
         raise InputError("The response minus the offset is constant, so there is nothing to explain.")
-    centre, spread = family.centre_and_spread(y)
-    centre = centre if design.formula.intercept and family.standardised else 0.0
-    unit = float(spread / 2 if settings.prior.unit == "auto" else settings.prior.unit)
+    centre = family.centre_and_spread(y, data.size)[0] if design.formula.intercept and family.standardised else 0.0
+    unit = automatic_unit(design, family, y, data.size) if settings.prior.unit == "auto" else float(settings.prior.unit)
     flat_scale = 1e4 * float(np.sqrt(np.mean(((y - centre) / unit) ** 2))) if family.standardised else 100 / unit
     return Arrangement(order, len(narrow), uncentred, centre, unit, mean_weight, flat_scale)

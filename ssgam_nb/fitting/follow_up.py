@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import Array
 from ..data.outcomes import as_endpoints, require
 from ..data.survival import as_exit_times, as_times, at_risk, choose_cuts
+from ..design.expressions import quote
 from ..design.lifetime import Lifetime
 
 # %% ../../nbs/api/fitting/follow_up.ipynb #02023d72
@@ -57,7 +58,8 @@ def read_follow_up(
 ) -> tuple[FollowUp, str, list[str]]:
     """The follow-up in clean rows, the event's label, and notes. It starts at the earliest entry."""
     time, status, *late = (subjects[name] for name in lifetime.columns)
-    times, (events, label, notes) = as_exit_times(time), as_endpoints(status, lifetime.event, "event")
+    how = f"surv({quote(lifetime.time)}, {quote(lifetime.columns[1])}, event=...)"
+    times, (events, label, notes) = as_exit_times(time), as_endpoints(status, lifetime.event, how)
     entry = as_times(late[0]) if late else np.zeros(len(times))
     if late:
         rule = f"An entry time must be at least 0, and before the time in {lifetime.time!r}."

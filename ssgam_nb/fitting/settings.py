@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import InputError, check_choice, check_whole, unknown
 from ..families.registry import FAMILIES
 from ..sampler.chains import SAMPLERS
-from ..sampler.prior import Prior
+from ..sampler.prior import Prior, as_given
 
 # %% ../../nbs/api/fitting/settings.ipynb #4beed5a9
 def fresh_seed() -> int:
@@ -42,6 +42,7 @@ class Settings:
         check_choice("setting of missing", self.missing, ["drop", "raise"])
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be a Prior, such as Prior(v0=0.005), not {self.prior!r}.")
+        object.__setattr__(self, "prior", as_given(self.prior))
         for name, low in [("chains", 1), ("draws", 1), ("warmup", 0), ("thin", 1), ("seed", 0)]:
             object.__setattr__(
                 self, name, check_whole(name, getattr(self, name), low, 1024 if name == "chains" else None)

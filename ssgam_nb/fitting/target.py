@@ -22,9 +22,10 @@ from ..families.base import Family, Given, Observations, Values, by_chain, typic
 from ..families.registry import FAMILIES
 from .arrangement import Arrangement, arrange
 from .follow_up import FollowUp
-from .response import Response, read_response
+from .response import Response, check_offset, read_response
 from .settings import Settings
 from ..sampler.layout import Layout
+from ..sampler.prior import Prior, resolve
 from ..sampler.problem import Problem, Rows, Sufficient
 from ..threads import one_thread
 
@@ -45,6 +46,11 @@ class Target:
     def family(self) -> Family:
         """The response's distribution."""
         return FAMILIES[self.settings.family].for_response(self.data.y, self.categories)
+
+    @cached_property
+    def prior(self) -> Prior:
+        """The prior, with its v0 settled."""
+        return resolve(self.settings.prior, self.arrangement.unit)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -96,7 +102,7 @@ class Target:
 
     def problem(self) -> Problem:
         """The arrays for the sampler. A conjugate family's design is never held whole."""
-        design, arrangement, prior, data = self.design, self.arrangement, self.settings.prior, self.sampled_data
+        design, arrangement, prior, data = self.design, self.arrangement, self.prior, self.sampled_data
         width = sum(dim for index, dim in enumerate(design.dims) if index not in arrangement.uncentred)
         chunks = row_chunks(len(design.rows), width, cells=max(4_000_000, width**2))
         with one_thread():
@@ -148,8 +154,10 @@ def build_target(request: Request) -> Target:
     with one_thread():
         design = realise(replace(plan, rows=response.follow_up.rows()) if response.follow_up else plan)
     observations = Observations(response.y, response.size, design.offset(design.rows))
+    design = replace(design, notes=(*design.notes, *check_offset(design, observations.offset, settings)))
     arrangement = arrange(design, observations, settings)
     arrangement.layout(design, settings.prior.heredity)  # refuses an interaction that heredity would never let in
+    resolve(settings.prior, arrangement.unit)  # and a negligible size that no v0 gives
     return Target(design, observations, response.event, settings, arrangement, response.categories, response.follow_up)
 
 

@@ -59,25 +59,30 @@ def _pointwise_loo(results: Results) -> Array:
     return np.concatenate(found, axis=1)
 
 
-def _same_response(one: Target, other: Target) -> bool:
-    ours, theirs = one.observed, other.observed
-    if one.family.discrete != other.family.discrete or ours.keys() != theirs.keys():
-        return False
+def _difference(one: Target, other: Target) -> str | None:
+    """Why two models' likelihoods are not of the same thing, if they are not."""
+    rule, ours, theirs = "they must model the same response on the same rows", one.observed, other.observed
+    if len(one.rows) != len(other.rows):
+        return f"{rule}, but have {len(one.rows):,} and {len(other.rows):,} rows. Drop missing values first."
     if one.categories or other.categories:  # categories are numbered, so go by the values that they stand for
-        left, right = (as_labels(each.design.formula.response(each.rows)).tolist() for each in (one, other))
-        return bool(left == right)
-    return all(np.array_equal(ours[name], theirs[name]) for name in ours)
+        ours, theirs = ({"y": as_labels(each.design.formula.response(each.rows)).to_numpy()} for each in (one, other))
+    if ours.keys() != theirs.keys() or not all(np.array_equal(ours[name], theirs[name]) for name in ours):
+        left, right = (each.design.formula.response.text for each in (one, other))
+        return f"{rule}, but the values of {left} and {right} differ. A transform of the response changes it."
+    if one.family.discrete != other.family.discrete:
+        return (
+            f"a density of measurements and a probability of counts are on different scales ({one.family.title} and "
+            f"{other.family.title}). Choose between such families by their checks()."
+        )
+    return None
 
 
 def compare_results(fits: Mapping[str, Results]) -> pd.DataFrame:
     """PSIS-LOO and DIC, best first."""
     first_name, first = next(iter(fits.items()))
     for name, results in fits.items():
-        if not _same_response(results.target, first.target):
-            raise InputError(
-                f"{name!r} and {first_name!r} cannot be compared: they must model the same response on the same rows "
-                "(drop missing values first), and a density cannot be compared with probabilities of counts."
-            )
+        if reason := _difference(results.target, first.target):
+            raise InputError(f"{name!r} and {first_name!r} cannot be compared: {reason}")
         if results.posterior["w"].size < 100:
             raise InputError(f"{name!r} has too few draws to compare. Extend it to at least 100.")
     pointwise = {name: _pointwise_loo(results) for name, results in fits.items()}

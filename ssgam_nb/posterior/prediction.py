@@ -17,10 +17,11 @@ from ..data.frames import as_frame, column_of
 from ..data.outcomes import require
 from ..data.survival import as_times
 from ..design.groups import Groups
+from ..design.products import lost_spread
 from ..errors import check_choice, check_number, warn
 from ..fitting.results import Results
 from .intervals import BAND, summarise
-from ..sampler.prior import draw_shapes
+from ..sampler.prior import SHAPE_VARIANCE, draw_shapes
 
 # %% ../../nbs/api/posterior/prediction.ipynb #294cde61
 def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array) -> None:
@@ -40,6 +41,21 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
         effects = alpha * draw_shapes(rng, (loadings.shape[1], len(alpha)))
         eta[new[own]] += loadings[own] @ (effects - effects.mean(axis=1, keepdims=True))
 
+# %% ../../nbs/api/posterior/prediction.ipynb #2e563f2b
+def _add_empty_cells(results: Results, index: int, rows: pd.DataFrame, eta: Array) -> None:
+    design, arrangement = results.design, results.target.arrangement
+    block = design.blocks[index]
+    if not len(empty := np.flatnonzero((cells := design.empty_cells(index, rows)) >= 0)):
+        return
+    size = np.array(arrangement.flat_scale * arrangement.unit)
+    if index in design.selectable:
+        size = np.sqrt(SHAPE_VARIANCE) * results.flat("alpha")[:, design.selectable.index(index)]
+    spread = lost_spread(block, rows.iloc[empty])
+    for cell in np.unique(cells[empty]):
+        effect = size * np.random.default_rng([results.target.settings.seed, index, cell]).standard_normal(eta.shape[1])
+        own = cells[empty] == cell
+        eta[empty[own]] += spread[own, None] * (effect - effect.mean())
+
 # %% ../../nbs/api/posterior/prediction.ipynb #0d768e66
 def link_chunks(
     results: Results, rows: pd.DataFrame, terms: Sequence[int] | None = None, width: int = 1
@@ -54,6 +70,7 @@ def link_chunks(
     plain = [index for index in chosen if index not in grouped]
     plain_beta = np.vstack([np.empty((0, len(beta))), *(beta[:, design.spans[index]].T for index in plain)])
     group_beta = {index: np.ascontiguousarray(beta[:, design.spans[index]].T) for index in grouped}
+    with_empty_cells = [index for index in plain if getattr(design.blocks[index].basis, "overlap", None) is not None]
     complete = np.flatnonzero(rows.notna().all(axis=1).to_numpy())
     for outer in row_chunks(len(complete), len(plain_beta) + 100):
         positions = complete[outer]
@@ -67,6 +84,8 @@ def link_chunks(
             for index in grouped:
                 eta += design.blocks[index].times(part.iloc[inner], group_beta[index])
                 _add_new_groups(results, index, part.iloc[inner], eta)
+            for index in with_empty_cells:
+                _add_empty_cells(results, index, part.iloc[inner], eta)
             yield positions[inner], eta
 
 
@@ -89,6 +108,18 @@ def read_rows(results: Results, new_data: Any) -> pd.DataFrame:
     return results.design.read(frame.assign(**{follow_up.time: follow_up.midpoint_at(times) + np.zeros(len(frame))}))
 
 
+def _doubt_huge_means(results: Results, means: Array, rows: pd.DataFrame) -> None:
+    """Under a log link effects multiply, so ordinary values in a new combination can give an absurd mean."""
+    target = results.target
+    if target.family.link.name != "log" or target.follow_up or target.data.offset.any():
+        return
+    if (huge := means > 10 * target.data.y.max()).any():
+        warn(
+            f"{huge.sum():,} of the predictions are over ten times the largest response seen, "
+            f"such as {means[huge][0]:,.4g} in row {rows.index[huge][0]}. Do not rely on them."
+        )
+
+
 def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.DataFrame:
     """The mean and interval for each row, or the probability of each category."""
     check_choice("kind", kind, ["response", "link"])
@@ -101,6 +132,8 @@ def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.D
             table[positions] = family.probabilities(eta, parameters).mean(axis=1)
         else:
             table[positions] = summarise(eta if kind == "link" else family.mean(eta, parameters), interval)
+    if kind == "response" and new_data is not None:
+        _doubt_huge_means(results, table[:, 0], rows)
     return pd.DataFrame(table, rows.index, list(categories or BAND))
 
 

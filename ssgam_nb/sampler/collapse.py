@@ -69,7 +69,8 @@ class Collapse:
             self._gamma = np.log(rng.random(alpha.shape)) < slab - log_prior
             self._gamma[:, ::count] = state.gamma.T
 
-        size, ratio = alpha.repeat(layout.dims, axis=0), (alpha * alpha / phi).repeat(layout.dims, axis=0)
+        sd = alpha * layout.shape_sd[:, None]
+        size, ratio = sd.repeat(layout.dims, axis=0), (sd * sd / phi).repeat(layout.dims, axis=0)
         mu, noise = (
             signs.T.repeat(count, axis=1),
             rng.standard_normal(signs.shape[::-1]).repeat(count, axis=1),
@@ -108,7 +109,7 @@ class Collapse:
         for terms, span, coupling, members, owner in batches:
             pull = self._curvature.pull(columns.T, terms.start).T if coupling is None else coupling.dot(columns)
             r = (target[span] - pull).repeat(count, 1)
-            if coupling is None and not layout.flat[terms.start]:
+            if coupling is None and layout.signed[terms.start]:
                 value, weight = self._with_own_signs(terms.start, r)
             else:
                 value = s[span] * r

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Array
 from .layout import Layout, State
-from .prior import Prior, component_variance, log_component
+from .prior import SHAPE_VARIANCE, Prior, component_variance, log_component
 
 # %% ../../nbs/api/sampler/expansion.ipynb #89ab55ea
 def draw_signs(rng: np.random.Generator, layout: Layout, xi: Array) -> Array:
-    """The prior means of xi: +1 or -1, and 0 for flat terms."""
+    """The prior means of xi: +1 or -1, and 0 for flat and spherical terms."""
     signs = np.copysign(1.0, np.tanh(xi) - rng.uniform(-1, 1, xi.shape))
-    return np.asarray(signs * layout.spread(~layout.flat))
+    return np.asarray(signs * layout.spread(layout.signed))
 
 # %% ../../nbs/api/sampler/expansion.ipynb #dac1ce0f
 def slide(rng: np.random.Generator, prior: Prior, layout: Layout, state: State) -> State:
@@ -24,7 +24,8 @@ def slide(rng: np.random.Generator, prior: Prior, layout: Layout, state: State) 
     jump = rng.standard_normal(state.alpha.shape) * (1.5 / np.sqrt(layout.dims))
     alpha = np.array([state.alpha, state.alpha * np.exp(jump)])
     xi = np.abs(state.beta) / layout.spread(alpha)
-    shape = layout.total(np.log1p(np.exp(-2 * xi)) - 0.5 * (xi - 1) ** 2)
+    signed = np.log1p(np.exp(-2 * xi)) - 0.5 * (xi - 1) ** 2
+    shape = layout.total(np.where(layout.spread(layout.signed), signed, xi * xi * (-0.5 / SHAPE_VARIANCE)))
     old, new = shape + log_component(prior, alpha, component_variance(prior, state.gamma))
     accept = (new - old + (1 - layout.dims) * jump > -rng.standard_exponential(jump.shape)) & ~layout.flat
     return replace(state, alpha=np.where(accept, alpha[1], alpha[0]))

@@ -65,7 +65,7 @@ class Conditional:
 
     def __init__(self, block: JointBlock, linear: Array, beta: Array, alpha: Array, signs: Array, phi: Array) -> None:
         curvature, count, phi = block.curvature, len(block.narrow), phi[:, None]
-        scale = curvature.layout.spread(alpha)[:, block.columns]
+        scale = curvature.layout.spread(alpha * curvature.layout.shape_sd)[:, block.columns]
         # The hair added to the eigenvalues keeps exactly collinear flat terms from defeating the factorisation.
         diagonal = curvature.eigenvalues[block.columns] * (1 + 1e-12) / phi + scale**-2
         self._block, self._count, self._phi, self._root = block, count, phi, np.sqrt(diagonal[:, count:])

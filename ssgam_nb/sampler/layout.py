@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..families.base import Values
+from .prior import SHAPE_VARIANCE
 
 # %% ../../nbs/api/sampler/layout.ipynb #4106eff9
 WIDE = 64  # a term with more columns than this gets its own segment
@@ -27,6 +28,7 @@ class Layout:
     narrow: int
     flat_scale: float  # the prior standard deviation of a flat coefficient
     parents: tuple[tuple[int, ...], ...] = ()  # per term, under heredity only
+    spherical: tuple[int, ...] = ()  # the terms whose xi is N(0, 2), with no signs
 
     @cached_property
     def edges(self) -> Array:
@@ -47,6 +49,16 @@ class Layout:
     def selected(self) -> Array:
         """Marks the terms whose gamma is unknown."""
         return np.asarray(~(self.flat | self.always))
+
+    @cached_property
+    def signed(self) -> Array:
+        """Marks the terms whose xi has the mean +1 or -1."""
+        return np.asarray(~(self.flat | np.isin(np.arange(len(self.dims)), self.spherical)))
+
+    @cached_property
+    def shape_sd(self) -> Array:
+        """The standard deviation of each term's xi about its mean."""
+        return np.where(self.signed | self.flat, 1.0, np.sqrt(SHAPE_VARIANCE))
 
     def spread(self, per_term: Array) -> Array:
         """Repeat each term's value for all its columns, along the last axis."""

@@ -155,7 +155,7 @@ class PaperKernel(Kernel):
             beta[:, columns] = block.coefficients(alpha[:, terms])
             chances["alpha"].append(chance)
 
-        signs, size = draw_signs(rng, layout, xi), layout.spread(alpha)
+        signs, size = draw_signs(rng, layout, xi), layout.spread(alpha * layout.shape_sd)
         for columns in self._xi_blocks:
             block = Regression(columns, beta[:, columns], (size * signs)[:, columns], size[:, columns] ** 2)
             beta[:, columns], chance = self._update(rng, block, beta, state.parameters, lenient)

@@ -10,7 +10,11 @@ from typing import Any
 from ..families.registry import FAMILIES
 
 # %% ../../nbs/api/storage/migration.ipynb #38aa1954
-_DEFAULTS_OF_1: dict[str, dict[str, Any]] = {"sm": {"knots": "equal"}}
+_DEFAULTS_OF_1: dict[str, dict[str, Any]] = {
+    "sm": {"knots": "equal", "beyond": "linear"},
+    "srf": {"knots": "equal", "beyond": "linear"},
+    "fct": {"contrasts": "sum"},
+}
 
 
 def _each_record(value: Any, change: Callable[[dict[str, Any]], None]) -> None:

@@ -43,7 +43,10 @@ def plot_trace(results: Results, diagnostics: pd.DataFrame, names: Sequence[str]
     series = {label: sizes[:, :, index] for index, label in enumerate(design.labels)}
     series |= results.scalars()
     series["deviance"] = results.stats["deviance"].to_numpy()
-    charts = []
+    elements = {
+        each.name: [f"{each.name}[{label}]" for label in each.labels] for each in results.target.family.parameters
+    }
+    names, charts = [element for name in names for element in elements.get(name) or [name]], []
     for name in names or [
         "deviance",
         "w",

@@ -18,7 +18,7 @@ from ..charts.style import AnyChart, arrange
 from ..charts.surfaces import surface_chart
 from ..errors import check_choice, check_flag, check_number, check_whole
 from ..fitting.results import Results
-from ..posterior.showing import effects_to_show
+from ..posterior.showing import effects_to_show, without_baseline
 from .panels import make_panels
 
 # %% ../../nbs/api/views/effects.ipynb #2abbf612
@@ -62,6 +62,11 @@ def _domain(kind: str, panels: list[Panel]) -> tuple[float, float]:
 def effect_charts(results: Results, names: Sequence[str], options: Options) -> list[AnyChart]:
     """One chart for each panel."""
     effects = effects_to_show(results.design, names, options.cumulative)
+    effects = (
+        [without_baseline(effect, results.target.baseline) for effect in effects]
+        if options.scale == "link"
+        else effects
+    )
     made = [
         make_panels(results, effect, options.interval, options.scale == "response", options.residuals)
         for effect in effects

@@ -12,15 +12,16 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, some_rows
 from ..charts.panel import Panel
 from ..charts.style import PALETTE
-from ..checks.residuals import scores, some_rows
-from ..data.columns import as_numbers, kind_of, label_of
+from ..checks.residuals import scores
+from ..data.columns import as_numbers, kind_of, label_in_brief, label_of
 from ..fitting.results import Results
-from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid
+from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid, view_of
 from ..posterior.intervals import BAND
 from ..posterior.showing import inside_hull
+from ..posterior.viewing import View
 
 # %% ../../nbs/api/views/panels.ipynb #be8b6eba
 MOST_FACETS = 12
@@ -102,12 +103,24 @@ def _value_title(results: Results, effect: Effect, response: bool) -> str:
     return target.family.mean_title(name, target.event, bool(target.data.offset.any()))
 
 
+def _in_view(rows: pd.DataFrame, fields: dict[str, str], views: dict[str, View]) -> tuple[Array, list[str]]:
+    """The positions of the rows that lie on the axes, and notes on the others."""
+    visible, notes = np.ones(len(rows), dtype=bool), []
+    for name, view in views.items():
+        x = as_numbers(column := rows[fields[name]])
+        if count := int((off := (x < view.low) | (x > view.high)).sum()):
+            farthest = label_in_brief(column.iloc[np.argmax(np.abs(x - np.median(x)) * off)])
+            notes.append(f"Off the axis: {count:,} row{'s' * (count > 1)}, out to {farthest}")
+            visible &= ~off
+    return np.flatnonzero(visible), notes
+
+
 def make_panels(
     results: Results, effect: Effect, interval: float, response: bool, residuals: bool
 ) -> tuple[str, list[Panel]]:
     """The kind of picture for an effect, and a panel for each of its facets."""
     design, response = results.design, response and effect.per is None
-    grid = make_grid(design, effect)
+    grid = make_grid(design, effect, drawn=True)
     roles = assign_roles(results, effect, grid)
     names = {
         name: column + " (days)" * (name in "xy" and kind_of(design.rows[column]) == "duration")
@@ -124,7 +137,15 @@ def make_panels(
     if (count := prod(len(grid[column]) for column in roles.facets)) > MOST_FACETS:
         notes.append(f"The first {MOST_FACETS} of {count:,} facets are drawn")
 
-    sample = some_rows(len(design.rows), 1000 if residuals else 500)
+    views = {name: view_of(design, column) for name, column in roles.fields.items() if name in ("x", "y")}
+    scales = {
+        name: {"type": view.scale} | ({"constant": view.constant} if view.scale == "symlog" else {})
+        for name, view in views.items()
+        if view.scale != "linear"
+    }
+    visible, left_out = _in_view(design.rows, roles.fields, views)
+    notes += left_out
+    sample = visible[some_rows(len(visible), 1000 if residuals else 500)]
     points = _tidy(design.rows.iloc[sample], roles.fields)
     if residuals and effect.per is None and roles.kind in ("curve", "levels"):
         points["value"] = _partial_residuals(results, effect, sample, response)
@@ -135,12 +156,19 @@ def make_panels(
         table = _tidy(rows, roles.fields)
         table[BAND] = evaluate(results, effect, rows, interval, response)
         if roles.kind == "surface":
-            inside = (
-                inside_hull(_tidy(design.rows, roles.fields).to_numpy(), table[["x", "y"]].to_numpy())
-                if inside is None
-                else inside
-            )
+            if inside is None:
+                data, cells = _tidy(design.rows.iloc[visible], roles.fields), table
+                inside = inside_hull(
+                    *(
+                        np.column_stack([views[name].position(each[name].to_numpy()) for name in "xy"])
+                        for each in (data, cells)
+                    )
+                )
             table["inside"] = inside
+        else:  # a combination of levels that never occurred is not worth its huge interval
+            table = table[np.all([design.empty_cells(index, rows) < 0 for index in effect.terms], axis=0)]
+        if not len(table):
+            continue
         here = np.ones(len(sample), dtype=bool)
         for column, value in held.items():
             if levels_of(design, effect, column) is not None:
@@ -150,5 +178,7 @@ def make_panels(
             for column, value in held.items()
         )
         heading = f"{title} at {where}" if held else title
-        panels.append(Panel(heading, table, names, notes, points[here], dates, interval, centred=not response))
+        panels.append(
+            Panel(heading, table, names, notes, points[here], dates, interval, centred=not response, scales=scales)
+        )
     return roles.kind, panels

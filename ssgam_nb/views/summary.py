@@ -10,12 +10,13 @@ from ..fitting.results import Results
 from ..posterior.coefficients import coefficients
 from ..posterior.criteria import deviances, null_deviance
 from ..posterior.selection import visited_models
+from ..sampler.prior import negligible_size
 from .rendering import Summary
 
 # %% ../../nbs/api/views/summary.ipynb #e6352261
 def _facts(results: Results) -> dict[str, str]:
     target, design, figures = results.target, results.design, deviances(results)
-    settings, prior, family = target.settings, target.settings.prior, target.family
+    settings, prior, family = target.settings, target.prior, target.family
     own = target.follow_up
     size = f"{len(target.rows):,} " + (f"subjects and {own.events.sum():,.0f} events" if own else "observations")
     facts = {
@@ -42,6 +43,9 @@ def _facts(results: Results) -> dict[str, str]:
         + [f"unit = {target.arrangement.unit:.4g}"] * family.has_unit
         + [f"{prior.heredity} heredity"] * bool(prior.heredity)
     )
+    where = f"on the {family.scale}" if family.scale else f"in the units of {design.formula.response.text}"
+    least = negligible_size(prior, target.arrangement.unit)
+    facts["Negligible"] = f"an effect whose standard deviation over the rows is under {least:.3g}, {where}"
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
         f"{settings.chains} chains of {settings.draws:,} draws after a warm-up of {settings.warmup:,}; "

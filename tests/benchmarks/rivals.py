@@ -11,7 +11,7 @@ import pandas as pd
 import ssgam_nb as ss
 from tests.benchmarks.speed import timed
 from tests.benchmarks.work import model, worst_ess
-from tests.support import ROOT, rmse
+from tests.support import AS_PUBLISHED, ROOT, rmse
 
 R_SCRIPT = """
 suppressMessages(library(mgcv))
@@ -34,6 +34,7 @@ TIME_LIMIT = 150
 def jags(name, seed):
     """Two chains side by side, one on each core."""
     formula, data, options = model(name)
+    formula = AS_PUBLISHED if name == "didactic" else formula  # the prior that the JAGS model has
     sample = runpy.run_path(str(ROOT / "nbs/tutorials/jags_check.py"))["slab_probabilities"]
     design = ss.build_design(formula, data, context=options.get("context"))
     y, offset = data[formula.split()[0]], np.log(data["births"]) if name == "nc" else 0
