@@ -1693,6 +1693,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'ssgam_nb/posterior/viewing.py'),
                                             'ssgam_nb.posterior.viewing.View.position': ( 'api/posterior/viewing.html#view.position',
                                                                                           'ssgam_nb/posterior/viewing.py'),
+                                            'ssgam_nb.posterior.viewing._room': ( 'api/posterior/viewing.html#_room',
+                                                                                  'ssgam_nb/posterior/viewing.py'),
                                             'ssgam_nb.posterior.viewing.choose_view': ( 'api/posterior/viewing.html#choose_view',
                                                                                         'ssgam_nb/posterior/viewing.py')},
             'ssgam_nb.sampler.adaptation': { 'ssgam_nb.sampler.adaptation.adapt_standin': ( 'api/sampler/adaptation.html#adapt_standin',

@@ -191,9 +191,10 @@ def test_separate_slopes(right):
     fitted = fit(f"y ~ {right}", data, draws=300)
     slopes = fitted.coefficients().filter(regex=r"\]:(lin|u)\(x\)", axis=0)
     exact = [np.polyfit(own["x"], own["y"], 1)[0] for _, own in data.groupby("f")]
-    if right != "f + f:x":  # there each level has a bend too, which takes a little of its slope
-        assert (np.abs(slopes["mean"] - exact) < slopes["sd"] / 2).all()
-    assert abs(fitted.predict({"f": "b", "x": [0, 1]})["mean"].diff().iloc[1] - exact[1]) < 0.05
+    drawn = [np.polyfit(own["x"], fitted.predict(own)["mean"], 1)[0] for _, own in data.groupby("f")]
+    assert (np.abs(np.subtract(drawn, exact)) < slopes["sd"] / 2).all()
+    if right != "f + f:x":  # there each level has a bend too, which holds a little of its slope
+        assert np.allclose(slopes["mean"], drawn)
 
 
 @pytest.mark.parametrize("right", ["species + species:site", "species / site"])

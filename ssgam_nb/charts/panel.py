@@ -33,7 +33,11 @@ class Panel:
     def position(self, name: str, source: str | None = None) -> dict[str, Any]:
         """The encoding of the covariate `x` or `y`, read from its own field or from `source`."""
         dated, scale = name in self.dates, self.scales.get(name, {})
-        ticks = {"values": round_ticks(self.table[name], scale.get("constant", 0)), "format": ",~g"} if scale else {}
+        ticks = (
+            {"values": round_ticks(self.table[name], scale.get("constant", 0)), "format": ",.12~g", "tickCount": 12}
+            if scale
+            else {}
+        )
         return {
             "shorthand": f"{source or name}:{'T' if dated else 'Q'}",
             "title": plain(self.names[name]) + " (log scale)" * bool(scale),

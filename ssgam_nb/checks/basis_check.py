@@ -119,7 +119,8 @@ def _test_interactions(
                     if part != smooth
                 ]
                 extra = reduce(row_products, [waves(smooth), *others])
-                known = np.hstack([np.ones((len(rows), 1)), block.matrix(rows), waves(smooth)])
+                alone = waves(smooth)[:, : None if smooth.label in design.labels else 0]  # left to the main effect
+                known = np.hstack([np.ones((len(rows), 1)), block.matrix(rows), alone])
                 tests.append(score_test(known, extra, score, score**2, information, len(rows)))
             found[block.term.label] = min(min(tests)[0] * len(tests), 1.0), max(size for _, size in tests)
     return found

@@ -36,20 +36,23 @@ class View:
         return np.array([self.low, *even[1:-1], self.high])
 
 
+def _room(x: Array) -> float:
+    """The share of the axis for the middle half of the values, not counting a heap at the lowest."""
+    return float(np.ptp(np.quantile(x[x > x.min()], [0.25, 0.75])) / np.ptp(x))
+
+
 def choose_view(x: Array, plain: bool = False) -> View:
     """The view of some values. `plain` is for dates, which have no log."""
     if not is_crowded(x):
         return View(float(x.min()), float(x.max()))
     low, high = bulk_range(x)
     bulk = x[(x >= low) & (x <= high)]
-    if middle_share(bulk) >= LEAST_SHARE:
-        return View(low, high)
     start, stop = np.quantile(bulk, [0.1, 0.9])
     constant = 10.0 ** np.floor(np.log10(np.quantile(np.abs(bulk[bulk != 0]), 0.25)))
     logged = View(low, high, "log") if low > 0 else View(low, high, "symlog", float(constant))
-    if not plain and (middle_share(logged.position(bulk)) >= LEAST_SHARE or (low <= 0 and start >= 0)):
+    if not plain and _room(logged.position(bulk)) > 1.5 * _room(bulk):
         return logged
-    if start == stop:
+    if start == stop or middle_share(bulk) >= LEAST_SHARE:
         return View(low, high)
     shown = bulk[(bulk >= 2 * start - stop) & (bulk <= 2 * stop - start)]
     return View(float(shown.min()), float(shown.max()))

@@ -20,7 +20,7 @@ def _facts(results: Results) -> dict[str, str]:
     own = target.follow_up
     size = f"{len(target.rows):,} " + (f"subjects and {own.events.sum():,.0f} events" if own else "observations")
     facts = {
-        "Model": str(design.formula),
+        "Model": str(design.formula).replace(', unseen="interpolate"', ""),  # that concerns only new data
         "Size": (f"{size}; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms"),
     }
     if own:

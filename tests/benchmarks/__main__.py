@@ -56,6 +56,7 @@ def cases():
         if name != "wide":  # mgcv refuses more coefficients than rows
             yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
     yield from ((f"predict, {family}", 3, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
+    yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
     yield "executor", 3, None, ("speed", "spread", "2")
     yield from ((f"refusal, {what}", 3, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
     yield from ((name, 1, "chromium", ("widgets", name, "")) for name in ("watching", "explorers"))
