@@ -15,12 +15,13 @@ import pandas as pd
 import xarray as xr
 
 from . import limits
-from .checks import basis_check, diagnostics
+from .checks import basis_check
 from .checks.review import Review
 from .data.frames import as_frame, keep_rows
 from .design.design import Design
 from .design.formula import Formula, revise
 from .errors import ConvergenceWarning, ModelWarning, check_whole, warn
+from .fitting.precision import diagnostics
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
@@ -101,7 +102,7 @@ class Fit:
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        return diagnostics.diagnostics(self._results)
+        return diagnostics(self._results)
 
     def _rerun(self, formula: str | Formula) -> Run:
         """A run of another formula, with the same data and settings."""
@@ -208,7 +209,10 @@ class Fit:
         return survival_curves(self._results, new_data, times, interval)
 
     def extend(self, draws: int, *, progress: bool | None = None, executor: Executor | None = None) -> "Fit":
-        """A new fit with `draws` more in each chain and no new warm-up. It equals one longer run from the same seed."""
+        """A new fit with `draws` more in each chain and no new warm-up.
+
+        It equals one longer run from the same seed with the same thinning, which it does not raise.
+        """
         target, design = self._results.target, self.design
         settings = replace(target.settings, draws=target.settings.draws + check_whole("draws", draws, 1))
         dims = dict(zip(design.labels, design.dims, strict=True))
@@ -409,7 +413,7 @@ def fit(
     chains: int = 4,
     draws: int = 1000,
     warmup: int = 500,
-    thin: int = 1,
+    thin: int | str = "auto",
     seed: int | None = None,
     sampler: str = "collapsed",
     missing: str = "drop",
@@ -432,14 +436,16 @@ def fit(
         chains: the number of chains.
         draws: the draws kept in each chain.
         warmup: the sweeps made and discarded first.
-        thin: keep one sweep in this many.
+        thin: keep one sweep in this many. "auto" doubles that, up to 16, until the chains have converged and every
+            probability's Monte Carlo error is at most 0.015. With under 400 draws in all, it stays at 1.
         seed: makes the draws reproducible. None draws a seed, which `fit.seed` records.
         sampler: "collapsed", which is exact, or "paper" for the published algorithm, which is slower and, through
             its rescaling step, approximate.
         missing: "drop" leaves out rows with a gap in a column in use, with a warning; "raise" refuses them.
         context: objects that the formula names, such as `{"nb": borders}` for `mrf(region, neighbours=nb)`.
         progress: show a progress bar.
-        executor: a `concurrent.futures.Executor` to spread groups of four chains over. It does not change the draws.
+        executor: a `concurrent.futures.Executor` to spread groups of chains over: pairs on large data, and otherwise
+            fours. It does not change the draws.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .basis_check import check_basis
-from .diagnostics import convergence_problem, diagnostics
+from .convergence import check_convergence
 from .distribution import check_distribution
 from .duplicates import check_duplicates
 from .findings import Finding
@@ -29,17 +29,10 @@ class Review:
         self._results = results
 
     @cached_property
-    def mixing(self) -> pd.DataFrame:
-        """The diagnostics of the series that mix least well."""
-        return diagnostics(self._results, quick=True)
-
-    @cached_property
     def convergence(self) -> Finding:
         """Whether the chains can be relied on."""
-        draws = self._results.target.settings.draws
-        if problem := convergence_problem(self.mixing, draws):
-            return Finding(problem, f"fit.extend({max(3 * draws, 1000)})")
-        return Finding("The chains agree, and hold enough independent draws.")
+        with one_thread():
+            return check_convergence(self._results)
 
     @cached_property
     def _of_model(self) -> tuple[dict[str, Finding], pd.DataFrame, list[str]]:

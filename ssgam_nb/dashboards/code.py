@@ -5,7 +5,7 @@ __all__ = ['Origin', 'python_for']
 
 # %% ../../nbs/api/dashboards/code.ipynb #6db2c9ba
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pprint import pformat
 from typing import Any
 
@@ -47,7 +47,7 @@ def _wrapped(text: str) -> str:
 
 def python_for(fit: Fit, origin: Origin) -> str:
     """A script that leaves an identical fit in the variable `fit`."""
-    settings, defaults = fit._results.target.settings, Settings()
+    settings, defaults = replace(fit._results.target.settings, thin=fit._results.thin), Settings()
     arguments = [_wrapped(str(fit.formula)), origin.variable]
     arguments += [
         f"{item.name}={getattr(settings, item.name)!r}".replace("prior=Prior", "prior=ss.Prior", item.name == "prior")

@@ -7,6 +7,7 @@ __all__ = ['Job', 'Monitor', 'monitor']
 import threading
 import time
 from collections.abc import Callable, Mapping
+from html import escape
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
@@ -20,6 +21,7 @@ from ..data.frames import Columns, as_frame
 from ..design.formula import Formula
 from ..errors import check_flag
 from ..fitting.mixing import measure
+from ..fitting.precision import precision
 from ..fitting.run import Run
 from ..fitting.settings import Settings, make_settings
 from ..fitting.target import build_target, check_request
@@ -177,6 +179,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
                 if (now := time.perf_counter()) >= due and run.done - first > 2:
                     left = _duration((now - began) / (run.done - first) * (run.total - run.done))
                     status = f"{'Sampling' if run.draws else 'Warming up'}, {left} left"
+                    status += f" · going on because {escape(run.reason)}" if run.reason else ""
                     self._show(glance(run), run.target.settings, run.done / run.total, status)
                     due = now + max(0.33, 20 * (time.perf_counter() - now))
         except KeyboardInterrupt:  # the way to stop in blocking mode
@@ -198,9 +201,8 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
             self._receive(fit, continued)
 
     def _show(self, seen: Glance, settings: Settings, progress: float, status: str, fit: Fit | None = None) -> None:
-        r_hat, ess = (
-            (fit._review.mixing["r_hat"].max(), fit._review.mixing["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
-        )
+        worst = precision(fit._results).mixing if fit else pd.DataFrame()
+        r_hat, ess = (worst["r_hat"].max(), worst["ess_bulk"].min()) if fit else (seen.r_hat, seen.ess)
         self._view.feed(_tables(seen, settings.warmup))
         figures = f" · R-hat {r_hat:.2f} · ESS {ess:,.0f}" if np.isfinite(r_hat) else ""
         self._bar.value, self._status.value = progress, status + figures

@@ -34,7 +34,6 @@ _RUN = {
     "chains": ("Chains", "Independent runs. Their agreement is the evidence that sampling worked."),
     "draws": ("Draws", "Kept in each chain. Four times as many halve the Monte Carlo error."),
     "warmup": ("Warm-up", "Sweeps thrown away first, while the chains find their feet."),
-    "thin": ("Thinning", "Keep one sweep in this many. It only saves memory."),
 }
 
 
@@ -62,6 +61,8 @@ class OptionsForm:
         )
         for name, (label, text) in _RUN.items():
             add(name, label, text, widgets.IntText)
+        thinning = "Keep one sweep in this many. With auto, it works on until the probabilities are precise."
+        add("thin", "Thinning", thinning, widgets.Text, continuous_update=False)
         add("seed", "Seed", "The same seed gives the same draws.", widgets.Text, continuous_update=False)
         add(
             "sampler",
@@ -80,7 +81,7 @@ class OptionsForm:
         self._base = settings
         for name, box in self.inputs.items():
             value = getattr(settings.prior if hasattr(settings.prior, name) else settings, name)
-            box.value = str(value or "") if name == "heredity" else str(value) if name == "seed" else value
+            box.value = str(value or "") if name == "heredity" else str(value) if name in ("seed", "thin") else value
 
     def read(self, **response: Any) -> Settings:
         """The settings as shown, with the family, trials and weights from elsewhere."""
@@ -91,5 +92,7 @@ class OptionsForm:
             heredity=values.pop("heredity") or None,
             **{name: values.pop(name) for name in _PRIOR},
         )
-        seed: Any = values.pop("seed").strip()
-        return replace(self._base, prior=prior, seed=int(seed) if seed.isdecimal() else seed, **values, **response)
+        for name in ("seed", "thin"):
+            text = values[name].strip()
+            values[name] = int(text) if text.isdecimal() else text
+        return replace(self._base, prior=prior, **values, **response)

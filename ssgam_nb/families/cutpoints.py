@@ -14,6 +14,7 @@ from ..arrays import Array
 from .base import Given, Parameter, Values, VariancePrior
 from .links import LOGIT
 from ..metropolis import metropolis
+from ..parallel import over_blocks
 
 # %% ../../nbs/api/families/cutpoints.ipynb #692fdf75
 MEAN_WIDTH = 5.0
@@ -23,6 +24,8 @@ def bounds(cutpoints: Array, y: Array) -> tuple[Array, Array]:
     """The cutpoints below and above each response. `y` numbers the categories from 1, and may be 0."""
     end = np.full((*cutpoints.shape[:-1], 1), np.inf)
     padded, codes = np.concatenate([-end, -end, cutpoints, end], axis=-1), y.astype(np.intp)
+    if y.ndim == 1 and padded.shape[-2:-1] == (1,):  # the sampler's case, which this makes quicker
+        return padded[..., 0, :].take(codes, axis=-1), padded[..., 0, 1:].take(codes, axis=-1)
     first = np.arange(0, padded.size, padded.shape[-1]).reshape(padded.shape[:-1])
     return padded.take(place := first + codes), padded.take(place + 1)
 
@@ -66,13 +69,18 @@ class Cutpoints(Parameter):
 
     def _log_posterior(self, given: Given, flat: bool = False) -> tuple[Array, Array]:
         """The log density of the log widths, and its gradient. With `flat`, the log likelihood instead."""
-        cutpoints, y, count = given.values[self.name], given.data.y, len(self.counts)
-        widths, (lower, upper) = np.diff(cutpoints), bounds(cutpoints[:, None], y)
-        as_upper = sum_by_category(LOGIT.inverse(given.eta - upper), y, count)[:, :-1]
-        as_lower = sum_by_category(LOGIT.inverse(lower - given.eta), y, count)[:, 1:]
-        slopes = as_upper - as_lower
+        cutpoints, count = given.values[self.name], len(self.counts)
+
+        def slopes_in(rows: slice) -> Array:
+            eta, y = given.eta[:, rows], given.data.y[..., rows]
+            lower, upper = bounds(cutpoints[:, None], y)
+            as_upper, as_lower = (sum_by_category(LOGIT.inverse(each), y, count) for each in (eta - upper, lower - eta))
+            return np.asarray(as_upper[:, :-1] - as_lower[:, 1:])
+
+        slopes, widths = np.sum(over_blocks(slopes_in, given.eta.shape[1]), axis=0), np.diff(cutpoints)
         slopes -= self._weights * slopes.sum(axis=1, keepdims=True)
-        between = sum_by_category(np.ones_like(given.eta), y, count)[:, 1:-1]
+        distinct, counts = given.data.distinct
+        between = counts @ (distinct.y[..., None] == np.arange(2, count))
         gradient = widths * (between / np.expm1(widths) - np.cumsum(slopes, axis=1)[:, :-1])
         if flat:
             return given.log_likelihood, gradient

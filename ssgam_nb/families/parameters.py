@@ -58,7 +58,8 @@ class Positive(Parameter):
 
     def update(self, rng: np.random.Generator, given: Given, prior: VariancePrior, step: float) -> tuple[Given, Array]:
         chains, rows = given.eta.shape
-        proposal = given.with_values(self.moved(given.values, 4 * step / np.sqrt(rows) * rng.standard_normal(chains)))
+        hop = np.copysign(0.95, rng.random(chains) - 0.5) + 0.31 * rng.standard_normal(chains)
+        proposal = given.with_values(self.moved(given.values, 4 * step / np.sqrt(rows) * hop))
         accept, chance = metropolis(rng, self.log_posterior(proposal, prior) - self.log_posterior(given, prior))
         return proposal.or_else(accept, given), chance
 

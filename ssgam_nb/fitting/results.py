@@ -27,6 +27,7 @@ class Results:
     posterior: xr.Dataset
     stats: xr.Dataset  # per draw: the deviance, and acceptance rates if there are any
     checkpoints: tuple[Checkpoint, ...]
+    thin: int  # the sweeps for each draw
 
     @property
     def design(self) -> Design:

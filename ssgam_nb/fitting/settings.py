@@ -31,7 +31,7 @@ class Settings:
     chains: int = 4
     draws: int = 1000
     warmup: int = 500
-    thin: int = 1
+    thin: int | str = "auto"
     seed: int = field(default_factory=fresh_seed)
     sampler: str = "collapsed"
     missing: str = "drop"
@@ -43,10 +43,12 @@ class Settings:
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be a Prior, such as Prior(v0=0.005), not {self.prior!r}.")
         object.__setattr__(self, "prior", as_given(self.prior))
-        for name, low in [("chains", 1), ("draws", 1), ("warmup", 0), ("thin", 1), ("seed", 0)]:
+        for name, low in [("chains", 1), ("draws", 1), ("warmup", 0), ("seed", 0)]:
             object.__setattr__(
                 self, name, check_whole(name, getattr(self, name), low, 1024 if name == "chains" else None)
             )
+        if not (isinstance(self.thin, str) and self.thin == "auto"):
+            object.__setattr__(self, "thin", check_whole('thin, if not "auto",', self.thin, 1))
         for name, column in [("trials", self.trials), ("weights", self.weights)]:
             if column is not None and not isinstance(column, str):
                 raise InputError(f"{name} must be the name of a column, not {type(column).__name__}.")

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, row_chunks
+from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns
 from ..design.design import Design, realise
 from ..design.formula import Formula
@@ -109,13 +110,24 @@ class Target:
             if self.family.conjugate:
                 pieces = ((arrangement.segments(design, design.rows.iloc[rows]), data[rows]) for rows in chunks)
                 return Sufficient.accumulate(self.layout, prior, self.family, pieces)
-            segments = arrangement.segments(design, design.rows)
-        if not self.family.standardised and arrangement.unit != 1:
-            segments = [segment * arrangement.unit for segment in segments]
-        transposed = tuple(
-            np.ascontiguousarray(segment.T) if isinstance(segment, np.ndarray) else segment.T for segment in segments
-        )
+            transposed = self._transposed(list(chunks))
         return Rows(self.layout, prior, self.family, transposed, data)
+
+    def _transposed(self, chunks: list[slice]) -> tuple[Matrix, ...]:
+        """Each segment's transpose, filled chunk by chunk so that the design is in memory only once."""
+        design, scale = self.design, 1.0 if self.family.standardised else self.arrangement.unit
+        whole: list[Any] = []
+        for rows in chunks:
+            segments = self.arrangement.segments(design, design.rows.iloc[rows])
+            whole = whole or [
+                [] if sparse.issparse(each) else np.empty((each.shape[1], len(design.rows))) for each in segments
+            ]
+            for segment, collected in zip(segments, whole, strict=True):
+                if isinstance(collected, list):
+                    collected.append(scale * segment)
+                else:
+                    np.multiply(segment.T, scale, out=collected[:, rows])
+        return tuple(sparse.vstack(each, format="csr").T if isinstance(each, list) else each for each in whole)
 
 # %% ../../nbs/api/fitting/target.ipynb #b2663be2
 def estimate_memory(dims: Mapping[str, int], dense_columns: int, rows: int, settings: Settings) -> float:
@@ -125,7 +137,7 @@ def estimate_memory(dims: Mapping[str, int], dense_columns: int, rows: int, sett
         dense_columns = columns
     gram = 5 * (dense_columns + 1) * columns
     draws = 3 * settings.chains * settings.draws * (columns + 4 * len(dims) + 4) + 2 * settings.chains * settings.warmup
-    design = 0 if FAMILIES[settings.family].conjugate else rows * (3 * dense_columns + 12 * settings.chains)
+    design = 0 if FAMILIES[settings.family].conjugate else rows * (1.2 * dense_columns + 12 * settings.chains + 12)
     return 8.0 * (gram + draws + design)
 
 # %% ../../nbs/api/fitting/target.ipynb #c2c14bd8

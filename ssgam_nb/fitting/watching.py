@@ -34,15 +34,17 @@ class Glance:
 
 def glance(run: Run) -> Glance:
     """Look at a run that has made at least one sweep."""
-    return _glance(run.target, run.earlier, run.draws, run.trace)
+    return _glance(run.target, run.earlier, run.draws, run.thin, run.trace)
 
 
 def glance_at_results(results: Results) -> Glance:
     """The same view of a finished run."""
-    return _glance(results.target, results, results.target.settings.draws, lambda _: None)
+    return _glance(results.target, results, results.target.settings.draws, results.thin, lambda _: None)
 
 
-def _glance(target: Target, earlier: Results | None, draws: int, trace: Callable[[str], Array | None]) -> Glance:
+def _glance(
+    target: Target, earlier: Results | None, draws: int, thin: int, trace: Callable[[str], Array | None]
+) -> Glance:
     settings = target.settings
     pieces: list[tuple[Array, Array]] = []
     for prefix in ("warmup_", ""):
@@ -51,7 +53,7 @@ def _glance(target: Target, earlier: Results | None, draws: int, trace: Callable
         if (w := trace(prefix + "w")) is not None:
             pieces.append((np.asarray(trace(prefix + "misfit")) + target.deviance_shift, w))
     deviance, w = (np.concatenate(arrays, axis=1) for arrays in zip(*pieces, strict=True))
-    sweeps = np.r_[np.arange(w.shape[1] - draws), settings.warmup + settings.thin * np.arange(draws)] + 1
+    sweeps = np.r_[np.arange(w.shape[1] - draws), settings.warmup + thin * np.arange(draws)] + 1
 
     slabs = [earlier.posterior["p_slab"].to_numpy()] if earlier else []
     if (latest := trace("p_slab")) is not None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import check_number
-from ..fitting.mixing import measure
+from ..fitting.precision import precision
 from ..fitting.results import Results, by_term
 from ..sampler.heredity import Heredity
 
@@ -16,11 +16,10 @@ from ..sampler.heredity import Heredity
 def inclusion(results: Results) -> pd.DataFrame:
     """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
     p_slab, products = results.posterior["p_slab"].to_numpy(), results.fitted[1]
-    mcse = measure("mcse", p_slab)
     return pd.DataFrame(
         {
             "probability": p_slab.mean(axis=(0, 1)),
-            "mcse": np.nan_to_num(mcse) if p_slab.shape[1] >= 8 else mcse,
+            "mcse": precision(results).errors.to_numpy(),
             "importance": products / (products[results.offered].sum() or 1),
             "dim": np.array(results.design.dims)[results.design.selectable],
         },

@@ -43,7 +43,6 @@ class Chains:
     problem: Problem
     sampler: str
     warmup: int
-    thin: int
 
     @cached_property
     def _kernel(self) -> Kernel:
@@ -58,7 +57,7 @@ class Chains:
             state, standin = starting_state(rng, self.problem, chains)
             return Checkpoint(state, self._kernel.first_tuning(standin), rng.bit_generator.state, 0)
 
-    def advance(self, checkpoint: Checkpoint, sweeps: int) -> tuple[Checkpoint, Draws]:
+    def advance(self, checkpoint: Checkpoint, sweeps: int, thin: int = 1) -> tuple[Checkpoint, Draws]:
         """Make more sweeps. After warm-up, every `thin`-th gives a draw. Warm-up leaves only a few traces."""
         rng = np.random.Generator(np.random.PCG64(0))
         rng.bit_generator.state = dict(checkpoint.generator)
@@ -73,7 +72,7 @@ class Chains:
                 state, tuning = step.state, step.tuning
                 if index < self.warmup:
                     record = {"warmup_w": state.w, "warmup_misfit": step.misfit}
-                elif (index + 1 - self.warmup) % self.thin == 0:
+                elif (index + 1 - self.warmup) % thin == 0:
                     rates = {f"accept_{name}": rate for name, rate in step.acceptance.items()}
                     record = state.variables() | {"p_slab": step.p_slab, "misfit": step.misfit} | rates
                 else:

@@ -14,10 +14,12 @@ from .curvature import Curvature
 from .expansion import draw_signs, slide
 from .heredity import Heredity
 from .hyper import update_hierarchy
+from .integrated import integrated_move
 from .joint import Conditional, joint_blocks
 from .kernel import Kernel, Step, Tuning
 from .layout import State
 from .problem import Sufficient
+from .tangles import Tangles
 
 # %% ../../nbs/api/sampler/conjugate.ipynb #8a2ff637
 class ConjugateKernel(Kernel):
@@ -30,6 +32,7 @@ class ConjugateKernel(Kernel):
         self._blocks = joint_blocks(self._curvature)
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
         self._batches = plan_batches(self._curvature, set(self._heredity.linked))
+        self._tangles = Tangles(self._curvature, self._heredity)
         self._joint_every = min(1 + problem.layout.segments[0].stop // 24, 8)
 
     def sweep(self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int) -> Step:
@@ -38,8 +41,13 @@ class ConjugateKernel(Kernel):
         if index % 2 or len(layout.segments) > 1:
             state = slide(rng, prior, layout, state)
         signs = curvature.rotate(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
-        beta, alpha, gamma = curvature.rotate(state.beta), state.alpha.copy(), state.gamma.copy()
-        if index % self._joint_every == 0:
+        state = replace(state, beta=curvature.rotate(state.beta))
+        if tangle := self._tangles.choose(rng, tuning, index):
+            state, signs = integrated_move(
+                rng, prior, curvature, self._heredity, tangle, self._linear, state, signs, phi, fresh=True
+            )
+        beta, alpha, gamma = state.beta, state.alpha.copy(), state.gamma.copy()
+        if index % self._joint_every == 0 and not (tangle and len(self._blocks) == len(layout.segments) == 1):
             for block in self._blocks:
                 beta[:, block.columns] = Conditional(block, self._linear, beta, alpha, signs, phi).draw(rng)
         move = Collapse(rng, prior, curvature, self._heredity, state, signs, phi)
@@ -48,4 +56,5 @@ class ConjugateKernel(Kernel):
         parameters, misfit = problem.draw_variance(rng, squares)
         state = replace(state, beta=curvature.rotate(beta, back=True), alpha=alpha, gamma=gamma, parameters=parameters)
         state, p_slab = update_hierarchy(rng, prior, layout, self._heredity, state)
+        tuning = self._tangles.adapt(tuning, index, warmup, p_slab) if index < warmup else tuning
         return Step(state, tuning, p_slab, misfit, {})

@@ -98,6 +98,19 @@ class Curvature:
             sum(beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.segments) if s != own)
         )
 
+    def overlap(self) -> Array:
+        """How alike each narrow term is to each term, from 0 to 1. With a wide term, it is the share explained."""
+        layout, narrow = self.layout, self.layout.narrow
+        if not narrow:
+            return np.zeros((0, len(layout.dims)))
+        size, own = np.sqrt(layout.total(self.eigenvalues**2)) + 1e-300, layout.segments[0]
+        squares = self.coupling.T**2
+        squares[:, own.stop :] /= self.eigenvalues[own.stop :] + 1e-300
+        overlap = np.add.reduceat(layout.total(squares), layout.edges[:narrow], axis=0)
+        overlap[:, :narrow] /= size[:narrow] * size[:narrow, None] + 1e-300
+        overlap[:, narrow:] /= layout.total(self.eigenvalues)[:narrow, None] + 1e-300
+        return np.asarray(overlap)
+
     def times(self, beta: Array) -> Array:
         """G @ beta."""
         product = self.eigenvalues * beta

@@ -22,9 +22,7 @@ def cluster_terms(curvature: Curvature, limit: int = BLOCK) -> list[list[int]]:
         return [list(range(count))] if count else []
     from scipy.cluster.hierarchy import linkage, to_tree
 
-    size = np.sqrt(layout.total(curvature.eigenvalues**2))[:count] + 1e-300
-    overlap = np.add.reduceat(layout.total(curvature.coupling.T**2)[:, :count], layout.edges[:count], axis=0)
-    distance = 1 - overlap / size / size[:, None]
+    distance = 1 - curvature.overlap()[:, :count]
     stack = [to_tree(linkage(np.maximum(distance[np.triu_indices(count, 1)], 0), "average"))]
     clusters: list[list[int]] = [[]]
     while stack:

@@ -60,6 +60,21 @@ class Layout:
         """The standard deviation of each term's xi about its mean."""
         return np.where(self.signed | self.flat, 1.0, np.sqrt(SHAPE_VARIANCE))
 
+    @cached_property
+    def owners(self) -> Array:
+        """Each column's term."""
+        return self.spread(np.arange(len(self.dims)))
+
+    def columns_of(self, terms: Array) -> Array:
+        """The columns of some terms, in their order."""
+        dims = self.dims[terms]
+        return np.asarray((self.edges[terms] + dims - dims.cumsum()).repeat(dims) + np.arange(dims.sum()))
+
+    def normal_prior(self, alpha: Array, signs: Array, columns: Array) -> tuple[Array, Array]:
+        """The prior precision of some coefficients given the sizes and signs, and that times their prior mean."""
+        sd = (alpha * self.shape_sd).take(self.owners[columns], axis=1)
+        return sd**-2, signs[:, columns] / sd
+
     def spread(self, per_term: Array) -> Array:
         """Repeat each term's value for all its columns, along the last axis."""
         return per_term.repeat(self.dims, axis=-1)
@@ -79,6 +94,12 @@ class State:
     tau2: Array  # (chains, terms)
     w: Array  # (chains,)
     parameters: Values  # the family's, each (chains,) or (chains, elements)
+
+    def or_else(self, accept: Array, other: "State") -> "State":
+        """The other state, with these coefficients, sizes and indicators in the chains that accept."""
+        rows = accept[:, None]
+        beta, alpha = np.where(rows, self.beta, other.beta), np.where(rows, self.alpha, other.alpha)
+        return State(beta, alpha, np.where(rows, self.gamma, other.gamma), other.tau2, other.w, other.parameters)
 
     def variables(self) -> dict[str, Array]:
         """Every array by its name, the family's among them."""

@@ -6,6 +6,7 @@ __all__ = ['Problem', 'Sufficient', 'Rows']
 # %% ../../nbs/api/sampler/problem.ipynb #23977dba
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 from ..arrays import Array, Matrix, row_chunks
 from ..families.base import Family, Observations, Values
 from ..families.parameters import Variance
+from ..parallel import over_blocks
 from .curvature import Gram, cross_products
 from .layout import Layout
 from .prior import Prior
@@ -60,6 +62,24 @@ class Sufficient:
         return {self.variance.name: phi}, self.rows * np.log(phi) + squares / phi
 
 
+def _project(transposed: Matrix, per_row: Array) -> Array:
+    if sparse.issparse(transposed):
+        return np.asarray((transposed @ per_row.T).T)
+    return np.asarray(sum(over_blocks(lambda rows: transposed[:, rows] @ per_row[..., rows].T, per_row.shape[-1]))).T
+
+
+def _cross_products(transposed: list[Matrix], weights: Array, rows: slice) -> Gram:
+    return cross_products([segment[:, rows].T for segment in transposed], weights[rows])
+
+
+def _times(beta: Array, transposed: Matrix) -> Array:
+    if sparse.issparse(transposed):
+        return np.asarray(beta @ transposed)
+    product = np.empty((len(beta), transposed.shape[1]))
+    over_blocks(lambda rows: np.matmul(beta, transposed[:, rows], out=product[:, rows]), transposed.shape[1])
+    return product
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """A problem of any other family. Each segment is held transposed, so that a term's columns are contiguous."""
@@ -82,7 +102,7 @@ class Rows:
             if start < stop:
                 whole = stop - start == segment.shape[0]
                 products.append(
-                    beta[:, start:stop] @ (segment if whole else segment[start - span.start : stop - span.start])
+                    _times(beta[:, start:stop], segment if whole else segment[start - span.start : stop - span.start])
                 )
         return np.asarray(sum(products[1:], products[0]))
 
@@ -92,14 +112,21 @@ class Rows:
 
     def project(self, per_row: Array) -> Array:
         """X' @ per_row for each chain."""
-        return np.concatenate([(segment @ per_row.T).T for segment in self.transposed], axis=-1)
+        return np.concatenate([_project(segment, per_row) for segment in self.transposed], axis=-1)
+
+    @property
+    def cells(self) -> int:
+        """The numbers that one pass over the design reads."""
+        return int(sum(segment.size for segment in self.transposed))
 
     def gram(self, weights: Array) -> Gram:
         """X'WX."""
         total: Gram = {}
         width = sum(segment.shape[0] for segment in self.transposed if not sparse.issparse(segment))
-        for rows in row_chunks(len(weights), width):
-            total = _add(total, cross_products([segment[:, rows].T for segment in self.transposed], weights[rows]))
+        for chunk in row_chunks(len(weights), width, cells=8_000_000):
+            segments, own = [segment[:, chunk] for segment in self.transposed], weights[chunk]
+            for part in over_blocks(partial(_cross_products, segments, own), len(own)):
+                total = _add(total, part)
         return total
 
 

@@ -4,15 +4,20 @@
 __all__ = ['moments', 'fit_standin', 'Standin', 'Gap']
 
 # %% ../../nbs/api/sampler/standin.ipynb #3d5c32ae
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Array
-from ..families.base import Values, by_chain
-from .batches import plan_batches
+from ..families.base import Values, by_chain, total_log_likelihood
+from ..parallel import over_blocks
+from .batches import Batch, plan_batches
 from .curvature import Curvature
-from .joint import joint_blocks
+from .heredity import Heredity
+from .joint import JointBlock, joint_blocks
 from .kernel import Tuning
 from .problem import Rows
+from .tangles import Tangles
 
 # %% ../../nbs/api/sampler/standin.ipynb #44a597d2
 def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) -> Array:
@@ -20,10 +25,16 @@ def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) ->
 
     With `scoring`, the curvature is the one that is safe far from the mode.
     """
-    family, data, values = problem.family, problem.data, by_chain(values)
-    curvature = (family.scoring_weights if scoring else family.curvature)(eta, data, values)
-    score, phi = family.score(eta, data, values), family.dispersion(values)
-    return np.asarray(np.mean([phi * curvature, phi * score, eta - data.offset], axis=1))
+    family, values = problem.family, by_chain(values)
+    curvature, phi = family.scoring_weights if scoring else family.curvature, family.dispersion(values)
+
+    def of_block(rows: slice) -> Array:
+        at = eta[:, rows], problem.data.block(rows), values
+        return np.array(
+            [np.mean(each, axis=0) for each in (phi * curvature(*at), phi * family.score(*at), at[0] - at[1].offset)]
+        )
+
+    return np.hstack(over_blocks(of_block, eta.shape[1]))
 
 
 def fit_standin(problem: Rows, averages: Array) -> Tuning:
@@ -39,8 +50,31 @@ class Standin:
         self.problem, self.information = problem, tuning["information"]
         self.curvature = Curvature(problem.layout, problem.gram(self.information))
         self.linear = self.curvature.rotate(tuning["linear"])
-        self.blocks = joint_blocks(self.curvature)
-        self.batches = plan_batches(self.curvature, alone=range(len(problem.layout.dims)))
+
+    @cached_property
+    def blocks(self) -> list[JointBlock]:
+        """The blocks of the joint move."""
+        return joint_blocks(self.curvature)
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        """One batch for each term."""
+        return plan_batches(self.curvature, alone=range(len(self.problem.layout.dims)))
+
+    @cached_property
+    def tangles(self) -> Tangles:
+        """The terms that overlap."""
+        return Tangles(self.curvature, Heredity(self.problem.layout, self.problem.prior.heredity))
+
+    @cached_property
+    def loose(self) -> Array:
+        """Combinations of flat coefficients that the data hardly bound, as rows of rotated coefficients."""
+        layout, curvature = self.problem.layout, self.curvature
+        flat = layout.columns_of(np.flatnonzero(layout.flat[: layout.narrow]))
+        values, vectors = np.linalg.eigh(curvature.coupling[np.ix_(flat, flat)] + np.diag(curvature.eigenvalues[flat]))
+        directions = np.zeros(((weak := values < (100 / layout.flat_scale) ** 2 / 4).sum(), len(self.linear.T)))
+        directions[:, flat] = vectors[:, weak].T
+        return directions
 
     def shift(self, change: Array, within: slice | None = None) -> Array:
         """The change in the predictor for a change in the rotated coefficients."""
@@ -55,7 +89,7 @@ class Gap:
 
     def log_likelihood(self, eta: Array) -> Array:
         """The true log likelihood."""
-        return self.standin.problem.family.log_likelihood(eta, self.standin.problem.data, self._values)
+        return total_log_likelihood(self.standin.problem.family, eta, self.standin.problem.data, self._values)
 
     def quadratic(self, beta: Array) -> Array:
         """The stand-in's log likelihood."""
@@ -67,5 +101,8 @@ class Gap:
     def gradient(self, beta: Array, eta: Array) -> Array:
         """Its gradient in the rotated coefficients."""
         problem, curvature, phi = self.standin.problem, self.standin.curvature, self.phi[:, None]
-        true = curvature.rotate(problem.project(problem.family.score(eta, problem.data, self._values)))
+        scores = over_blocks(
+            lambda rows: problem.family.score(eta[:, rows], problem.data.block(rows), self._values), eta.shape[1]
+        )
+        true = curvature.rotate(problem.project(np.hstack(scores)))
         return np.asarray(true - self.standin.linear / phi + curvature.times(beta) / phi)

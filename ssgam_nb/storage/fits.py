@@ -80,6 +80,7 @@ def save(results: Results, path: str | os.PathLike[str]) -> None:
         "cuts": target.follow_up and target.follow_up.cuts,
         "settings": target.settings,
         "arrangement": target.arrangement,
+        "thin": results.thin,
         "checkpoints": results.checkpoints,
         "rows": {name: about for name, (_, about) in packed.items()},
     }
@@ -143,6 +144,7 @@ def _read(path: Path, root: xr.Dataset, version: int) -> Results:
         posterior.assign_attrs(seed=root.attrs["seed"]),
         label_draws(target, stats),
         record["checkpoints"],
+        record["thin"],
     )
 
 

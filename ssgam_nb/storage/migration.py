@@ -27,7 +27,7 @@ def _each_record(value: Any, change: Callable[[dict[str, Any]], None]) -> None:
 
 def _from_1(manifest: dict[str, Any]) -> None:
     items = manifest["items"]
-    items |= {"categories": [], "cuts": None}
+    items |= {"categories": [], "cuts": None, "thin": items["settings"]["thin"]}
 
     def change(record: dict[str, Any]) -> None:
         if record["is"] == "term":

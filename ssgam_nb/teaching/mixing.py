@@ -48,9 +48,7 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
         {problem.variance.name: np.ones(4)},
     )
     for sampler in ("paper", "collapsed"):
-        _, draws = Chains(problem, sampler, warmup=0, thin=1).advance(
-            Checkpoint(state, {}, rng.bit_generator.state, 0), SWEEPS
-        )
+        _, draws = Chains(problem, sampler, warmup=0).advance(Checkpoint(state, {}, rng.bit_generator.state, 0), SWEEPS)
         paths[sampler] = draws["gamma"][:, :, 0]
     return paths
 

@@ -16,10 +16,10 @@ from ..charts.checks import residual_charts, trace_chart
 from ..charts.curves import curve_chart
 from ..charts.panel import Panel
 from ..charts.style import AnyChart, arrange
-from ..checks.diagnostics import effect_sizes
 from ..checks.residuals import quantile_residuals
 from ..data.columns import label_of
 from ..errors import InputError, unknown
+from ..fitting.precision import effect_sizes
 from ..fitting.results import Results
 from ..posterior.effects import find_term
 

@@ -49,7 +49,7 @@ def _facts(results: Results) -> dict[str, str]:
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
         f"{settings.chains} chains of {settings.draws:,} draws after a warm-up of {settings.warmup:,}; "
-        f"thinning {settings.thin}; seed {settings.seed}; {sampler}"
+        f"thinning {results.thin}; seed {settings.seed}; {sampler}"
     )
     if rates := [
         f"{float(rate.mean()):.2f} for {str(name)[7:]}" for name, rate in results.stats.items() if name != "deviance"
