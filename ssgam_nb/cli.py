@@ -54,6 +54,7 @@ def _parser() -> _Parser:
     run.add_argument("--family", default="gaussian", help=f"one of {', '.join(FAMILIES)} (default %(default)s)")
     run.add_argument("--seed", type=int, help="makes the result reproducible")
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
+    run.add_argument("--thin", type=int, help="keep one sweep in this many (default: as many as precision needs)")
     run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial or beta_binomial response")
     run.add_argument("--weights", metavar="COLUMN", help="the weights of a gaussian, student_t or gamma response")
     run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
@@ -113,6 +114,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         family=arguments.family,
         seed=arguments.seed,
         draws=arguments.draws,
+        thin="auto" if arguments.thin is None else arguments.thin,
         trials=arguments.trials,
         weights=arguments.weights,
         progress=sys.stderr.isatty(),
@@ -189,7 +191,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser = _parser()
             arguments, extra = parser.parse_known_args(argv)
             if extra and (arguments.command == "fit" or not all(word.startswith("-") for word in extra)):
-                parser.error(f"unrecognized arguments: {' '.join(extra)} (a formula needs quotes round it)")
+                hint = "" if extra[0].startswith("--") else " (a formula needs quotes round it)"
+                parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
             return _fit(arguments) if arguments.command == "fit" else _lab(arguments, extra)
         except (InputError, OSError, MemoryError) as error:
             hint = " On the command line, write such an option as --read NAME=VALUE." * (

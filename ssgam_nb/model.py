@@ -21,7 +21,7 @@ from .data.frames import as_frame, keep_rows
 from .design.design import Design
 from .design.formula import Formula, revise
 from .errors import ConvergenceWarning, ModelWarning, check_whole, warn
-from .fitting.precision import diagnostics
+from .fitting.precision import diagnostics, precision
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
@@ -358,11 +358,9 @@ def refine_with(fit: Fit, sample: Callable[[Run], Fit]) -> Fit:
 def warn_if_unconverged(fitted: Fit, preamble: str = "") -> None:
     """Raise a `ConvergenceWarning` if the chains call for one."""
     if not (finding := fitted._review.convergence).ok:
-        warn(
-            f"{preamble}{finding.message} Add draws with {finding.fix}. "
-            "If that does not help, refit with a longer warmup, or drop terms that duplicate each other.",
-            ConvergenceWarning,
-        )
+        further = " If that does not help, refit with a longer warmup, or drop any terms that duplicate each other."
+        stuck = bool(precision(fitted._results).unconverged)
+        warn(f"{preamble}{finding.message} Add draws with {finding.fix}.{further * stuck}", ConvergenceWarning)
 
 
 def _sample(
@@ -412,7 +410,7 @@ def fit(
     weights: str | None = None,
     chains: int = 4,
     draws: int = 1000,
-    warmup: int = 500,
+    warmup: int = 300,
     thin: int | str = "auto",
     seed: int | None = None,
     sampler: str = "collapsed",

@@ -8,6 +8,7 @@ Monte Carlo error of that difference known exactly.
 
 import os
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from scipy import stats
@@ -60,6 +61,12 @@ def statistics(layout, state, log_likelihood):
     for name, value in state.parameters.items():
         for k, log in enumerate(np.log(value[None] if value.ndim == 1 else np.diff(value).T)):
             found |= {f"log {name} {k}": log, f"log^2 {name} {k}": log**2}
+    for first, second in combinations(np.flatnonzero(layout.selected)[:4], 2):  # rivals are wrong together
+        one, other = (np.tanh(state.beta[:, layout.spans[term].start]) for term in (first, second))
+        found |= {
+            f"gamma {first} * gamma {second}": 1.0 * state.gamma[:, first] * state.gamma[:, second],
+            f"beta {first} * beta {second}": one * other,
+        }
     for term, span in enumerate(layout.spans):
         beta = state.beta[:, span]
         xi = beta / state.alpha[:, [term]]
@@ -95,8 +102,11 @@ def crude_tuning(problem, kernel, split):
     return tuning
 
 
-def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
-    """The name and z-score of the statistic that drifted most, and the bound that an exact sampler keeps."""
+def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, visits=0.0, bold=False):
+    """The name and z-score of the statistic that drifted most, and the bound that an exact sampler keeps.
+
+    `visits` is each term's chance of the integrated move, and `bold` makes each sweep a surrogate transition.
+    """
     rng = np.random.default_rng(1)
     layout, prior, family = replace(target.layout, flat_scale=0.5), target.settings.prior, target.family
     segments = target.arrangement.segments(target.design, target.design.rows)
@@ -125,7 +135,9 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False):
                 continue
             kernel = ConjugateKernel(problem) if family.conjugate else CorrectedKernel(problem)
             tuning = {} if family.conjugate else crude_tuning(problem, kernel, split)
-            state = kernel.sweep(rng, state, tuning, index, 0).state
+            if visits:
+                tuning["visits"] = visits * ~layout.flat[: layout.narrow]
+            state = kernel.sweep(rng, state, tuning | {"bold": np.asarray(bold)}, index, 0).state
             state = rescale(layout, state) if rescaling else state
 
     # A sampler that never moves is exact too, so the test would say nothing about it.

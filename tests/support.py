@@ -45,7 +45,7 @@ def fit(formula, data, **options):
 
 def quick(formula, data, **options):
     """A short one, for tests that do not need the chains to have converged."""
-    return fit(formula, data, **{"draws": 40, "warmup": 30} | options)
+    return fit(formula, data, **{"draws": 40, "warmup": 30, "thin": 1} | options)
 
 
 def fit_nc(**options):

@@ -287,3 +287,27 @@ def test_row_order_level_names_column_order_and_units_change_nothing(seed, names
         assert_same_answer(
             one, fit("y ~ . + f:g", changed[order].sample(frac=1, random_state=seed), family=family, seed=2)
         )
+
+
+def test_a_repeated_code_near_the_other_values_gets_a_note():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"y": rng.normal(size=200), "weight": rng.uniform(50, 400, 200)})
+    assert not ss.build_design("y ~ weight", data.assign(weight=data["weight"].mask(data.index < 5, 99))).notes
+    for code in (999, -99):
+        with pytest.warns(ss.DataWarning, match=f"weight is {code} in 5 rows"):
+            ss.build_design("y ~ weight", data.assign(weight=data["weight"].mask(data.index < 5, code)))
+
+
+def test_a_value_between_levels_is_a_guess_if_either_cell_is_empty():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"dose": rng.choice([1, 2, 4], 300), "site": rng.choice(list("abc"), 300)})
+    data = data.query("dose != 4 or site != 'c'")
+    data = data.assign(y=3.0 * (data["dose"] == 2) * (data["site"] == "a") + rng.normal(size=len(data)))
+    fitted = quick("y ~ dose * site", data)
+    with pytest.warns(ss.DataWarning) as caught:
+        band = fitted.predict({"dose": [3.9, 3.9], "site": ["b", "c"]})
+    assert any("1 of the new rows have a combination" in str(each.message) for each in caught)
+    widths = band["upper"] - band["lower"]
+    assert widths[1] > 2 * widths[0]
+    listed = fitted.coefficients().index
+    assert sum(":" in name for name in listed) == 8

@@ -5,12 +5,15 @@ import os
 import pickle
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
 
 import ssgam_nb as ss
+from ssgam_nb import parallel
 from ssgam_nb.fitting import workers
+from ssgam_nb.sampler.corrected import CorrectedKernel
 from tests.support import mixed_data, quick
 
 SPAWN = multiprocessing.get_context("spawn")
@@ -95,3 +98,36 @@ def test_gaussian_workers_get_no_rows():
             run("gaussian", rows, executor=pool)
         sizes.append(max(pool.sizes))
     assert sizes[1] < 1.05 * sizes[0]
+
+
+def fail_once():
+    """Make the next sweep in this process raise, as a passing fault would."""
+    real, calls = CorrectedKernel.sweep, []
+
+    def sweep(*arguments):
+        calls.append(1)
+        if len(calls) == 1:
+            raise OSError("a passing fault")
+        return real(*arguments)
+
+    CorrectedKernel.sweep = sweep
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning:tests")
+def test_dask_gets_the_rows_once_and_really_retries():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1, "threads_per_worker": 1}
+    with LocalCluster(**local) as cluster, Client(cluster) as client:
+        client.run(fail_once)
+        executor, tasks = client.get_executor(), []
+        submit = executor.submit
+        executor.submit = lambda *arguments: tasks.append(arguments) or submit(*arguments)
+        assert run(executor=executor).posterior.identical(EXPECTED["poisson"])
+        assert len(tasks) == 3 + 1 and len({task[2].key for task in tasks}) == 1
+
+
+def test_the_draws_do_not_depend_on_the_number_of_cores(monkeypatch):
+    fitted = partial(quick, "y ~ x + f", mixed_data(40_000), family="negative_binomial")
+    monkeypatch.setattr(parallel, "cores", lambda: 1)
+    expected = fitted().posterior
+    monkeypatch.setattr(parallel, "cores", lambda: 3)
+    assert fitted().posterior.identical(expected)

@@ -82,3 +82,25 @@ def test_short_chains_warn_and_say_what_to_do():
     with pytest.warns(ss.ConvergenceWarning, match=r"fit\.extend\(1000\)") as caught:
         fitted = ss.fit("y ~ sm1 * sm2", ss.datasets.didactic(), draws=12, warmup=0, seed=1, progress=False)
     assert caught[0].filename == __file__ and "Do not rely on this fit yet" in str(fitted)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "negative_binomial", "ordinal"])
+def test_exact_copies_share_their_probability_equally(family):
+    rng, frame, _ = simulated(600)
+    y = 2 * frame["a"] + rng.logistic(size=600)
+    y = y if family == "gaussian" else y > 0 if family == "binomial" else np.digitize(y, [-1, 0, 1, 2])
+    frame = frame.assign(y=y, copy=frame["a"], mirror=-frame["a"])
+    table = fit("y ~ lin(a) + lin(copy) + lin(mirror) + b", frame, family=family).inclusion[:3]
+    assert table["mcse"].max() <= 0.015 and table["probability"].sum() > 1
+    assert np.ptp(table["probability"]) < 4 * np.sqrt(2) * table["mcse"].max()
+
+
+@pytest.mark.parametrize("formula", ["split ~ a + b", "count ~ f + a", "count ~ u(f) + a"])
+def test_near_separation_and_rare_levels_converge(formula):
+    rng, frame, _ = simulated(200)
+    level = np.where(np.arange(200) < 4, "rare", np.array(list("pq") * 100))
+    split = frame["a"] + rng.normal(0, 0.03, 200) > 0
+    frame = frame.assign(split=split, f=level, count=rng.poisson(5, 200) * (level != "rare"))
+    fitted = fit(formula, frame, family="binomial" if "split" in formula else "poisson")
+    table = fitted.diagnostics()
+    assert table["r_hat"].max() <= 1.05 and table["ess_bulk"].min() >= 100

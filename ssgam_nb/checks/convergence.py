@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, some_rows
 from .findings import Finding
-from ..fitting.precision import ESS_LIMIT, R_HAT_LIMIT, precision
+from ..fitting.precision import ESS_LIMIT, R_HAT_LIMIT, in_words, precision
 from ..fitting.results import Results
 from ..fitting.run import MOST_THINNING
 
@@ -37,9 +37,10 @@ def check_convergence(results: Results) -> Finding:
         problems.append(f"{settings.draws} draws in each chain are too few to check")
     if len(apart := table["r_hat"][table["r_hat"] > R_HAT_LIMIT].sort_values(ascending=False)):
         others = f" and {len(apart) - 1} more" if len(apart) > 1 else ""
-        problems.append(f"the chains disagree on {apart.index[0]} (R-hat {apart.iloc[0]:.2f}){others}")
+        problems.append(f"the chains disagree on {in_words(apart.index[0])} (R-hat {apart.iloc[0]:.2f}){others}")
     if (least := table["ess_bulk"].min()) < ESS_LIMIT:
-        problems.append(f"the draws of {table['ess_bulk'].idxmin()} are worth only {least:.0f} independent ones")
+        worst = str(table["ess_bulk"].idxmin())
+        problems.append(f"the draws of {in_words(worst)} are worth only {least:.0f} independent ones")
     capped = settings.thin == "auto" and results.thin == MOST_THINNING
     if problems:
         message = f"Do not rely on this fit yet: {', and '.join(problems)}."
@@ -47,7 +48,7 @@ def check_convergence(results: Results) -> Finding:
         message = f"The probability of {known.shortfall}, so another seed may give another figure."
     else:
         return Finding("The chains agree, and hold enough independent draws.")
-    message += f" Sampling stopped at its cap of {MOST_THINNING} sweeps for each draw." * capped
+    message += f" Sampling stopped at its cap, thin={MOST_THINNING}." * capped
     for label in [*known.unconverged, *known.imprecise][:1]:
         if found := rivals(results, label):
             message += f" {label} competes with {' and '.join(found)}, which can do the same job."

@@ -20,7 +20,6 @@ from .view import ChartView
 from ..data.frames import Columns, as_frame
 from ..design.formula import Formula
 from ..errors import check_flag
-from ..fitting.mixing import measure
 from ..fitting.precision import precision
 from ..fitting.run import Run
 from ..fitting.settings import Settings, make_settings
@@ -84,7 +83,6 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
             "Continue", self.resume, icon="forward", disabled=True, tooltip="Adds draws to the same chains"
         )
         super().__init__([row(self._stop, self._more, self._bar, self._status), self._notice.widget, self._view])
-        measure("ess", np.zeros((1, 1, 1)))  # loads ArviZ now, and not in the middle of the first run
 
     @property
     def running(self) -> bool:

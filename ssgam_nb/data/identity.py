@@ -16,7 +16,7 @@ def _is_text(source: pd.Series) -> bool:
 
 
 def _check_digits(column: pd.Series) -> None:
-    if column.dtype.kind == "f" and (largest := column.abs().max()) > 2**53:
+    if column.dtype.kind == "f" and (largest := column[np.isfinite(column)].abs().max()) > 2**53:
         raise InputError(
             f"Column {column.name!r} names levels with floats as large as {largest:.6g}, which have lost their last "
             "digits. Read it as text, or with dtype='Int64'."

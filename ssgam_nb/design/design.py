@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns
 from .novelty import between_levels, outside_range
 from .plan import Plan, make_plan
-from .products import Margins, Product, cell_codes, cell_factors, fit_interaction
+from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
 from .registry import TERM_TYPES
 from .terms import Term, is_flat
 from .unpenalised import intercept_block, without_intercept
@@ -98,8 +99,14 @@ class Design:
         """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
         if index not in self._cells_with_rows:
             return np.full(len(rows), -1)
+        return first_empty_cell(*self._cells_with_rows[index], rows)
+
+    def has_rows(self, index: int) -> Array | None:
+        """Marks the cells of an interaction of factors that have rows."""
+        if index not in self._cells_with_rows:
+            return None
         factors, seen = self._cells_with_rows[index]
-        return np.where(np.isin(codes := cell_codes(factors, rows), seen), -1, codes)
+        return np.isin(np.arange(prod(len(each.levels) for each in factors)), seen)
 
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
@@ -121,7 +128,7 @@ class Design:
                 cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
                 return (
                     f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
-                    f"such as {cell}. The data cannot tell {self.labels[index]} there, so that is a guess."
+                    f"such as {cell}. The part of the prediction from {self.labels[index]} is a guess there."
                 )
         return None
 

@@ -26,8 +26,14 @@ def outside_range(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) 
     if not outside:
         return None
     held = any(part.kind != "lin" and holds(part) and outside.keys() & set(part.variables) for part in parts)
-    rule = "Lines continue there, and smooths hold their end value." if held else "Effects continue linearly there."
+    rule = "Only an effect's straight part continues there." if held else "Effects continue linearly there."
     return f"Values outside the training range: {', '.join(outside.values())}. {rule}"
+
+
+def _labels_between(column: pd.Series, known: pd.Series) -> pd.Index:
+    """The values that are not known. True is the same as 1, and text is refused."""
+    column = column.dropna()
+    return as_labels(column[~np.isin(as_numbers(column), as_numbers(known))]).cat.categories
 
 
 def between_levels(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) -> str | None:
@@ -35,7 +41,7 @@ def between_levels(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame)
     found = []
     for variable in dict.fromkeys(part.variables[0] for part in parts if part.option("unseen")):
         known, values = (as_labels(variable(each)).cat.categories for each in (trained, rows))
-        if len(new := values.difference(known, sort=False)):
+        if not values.isin(known).all() and len(new := _labels_between(variable(rows), variable(trained))):
             found.append(f"{listing(new, 5)} of {variable.text} (fitted at {listing(known)})")
     rule = "They are interpolated between the nearest of those, or given the nearest beyond the ends."
     return f"Values that the training data lack: {'; '.join(found)}. {rule}" if found else None

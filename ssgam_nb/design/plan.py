@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..arrays import Array
 from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief
 from ..data.frames import Columns, column_of, complete_rows
 from ..data.identity import merged_spellings
@@ -73,14 +74,23 @@ def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
     return dims, dense_columns
 
 # %% ../../nbs/api/design/plan.ipynb #8c005ca7
+def _lone_codes(x: Array) -> Array:
+    """Marks values such as 999 and -99 that are repeated, and lie well apart from all others."""
+    marked, suspects = np.zeros(len(x), dtype=bool), np.isin(np.abs(x), [99, 999, 9999, 99999])
+    if suspects.any() and len(np.unique(others := x[~suspects])) > 2:
+        margin = np.ptp(others) / 2
+        marked = suspects & ((x > others.max() + margin) | (x < others.min() - margin) | (x < 0) & (others.min() >= 0))
+    return np.asarray(marked & (marked.sum() > 1))
+
+
 def _odd_values(formula: Formula, columns: Columns, rows: pd.DataFrame) -> list[str]:
     parts = [part for term in formula.terms for part in term.parts if part.kind in ("lin", "sm", "srf", "u")]
     notes = []
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
         if kind_of(values := variable(rows)) == "label":
             continue
-        if is_crowded(x := as_numbers(values)):
-            low, high = bulk_range(x)
+        if is_crowded(x := as_numbers(values)) or _lone_codes(x).any():
+            low, high = bulk_range(usual) if is_crowded(usual := x[~_lone_codes(x)]) else (usual.min(), usual.max())
             if (far := (x < low) | (x > high)).any():
                 ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
                 where = f"row {rows.index[far][0]}" if far.sum() == 1 else f"{far.sum():,} rows"

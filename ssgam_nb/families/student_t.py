@@ -102,6 +102,6 @@ class StudentT(Family):
     def centre_and_spread(self, values: Array, weights: Array) -> tuple[float, float]:
         distance = np.abs(values - (centre := _median(values, weights)))
         apart = distance > 1e-9 * np.abs(values)
-        if weights[apart].sum() < weights.sum() / 2 and apart.any():
+        if weights[apart].sum() <= weights.sum() / 2 and apart.any():
             distance, weights = distance[apart], weights[apart]
         return centre, 1.4826 * _median(distance, weights)

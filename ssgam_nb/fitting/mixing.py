@@ -4,22 +4,83 @@
 __all__ = ['measure']
 
 # %% ../../nbs/api/fitting/mixing.ipynb #08dfbddf
-from typing import Any
+from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from ..arrays import Array
 
-# %% ../../nbs/api/fitting/mixing.ipynb #f2119794
-def measure(statistic: str, series: Array, **options: Any) -> Array:
-    """arviz-stats' "rhat", "ess" or "mcse" for series of shape (chain, draw, k). NaN if flat or too short."""
-    from arviz_stats.base import array_stats  # slow to import
+# %% ../../nbs/api/fitting/mixing.ipynb #62d53aa0
+def _halves(series: Array) -> Array:
+    half = series.shape[2] // 2
+    return np.concatenate([series[:, :, :half], series[:, :, -half:]], axis=1)
 
+
+def _normal_scores(series: Array) -> Array:
+    """Each draw replaced by the normal quantile of its rank, so that heavy tails do no harm."""
+    ranks = pd.DataFrame(series.reshape(len(series), -1).T).rank().to_numpy().T
+    return np.asarray(ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(series.shape))
+
+
+def _variances(series: Array) -> tuple[Array, Array]:
+    """The variance within chains, and an estimate of the posterior's that includes the spread between them."""
+    within = series.var(axis=2, ddof=1).mean(axis=1)
+    return within, within * (1 - 1 / series.shape[2]) + series.mean(axis=2).var(axis=1, ddof=1)
+
+
+def _r_hat(series: Array) -> Array:
+    within, total = _variances(series)
+    return np.asarray(np.sqrt(total / within))
+
+
+def _rank_r_hat(series: Array) -> Array:
+    """The worse of two comparisons between chains: of their locations, and of their spreads."""
+    folded = np.abs(series - np.median(series, axis=(1, 2), keepdims=True))
+    return np.asarray(np.fmax(_r_hat(_normal_scores(series)), _r_hat(_normal_scores(folded))))
+
+# %% ../../nbs/api/fitting/mixing.ipynb #1ac28c4a
+def _ess(series: Array) -> Array:
+    (count, chains, draws), (within, total) = series.shape, _variances(series)
+    power = np.abs(np.fft.rfft(series - series.mean(axis=2, keepdims=True), 2 * draws)) ** 2
+    covariances = np.fft.irfft(power.mean(axis=1))[:, : max((draws - 1) // 2, 1) * 2] / draws
+    rho = 1 - (within[:, None] - covariances) / total[:, None]
+    rho[:, 0] = 1
+    pairs = rho[:, ::2] + rho[:, 1::2]
+    counted = np.cumprod(pairs[:, :-1] > 0, axis=1)
+    stop = np.arange(count), counted.sum(axis=1)
+    last = np.where(pairs[stop] < 0, np.maximum(rho[:, ::2][stop], 0), rho[:, ::2][stop])
+    tau = 2 * (np.minimum.accumulate(pairs[:, :-1], axis=1) * counted).sum(axis=1) - 1 + last
+    return np.asarray(chains * draws / np.maximum(tau, 1 / np.log10(chains * draws)))
+
+
+def _tail_ess(series: Array) -> Array:
+    below = [_halves(1.0 * (series <= end)) for end in np.quantile(series, [0.05, 0.95], axis=(1, 2), keepdims=True)]
+    sizes = [np.where(np.ptp(each, axis=(1, 2)), _ess(each), each[0].size) for each in below]
+    return np.asarray(np.minimum(*sizes))
+
+# %% ../../nbs/api/fitting/mixing.ipynb #30276302
+_STATISTICS: dict[str, Callable[[Array], Array]] = {
+    "r_hat": lambda series: _rank_r_hat(_halves(series)),
+    "r_hat_mean": lambda series: _r_hat(_halves(series)),
+    "ess_mean": lambda series: _ess(_halves(series)),
+    "ess_bulk": lambda series: _ess(_normal_scores(_halves(series))),
+    "ess_tail": _tail_ess,
+    "mcse": lambda series: series.std(axis=(1, 2), ddof=1) / np.sqrt(_ess(_halves(series))),
+}
+
+
+def measure(
+    statistic: Literal["r_hat", "r_hat_mean", "ess_mean", "ess_bulk", "ess_tail", "mcse"], series: Array
+) -> Array:
+    """A statistic for series of shape (chain, draw, k). It is NaN for one that is flat or too short."""
     found = np.full(series.shape[2], np.nan)
     moving = np.ptp(series, axis=(0, 1)) > 1e-12 * np.abs(series).max(axis=(0, 1))
     if series.shape[1] >= 8 and moving.any():
-        if statistic == "rhat" and len(series) == 1:  # compare the halves of a lone chain
+        if statistic.startswith("r_hat") and len(series) == 1:  # compare the halves of a lone chain
             series = series[0, : series.shape[1] // 2 * 2].reshape(2, -1, series.shape[2])
         with np.errstate(all="ignore"):
-            found[moving] = getattr(array_stats, statistic)(np.moveaxis(series[:, :, moving], 2, 0), **options)
+            found[moving] = _STATISTICS[statistic](np.moveaxis(series, 2, 0)[moving].astype(float))
     return found

@@ -30,7 +30,7 @@ class Settings:
     weights: str | None = None
     chains: int = 4
     draws: int = 1000
-    warmup: int = 500
+    warmup: int = 300
     thin: int | str = "auto"
     seed: int = field(default_factory=fresh_seed)
     sampler: str = "collapsed"

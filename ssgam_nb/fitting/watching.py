@@ -66,8 +66,8 @@ def _glance(
     doubtful = np.argsort(-p_slab.mean(axis=1).std(axis=0))[:4]
     series = np.dstack([deviance[:, -draws:], w[:, -draws:], p_slab[:, :, doubtful]])
     r_hat, ess = (
-        pd.Series(measure("rhat", series, method="split")).max(),
-        pd.Series(measure("ess", series, method="mean")).min(),
+        pd.Series(measure("r_hat_mean", series)).max(),
+        pd.Series(measure("ess_mean", series)).min(),
     )
     return Glance(
         sweeps,

@@ -8,6 +8,7 @@ import secrets
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, wait
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -31,11 +32,14 @@ class Task(NamedTuple):
     run: Run
     start: Checkpoint
     sweeps: int
+    alone: bool
 
 
-def _work(ticket: str, problem: Problem, how: tuple[Prior, str, int, int], start: Checkpoint, sweeps: int) -> Outcome:
+def _work(
+    ticket: str, problem: Problem, how: tuple[Prior, str, int, int], start: Checkpoint, sweeps: int, alone: bool
+) -> Outcome:
     prior, sampler, warmup, thin = how
-    with one_core():  # the executor's other workers have the rest
+    with nullcontext() if alone else one_core():  # other tasks have the other cores
         return Chains(replace(problem, prior=prior), sampler, warmup).advance(start, sweeps, thin)
 
 
@@ -55,7 +59,7 @@ class Courier:
                 (self._sent[design],) = self._scatter([problem], broadcast=True, hash=False, timeout=PATIENCE)
             problem = self._sent[design]
         how = run.problem.prior, settings.sampler, settings.warmup, run.thin
-        return self._executor.submit(_work, secrets.token_hex(8), problem, how, task.start, task.sweeps)
+        return self._executor.submit(_work, secrets.token_hex(8), problem, how, task.start, task.sweeps, task.alone)
 
 # %% ../../nbs/api/fitting/workers.ipynb #4b35caec
 PATIENCE = 60.0  # seconds of silence allowed, on top of ten times what the tasks would take here
@@ -95,7 +99,8 @@ def _remote_chunks(runs: Sequence[Run], executor: Executor) -> Iterator[None]:
     per_sweep = (time.perf_counter() - began) / 2  # for all the groups of one run
     sweeps = max(runs[0].total // 2 + 1, int(3 * len(runs[0].groups) / per_sweep), 1)
     while active := [run for run in runs if run.done < run.total]:
-        tasks = [Task(run, start, min(sweeps, run.total - run.done)) for run in active for start in run.checkpoints]
+        starts = [(run, start) for run in active for start in run.checkpoints]
+        tasks = [Task(run, start, min(sweeps, run.total - run.done), len(starts) == 1) for run, start in starts]
         outcomes = _spread(courier, tasks, PATIENCE + 10 * per_sweep * len(active) * max(task.sweeps for task in tasks))
         if isinstance(outcomes, str):
             warn(
@@ -126,6 +131,6 @@ def complete(runs: Sequence[Run], executor: Executor | None = None, progress: bo
             for _ in source:
                 if (total := sum(run.total for run in runs) - before) != bar.total:
                     reason = next((run.reason for run in runs if run.reason and run.done < run.total), "")
-                    bar.reset(total)
+                    bar.total = total
                     bar.set_description(f"Going on, since {reason}")
                 bar.update(sum(run.done for run in runs) - before - bar.n)

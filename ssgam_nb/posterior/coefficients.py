@@ -5,7 +5,7 @@ __all__ = ['coefficients']
 
 # %% ../../nbs/api/posterior/coefficients.ipynb #6e6c3c05
 from functools import reduce
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -40,11 +40,14 @@ def coefficients(results: Results, interval: float) -> pd.DataFrame:
     """The mean, standard deviation and interval of the intercept and of each `u`, `lin` and `fct` effect."""
     design, beta = results.design, results.flat("beta")
     constant = beta[:, 0].copy() if design.formula.intercept else np.zeros(len(beta))
-    names, draws = [], []
+    names: list[str] = []
+    draws = []
     for index, (block, span) in enumerate(zip(design.blocks, design.spans, strict=True)):
         if index not in results.target.baseline and (found := _natural(block)):
-            names += found[0]
-            draws.append(found[1] @ beta[:, span].T)
+            known = design.has_rows(index)  # nothing is known of a cell without rows
+            known = known if known is not None and len(known) == len(found[0]) else np.ones(len(found[0]), dtype=bool)
+            names += compress(found[0], known)
+            draws.append(found[1][known] @ beta[:, span].T)
         if own := block.basis.natural():
             constant += beta[:, span] @ (own[1][0] @ block.transform - block.centre)
         elif isinstance(block.basis, Groups):

@@ -73,7 +73,10 @@ class CorrectedKernel(Kernel):
             state, look = slide(rng, prior, layout, state), None
         else:
             gap = Gap(self._standin, state.parameters, len(state.w))
-            look = (self._bold if bold else self._careful)(rng, gap, state, tuning, count, trusting)
+            if bold:
+                look = self._bold(rng, gap, state, tuning, count, trusting)
+            else:
+                look = self._careful(rng, gap, state, tuning, count, trusting, self._few_rows and index >= warmup)
             given, rates = look.given, {"terms": look.groups.mean(axis=0)}
             for parameter in problem.family.parameters:
                 given, rates[parameter.name] = parameter.update(
@@ -88,7 +91,8 @@ class CorrectedKernel(Kernel):
             if look:
                 tuning = adapt_steps(problem, tuning, index / warmup, look.leaps, rates)
                 tuning = add_to_window(problem, tuning, index, warmup, given, look.groups.mean(axis=1))
-            tuning = self._standin.tangles.adapt(close_window(problem, tuning, index, warmup), index, warmup, p_slab)
+            tuning = close_window(problem, tuning, index, warmup)
+            tuning = self._standin.tangles.adapt(tuning, index, warmup, p_slab, passes=1 + self._few_rows)
         if self._misfit is None or self._misfit[0] is not state.beta:
             self._misfit = state.beta, -2 * self._given(state.beta, state.parameters).log_likelihood
         names = ["terms", *(parameter.name for parameter in problem.family.parameters)]
@@ -115,7 +119,7 @@ class CorrectedKernel(Kernel):
         return Look(proposal.or_else(accept, state), given, chance[None], {})
 
     def _careful(
-        self, rng: np.random.Generator, gap: Gap, state: State, tuning: Tuning, count: int, trusting: bool
+        self, rng: np.random.Generator, gap: Gap, state: State, tuning: Tuning, count: int, trusting: bool, twice: bool
     ) -> Look:
         problem, layout, standin = self._problem, self._problem.layout, gap.standin
         groups, rotate = [range(*ends) for ends in pairwise(tuning["edges"].tolist())], standin.curvature.rotate
@@ -139,7 +143,7 @@ class CorrectedKernel(Kernel):
         if tangle := standin.tangles.choose(rng, tuning, count, most=max(6 // len(groups), 3)):
             state, position, signs = self._integrate(rng, gap, tangle, state, position, signs)
         state, position, rates = self._collapse(rng, gap, groups, state, position, signs, trusting)
-        if self._few_rows:  # they are so cheap to read that a second pass pays
+        if twice:
             state, _ = update_hierarchy(rng, problem.prior, layout, self._heredity, state)
             signs = rotate(draw_signs(rng, layout, state.beta / layout.spread(state.alpha)))
             state, position, rates = self._collapse(rng, gap, groups, state, position, signs, trusting)

@@ -15,17 +15,17 @@ from .curvature import Curvature
 from .heredity import Heredity
 from .kernel import Tuning
 
-# %% ../../nbs/api/sampler/tangles.ipynb #2f79027d
+# %% ../../nbs/api/sampler/tangles.ipynb #af398e41
 NEAR_COPY, RIVAL = 0.8, 0.3  # overlaps
 SOME_OVERLAP = 0.25  # summed over the other terms
 MOST_NEIGHBOURS = 130  # columns in one move
 MOVE_EVERY = 2  # looks at the data
 MOST_VISITS = 6  # terms in one move, on average
-# The variance of a term's mean probability, times the number of sweeps. At 0.9, the default draws give an error of 0.015.
+# The variance of a term's mean probability, times the sweeps. At 0.9, the default draws give an error of 0.015.
 WORTH_STARTING = 1.1  # the first term pays for the whole move, so it must be one that would prolong the run
 GOOD, BAD = 0.1, 0.7  # in between, a term joins if its draws are worth under a quarter of independent ones
 
-
+# %% ../../nbs/api/sampler/tangles.ipynb #2d29a7bb
 class Swap(NamedTuple):
     """Two rival terms, their columns, and the matrix that exchanges their rotated signs."""
 
@@ -54,7 +54,7 @@ def make_swap(curvature: Curvature, terms: list[int]) -> Swap:
     exchange[matched, first + matched] = exchange[first + matched, matched] = np.copysign(1, cross[matched, matched])
     return Swap(terms, columns, rotation.T @ exchange @ rotation)
 
-
+# %% ../../nbs/api/sampler/tangles.ipynb #d2ff384d
 class Tangles:
     """The overlaps of a model's terms, and the choice of terms for each move."""
 
@@ -63,7 +63,7 @@ class Tangles:
         self._overlap, narrow = curvature.overlap(), curvature.layout.narrow  # (narrow terms, all terms)
         sized = ~self._layout.flat[:narrow]
         self._tangled = sized & (self._overlap.sum(axis=1) > SOME_OVERLAP)
-        self._first_rates = 0.5 * (sized & (self._overlap.max(axis=1, initial=0) > NEAR_COPY))
+        self._first_rates = 0.5 * (sized & (self._overlap[:, :narrow].max(axis=1, initial=0) > NEAR_COPY))
         free = self._layout.selected[:narrow] & ~np.isin(np.arange(narrow), heredity.linked)
         self._pairs = np.argwhere(np.triu(self._overlap[:, :narrow] > RIVAL) & free & free[:, None])
         self._swaps: dict[int, Swap] = {}
@@ -90,8 +90,11 @@ class Tangles:
             self._swaps[pair] = make_swap(self._curvature, self._pairs[pair].tolist())
         return self._swaps[pair]
 
-    def adapt(self, tuning: Tuning, index: int, warmup: int, p_slab: Array) -> Tuning:
-        """Add a warm-up sweep to its batch. At the end of each stage, set how often each term is visited."""
+    def adapt(self, tuning: Tuning, index: int, warmup: int, p_slab: Array, passes: int = 1) -> Tuning:
+        """Add a warm-up sweep to its batch. At the end of each stage, set how often each term is visited.
+
+        `passes` is how many of these sweeps a later one will be worth.
+        """
         start, length = warmup // 10, 3 * warmup // 50
         if not self._tangled.any() or length < 3 or not 0 <= (place := index - start) < 15 * length:
             return tuning
@@ -101,7 +104,7 @@ class Tangles:
         if (place + 1) % (5 * length) == 0:
             means, squares = tuning.pop("batches")[..., : self._layout.narrow].swapaxes(0, 1)
             spread = squares.mean(axis=(0, 1)) - means.mean(axis=(0, 1)) ** 2
-            variance = length * means.var(axis=(0, 1)) * self._tangled
+            variance = length * means.var(axis=(0, 1)) * self._tangled / passes
             rates = tuning.get("visits", self._first_rates)
             excess = variance / np.clip(4 * spread, GOOD, BAD) * (rates.any() or variance.max() > WORTH_STARTING)
             rates = np.minimum(np.where(excess > 1, np.maximum(rates, 0.25) * excess, rates), 1)

@@ -26,7 +26,10 @@ class Summary:
     def __repr__(self) -> str:
         lines = [self._title, ""]
         wrap = partial(textwrap.fill, width=110, break_long_words=False, break_on_hyphens=False)
-        lines += [wrap(note, initial_indent="! ", subsequent_indent="  ") + "\n" for note in self._notes]
+        for note in self._notes:
+            message, joint, code = note.partition(" Try: ")  # the code stays on one line, to be pasted
+            lines.append(wrap(message, initial_indent="! ", subsequent_indent="  "))
+            lines.append(f" {joint}{code}\n" if code else "")
         for name, text in self._facts.items():
             lines.append(
                 textwrap.fill(

@@ -48,7 +48,8 @@ def _facts(results: Results) -> dict[str, str]:
     facts["Negligible"] = f"an effect whose standard deviation over the rows is under {least:.3g}, {where}"
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
-        f"{settings.chains} chains of {settings.draws:,} draws after a warm-up of {settings.warmup:,}; "
+        f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws "
+        f"after a warm-up of {settings.warmup:,}; "
         f"thinning {results.thin}; seed {settings.seed}; {sampler}"
     )
     if rates := [

@@ -32,6 +32,7 @@ first = time.perf_counter() - loaded
 print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - began, "first didactic fit": first}))
 """
 SMALL = ["didactic", "pima", "nc"]
+ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
 LARGE = [
     "oscillating",
     "gaussian-8000",
@@ -40,6 +41,7 @@ LARGE = [
     "binomial-50000",
     "poisson-5000",
     "poisson-50000",
+    "negative_binomial-50000",
     "wide",
     "groups",
 ]
@@ -55,6 +57,9 @@ def cases():
             yield f"{name}, JAGS", 1, "jags", ("rivals", "jags", name)
         if name != "wide":  # mgcv refuses more coefficients than rows
             yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
+    yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
+    yield "families", 3, None, ("speed", "families", "1000")
+    yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield from ((f"predict, {family}", 3, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
     yield "executor", 3, None, ("speed", "spread", "2")

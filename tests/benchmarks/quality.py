@@ -7,6 +7,8 @@ import pandas as pd
 from scipy import stats
 
 import ssgam_nb as ss
+from ssgam_nb.families.registry import FAMILIES
+from tests import faults
 from tests.benchmarks.rivals import run_mgcv, smooths
 from tests.benchmarks.work import TRUE_COLUMNS, simulate
 from tests.support import rmse
@@ -48,4 +50,29 @@ def quality(family, seed):
         tool + name: f"{values.mean():.3f} ± {values.sem():.3f}"
         for tool, table in tables.items()
         for name, values in table.items()
+    }
+
+
+def failed_checks(formula, data, options, seed):
+    table = ss.fit(formula, data, draws=100, warmup=100, thin=1, seed=seed, progress=False, **options).checks()
+    return set(table.index[~table["ok"]]) - {"convergence"}
+
+
+def power(_, seed):
+    """How often each planted fault is found by its check, in 20 data sets."""
+    return {
+        name: sum(check in failed_checks(*make(np.random.default_rng(k)), seed) for k in range(20))
+        for name, (check, make) in faults.FAULTS.items()
+    }
+
+
+def false_alarms(_, seed):
+    """How often any check fails when the model is right, in 40 data sets of 60 to 1,200 rows."""
+    sizes = list(enumerate([60, 150, 400, 1200] * 10))
+    return {
+        family: sum(
+            bool(failed_checks(*faults.sound(family, np.random.default_rng(k), rows=rows)[:3], seed))
+            for k, rows in sizes
+        )
+        for family in FAMILIES
     }

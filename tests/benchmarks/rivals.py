@@ -88,7 +88,7 @@ def mgcv(name, seed):
         seconds, link, _ = run_mgcv(
             right,
             data,
-            options.get("family", "gaussian"),
+            options.get("family", "gaussian").replace("negative_binomial", "nb()"),
             formula.split()[0],
             options.get("context", {}).get("nb"),
             select=name != "oscillating",  # with k = 30, selecting too takes mgcv past the time limit

@@ -1,10 +1,13 @@
 """Timed work. Each function runs in a process of its own, and returns its figures."""
 
 import time
+from functools import partial
 
 import numpy as np
 
 import ssgam_nb as ss
+from ssgam_nb.checks.review import Review
+from ssgam_nb.families.registry import FAMILIES
 from ssgam_nb.fitting.run import Run
 from tests.benchmarks.work import TRUE_TERMS, model, simulate, worst_ess
 from tests.support import quick, rmse
@@ -26,6 +29,7 @@ def fit(name, seed, sampler="collapsed"):
     fitted, seconds = timed(lambda: ss.fit(formula, data, seed=seed, sampler=sampler, progress=False, **options))
     ess = worst_ess(fitted.posterior["p_slab"].to_numpy())
     figures = {"seconds": seconds, "ESS": ess, "ESS/s": ess / seconds}
+    figures["least bulk ESS"] = fitted.diagnostics()["ess_bulk"].min()
     if name == "oscillating":
         refined, more = timed(fitted.refine)
         return {"seconds": seconds + more, "RMSE": rmse(refined.predict()["mean"], data["eta"])}
@@ -40,6 +44,18 @@ def fit(name, seed, sampler="collapsed"):
     return figures
 
 
+def families(rows, seed):
+    """Each family's time over Poisson's, and the checks' time over that of the rest of the fit."""
+    warm_up()
+    seconds, shares = {}, {}
+    for family in FAMILIES:
+        formula, data, options = model(f"{family}-{rows}")
+        fitted, seconds[family] = timed(partial(ss.fit, formula, data, seed=seed, progress=False, **options))
+        checking = timed(lambda results=fitted._results: Review(results).model)[1]
+        shares[f"checks of {family}"] = checking / (seconds[family] - checking)
+    return {family: each / seconds["poisson"] for family, each in seconds.items()} | shares
+
+
 def predict(family, seed):
     fitted = ss.fit("y ~ .", simulate(2000, family=family)[0], family=family, seed=seed, progress=False)
     rows = simulate(100_000)[0] * 0.99
@@ -49,20 +65,16 @@ def predict(family, seed):
 
 
 def spread(workers, seed):
-    """Eight chains on a pool that is already running, against the same in this process."""
+    """Eight chains of 500 draws on a pool that is already running, against the same here, and against the default."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    formula, data, options = model("poisson-5000")
+    formula, data, options = model("poisson-50000")
+    work = partial(ss.fit, formula, data, seed=seed, progress=False, **options)
     with ProcessPoolExecutor(int(workers), multiprocessing.get_context("spawn")) as pool:
         quick(formula, data, chains=8, executor=pool, **options)
-        there, here = (
-            timed(
-                lambda each=each: ss.fit(formula, data, chains=8, seed=seed, progress=False, executor=each, **options)
-            )[1]
-            for each in (pool, None)
-        )
-    return {"seconds": there, "in one process": here, "speed-up": here / there}
+        there, here = (timed(partial(work, chains=8, draws=500, executor=each))[1] for each in (pool, None))
+    return {"seconds": there, "in one process": here, "the default": timed(work)[1]}
 
 
 def refuse(what, seed):
