@@ -72,9 +72,9 @@ def test_large_data_do_not_fail_for_small_faults():
 def test_one_wild_row_is_found_in_large_data():
     x, y = np.random.default_rng(1).normal(size=(2, 200_000))
     x[123_456] = y[123_456] = 9999
-    assert (
-        fit("y ~ lin(x)", {"x": x, "y": y}, **SHORT).checks().loc["influential rows", "fix"] == "fit.without([123456])"
-    )
+    with pytest.warns(ss.DataWarning, match="x is 9999 in row 123456"):
+        fitted = fit("y ~ lin(x)", {"x": x, "y": y}, **SHORT)
+    assert fitted.checks().loc["influential rows", "fix"] == "fit.without([123456])"
 
 
 def test_rows_without_usable_labels_are_named_by_position(tmp_path):

@@ -96,7 +96,7 @@ class Tangles:
         `passes` is how many of these sweeps a later one will be worth.
         """
         start, length = warmup // 10, 3 * warmup // 50
-        if not self._tangled.any() or length < 3 or not 0 <= (place := index - start) < 15 * length:
+        if length < 3 or not 0 <= (place := index - start) < 15 * length:
             return tuning
         batches = tuning["batches"].copy() if place % (5 * length) else np.zeros((5, 2, *p_slab.shape))
         batches[place // length % 5] += np.array([p_slab, p_slab**2]) / length
@@ -106,7 +106,9 @@ class Tangles:
             spread = squares.mean(axis=(0, 1)) - means.mean(axis=(0, 1)) ** 2
             variance = length * means.var(axis=(0, 1)) * self._tangled / passes
             rates = tuning.get("visits", self._first_rates)
-            excess = variance / np.clip(4 * spread, GOOD, BAD) * (rates.any() or variance.max() > WORTH_STARTING)
+            excess = (
+                variance / np.clip(4 * spread, GOOD, BAD) * (rates.any() or variance.max(initial=0) > WORTH_STARTING)
+            )
             rates = np.minimum(np.where(excess > 1, np.maximum(rates, 0.25) * excess, rates), 1)
             tuning["visits"] = rates * min(1, MOST_VISITS / max(rates.sum(), 1e-9))
         return tuning

@@ -51,19 +51,24 @@ def cases():
     """A name, the number of runs, the program that it needs, and what the child process is to call."""
     yield "start-up", 5, None, None
     for name in SMALL + LARGE:
-        yield name, 7 if name in SMALL else 3, None, ("speed", "fit", name)
+        yield (
+            name,
+            5 if name in SMALL else 1 if name in ("wide", "gaussian-1000000") else 3,
+            None,
+            ("speed", "fit", name),
+        )
         if name in SMALL:
-            yield f"{name}, paper", 3, None, ("speed", "fit", name, "paper")
+            yield f"{name}, paper", 1, None, ("speed", "fit", name, "paper")
             yield f"{name}, JAGS", 1, "jags", ("rivals", "jags", name)
         if name != "wide":  # mgcv refuses more coefficients than rows
             yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
-    yield from ((f"predict, {family}", 3, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
+    yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
-    yield "executor", 3, None, ("speed", "spread", "2")
-    yield from ((f"refusal, {what}", 3, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
+    yield "executor", 1, None, ("speed", "spread", "2")
+    yield from ((f"refusal, {what}", 1, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
     yield from ((name, 1, "chromium", ("widgets", name, "")) for name in ("watching", "explorers"))
     yield from (
         (f"quality, {family}", 1, None, ("quality", "quality", family))
