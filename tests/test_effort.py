@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
+from ssgam_nb.cli import main
 from ssgam_nb.fitting.run import MOST_THINNING, Run
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
@@ -55,3 +56,17 @@ def test_stopping_just_after_a_doubling_keeps_the_draws_so_far():
 def test_a_bad_thin_is_refused(thin):
     with pytest.raises(ss.InputError, match="thin"):
         fit(FORMULA, twins(), thin=thin)
+
+
+def test_the_monitor_says_why_it_goes_on():
+    said, options = [], {"sampler": "paper", "seed": 1} | SHORT
+    watching = ss.monitor(FORMULA, twins(3000), **options)
+    watching._status.observe(lambda change: said.append(change["new"]), "value")
+    assert watching.wait()._results.thin == MOST_THINNING
+    assert any("going on because lin(" in status for status in said)
+
+
+def test_the_command_line_takes_a_thinning(capsys, tmp_path):
+    twins().to_csv(path := tmp_path / "twins.csv", index=False)
+    assert main(["fit", str(path), FORMULA, "--seed", "1", "--draws", "200", "--thin", "3"]) == 0
+    assert "thinning 3;" in capsys.readouterr().out
