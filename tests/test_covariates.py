@@ -311,3 +311,11 @@ def test_a_value_between_levels_is_a_guess_if_either_cell_is_empty():
     assert widths[1] > 2 * widths[0]
     listed = fitted.coefficients().index
     assert sum(":" in name for name in listed) == 8
+
+
+def test_a_surface_names_the_column_whose_far_value_is_off_its_axis():
+    data = pd.DataFrame(np.random.default_rng(1).uniform(size=(300, 3)), columns=["income", "age", "y"])
+    data.loc[0, "income"] = 9999
+    with pytest.warns(ss.DataWarning, match="income is 9999"):
+        fitted = quick("y ~ srf(income, age)", data)
+    assert "Off the axis of income: 1 row" in fitted.plot().to_json()

@@ -89,8 +89,10 @@ def _odd_values(formula: Formula, columns: Columns, rows: pd.DataFrame) -> list[
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
         if kind_of(values := variable(rows)) == "label":
             continue
-        if is_crowded(x := as_numbers(values)) or _lone_codes(x).any():
-            low, high = bulk_range(usual) if is_crowded(usual := x[~_lone_codes(x)]) else (usual.min(), usual.max())
+        x = as_numbers(values)
+        usual = x[~_lone_codes(x)]
+        if (crowded := is_crowded(usual)) or len(usual) < len(x):
+            low, high = bulk_range(usual) if crowded else (usual.min(), usual.max())
             if (far := (x < low) | (x > high)).any():
                 ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
                 where = f"row {rows.index[far][0]}" if far.sum() == 1 else f"{far.sum():,} rows"

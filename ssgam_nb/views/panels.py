@@ -110,7 +110,7 @@ def _in_view(rows: pd.DataFrame, fields: dict[str, str], views: dict[str, View])
         x = as_numbers(column := rows[fields[name]])
         if count := int((off := (x < view.low) | (x > view.high)).sum()):
             farthest = label_in_brief(column.iloc[np.argmax(np.abs(x - np.median(x)) * off)])
-            axis = f"axis of {name}" if len(views) > 1 else "axis"
+            axis = f"axis of {fields[name]}" if len(views) > 1 else "axis"
             notes.append(f"Off the {axis}: {count:,} row{'s' * (count > 1)}, out to {farthest}")
             visible &= ~off
     return np.flatnonzero(visible), notes
