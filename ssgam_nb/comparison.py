@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # %% ../nbs/api/comparison.ipynb #07dd152d
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Compare fits of the same response by how well they would predict new rows.
+    """Compare fits of one response, or of transforms of it, by how well they would predict new rows.
 
     Args:
         fits: the fits by name, as in `{"additive": a, "interaction": b}`.

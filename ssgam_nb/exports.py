@@ -13,19 +13,20 @@ import pandas as pd
 from .arrays import BAND
 from .charts.style import AnyChart, arrange
 from .model import Fit, analysis_of
-from .posterior.contrasts import ROWS_FOR_TEXT, contrast_scales, contrasts
+from .posterior.contrasts import contrast_scales
 from .posterior.verdicts import MATTERS
 from .views.captioned import Explanation, captioned
 from .views.diagnostic_plots import survival_charts
 from .views.effect_plots import PlotOptions, choose_effects, effect_charts
 from .views.rendering import percent
+from .views.variable_tables import listed_values, quoted
 
 # %% ../nbs/api/exports.ipynb #8566514c
 def _all_contrasts(fit: Fit, interval: float) -> pd.DataFrame:
     pieces, assessment = [], analysis_of(fit).assessment
-    for name in [name for name in assessment.ranking.index if not assessment.variables[name].grouping][:100]:
+    for name in [name for name in assessment.table.index if not assessment.variables[name].grouping][:100]:
         for scale in contrast_scales(analysis_of(fit).results):
-            table = contrasts(analysis_of(fit).results, name, None, None, scale, interval, ROWS_FOR_TEXT)
+            table = quoted(assessment, name, scale, interval, values=listed_values(assessment, name))
             if not table.attrs["absurd"]:
                 pieces += [(name, pair, table.attrs["scale"], *band) for pair, *band in table.itertuples()]
     note = f"lower and upper bound the {percent(interval)} interval."

@@ -109,9 +109,13 @@ class Fit:
         """Which variables matter: one row for each column of the data that the model uses, most important first.
 
         `verdict` is "linear", "curved", "differs" (factors, groups, maps), "interacts" (only through interactions),
-        "small" (clearly not zero, but under the negligible size), "unclear" or "negligible". `probability` is that any
-        of its terms matters; `curve` and `interaction` are the same for those terms alone, or NaN if it has none.
-        `size` is how far the mean response moves over its levels, or from its 10th to its 90th percentile.
+        "small" (clearly not zero, but under the negligible size), "unclear", "no sign" (no support, but an effect that
+        matters is not ruled out) or "negligible" (it is). `probability` is that any of its terms matters; `curve` and
+        `interaction` are the same for those terms alone, or NaN if it has none.
+
+        `size` is how far the mean response moves between the two values named in `comparison`: a number's 10th and
+        90th percentiles, or the points or levels that differ most. Levels with very few rows are left aside, and if
+        that leaves none to compare it is NaN. `at_most` is an upper bound on the size that owes nothing to shrinkage.
         `importance` is its share of the fitted variation. `always` marks a variable that was kept in the model, so
         that its probability is 1 whatever the data say; its verdict still comes from them.
         """
@@ -142,15 +146,18 @@ class Fit:
         """How the response differs between values of a variable: the `mean`, `lower` and `upper` against the first.
 
         Every row of the data is given each value in turn, and the differences are averaged, draw by draw. So
-        interactions are included. The table says beneath itself what it measures, as does `attrs["scale"]`.
+        interactions are included. A row counts by its trials, an offset moves with its column, and nested factors move
+        together. The table says beneath itself what it measures, as does `attrs["scale"]`.
 
         Args:
             name: a column of the data.
             values: those to compare, with the reference first. By default, all levels, or a number's quartiles.
-            by: another column. Gives the contrasts within each of its levels, or at each of its quartiles.
+            by: another column. Gives the contrasts within each of its levels, or at each of its quartiles. It
+                may be the time of a survival model.
             scale: "response" for a difference in the mean response, "link" for one in the predictor, or "ratio" for
                 the odds, rate or hazard ratio, whose `mean` is geometric. The mean response of a survival model is the
-                restricted mean survival time, and that of an ordinal one is the mean category.
+                restricted mean survival time, and that of an ordinal one is the mean category. For a transformed
+                response, "original" gives the difference in its own units.
             interval: the probability between `lower` and `upper`.
 
         Examples:
@@ -256,7 +263,7 @@ class Fit:
 
         The checks are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
-        (among `u` terms), "missed curves" and "small bases".
+        (among `u` terms), "missed curves", "small bases" and "overlap" (of a treatment's groups).
 
         Examples:
             >>> import ssgam_nb as ss
@@ -293,7 +300,8 @@ class Fit:
         Args:
             new_data: rows with the model's covariates and offsets; by default the training rows. A row with a
                 missing value gets a missing prediction.
-            kind: "response" (a probability for binomial data) or "link".
+            kind: "response" (a probability for binomial data), "link", or "original" for the mean of y itself in a
+                model of its logarithm or square root.
             interval: the probability between `lower` and `upper`. It is for the mean, not for a new observation.
 
         Examples:
@@ -307,7 +315,7 @@ class Fit:
     def predict_draws(self, new_data: Any = None, *, kind: str = "response", seed: int | None = None) -> xr.DataArray:
         """Every draw of a prediction, along `chain`, `draw` and `obs`.
 
-        `kind` is "response", "link", or "observation" for simulated responses, whose noise `seed` fixes. An ordinal
+        `kind` is as in `predict`, or "observation" for simulated responses, whose noise `seed` fixes. An ordinal
         response has probabilities along `category` too, and its simulated categories are numbered from 1. A simulated
         survival time is infinite if it lies beyond the follow-up.
 
@@ -684,6 +692,7 @@ def fit(
     progress: bool = True,
     executor: Executor | None = None,
     event: object = None,
+    treatment: str | None = None,
 ) -> Fit:
     """Fit an additive model and find which of its terms matter.
 
@@ -711,6 +720,8 @@ def fit(
         executor: a `concurrent.futures.Executor` to spread groups of four chains over. It does not change the draws.
         event: which of a "binomial" response's two labels to model the probability of. The default is the one that
             says yes, or else the later.
+        treatment: the column whose effect is the question. It is neither selected nor shrunk, the terms that go with it
+            are kept in the model, and its estimate leads the summary and the report.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
@@ -742,6 +753,7 @@ def fit(
             "sampler": sampler,
             "missing": missing,
             "event": event,
+            "treatment": treatment,
         }
     )
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)

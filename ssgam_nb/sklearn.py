@@ -99,8 +99,9 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             progress=False,
             event=event,
         )
-        probability = analysis_of(self.fit_).assessment.ranking["probability"]
-        self.feature_importances_ = probability.reindex(self._names(), fill_value=0.0).to_numpy(float, copy=True)
+        assessment = analysis_of(self.fit_).assessment
+        probability = {name: assessment.probability(each.terms) for name, each in assessment.variables.items()}
+        self.feature_importances_ = np.array([probability.get(name, 0.0) for name in self._names()])
         return self
 
     def _predict(self, X: Any) -> pd.DataFrame:

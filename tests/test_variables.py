@@ -48,7 +48,7 @@ def test_a_variables_probability_is_that_of_any_of_its_terms(heredity):
 
 def test_a_kept_variable_gets_its_verdict_from_the_data():
     table = fit("y ~ u(lin3) + u(noise2) + f + sm1", ss.datasets.didactic()).variables
-    assert table.loc["lin3", "verdict"] == "linear" and table.loc["noise2", "verdict"] in ("unclear", "negligible")
+    assert table.loc["lin3", "verdict"] == "linear" and table.loc["noise2", "verdict"] in ("unclear", "no sign")
     assert set(table.index[table["always"]]) == {"lin3", "noise2"}
 
 
@@ -108,10 +108,13 @@ def test_contrasts_and_explanations_agree_with_predictions(family):
         assert np.isclose(fitted.contrasts("x")["mean"].item(), areas[1] - areas[0], rtol=1e-3)
     else:
         change = mean_response(fitted, high) - mean_response(fitted, low)
-        assert np.allclose(fitted.contrasts("x", interval=0.9), [band(change.mean("obs"), 0.9)])
+        trials = change["obs"].copy(data=DATA["n"] if "trials" in options else np.ones(len(DATA)))
+        assert np.allclose(fitted.contrasts("x", interval=0.9), [band(change.weighted(trials).mean("obs"), 0.9)])
         by_level = fitted.contrasts("x", by="f")
-        assert np.allclose(by_level.loc["c"], [band(change.isel(obs=(DATA["f"] == "c").to_numpy()).mean("obs"))])
-        a, c = (fitted.predict_draws(DATA.assign(f=level), kind="link").mean("obs") for level in "ac")
+        assert np.allclose(
+            by_level.loc["c"], [band(change.weighted(trials * (DATA["f"] == "c").to_numpy()).mean("obs"))]
+        )
+        a, c = (fitted.predict_draws(DATA.assign(f=level), kind="link").weighted(trials).mean("obs") for level in "ac")
         assert np.allclose(fitted.contrasts("f", scale="link").loc["c vs a"], band(c - a))
         if family not in ("gaussian", "student_t"):
             assert np.allclose(fitted.contrasts("f", values=["c", "a"], scale="ratio"), np.exp([band(a - c)]))

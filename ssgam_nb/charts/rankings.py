@@ -145,13 +145,13 @@ def side_by_side_chart(probabilities: pd.DataFrame, title: str, what: str = "inc
 
 # %% ../../nbs/api/charts/rankings.ipynb #7b2e6fef
 MOST_VARIABLES = 60
-_COLOURS = {"small": PALETTE[5], "unclear": GREY, "negligible": "#c4c7cc"}  # and blue for those that matter
+_COLOURS = {"small": PALETTE[5], "unclear": GREY, "no sign": "#b1b5bb", "negligible": "#c4c7cc"}  # or else blue
 
 
 def variables_chart(
     table: pd.DataFrame, title: str, notes: list[str], width: int = 260, chosen: str | None = None
 ) -> AnyChart:
-    """Bars for a table by variable of `label`, `verdict`, `probability`, and the texts `figure` and `size`."""
+    """Bars for a table of `label`, `verdict`, `probability`, and the texts `figure`, `size`, `bound`, `comparison`."""
     if not len(table):
         raise InputError("This model has only an intercept, so there are no variables to draw.")
     if len(table) > MOST_VARIABLES:
@@ -159,16 +159,19 @@ def variables_chart(
     table = table.head(MOST_VARIABLES)
     table = table.assign(
         label=table["label"].map(legible),
+        comparison=table["comparison"].map(legible),
         colour=[_COLOURS.get(verdict, BLUE) for verdict in table["verdict"]],
         ink=[QUIET if verdict in _COLOURS else BLUE for verdict in table["verdict"]],
         chosen=table.index == chosen,
     ).reset_index(drop=True)
     y = alt.Y("label:N", title=None, scale=alt.Scale(domain=list(table["label"])), axis=label_axis(labelFontSize=12))
     tips = [alt.Tooltip(f"{field}:N", title=name) for field, name in [("label", "variable"), ("figure", "probability")]]
-    base = alt.Chart(table).encode(y, tooltip=[*tips, "verdict:N", "size:N"])
+    base = alt.Chart(table).encode(
+        y, tooltip=[*tips, "verdict:N", "size:N", alt.Tooltip("bound:N", title="at most"), "comparison:N"]
+    )
     track = base.mark_bar().encode(
         x=alt.value(0),
-        x2=alt.value(alt.expr("width + 190")),
+        x2=alt.value(alt.expr("width + 240")),
         color=alt.when("datum.chosen").then(alt.value("#e69f00")).otherwise(alt.value(GREY)),
         opacity=alt.when("datum.chosen").then(alt.value(0.35)).otherwise(alt.value(0.08)),
     )
@@ -179,7 +182,8 @@ def variables_chart(
     for field, head, place, side in [
         ("figure", "", 8, "left"),
         ("verdict", "verdict", 56, "left"),
-        ("size", "size", 184, "right"),
+        ("size", "size", 170, "right"),
+        ("bound", "at most", 234, "right"),
     ]:
         style = {"align": side, "fontSize": 11}
         x = alt.value(alt.expr(f"width + {place}"))
@@ -190,6 +194,6 @@ def variables_chart(
     return alt.layer(*layers).properties(
         width=width,
         height=20 * len(table),
-        title=heading(title, notes, width + 190),
+        title=heading(title, notes, width + 240),
         view=alt.ViewBackground(stroke=None),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .findings import Finding, Remedy, failed, not_tested, passed, switch_family
 from .residuals import JITTER_SEED, Sample
+from ..design.expressions import LOG_BASES
 from ..families.base import Observations
 
 # %% ../../nbs/api/checks/distribution.ipynb #7ecc2157
@@ -93,7 +94,7 @@ def _residuals(sample: Sample) -> Array:
 def _remedy_for_shape(sample: Sample, rightward: bool) -> Remedy:
     """What to try for a lopsided or spreading response."""
     target = sample.results.target
-    y, logged = target.data.y, target.design.formula.response.text.startswith(("log(", "log1p("))
+    y, logged = target.data.y, target.design.formula.response.outermost[0] in LOG_BASES
     if len(np.unique(sample.data.y)) == 2 and np.isin(y, sample.data.y).all():
         return switch_family(sample.results, "binomial")
     if rightward and y.min() >= 0 and not target.data.offset.any() and not logged:

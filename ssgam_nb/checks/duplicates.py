@@ -10,6 +10,7 @@ from ..arrays import Array
 from .findings import Finding, failed, passed, update
 from .residuals import Sample
 from ..design.terms import is_flat
+from ..fitting.treatment import treatment_terms
 
 # %% ../../nbs/api/checks/duplicates.ipynb #d5463931
 def _unexplained(gram: Array, own: Array, others: Array) -> tuple[Array, Array]:
@@ -37,7 +38,8 @@ def check_duplicates(sample: Sample) -> Finding | None:
     gram, owner = x.T @ x, np.repeat(flat + plain, [design.dims[index] for index in flat + plain])
 
     found = []
-    for index in [*reversed(flat), *plain]:
+    treatment = treatment_terms(sample.results.target)  # is the last to be dropped
+    for index in [*sorted(flat, key=lambda index: (index in treatment, -index)), *plain]:
         others = np.isin(owner, flat) & (owner != index)
         shares, weights = _unexplained(gram, owner == index, others)
         twins = [terms[other] for other in np.unique(owner[others][weights > 0.1 * weights.max(initial=0)])]

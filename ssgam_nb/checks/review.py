@@ -18,6 +18,7 @@ from .duplicates import check_duplicates
 from .findings import Finding
 from .influence import check_influence
 from .omissions import check_curves, missing_trends
+from .overlap import check_overlap
 from .proportionality import check_hazards, check_odds
 from .residuals import Sample, take_sample
 from .separation import check_separation
@@ -48,6 +49,7 @@ CHECKS: dict[str, Check] = {
     "duplicated columns": Check(check_duplicates, 10),
     "missed curves": Check(check_curves, 30),
     "small bases": Check(check_bases, 31),
+    "overlap": Check(check_overlap, 99),
 }
 
 # %% ../../nbs/api/checks/review.ipynb #1f00800e

@@ -18,8 +18,9 @@ from ..errors import InputError, check_choice, check_number
 from ..model import Fit, analysis_of
 from ..views.diagnostic_plots import survival_charts
 from ..views.effect_plots import PlotOptions, align_titles, choose_effects, effect_charts
-from ..views.rendering import findings_html, html_block, html_table, percent
+from ..views.rendering import findings_html, html_block, html_table, lead_html, percent
 from ..views.sentences import meaning_for
+from ..views.treatment_effect import treatment_lines
 from ..views.variable_tables import contrasts_text, plot_variables
 
 # %% ../../nbs/api/dashboards/browser.ipynb #c722ca0e
@@ -103,7 +104,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         show(self._body, fit is not None)
         show(self._empty, fit is None)
         if fit is not None:
-            names = list(analysis_of(fit).assessment.ranking.index)
+            names = list(analysis_of(fit).assessment.table.index)
             labels = analysis_of(fit).results.design.term_labels
             leading = fit.inclusion["importance"].idxmax() if len(fit.inclusion) else next(iter(labels), None)
             for menu, options, first in [
@@ -224,7 +225,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def _draw_contrasts(self, fit: Fit) -> None:
         assessment, name, html = analysis_of(fit).assessment, self.variable, ""
         if name is not None and not self._by_term:
-            verdict = assessment.ranking.loc[name, "verdict"]
+            verdict = assessment.table.loc[name, "verdict"]
             html = f"<b>{escape(name)}: {verdict}.</b> {escape(meaning_for(assessment, name))}"
             if not assessment.variables[name].grouping:
                 table = contrasts_text(assessment, name, self.level.value).set_index("comparison")
@@ -239,7 +240,10 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def _draw_page(self, fit: Fit) -> None:
         page, interval, chart, html = self.page.value, self.level.value, None, ""
         if page == "Findings":
-            html = html_block(findings_html(analysis_of(fit).findings(interval)))
+            html = html_block(
+                lead_html(treatment_lines(analysis_of(fit).assessment, interval))
+                + findings_html(analysis_of(fit).findings(interval))
+            )
         elif page == "Summary":
             html = analysis_of(fit).summary(interval)._repr_html_()
         elif page == "Coefficients":

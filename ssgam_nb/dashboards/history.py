@@ -119,7 +119,7 @@ class History:
             == (own.source.origin.name, own.fit.formula.response.columns[0])
         ]
         shown = {
-            names[index][:60]: analysis_of(self.entries[index].fit).assessment.ranking["probability"]
+            names[index][:60]: analysis_of(self.entries[index].fit).assessment.table["probability"]
             for index in sorted({*alike[-5:], current})
         }
         table = pd.concat(shown, axis=1, sort=False)

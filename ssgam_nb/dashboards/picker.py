@@ -28,7 +28,7 @@ from ..errors import InputError, unknown
 from ..fitting.settings import Settings, make_settings
 from ..fitting.suggestions import Candidates, family_for
 from ..fitting.target import Request, check_request, rough_negligible_sd
-from ..views.variable_tables import figure
+from ..views.rendering import figure
 
 # %% ../../nbs/api/dashboards/picker.ipynb #80e905a2
 class ModelForm(widgets.VBox):  # type: ignore[misc]

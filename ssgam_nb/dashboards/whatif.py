@@ -24,9 +24,8 @@ from ..errors import InputError
 from ..exports import row_figures, scored
 from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
-from ..views.rendering import html_block, html_table, percent
+from ..views.rendering import figure, html_block, html_table, percent
 from ..views.sheets import as_file
-from ..views.variable_tables import figure
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #d6a55a5a
 MOST_FIELDS, MOST_LEVELS = 30, 500
@@ -136,7 +135,7 @@ class WhatIf:
         rows = target.rows
         names = dict.fromkeys(
             [
-                *analysis_of(self._fit).assessment.ranking.index[:MOST_FIELDS],
+                *analysis_of(self._fit).assessment.table.index[:MOST_FIELDS],
                 *(name for name in self._fit.formula.columns if name not in variables),
             ]
         )

@@ -198,8 +198,9 @@ def new_rows(data: Any, trained: pd.DataFrame, names: Sequence[str], levels: Col
     return _assemble(columns, frame.index)
 
 # %% ../../nbs/api/data/frames.ipynb #d30b5b9f
-def with_values(rows: pd.DataFrame, values: pd.Series) -> pd.DataFrame:
-    """One copy of the rows for each value, which takes the place of the column of its name."""
+def with_values(rows: pd.DataFrame, values: pd.Series | pd.DataFrame) -> pd.DataFrame:
+    """One copy of the rows for each value, or row of values, which takes the place of the columns of its names."""
     copies = rows.iloc[np.tile(np.arange(len(rows)), len(values))].reset_index(drop=True)
-    copies[values.name] = values.iloc[np.arange(len(values)).repeat(len(rows))].reset_index(drop=True)
+    for name, column in values.items() if isinstance(values, pd.DataFrame) else [(values.name, values)]:
+        copies[name] = column.iloc[np.arange(len(values)).repeat(len(rows))].reset_index(drop=True)
     return copies

@@ -16,11 +16,12 @@ import pandas as pd
 
 from .. import limits
 from ..arrays import Array
-from ..data.columns import as_labels, as_numbers, from_numbers, label_in_brief, label_of
+from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
 from ..data.frames import Columns, as_frame, new_rows
 from .blocks import Block
 from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns, offsets_of
+from .nesting import find_nesting
 from .plan import Plan, make_plan
 from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
 from .registry import TERM_TYPES
@@ -134,6 +135,15 @@ class Design:
         bases = [block.basis for block in self.blocks]
         parts = [[part.basis for part in basis.parts] if isinstance(basis, Product) else [basis] for basis in bases]
         return [any(map(is_exchangeable, own)) for own in parts]
+
+    @cached_property
+    def nesting(self) -> dict[str, tuple[str, ...]]:
+        """For each factor that is not also a grouping, those that it is nested in."""
+        parts = [part for term in self.formula.terms for part in term.parts if part.variables[0].is_column]
+        labels = [part for part in parts if part.kind == "u" and kind_of(self.rows[part.columns[0]]) == "label"]
+        factors = dict.fromkeys(part.columns[0] for part in parts if part.kind == "fct" or part in labels)
+        groupings = {part.columns[0] for part in parts if part.kind in ("rnd", "mrf")}
+        return find_nesting(self.rows, [name for name in factors if name not in groupings])
 
     def offset(self, rows: pd.DataFrame) -> Array:
         """The sum of the offsets in clean rows."""

@@ -5,7 +5,7 @@ __all__ = ['Plan', 'make_plan']
 
 # %% ../../nbs/api/design/plan.ipynb #15a61535
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from math import prod
 from typing import Any
@@ -18,6 +18,7 @@ from ..arrays import Array
 from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief
 from ..data.frames import Columns, column_of, complete_rows
 from ..data.identity import merged_spellings
+from .expressions import ALSO_NAMES, Expression
 from .formula import Formula, check_no_stray, expand, level_columns
 from .products import groupings_of
 from .ranks import bulk_range, is_crowded
@@ -108,6 +109,22 @@ def _odd_values(formula: Formula, columns: Columns, rows: pd.DataFrame) -> list[
     return notes
 
 # %% ../../nbs/api/design/plan.ipynb #bf61a4a3
+def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
+    """A formula's text. `lin("log2(ratio)")` means the column of that name, if the data have one."""
+    named = {name.replace(" ", ""): name for name in frame.columns if name.startswith(ALSO_NAMES)}
+
+    def settle(variable: Expression) -> Expression:
+        name = named.get(variable.text.replace(" ", ""))
+        return variable if name is None else Expression.column(name)
+
+    def settled(term: AnyTerm) -> AnyTerm:
+        if isinstance(term, Term):
+            return replace(term, variables=tuple(map(settle, term.variables)))
+        return replace(term, parts=tuple(settled(part).parts[0] for part in term.parts))
+
+    return str(Formula(settle(formula.response), map(settled, formula.terms), intercept=formula.intercept))
+
+
 def make_plan(
     formula: str | Formula,
     columns: Columns,
@@ -120,7 +137,7 @@ def make_plan(
     """Resolve a formula against data. `extra` names further columns in use, such as weights."""
     if isinstance(formula, Formula):
         context = formula.context
-        formula = str(formula)
+        formula = _as_text(formula, columns.frame)
     if not isinstance(formula, str):
         raise InputError(
             f"The formula must be text or a Formula, not {type(formula).__name__}. It comes before the data."

@@ -25,6 +25,7 @@ class Term:
     variables: tuple[Expression, ...]
     options: tuple[tuple[str, Any], ...] = ()
     always: bool = False
+    flat: bool = False  # set in a design, and never in a formula: see `fitting/treatment`
 
     @cached_property
     def label(self) -> str:
@@ -133,7 +134,7 @@ def interaction(*terms: AnyTerm | str, always: bool = False) -> Interaction:
 
 def is_flat(term: AnyTerm) -> bool:
     """Whether a term is outside the selection, with a flat prior."""
-    return all(part.kind == "u" for part in term.parts)
+    return all(part.kind == "u" or part.flat for part in term.parts)
 
 
 def offset(x: str) -> Term:

@@ -129,6 +129,10 @@ class Family(ABC):
         """What `mean` is, in words."""
         return f"{response} per unit of exposure" if has_offset and self.scale else f"mean {response}"
 
+    def unit_for(self, half_spread: float, data: Observations) -> float:
+        """The prior's automatic unit, given half the spread of what the terms under selection have to explain."""
+        return half_spread
+
     def centre_and_spread(self, values: Array, weights: Array) -> tuple[float, float]:
         """The mean and standard deviation of values on the scale of eta. The prior's unit comes from these."""
         mean = np.average(values, weights=weights)

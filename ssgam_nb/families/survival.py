@@ -16,7 +16,7 @@ class Survival(Poisson):
     """Censored times to an event, as a piecewise exponential model."""
 
     name, title, scale, response = "survival", "survival", "log hazard", "times"
-    plain = "A time until an event"
+    plain, has_unit = "A time until an event", False
     ratio, checks, wider = "hazard ratio", ("proportional hazards",), None
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:

@@ -148,10 +148,25 @@ class SurvivalResponse(ResponseModel):
         reached = max(int((spent > 0).sum()), 1)
         return pd.Series(self.intervals().midpoints[:reached], name=self.time), spent[:reached]
 
-    def mean_outcome(self) -> Outcome:
-        midpoints, spent = self._up_to(self._horizon)
-        combine = partial(restricted_mean, spent=spent)
-        return Outcome(self.mean_name, midpoints, combine, rough_rows=150, cost=6, most_copies=len(self.cuts) - 1)
+    @property
+    def times_to_compare(self) -> dict[str, pd.Series]:
+        """The quartiles of the times of the events, as round numbers."""
+        quartiles = np.quantile(self.times[self.events == 1], [0.25, 0.5, 0.75])
+        rounded = np.clip([float(f"{time:.3g}") for time in quartiles], *self.cuts[[0, -1]])
+        return {self.time: pd.Series(np.unique(rounded), name=self.time)}
+
+    def mean_outcome(self, time: float | None = None) -> Outcome:
+        midpoints, spent = self._up_to(self._horizon if time is None else time)
+        name = self.mean_name if time is None else f"restricted mean survival time (up to each {self.time})"
+        return Outcome(name, midpoints, partial(restricted_mean, spent=spent), cost=6, most_copies=len(self.cuts) - 1)
+
+    def link_outcome(self, time: float | None = None) -> Outcome:
+        """The log hazard at a time, or else averaged over the times of the events."""
+        if time is not None:
+            return Outcome(self.link_name, self._up_to(time)[0].iloc[-1:])
+        midpoints = pd.Series(self.intervals().midpoints, name=self.time)
+        shares = np.bincount(self._split[1], self.y, len(midpoints)) / self.y.sum()
+        return Outcome(self.link_name, midpoints, partial(np.matmul, shares), cost=6, most_copies=len(midpoints))
 
     def curve_time(self, row: pd.DataFrame) -> float:
         if self.time not in row.columns:

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BAND, Array, summarise
+from ..data.columns import as_numbers
 from ..data.exposure import Intervals, intervals_of_split_rows
 from ..data.frames import with_values
 from ..design.design import Design
-from ..design.expressions import Expression
+from ..design.expressions import LOG_BASES, Expression
 from ..design.formula import SPLIT_OFFSET, offsets_of
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
@@ -45,7 +46,6 @@ class Outcome:
     name: str
     copies: pd.Series | None = None  # if one row is not enough, a column's value in each copy of it
     combine: Callable[[Array], Array] = lambda means: means[..., 0, :]
-    rough_rows: int = 500  # enough for a rough average, at a bearable cost
     cost: int = 1  # of a row in time, against that of a plain mean
     most_copies: int = 1  # and in memory
 
@@ -149,9 +149,22 @@ class ResponseModel:
 
     # Means and predictions
 
-    def mean_outcome(self) -> Outcome:
-        """What contrasts and sizes are differences in."""
+    def row_weights(self, rows: pd.DataFrame) -> Array:
+        """How much each of some of `rows` counts in an average: a row of many trials stands for that many."""
+        return np.ones(len(rows)) if self.settings.trials is None else as_numbers(rows[self.settings.trials])
+
+    @property
+    def times_to_compare(self) -> dict[str, pd.Series]:
+        """Typical values of its own column of times, by the column's name, if it has one."""
+        return {}
+
+    def mean_outcome(self, time: float | None = None) -> Outcome:
+        """What contrasts and sizes are differences in. A `time` is one of `times_to_compare`."""
         return Outcome(self.mean_name)
+
+    def link_outcome(self, time: float | None = None) -> Outcome:
+        """The same on the scale of the predictor."""
+        return Outcome(self.link_name)
 
     def outcome_for(self, row: pd.DataFrame) -> Outcome:
         """What to explain of one row as the user gave it."""
@@ -266,9 +279,21 @@ class ResponseModel:
 
     @property
     def ratio_name(self) -> str | None:
-        """What the exponential of a difference in the predictor is, if it means anything."""
-        logged = self.expression.text == f"log({Expression.column(self.expression.columns[0]).text})"
-        return "ratio of geometric means" if logged and self.family.scale is None else self.family.ratio
+        """What a difference in the predictor is the logarithm of, if that means anything."""
+        if self.family.scale is None and self.expression.outermost[0] in LOG_BASES:
+            return "ratio of geometric means"
+        return self.family.ratio
+
+    def ratios(self, differences: Array) -> Array:
+        """Those ratios, for differences in the predictor."""
+        log_base = 1.0 if self.family.scale else LOG_BASES[self.expression.outermost[0]]
+        return np.asarray(np.exp(np.minimum(log_base * differences, 700)))
+
+    @property
+    def ratio_of(self) -> str:
+        """What is inside the logarithm of a logged response."""
+        function, inner = self.expression.outermost
+        return f"1 + {inner.name}" if function == "log1p" else inner.name
 
     @property
     def rising(self) -> str:
@@ -281,7 +306,7 @@ class ResponseModel:
     def ratio_subject(self, just_named: bool) -> str:
         """Comes before "twice as high"."""
         if self.family.scale is None:
-            return f"{self.expression.columns[0]} is"
+            return f"{self.ratio_of} is"
         return "it is" if just_named else f"{self.rising} is"
 
     @property

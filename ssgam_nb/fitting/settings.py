@@ -37,6 +37,7 @@ class Settings:
     sampler: str = "collapsed"
     missing: str = "drop"
     event: str | None = None
+    treatment: str | None = None
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -59,6 +60,8 @@ class Settings:
             if column is not None and FAMILIES[self.family].weight_option != name:
                 owners = " or ".join(repr(key) for key, family in FAMILIES.items() if family.weight_option == name)
                 raise InputError(f"{name} go with family={owners}, but the family is {self.family!r}.")
+        if not isinstance(self.treatment, str | None):
+            raise InputError(f"treatment must be the name of one column, not {type(self.treatment).__name__}.")
         if self.event is not None:
             object.__setattr__(self, "event", label_of(self.event))
             if FAMILIES[self.family].response != "successes" or self.trials is not None:

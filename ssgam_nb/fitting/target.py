@@ -7,7 +7,7 @@ __all__ = ['Target', 'estimate_memory', 'Request', 'response_kind', 'check_reque
 # %% ../../nbs/api/fitting/target.ipynb #a00a9a04
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,14 @@ from ..design.plan import Plan, make_plan
 from ..errors import InputError
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
-from .arrangement import Arrangement, arrange
+from .arrangement import Arrangement, arrange, choose_unit
 from .follow_up import SurvivalResponse
 from .ordered import OrdinalResponse
 from .provenance import Provenance
 from .response import Predictor, ResponseModel
 from .response_values import check_offset
 from .settings import Settings
+from .treatment import adjusted_design, lacking_term
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
 from ..sampler.problem import Problem, Rows, Sufficient
@@ -119,17 +120,22 @@ class Target:
         """The terms as the sampler sees them."""
         return self.arrangement.layout(self.design, self.settings.prior.heredity)
 
+    def _chunks(self) -> list[slice]:
+        width = sum(dim for index, dim in enumerate(self.design.dims) if index not in self.arrangement.uncentred)
+        return list(row_chunks(len(self.design.rows), width, cells=max(4_000_000, width**2)))
+
+    def sufficient(self, data: Observations) -> Sufficient:
+        """The sampler's columns times themselves, and times some working response. They are never held whole."""
+        design = self.design
+        pieces = ((self.arrangement.segments(design, design.rows.iloc[rows]), data[rows]) for rows in self._chunks())
+        return Sufficient.accumulate(self.layout, self.prior, self.family, pieces)
+
+    @one_thread()
     def problem(self) -> Problem:
-        """The arrays for the sampler. A conjugate family's design is never held whole."""
-        design, arrangement, prior, data = self.design, self.arrangement, self.prior, self.sampled_data
-        width = sum(dim for index, dim in enumerate(design.dims) if index not in arrangement.uncentred)
-        chunks = row_chunks(len(design.rows), width, cells=max(4_000_000, width**2))
-        with one_thread():
-            if self.family.conjugate:
-                pieces = ((arrangement.segments(design, design.rows.iloc[rows]), data[rows]) for rows in chunks)
-                return Sufficient.accumulate(self.layout, prior, self.family, pieces)
-            transposed = self._transposed(list(chunks))
-        return Rows(self.layout, prior, self.family, transposed, data)
+        """The arrays for the sampler."""
+        if self.family.conjugate:
+            return self.sufficient(self.sampled_data)
+        return Rows(self.layout, self.prior, self.family, self._transposed(self._chunks()), self.sampled_data)
 
     def _transposed(self, chunks: list[slice]) -> tuple[Matrix, ...]:
         """Each segment's transpose, filled chunk by chunk so that the design is in memory only once."""
@@ -194,7 +200,12 @@ def check_request(
     provenance: Provenance | None = None,
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
-    plan = make_plan(formula, columns, context, extra=settings.weight_columns, missing=settings.missing)
+    planned = partial(make_plan, columns=columns, extra=settings.weight_columns, missing=settings.missing)
+    plan = planned(formula, context=context)
+    if settings.treatment is not None and (lacking := lacking_term(plan.formula, settings.treatment)):
+        plan = planned(
+            f"{formula if isinstance(formula, str) else plan.formula} + {lacking}", context=plan.formula.context
+        )
     response = _read_response(plan.formula.response, plan.rows, settings)
     limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings), plan.dims)
     return Request(replace(plan, notes=[*plan.notes, *response.notes]), response, settings, provenance or Provenance())
@@ -205,10 +216,8 @@ def rough_negligible_sd(request: Request) -> float:
     family, prior, response, unit = FAMILIES[request.settings.family], request.settings.prior, request.response, 1.0
     if family.has_unit:
         data = Observations(response.y, response.weights, np.zeros(len(response.y)))
-        unit = (
-            family.centre_and_spread(family.guess(data), data.weights)[1] / 2
-            if prior.unit == "auto"
-            else float(prior.unit)
+        unit = choose_unit(
+            family, prior, data, lambda: family.centre_and_spread(family.guess(data), data.weights)[1] / 2
         )
     return negligible_sd(resolve(prior, unit), unit)
 
@@ -220,11 +229,18 @@ def build_target(request: Request) -> Target:
         design = realise(replace(plan, rows=response.design_rows()))
     observations = Observations(response.y, response.weights, design.offset(design.rows))
     design = replace(design, notes=(*design.notes, *check_offset(design, observations.offset, settings)))
-    arrangement = arrange(design, observations, settings)
-    arrangement.layout(design, settings.prior.heredity)  # refuses an interaction that heredity would never let in
-    resolve(settings.prior, arrangement.unit)  # and a negligible size that no v0 gives
-    predictor = Predictor(design, observations.offset, arrangement)
-    return Target(response.with_predictor(response.main_name, predictor), settings, request.provenance)
+
+    def target_of(design: Design) -> Target:
+        predictor = Predictor(design, observations.offset, arrange(design, observations, settings))
+        return Target(response.with_predictor(response.main_name, predictor), settings, request.provenance)
+
+    target = target_of(design)
+    if settings.treatment is not None:
+        with one_thread():
+            target = target_of(adjusted_design(target))
+    target.arrangement.layout(target.design, settings.prior.heredity)  # refuses an interaction that heredity bars
+    resolve(settings.prior, target.arrangement.unit)  # and a negligible size that no v0 gives
+    return target
 
 
 def prepare(

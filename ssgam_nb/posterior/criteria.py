@@ -14,6 +14,7 @@ import xarray as xr
 
 from .. import limits
 from ..arrays import Array
+from ..data.columns import as_numbers
 from ..errors import InputError
 from ..fitting.results import Results
 from ..fitting.target import Target
@@ -67,16 +68,47 @@ def pointwise_loo(results: Results) -> Array:
     return np.concatenate(found, axis=1)
 
 
+def _shared_column(one: Target, other: Target) -> str | None:
+    """The measurement of which two responses are different transforms, each of which keeps its order or reverses it."""
+    if one.family.discrete or other.family.discrete or one.response.expression == other.response.expression:
+        return None
+    for name in one.response.expression.columns:
+        if name in other.response.expression.columns and np.array_equal(
+            as_numbers(one.rows[name]), as_numbers(other.rows[name])
+        ):
+            slopes = [each.response.expression.slopes(each.rows, name) for each in (one, other)]
+            if all(np.isfinite(each).all() and ((each > 0).all() or (each < 0).all()) for each in slopes):
+                return name
+    return None
+
+
+def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
+    """What puts the log densities of different transforms on the scale of the column that they share."""
+    first = next(iter(targets.values()))
+    shared = [name for each in targets.values() if (name := _shared_column(first, each))]
+    if not shared:
+        return {name: np.zeros(len(first.rows)) for name in targets}
+    if len(set(shared)) > 1 or not all(shared[0] in each.response.expression.columns for each in targets.values()):
+        raise InputError("These responses are transforms of different columns. Compare the fits two at a time.")
+    return {
+        name: np.log(np.abs(each.response.expression.slopes(each.rows, shared[0]))) for name, each in targets.items()
+    }
+
+
 def incomparable(one: Target, other: Target) -> str | None:
     """Why two models' likelihoods are not of the same thing, if they are not."""
     rule = "they must model the same response on the same rows"
     if len(one.rows) != len(other.rows):
         return f"{rule}, but have {len(one.rows):,} and {len(other.rows):,} rows. Drop missing values first."
-    if not (one.response.observes_the_same(other.response) or other.response.observes_the_same(one.response)):
+    same = one.response.observes_the_same(other.response) or other.response.observes_the_same(one.response)
+    if not same and not _shared_column(one, other):
         if one.response.expression == other.response.expression and one.response.event != other.response.event:
             return f"they must model the same event, but have {one.response.event!r} and {other.response.event!r}."
         left, right = (each.design.formula.response.text for each in (one, other))
-        return f"{rule}, but the values of {left} and {right} differ. A transform of the response changes it."
+        return (
+            f"{rule}, but the values of {left} and {right} differ. Transforms of one measurement can be compared, "
+            "if each has a finite slope of one sign at all its values."
+        )
     if one.family.discrete != other.family.discrete:
         return (
             f"a density of measurements and a probability of counts are on different scales ({one.family.title} and "
@@ -98,7 +130,8 @@ def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Arra
             raise InputError(f"{name!r} and {first_name!r} cannot be compared: {reason}")
         if results.posterior["w"].size < 100:
             raise InputError(f"{name!r} has too few draws to compare. Extend it to at least 100.")
-    pointwise = {name: score(results) for name, results in fits.items()}
+    jacobians = _log_jacobians({name: results.target for name, results in fits.items()})
+    pointwise = {name: score(results) + [[1], [0], [0]] * jacobians[name] for name, results in fits.items()}
     best = max((values[0] for values in pointwise.values()), key=np.sum)
     table = {}
     for name, (elpd, k, p_loo) in pointwise.items():
@@ -110,7 +143,7 @@ def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Arra
             "se_diff": root * (elpd - best).std(),
             "p_loo": p_loo.sum(),
             "unreliable": int((k > 0.7).sum()),
-            "dic": figures["dic"],
+            "dic": figures["dic"] - 2 * jacobians[name].sum(),
             "p_dic": figures["p_dic"],
         }
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("model").sort_values("elpd_loo", ascending=False)

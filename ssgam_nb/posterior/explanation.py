@@ -15,7 +15,7 @@ from ..data.frames import as_frame
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing
 from ..fitting.results import Results
-from .contrasts import link_draws
+from .scenarios import link_draws
 from .selection import by_columns, find_variables
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e3350281

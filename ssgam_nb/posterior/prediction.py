@@ -25,6 +25,7 @@ from ..design.products import lost_spread
 from ..errors import InputError, check_choice, check_number, check_whole, warn
 from ..fitting.response import ResponseModel
 from ..fitting.results import Results
+from .own_units import OwnUnits, is_transformed
 from ..sampler.prior import SHAPE_VARIANCE, draw_shapes
 
 # %% ../../nbs/api/posterior/prediction.ipynb #294cde61
@@ -108,27 +109,33 @@ def _doubt_huge_means(response: ResponseModel, means: Array, rows: pd.DataFrame)
         )
 
 
-def _expected_chunks(results: Results, rows: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
-    """As `link_chunks`, on the response's scale."""
+def _expected_chunks(results: Results, rows: pd.DataFrame, kind: str, new_data: Any) -> Iterator[tuple[Array, Array]]:
+    """As `link_chunks`, on the response's scale or in its original units."""
     response, parameters = results.response, results.parameters
+    if kind == "original" and is_transformed(response):
+        units, given = OwnUnits(results), response.rows if new_data is None else as_frame(new_data)
+        for positions, eta in link_chunks(results, rows):
+            yield positions, units.mean(results, eta, given.iloc[positions])
+        return
     for positions, eta in link_chunks(results, rows, width=prod(map(len, response.prediction_coords.values()))):
         yield positions, response.expected(eta, parameters)
 
 
 def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.DataFrame:
     """The table of `Fit.predict`."""
-    check_choice("kind", kind, ["response", "link"])
+    check_choice("kind", kind, ["response", "link", "original"])
     check_number("interval", interval, 0, 1)
     response = results.response
     rows = response.rows_to_predict(new_data)
     if kind == "link":
         columns, chunks, summary = BAND, link_chunks(results, rows), summarise
     else:
-        columns, chunks, summary = response.prediction_columns, _expected_chunks(results, rows), response.summarise
+        columns, summary = response.prediction_columns, response.summarise
+        chunks = _expected_chunks(results, rows, kind, new_data)
     table = np.full((len(rows), len(columns)), np.nan)
     for positions, draws in chunks:
         table[positions] = summary(draws, interval)
-    if kind == "response" and new_data is not None:
+    if kind != "link" and new_data is not None:
         _doubt_huge_means(response, table[:, 0], rows)
     return pd.DataFrame(table, rows.index.copy(deep=True), list(columns))
 
@@ -149,11 +156,11 @@ def predict_terms(results: Results, new_data: Any) -> pd.DataFrame:
 # %% ../../nbs/api/posterior/prediction.ipynb #f99e7954
 def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) -> xr.DataArray:
     """Every draw for every row."""
-    check_choice("kind", kind, ["response", "link", "observation"])
+    check_choice("kind", kind, ["response", "link", "observation", "original"])
     response, (chains, draws) = results.response, results.posterior["w"].shape
     rows = response.rows_to_predict(new_data)
     coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws), "obs": obs_labels(rows.index)}
-    if kind == "response":
+    if kind in ("response", "original"):
         coords |= response.prediction_coords
     shape = [len(labels) for labels in coords.values()]
     if (needed := 8 * np.prod(shape, dtype=float)) > limits.memory_limit():
@@ -165,7 +172,8 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
         values = response.simulate(rng, results, rows, new_data, partial(link_chunks, results)).T
     else:
         values = np.full((chains * draws, *shape[2:]), np.nan)
-        for positions, chunk in (link_chunks if kind == "link" else _expected_chunks)(results, rows):
+        chunks = link_chunks(results, rows) if kind == "link" else _expected_chunks(results, rows, kind, new_data)
+        for positions, chunk in chunks:
             values[:, positions] = chunk.swapaxes(0, 1)
     return xr.DataArray(values.reshape(shape), coords, list(coords), name=kind)
 

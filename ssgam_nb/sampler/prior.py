@@ -26,9 +26,9 @@ class Prior:
         a_tau, b_tau: the inverse gamma prior of the slab's variance, which is about `b_tau / a_tau`.
         a_w, b_w: the beta prior of `w`, the chance that a term is in. Raise `b_w` to expect a sparser model.
         a_phi, b_phi: the inverse gamma prior of a Gaussian response's error variance.
-        unit: the effect that the prior calls 1, for the "gaussian", "student_t" and "gamma" families. "auto" is
-            half the spread that the `u()` terms leave in the response (its log, for "gamma"), which makes selection
-            independent of its units. Other families use 1.
+        unit: the effect that the prior calls 1. "auto" is half the spread that the `u()` terms leave in a measurement
+            (its log, for "gamma" and for large counts), which makes selection independent of its units. Small counts
+            get 1. Yes-or-no, ordinal and survival responses always use 1.
         heredity: "strong" lets an interaction in only when all its lower-order terms are in, and "weak" when
             at least one is. None puts no such rule.
         negligible: the smallest effect that matters, which then sets `v0`. It is the effect's standard deviation over

@@ -23,7 +23,7 @@ from ..fitting.response import Predictor
 from ..fitting.results import Results, label_draws
 from ..fitting.target import Target, response_kind
 from .codec import Encoder, decode
-from .migration import upgrade
+from .migration import upgrade, with_stored_unit
 from .packing import pack_frame, unpack_frame
 from .writing import write_atomically
 
@@ -134,7 +134,8 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     response = response_kind(record["settings"].family).restore(record, rows, data["y"], data["size"])
     design = Design(record["formula"], record["blocks"], response.design_rows(), record["notes"])
     response = response.with_predictor(response.main_name, Predictor(design, data["offset"], record["arrangement"]))
-    target = Target(response, record["settings"], record.get("provenance", Provenance()))
+    settings = record["settings"] if version > 2 else with_stored_unit(response)
+    target = Target(response, settings, record.get("provenance", Provenance()))
     posterior = label_draws(target, {str(name): draws.to_numpy() for name, draws in root.items()})
     return Results(
         target,

@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..data.columns import label_of
 from ..design.blocks import Block
 from ..design.design import INTERCEPT
 from ..design.factor import Factor
 from ..design.linear import Polynomials
+from ..errors import joined
 from ..fitting.results import Results
 from ..posterior.coefficients import coefficients
 from ..posterior.contrasts import contrasts
 from ..posterior.explanation import explain
-from ..posterior.selection import find_variables
+from ..posterior.selection import changes_with_time, find_variables
+from ..posterior.values import is_common, level_counts
 from .rendering import percent
 
 if TYPE_CHECKING:
@@ -90,8 +93,18 @@ def contrast_table(
     """The table of `Fit.contrasts`."""
     table = contrasts(results, name, values, by, scale, interval)
     title, rows, doubt = table.attrs["scale"], "a sample of the rows" if table.attrs["sampled"] else "the rows", ""
+    variables = find_variables(results.target)
     if by is not None:
-        rows += f" in each level of {by}" if find_variables(results.target)[by].discrete else f" at each value of {by}"
+        rows += f" in each level of {by}" if by in variables and variables[by].discrete else f" at each value of {by}"
+    elif scale in ("link", "ratio") and name in variables and changes_with_time(results.target, variables[name]):
+        (time,) = results.response.times_to_compare
+        rows += f" and the times of the events. It can change with time: see by={time!r}"
+    if name in variables and (partners := [*variables[name].within, *variables[name].contains]):
+        rows += f". {joined(partners)} must change with it, and do{'es' if len(partners) == 1 else ''}"
+    if values is None and name in variables and variables[name].discrete:
+        levels, counts = level_counts(results.response, name)
+        if not is_common(counts)[0]:
+            rows += f". The reference, {label_of(levels.iloc[0])}, has very few rows: choose another with values="
     if table.attrs["absurd"]:
         doubt = (
             f"Changing {name} alone gives rows unlike the data, and means beyond the largest response seen. "

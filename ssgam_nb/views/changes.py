@@ -64,7 +64,7 @@ def describe_change(before: Target, after: Target) -> str:
 
 def verdict_changes(before: Assessment, after: Assessment) -> list[str]:
     """The variables whose verdict differs."""
-    old, new = before.ranking["verdict"], after.ranking["verdict"]
+    old, new = before.table["verdict"], after.table["verdict"]
     return [
         f"{name} goes from {old[name]} to {new[name]}" for name in old.index if new.get(name, old[name]) != old[name]
     ]

@@ -25,9 +25,9 @@ from ..data.profile import typical_row
 from ..errors import InputError, unknown
 from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
-from ..posterior.contrasts import usual_values
 from ..posterior.effects import find_term
 from ..posterior.prediction import survival_curves
+from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
 
 # %% ../../nbs/api/views/diagnostic_plots.ipynb #fcf3f945

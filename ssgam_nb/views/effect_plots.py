@@ -134,7 +134,7 @@ def _domain(kind: str, panels: list[Panel]) -> tuple[float, float]:
 
 def _by_importance(assessment: Assessment, effects: list[Effect], captions: dict[Effect, Caption]) -> list[Effect]:
     """Supported effects come first. An interaction follows the less important of its variables."""
-    rank = {name: place for place, name in enumerate(assessment.ranking.index)}
+    rank = {name: place for place, name in enumerate(assessment.table.index)}
 
     def place(effect: Effect) -> tuple[bool, int, int]:
         ranks = [rank[name] for name in [*effect.columns, effect.per] if name in rank]

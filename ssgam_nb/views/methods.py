@@ -11,6 +11,7 @@ import pandas as pd
 from ..design.formula import offsets_of
 from ..errors import counted, joined
 from ..fitting.results import Results
+from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .rendering import percent
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
@@ -45,7 +46,7 @@ def _terms(results: Results) -> str:
     terms = [
         block.term
         for index, block in enumerate(design.blocks)
-        if block.term.columns and index not in results.response.baseline
+        if block.term.columns and index not in [*results.response.baseline, *treatment_terms(results.target)]
     ]
     named: dict[str, list[str]] = {}
     for term in (term for term in terms if len(term.parts) == 1):
@@ -63,10 +64,23 @@ def _terms(results: Results) -> str:
         sentences.append(f"The candidate terms were {'; '.join(offered)}.")
     if flat := named.get("u"):
         sentences.append(f"We adjusted for {joined(flat, most=30)} without selection or shrinkage.")
-    if kept := [term.label for term in terms if term.always]:
+    if kept := [term.label for term in terms if term.always and term in design.formula.terms]:
         sentences.append(f"We kept {joined(kept)} in the model throughout.")
     sentences += [f"The offset was {offset.text}." for offset in offsets_of(design.formula)]
     return " ".join(sentences)
+
+
+def _treatment(results: Results) -> str:
+    target = results.target
+    if (name := target.settings.treatment) is None:
+        return ""
+    labels = [target.design.labels[index] for index in kept_for_treatment(target)]
+    shrunk = any(target.design.blocks[index].term.always for index in treatment_terms(target))
+    return (
+        f"The effect of {name} was estimated without selection{'' if shrunk else ' or shrinkage'}. "
+        f"To keep its confounders we used double selection: a forward regression of {name} on the other candidates. "
+        + (f"We therefore kept {joined(labels, most=30)} throughout." if labels else "It chose none.")
+    )
 
 
 def _prior(results: Results) -> str:
@@ -82,8 +96,10 @@ def _prior(results: Results) -> str:
         f"Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. "
         "This treats an effect as negligible if its standard deviation over the observations is below about "
         f"{target.negligible:.2g} {where}. We took a variable to matter if the posterior "
-        "probability that any of its terms is not negligible was at least 0.75, or at least 0.5 with an effect clearly "
-        "different from zero."
+        "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
+        f"effect was clearly not zero and amounted to a difference of at least {2 * target.negligible:.2g}. "
+        "We called it negligible only if a 95% upper bound on that difference, computed without the spike, was below "
+        "the same value."
     )
 
 
@@ -110,6 +126,14 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
     return " ".join(
         filter(
             None,
-            [results.response.method_sentence(), _terms(results), revised, _prior(results), sampling + ".", summaries],
+            [
+                results.response.method_sentence(),
+                _terms(results),
+                _treatment(results),
+                revised,
+                _prior(results),
+                sampling + ".",
+                summaries,
+            ],
         )
     )

@@ -19,8 +19,10 @@ from ..data.columns import as_numbers, kind_of, label_in_brief, label_of
 from ..design.ranks import View
 from ..errors import counted
 from ..fitting.results import Results
-from ..posterior.contrasts import ROWS_FOR_TEXT, average_draws
+from ..posterior.contrasts import ROWS_FOR_TEXT
 from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid, view_of
+from ..posterior.scenarios import Change, average_draws, measure_on
+from ..posterior.values import reference_first
 from .captions import Caption, Labels
 
 # %% ../../nbs/api/views/panels.ipynb #14d994ed
@@ -105,7 +107,9 @@ def make_panels(
     names |= {name: f"{names[name]} (days)" for name, kind in kinds.items() if kind == "duration"}
     names["value"], origin = caption.value, None
     if roles.kind == "levels" and len(effect.columns) == 1 and not response and effect.per is None:
-        origin = grid_rows(grid).iloc[:1]
+        levels = grid_rows(grid)
+        reference = int(levels.iloc[:, 0].isin(reference_first(results.response, effect.columns[0]).iloc[:1]).argmax())
+        origin = levels.iloc[[reference]]
         names["value"] += f", against level {label_of(origin.iloc[0, 0])}"
     elif roles.kind in ("levels", "ranked") and not response and effect.per is None:
         names["value"] += ", against the average"
@@ -132,9 +136,14 @@ def make_panels(
         rows = grid_rows(grid | {column: pd.Series([value]) for column, value in held.items()})
         table = _tidy(rows, roles.fields)
         table[BAND] = evaluate(results, effect, rows, interval, response, origin)
-        if origin is not None and caption.averaged and caption.averaged.interactions and not residuals:
-            means = average_draws(results, caption.averaged, rows.iloc[:, 0], design.rows, "link", ROWS_FOR_TEXT)[0]
-            table[BAND] = summarise(means - means[0], interval)
+        if (
+            origin is not None
+            and caption.averaged
+            and not residuals
+            and (change := Change(results, caption.averaged, rows.iloc[:, 0], offset=False)).terms != effect.terms
+        ):
+            means = average_draws(results, change, results.target.rows, measure_on(results, "link"), ROWS_FOR_TEXT)[0]
+            table[BAND] = summarise(means - means[reference], interval)
         if roles.kind == "surface":
             if inside is None:
                 data, cells = _tidy(design.rows.iloc[visible], roles.fields), table

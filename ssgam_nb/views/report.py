@@ -25,10 +25,11 @@ from .code import python_for
 from .diagnostic_plots import plot_residuals, plot_trace, survival_charts
 from .effect_plots import PlotOptions, align_titles, choose_effects, effect_charts
 from .methods import CITATION, methods, software
-from .rendering import facts_html, findings_html, html_block, html_table, notes_html, percent
+from .rendering import facts_html, findings_html, html_block, html_table, lead_html, notes_html, percent
 from .sentences import findings
 from .summary import model_facts, revision_notes
-from .variable_tables import MEANINGS, contrasts_text, size_meaning, variables_text
+from .treatment_effect import treatment_lines
+from .variable_tables import BOUND_MEANING, MEANINGS, contrasts_text, size_meaning, variables_text
 
 # %% ../../nbs/api/views/report.ipynb #f7c5c9f7
 _PAGE = """<!doctype html>
@@ -140,6 +141,7 @@ class Report:
         target, name = self.assessment.results.target, self.name or self.assessment.results.target.provenance.name
         data = target.response.data_sentence(counted(len(self.assessment.variables), "candidate variable"))
         page.text("p", f"Data: {name}, with {data}" if name else f"Data: {data}")
+        page.add(lead_html(treatment_lines(self.assessment, self.interval)))
         failed = [f"A check failed ({check}). {each.message}" for check, each in self.review.having("failed").items()]
         page.add(notes_html([*failed, *target.design.notes, *self.review.notes, *revision_notes(target.provenance)]))
         if not failed:
@@ -154,7 +156,9 @@ class Report:
             "p",
             "Each comparison holds the other variables fixed. It shows what goes with what in these data, "
             "which need not "
-            f"be cause and effect. If the model is right, each interval has the true value with probability {level}.",
+            "be cause and effect. Unlike in an ordinary regression, estimates are shrunk toward zero, most of all "
+            "for variables that may not matter. "
+            f"If the model is right, each interval has the true value with probability {level}.",
             "aside",
         )
         text = variables_text(assessment)
@@ -171,7 +175,7 @@ class Report:
         page.text(
             "p",
             "The probability is that a variable has more than a negligible effect, given the others. "
-            f"The size is {size_meaning(assessment)}. {' '.join(key)}",
+            f'The size is {size_meaning(assessment)}, and "at most" is {BOUND_MEANING}. {" ".join(key)}',
         )
 
     def _effects(self, page: Page) -> None:
@@ -210,7 +214,7 @@ class Report:
 
     def _contrasts(self, page: Page) -> None:
         assessment = self.assessment
-        names = [name for name in assessment.ranking.index if not assessment.variables[name].grouping]
+        names = [name for name in assessment.table.index if not assessment.variables[name].grouping]
         tables = [contrasts_text(assessment, name, self.interval) for name in names[:MOST_CONTRASTED]]
         if tables:
             page.add('<div class="whole">' if sum(map(len, tables)) < 30 else "<div>")
@@ -218,11 +222,10 @@ class Report:
             first = f" These are the first {MOST_CONTRASTED} of {len(names)} variables."
             page.text(
                 "p",
-                "Each level is compared with the first, and a number's upper quartile with its lower, "
-                "averaged over the "
-                f"rows. The brackets hold {percent(self.interval)} intervals. Unlike in an ordinary "
-                "regression, an effect that may not matter is pulled towards none. For the usual estimate of a "
-                f"variable x, refit with u(x).{first if len(names) > MOST_CONTRASTED else ''}",
+                "Each variable's first line is the comparison of the findings, averaged over the rows. "
+                f"The brackets hold {percent(self.interval)} intervals. For a variable that may not matter, they are "
+                'narrow because the estimate is shrunk: see "at most" above for what the data rule out.'
+                f"{first if len(names) > MOST_CONTRASTED else ''}",
                 "aside",
             )
             page.add(html_table(pd.concat(tables), words=["comparison"]) + "</div>")

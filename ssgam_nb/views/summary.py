@@ -14,7 +14,9 @@ from ..posterior.selection import visited_models
 from ..posterior.verdicts import Assessment
 from .captioned import coefficient_table
 from .rendering import Summary, Table
-from .variable_tables import size_meaning, variables_text
+from .sentences import cautions
+from .treatment_effect import treatment_lines
+from .variable_tables import BOUND_MEANING, size_meaning, variables_text
 
 # %% ../../nbs/api/views/summary.ipynb #e6352261
 def model_facts(results: Results) -> dict[str, str]:
@@ -28,13 +30,16 @@ def model_facts(results: Results) -> dict[str, str]:
     }
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)
-    if family.has_unit:
+    if target.arrangement.unit != 1 or (family.has_unit and not family.discrete):
         facts["Prior"] += f", unit = {target.arrangement.unit:.4g}"
     if prior.heredity:
         facts["Prior"] += f", {prior.heredity} heredity"
     where = f"on the {family.scale}" if family.scale else f"in the units of {design.formula.response.text}"
     least = target.negligible
-    facts["Negligible"] = f"an effect whose standard deviation over the rows is under {least:.3g}, {where}"
+    facts["Negligible"] = (
+        f"an effect whose standard deviation over the rows is under {least:.3g}, "
+        f"or a difference under {2 * least:.3g}, {where}"
+    )
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
         f"{counted(settings.chains, 'chain')} of {settings.draws:,} draws "
@@ -98,7 +103,11 @@ def variables_table(assessment: Assessment) -> Table:
         for name, what in [("curve", "a curve"), ("interaction", "an interaction")]
         if name in text
     ]
-    return "Which variables matter", text, "; ".join([*key, f"size: {size_meaning(assessment)}."])
+    return (
+        "Which variables matter",
+        text,
+        "; ".join([*key, f"size: {size_meaning(assessment)}", f"at most: {BOUND_MEANING}."]),
+    )
 
 
 def revision_notes(provenance: Provenance) -> list[str]:
@@ -128,4 +137,6 @@ def summarise_fit(
         findings,
         model_facts(results),
         _tables(results, inclusion, interval),
+        treatment_lines(assessment, interval),
+        cautions(assessment),
     )

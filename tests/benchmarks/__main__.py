@@ -11,6 +11,8 @@ import subprocess
 import sys
 from statistics import median
 
+from tests.faults import FAMILIES
+
 CHILD = """
 import importlib, json, resource, sys, warnings
 warnings.simplefilter("ignore")
@@ -65,6 +67,9 @@ def cases():
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
+    yield from ((f"claims, {name}", 1, None, ("claims", name, "")) for name in ("large", "factorial"))
+    for name in ("verdicts", "treatment"):
+        yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
     yield "reading", 1, None, ("files", "reading", "")
