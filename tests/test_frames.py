@@ -111,7 +111,7 @@ def test_a_level_stays_text_in_the_summary():
         DATA.assign(f=DATA["f"].replace("c", "z" + SCRIPT), y=DATA["y"].gt(5).map({True: "z" + SCRIPT, False: "a"})),
         family="binomial",
     )
-    assert fitted._repr_html_().count("&lt;script&gt;") == 3 and "<script" not in fitted._repr_html_()
+    assert fitted._repr_html_().count("&lt;script&gt;") == 4 and "<script" not in fitted._repr_html_()
 
 
 def test_x1_is_not_x10():

@@ -69,5 +69,5 @@ def in_words(
         text += " on average over the times of the events"
     if pair is None:
         difference = assessment.sizes[name].difference
-        text += f", and the {response.mean_name} is {_amount([difference], 3)}"
+        text += f". The {response.mean_name} is {_amount([difference], 3)}"
     return text

@@ -29,7 +29,7 @@ def _of_levels(assessment: Assessment, name: str, intervals: list[float]) -> lis
         words = in_words(assessment, name, intervals, None if whole else pair)
         few = "" if is_common(counts)[levels.isin(pair).to_numpy()].all() else " That rests on very few rows."
         lines.append(f"Where {name} is {label} rather than {labels[0]}, {words}.{few}")
-    return lines + [f"contrasts() gives all {len(values):,} levels."] * (len(values) > MOST_ARMS)
+    return [*lines, f"contrasts() gives all {len(values):,} levels."] if len(values) > MOST_ARMS else lines
 
 
 def _of_number(assessment: Assessment, name: str, intervals: list[float]) -> list[str]:

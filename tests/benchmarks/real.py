@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 import ssgam_nb as ss
+from ssgam_nb.posterior.verdicts import MATTERS
 from tests.benchmarks.speed import timed, warm_up
 
 #: the R package, the data set, the response, the family, and the columns to leave out
@@ -132,7 +133,7 @@ def decoys(_, seed):
         extra = {f"decoy{k}": rng.permutation(data.iloc[:, -1 - k % (data.shape[1] - 1)].to_numpy()) for k in range(4)}
         fit = ss.fit("y ~ .", data.assign(**extra), family=family, seed=seed, progress=False)
         terms += [fit.inclusion["probability"].filter(like=decoy).max() > 0.5 for decoy in extra]
-        verdicts += list(~fit.variables.loc[list(extra), "verdict"].isin(["unclear", "negligible"]))
+        verdicts += list(fit.variables.loc[list(extra), "verdict"].isin(MATTERS))
     return {"decoys": len(terms), "with a term above 0.5": int(sum(terms)), "with a verdict": int(sum(verdicts))}
 
 
