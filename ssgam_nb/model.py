@@ -114,7 +114,7 @@ class Fit:
         `interaction` are the same for those terms alone, or NaN if it has none.
 
         `size` is how far the mean response moves between the two values named in `comparison`: a number's 10th and
-        90th percentiles, or the points or levels that differ most. Levels with very few rows are left aside, and if
+        90th percentiles, or the deciles or levels that differ most. Levels with very few rows are left aside, and if
         that leaves none to compare it is NaN. `at_most` is an upper bound on the size that owes nothing to shrinkage.
         `importance` is its share of the fitted variation. `always` marks a variable that was kept in the model, so
         that its probability is 1 whatever the data say; its verdict still comes from them.

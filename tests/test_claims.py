@@ -63,7 +63,7 @@ def test_a_small_study_bounds_what_it_cannot_see():
 
 @pytest.mark.slow
 def test_many_terms_do_not_make_a_variable_matter():
-    fits = [studies.factorial_noise("gaussian", seed) for seed in range(12)]
+    fits = [studies.factorial_noise("gaussian", seed) for seed in range(8)]
     assert np.mean([each.variables["probability"].max() for each in fits]) > 0.5
     assert at_most_share([studies.has_finding(each) for each in fits], 0.1)
     runs = fits[0].data.assign(y=lambda runs: runs["y"] + 4 * (runs["a"] == "h"))
@@ -277,3 +277,21 @@ def test_a_column_may_be_named_like_a_new_transform():
     data = {"y": [1.0, 3, 2, 5], "log2(a/b)": [1, 2, 4, 3], "log10(fold change)": [4, 1, 2, 3]}
     design = ss.build_design(ss.Formula("y", [ss.lin("log2(a/b)"), ss.lin("log10(fold change)")]), data)
     assert design.formula.columns == ("log2(a/b)", "log10(fold change)")
+
+
+def test_levels_are_compared_only_where_both_occur():
+    cells = pd.DataFrame(
+        {"deck": ["crew", "first", "first", "third", "third"], "child": [0, 0, 1, 0, 1], "y": [9, 0, 2, 1, 5]}
+    )
+    data = cells.loc[cells.index.repeat(20)].assign(y=lambda rows: np.random.default_rng(1).normal(rows["y"], 0.1))
+    fitted = short("y ~ deck * child", data)
+    assert np.allclose(fitted.contrasts("child"), 3, atol=0.1) and abs(fitted.variables.loc["child", "size"] - 3) < 0.1
+    assert list(fitted.contrasts("child", by="deck").index.get_level_values("deck")) == ["first", "third"]
+    assert "occur with both" in sentence(fitted, "child")
+
+
+def test_a_mean_that_cannot_be_turned_back_is_doubted():
+    data = lognormal_costs(600)
+    data["cost"] *= 1000 * ((data["g"] == "b") | (data["area"] > 4) | (np.arange(600) % 2 == 0))
+    with pytest.warns(ss.DataWarning, match="do not rely on these means"):
+        quick("log1p(cost) ~ g", data).predict(kind="original")

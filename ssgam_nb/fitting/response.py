@@ -337,7 +337,8 @@ class ResponseModel:
     @property
     def count(self) -> str:
         """How much was observed."""
-        return f"{len(self.rows):,} observations"
+        trials = "" if self.settings.trials is None else f" of {self.weights.sum():,.0f} trials in all"
+        return f"{len(self.rows):,} observations{trials}"
 
     def facts(self) -> dict[str, str]:
         """Its lines in the summary."""

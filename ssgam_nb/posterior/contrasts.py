@@ -94,6 +94,10 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
     elif by.discrete:
         for level, own in rows.groupby(as_labels(rows[by.name]).array, observed=True):
             possible = values[values.isin(own[variable.name])] if by.name in variable.within else values
+            if _with_empty_cells(results, variable):
+                possible = possible[
+                    [_possible(results, variable, possible.iloc[[k]], own).any() for k in range(len(possible))]
+                ]
             if len(possible) > 1:
                 yield _Group(str(level), own, possible)
     else:
@@ -103,14 +107,24 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
             yield _Group(label, with_values(rows, points.iloc[[k]]), values)
 
 
-def possible_rows(results: Results, variable: Variable, values: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows in which to compare some values: all, unless only some of them could have those values."""
-    if variable.main or not variable.discrete or variable.grouping:
-        return rows
+def _with_empty_cells(results: Results, variable: Variable) -> list[int]:
+    cells = {index: results.design.has_rows(index) for index in variable.interactions if variable.discrete}
+    return [index for index, seen in cells.items() if seen is not None and not seen.all()]
+
+
+def _possible(results: Results, variable: Variable, values: pd.Series, rows: pd.DataFrame) -> Array:
+    """Marks the rows whose other levels occur with all of some values."""
+    if not (terms := _with_empty_cells(results, variable)) or variable.within or variable.contains:
+        return np.ones(len(rows), dtype=bool)
     copies = with_values(rows, values)
-    empty = np.any([results.design.empty_cells(index, copies) >= 0 for index in variable.terms], axis=0)
-    possible = ~empty.reshape(len(values), len(rows)).any(axis=0)
-    return rows[possible] if possible.any() else rows
+    empty = np.any([results.design.empty_cells(index, copies) >= 0 for index in terms], axis=0)
+    return np.asarray(~empty.reshape(len(values), len(rows)).any(axis=0))
+
+
+def possible_rows(results: Results, variable: Variable, values: pd.Series, rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows in which to compare some values: those that could have them, if any could."""
+    possible = _possible(results, variable, values, rows)
+    return rows if possible.all() or not possible.any() else rows[possible]
 
 
 def _means(
@@ -118,7 +132,7 @@ def _means(
 ) -> tuple[Array, bool]:
     """The averages at the reference and at each other value, of shape (2, values - 1, draws); and `sampled`."""
     values, sets = group.values, [group.values]
-    if not variable.main and variable.discrete and not variable.grouping:
+    if _with_empty_cells(results, variable):
         sets = [values.iloc[[0, k]] for k in range(1, len(values))]
     found = [
         average_draws(
@@ -171,7 +185,7 @@ def contrasts_at(
 ) -> pd.DataFrame:
     """The same for clean values.
 
-    Its `attrs` give the `scale` in words, whether the rows were `sampled`, and whether some means are `absurd`.
+    Its `attrs` give the `scale` in words, whether the rows were `sampled` or `restricted`, and if a mean is `absurd`.
     """
     response, name = results.response, variable.name
     splitter = None if by is None else _find(results, by, tuple(response.times_to_compare))
@@ -196,4 +210,5 @@ def contrasts_at(
     )
     table = table.rename_axis(columns=title if scale == "ratio" else None)
     table.attrs = {"scale": title, "sampled": sampled, "absurd": bool(absurd)}
+    table.attrs["restricted"] = not _possible(results, variable, values, results.target.rows).all()
     return table

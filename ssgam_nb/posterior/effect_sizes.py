@@ -58,8 +58,8 @@ def has_levels(results: Results, variable: Variable) -> bool:
     return bool(column.iloc[:1000].nunique() <= 2 and column.nunique() == 2)
 
 
-def _central_values(column: pd.Series, tail: float) -> pd.Series:
-    values = quantiles(column, np.unique([tail, *np.linspace(0.1, 0.9, 9), 1 - tail]))
+def _central_values(column: pd.Series, tail: float, count: int = 9) -> pd.Series:
+    values = quantiles(column, np.unique([tail, *np.linspace(0.1, 0.9, count), 1 - tail]))
     return values if len(values) > 1 else usual_values(column, discrete=False)
 
 
@@ -76,7 +76,7 @@ def _outer_levels(results: Results, variable: Variable, values: pd.Series) -> Ar
     return kin.to_numpy() if kin.duplicated().any() else None
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #d2e3f553
-BOUND = 0.95
+BOUND = 0.975
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,10 @@ class Sizes:
         if (wider_gaps := self._gaps(variable, wider)).max() > 3 * gaps.max():
             values, gaps, tail = wider, wider_gaps, far
         ends = np.unravel_index(gaps.argmax(), gaps.shape) if gaps.max() > gaps[0, -1] else (0, len(values) - 1)
-        return Comparison(values, values.iloc[sorted(map(int, ends))], tail=tail)
+        closer = _central_values(
+            column, tail, 17 if variable.interactions else 25
+        )  # a peak may lie between two deciles
+        return Comparison(closer, values.iloc[sorted(map(int, ends))], tail=tail)
 
     def _levels(self, variable: Variable) -> Comparison:
         levels, counts = level_counts(self._results.response, variable.name)
@@ -218,8 +221,11 @@ class Sizes:
         ranges = np.maximum(self._row_mean(extremes[1] - extremes[0]), self._twice_sd(self._unshrunk, variable))
         low, high = np.quantile(ranges, [1 - BOUND, BOUND])
         extremes = self._extremes(variable, comparison, offset=True) if change.offset else extremes
-        lowest, highest = scenarios.outcomes(scenarios.others(change), extremes)
-        at_most = float(np.quantile(weighted_mean(np.abs(highest - lowest), shares), BOUND))
+        others, at_most, cases = scenarios.others(change), 0.0, [extremes]
+        if comparison.pair is not None:
+            cases.append(self._effects(scenarios.results, variable, comparison.pair, offset=True))
+        for lowest, highest in (scenarios.outcomes(others, case) for case in cases):
+            at_most = max(at_most, float(np.quantile(weighted_mean(np.abs(highest - lowest), shares), BOUND)))
         if comparison.values is not None and comparison.pair is None:
             return Size(comparison, np.nan, np.nan, at_most, np.nan, (low, high))
 

@@ -11,7 +11,8 @@ from scipy.special import logsumexp
 from ..arrays import Array
 from ..data.columns import as_numbers
 from ..design.expressions import LOG_BASES
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..families.base import Values
 from ..fitting.response import ResponseModel
 from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
@@ -45,11 +46,25 @@ class OwnUnits:
         taken_up = np.clip((float(results.stats["deviance"].mean()) - at_mean - len(values)) / len(rows), 0, 0.75)
         residuals = (data.y - results.fitted[0]) * np.sqrt(data.weights / (1 - taken_up))
         self._errors = residuals / np.sqrt(response.family.dispersion(values))
+        self._doubt(results, self._line[0] * as_numbers(inner(rows)) + self._line[1])
+
+    def _doubt(self, results: Results, observed: Array) -> None:
+        """Warn if the means for the fitted rows do not average to what was observed there."""
+        fitted = self._mean(results, results.central_parameters, results.fitted[0][:, None], results.target.rows).mean()
+        if abs(fitted - observed.mean()) > max(0.1 * abs(observed.mean()), 3 * observed.std() / np.sqrt(len(observed))):
+            warn(
+                f"Turned back, this model gives a mean {self.name} of {fitted:,.4g} for its own rows, where the data have "
+                f"{observed.mean():,.4g}. Its errors are not alike across rows, so do not rely on these means. "
+                f"Model {self.name} itself."
+            )
 
     def mean(self, results: Results, eta: Array, rows: pd.DataFrame) -> Array:
         """The mean for a predictor (..., rows, draws). The rows give the weights, if they have any."""
+        return self._mean(results, results.parameters, eta, rows)
+
+    def _mean(self, results: Results, values: Values, eta: Array, rows: pd.DataFrame) -> Array:
         weights = new_trials_or_weights(rows, results.target.settings)[:, None]
-        sd = np.sqrt(results.target.family.dispersion(results.parameters) / np.nan_to_num(weights, nan=1))
+        sd = np.sqrt(results.target.family.dispersion(values) / np.nan_to_num(weights, nan=1))
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)
             smearing = [logsumexp(base * each * self._errors, b=1 / len(self._errors)) / each for each in grid]

@@ -94,6 +94,8 @@ def contrast_table(
     table = contrasts(results, name, values, by, scale, interval)
     title, rows, doubt = table.attrs["scale"], "a sample of the rows" if table.attrs["sampled"] else "the rows", ""
     variables = find_variables(results.target)
+    if table.attrs["restricted"]:
+        rows += " whose other levels occur with both"
     if by is not None:
         rows += f" in each level of {by}" if by in variables and variables[by].discrete else f" at each value of {by}"
     elif scale in ("link", "ratio") and name in variables and changes_with_time(results.target, variables[name]):

@@ -36,7 +36,7 @@ def _amount(band: Sequence[float], digits: int, unit: str = "") -> str:
 
 def ratio_figure(ratio: float) -> str:
     """A ratio, with enough digits to tell it from 1."""
-    if 0 < abs(ratio - 1) < 0.03:
+    if 0 < abs(ratio - 1) < 0.01:
         return f"{ratio:.3f}"
     return figure(ratio, 3 if ratio >= 1 else 2)
 
@@ -58,13 +58,17 @@ def in_words(
         found = bands("response")
         return f"{subject} {_amount(found[0], 3)} ({listed([_span(band, 3) for band in found])})"
     ratios = [list(map(ratio_figure, band)) for band in bands("ratio")]
+    ratio_spans = listed([f"{low} to {high}" for _, low, high in ratios])
     if response.mean_is_probability:
         found = bands("response", 100)
         spans = listed([_span(band, 2) for band in found])
-        return f"{subject} {_amount(found[0], 2, ' percentage points')} ({spans}; {response.ratio_name} {ratios[0][0]})"
+        text = f"{subject} {_amount(found[0], 2, ' percentage points')}"
+        if len(intervals) == 1:
+            return f"{text} ({spans}; {response.ratio_name} {ratios[0][0]})"
+        return f"{text} ({spans}). The {response.ratio_name} is {ratios[0][0]} ({ratio_spans})"
     if rising(assessment, name) == response.rising:
         subject = response.ratio_subject(named)
-    text = f"{subject} {ratios[0][0]} times as high ({listed([f'{low} to {high}' for _, low, high in ratios])})"
+    text = f"{subject} {ratios[0][0]} times as high ({ratio_spans})"
     if changes_with_time(assessment.results.target, assessment.variables[name]):
         text += " on average over the times of the events"
     if pair is None:

@@ -98,7 +98,7 @@ def _prior(results: Results) -> str:
         f"{target.negligible:.2g} {where}. We took a variable to matter if the posterior "
         "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
         f"effect was clearly not zero and amounted to a difference of at least {2 * target.negligible:.2g}. "
-        "We called it negligible only if a 95% upper bound on that difference, computed without the spike, was below "
+        "We called it negligible only if a 97.5% upper bound on that difference, computed without the spike, was below "
         "the same value."
     )
 

@@ -10,10 +10,12 @@ from functools import partial
 import numpy as np
 
 from ..errors import counted, joined
+from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import Variable
 from ..posterior.shapes import Shape, shape_of
+from ..posterior.stand_ins import SURE
 from ..posterior.values import precise_labels, value_labels
 from ..posterior.verdicts import LIKELY, MATTERS, Assessment
 from ..threads import one_thread
@@ -50,13 +52,14 @@ _STEEPEST = {
 }
 
 
-def _course(shape: Shape, curved: bool) -> str:
-    """What the response does as a number grows."""
+def _course(shape: Shape, curved: bool, linked: bool) -> str:
+    """What the response does as a number grows. Even a line bends if the response is `linked` to it."""
     way, turns = "rises" if shape.curve[-1] > shape.curve[0] else "falls", shape.turns
     if turns is None or (turns and not curved):
         return "follows a curve whose shape is uncertain" if curved else f"{way} overall"
     if not turns:
-        return way + _STEEPEST.get(shape.steepest or "", " along a curve" if curved else "")
+        steepest = shape.steepest if curved or linked or shape.steepest == "nowhere" else None
+        return way + _STEEPEST.get(steepest or "", " along a curve" if curved else "")
     if len(turns) > 1:
         top, bottom = value_labels(shape.values.iloc[[shape.curve.argmax(), shape.curve.argmin()]])
         return f"goes up and down, and over most of the data is highest near {top} and lowest near {bottom}"
@@ -68,8 +71,12 @@ def _of_number(assessment: Assessment, variable: Variable, interval: float) -> s
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
     shape = shape_of(assessment.results, variable, min(comparison.tail, 0.05))
     first, second = precise_labels(comparison.pair)
+    curved = assessment.table.loc[name, "verdict"] == "curved"
+    course = _course(shape, curved, linked=assessment.results.target.family.scale is not None)
+    if curved and shape.turns and assessment.support(variable.curves) < SURE:
+        course = f"probably {course}"
     return (
-        f"as it grows, {rising(assessment, name)} {_course(shape, assessment.table.loc[name, 'verdict'] == 'curved')}. "
+        f"as it grows, {rising(assessment, name)} {course}. "
         f"At {second} rather than {first}, {in_words(assessment, name, [interval], named=True)}."
     )
 
@@ -77,6 +84,9 @@ def _of_number(assessment: Assessment, variable: Variable, interval: float) -> s
 def _remarks(assessment: Assessment, name: str) -> str:
     """Why a variable's size is not its contrast, or its probability is low."""
     size, remarks = assessment.sizes[name], ""
+    rows, pair = assessment.results.target.rows, size.comparison.pair
+    if pair is not None and len(possible_rows(assessment.results, assessment.variables[name], pair, rows)) < len(rows):
+        remarks += " That is among the rows whose other levels occur with both."
     if size.size > 1.1 * abs(size.difference):
         remarks += f" Some rows go up and others down, by {figure(size.size)} on average."
     if assessment.table.loc[name, "probability"] < 0.5 and size.comparison.pair is not None:
@@ -129,13 +139,18 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
 
 
 def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
-    sentences = []
+    sentences, blocks = [], assessment.results.design.blocks
     for columns, support in list(assessment.interactions.items())[:MOST_DESCRIBED]:
         first, *others = sorted(columns, key=lambda name: _level_count(assessment, name))
         how = "may depend" if 0.5 <= support < LIKELY else "depends"
         partners = joined([name if name in assessment.variables else "time" for name in others])
         kept = support == 1 and assessment.table.loc[first, "always"]
-        sure = "" if kept or support < 0.5 else f" (probability {as_probability(support)})"
+        terms = [
+            index
+            for index in assessment.variables[first].interactions
+            if set(blocks[index].term.columns) == set(columns)
+        ]
+        sure = "" if kept or support < 0.5 else f" (probability {as_probability(assessment.probability(terms))})"
         detail = _by_level(assessment, first, others[0], interval) if len(others) == 1 else ""
         sentences.append(
             f"The effect of {first} {how} on {partners}{sure}, so any one figure for it is an average.{detail}"
@@ -149,9 +164,9 @@ def _up_to(assessment: Assessment, names: list[str]) -> str:
     text = f"{joined(bounds)}{unit}{', respectively,' if len(names) > 1 else ''}"
     if len(names) > 4:
         sizes = [assessment.sizes[name].at_most for name in names]
-        text = f"between {bounds[np.argmin(sizes)]} and {bounds[np.argmax(sizes)]}{unit}, depending on the variable,"
+        text = f"{bounds[np.argmax(sizes)]}{unit}"
     measure = "" if unit else f", as a difference in the {assessment.results.response.mean_name}"
-    return f"up to {text} is still possible{measure}"
+    return f"up to {text} is still possible{measure}{' (the table has each bound)' if len(names) > 4 else ''}"
 
 
 def _negligible_difference(assessment: Assessment) -> str:
@@ -224,7 +239,8 @@ def _opening(assessment: Assessment) -> str:
     if not mattering:
         found = f"No single variable is clearly shown to matter for {response.subject}."
     share = response.variation_explained(assessment.results)
-    return f"{found} The model accounts for {share:.0%} of the variation in these data."
+    where = "in these data" if response.settings.trials is None else "in these data between the rows' shares"
+    return f"{found} The model accounts for {share:.0%} of the variation {where}."
 
 
 def meaning_for(assessment: Assessment, name: str) -> str:

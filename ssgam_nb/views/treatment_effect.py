@@ -81,5 +81,7 @@ def treatment_lines(assessment: Assessment, interval: float) -> list[str]:
     )
     if any(name in columns for columns in assessment.interactions):
         how += " The effect differs between rows, and this is its average."
+    if assessment.variables[name].interactions:
+        how += " Its interactions are under selection, and are shrunk."
     cause = "It shows cause and effect only if no other confounder is missing from the model."
     return [f"The effect of {name}. {first}", *rest, f"{how} {adjustment(assessment)} {cause}"]

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/api/views/variable_tables.ipynb #3462bc90
 MEANINGS = {
-    "linear": "it matters, and a straight line describes it",
+    "linear": "it matters, and its effect in the model is a straight line",
     "curved": "it matters, and its effect bends",
     "differs": "it matters, and has levels that differ",
     "interacts": "it matters only together with another variable",
@@ -34,7 +34,7 @@ MEANINGS = {
 }
 
 
-BOUND_MEANING = "the largest size that the data leave plausible"
+BOUND_MEANING = "the largest size that the data leave plausible, which is the far end of a 95% interval"
 
 
 def shortened(comparison: str) -> str:
@@ -46,7 +46,7 @@ def size_meaning(assessment: Assessment) -> str:
     """What the column `size` holds."""
     return (
         f"how far the {assessment.results.response.mean_name} moves between two levels, or two values of a number "
-        "(its 10th and 90th percentiles, or where its curve is lowest and highest)"
+        "(its 10th and 90th percentiles, or for a curve the deciles that differ most)"
     )
 
 
