@@ -20,7 +20,11 @@ def page():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow."""
+    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow.
+
+    The longest kinds of test go first, so that no core waits for one of them at the end.
+    """
+    items.sort(key=lambda item: not any(map(item.get_closest_marker, ("browser", "packaging"))))
     seen = Counter()
     for item in items:
         if mark := item.get_closest_marker("slow_after"):
