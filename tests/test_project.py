@@ -78,6 +78,8 @@ def signature(member):
         or (inspect.isclass(member) and issubclass(member, Exception))
     ):
         return ""
+    if inspect.isclass(member):
+        member = member.__init__  # Python 3.11.2 would prefer a widget's inherited `__new__`
     parameters = [each.replace(annotation=each.empty) for each in inspect.signature(member).parameters.values()]
     return str(inspect.Signature([each for each in parameters if each.name != "self"]))
 
