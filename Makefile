@@ -4,17 +4,22 @@ VENV ?= .venv
 unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: lab test test-all lint quick-tests slow-tests notebooks docs export course calibrate bench test-oldest
+.PHONY: lab test test-all lint quick-tests slow-tests all-tests notebooks docs export course calibrate bench test-oldest
 
 $(VENV)/.lab: settings.ini setup.py
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet -e .
 	touch $@
 
+# Idle BLAS threads sleep at once, instead of spinning on the core of another test. Their number stays the same.
+notebooks quick-tests slow-tests all-tests calibrate: export OPENBLAS_THREAD_TIMEOUT = 4
+
+# jsonschema imports rfc3987-syntax if it can, which takes each process two seconds. Nothing here has an IRI to check.
 $(VENV)/.dev: settings.ini setup.py
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/python -m pip install --quiet uv
 	$(VENV)/bin/uv pip install --quiet --compile-bytecode --python $(VENV) -e ".[dev]"
+	$(VENV)/bin/uv pip uninstall --quiet --python $(VENV) rfc3987-syntax
 	touch $(VENV)/.lab $@
 
 lab: $(VENV)/.lab  ## open the quick start in JupyterLab
@@ -23,9 +28,9 @@ lab: $(VENV)/.lab  ## open the quick start in JupyterLab
 test: $(VENV)/.dev  ## lint, types, the export, and a quick test of every feature
 	$(MAKE) --no-print-directory --jobs 2 lint quick-tests
 
-test-all: test  ## also the notebooks, the site, calibration, browsers, packaging and the other slow tests
-	$(MAKE) --no-print-directory notebooks
-	$(MAKE) --no-print-directory --jobs 2 docs slow-tests
+test-all: $(VENV)/.dev  ## also the notebooks, the site, calibration, browsers, packaging and the other slow tests
+	$(MAKE) --no-print-directory --jobs 2 lint notebooks
+	$(MAKE) --no-print-directory --jobs 2 docs all-tests
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
@@ -50,6 +55,9 @@ quick-tests: $(VENV)/.dev
 
 slow-tests: $(VENV)/.dev
 	$(VENV)/bin/pytest -n 2 --dist worksteal -m "($(SLOW)) and not long"
+
+all-tests: $(VENV)/.dev
+	$(VENV)/bin/pytest -n 2 --dist worksteal --durations 20
 
 export: $(VENV)/.dev  ## after editing a notebook
 	$(VENV)/bin/ruff format nbs tests tools
