@@ -187,7 +187,7 @@ class Sizes:
         sets = (effects[comparison.kin == outer] for outer in np.unique(comparison.kin))
         each = np.array([[own.min(axis=0), own.max(axis=0)] for own in sets])
         widest = self._row_mean(each[:, 1] - each[:, 0]).argmax(axis=0)
-        return np.take_along_axis(each, widest[None, None, None], axis=0)[0]
+        return np.asarray(np.take_along_axis(each, widest[None, None, None], axis=0)[0])
 
     def _between_groups(self, results: Results, variable: Variable) -> Array:
         rows = results.design.rows.iloc[some_rows(len(results.design.rows), 2000)]

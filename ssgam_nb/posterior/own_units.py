@@ -53,8 +53,8 @@ class OwnUnits:
         fitted = self._mean(results, results.central_parameters, results.fitted[0][:, None], results.target.rows).mean()
         if abs(fitted - observed.mean()) > max(0.1 * abs(observed.mean()), 3 * observed.std() / np.sqrt(len(observed))):
             warn(
-                f"Turned back, this model gives a mean {self.name} of {fitted:,.4g} for its own rows, where the data have "
-                f"{observed.mean():,.4g}. Its errors are not alike across rows, so do not rely on these means. "
+                f"Turned back, this model gives a mean {self.name} of {fitted:,.4g} for its own rows, where the data "
+                f"have {observed.mean():,.4g}. Its errors are not alike across rows, so do not rely on these means. "
                 f"Model {self.name} itself."
             )
 

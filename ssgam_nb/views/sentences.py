@@ -133,9 +133,9 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     (low, pair), (high, _) = means.idxmin(), means.idxmax()
     like = None if results.response.ratio_name else means.abs().max()
     least, most = (figure(value, like=like) for value in means.agg(["min", "max"]))
-    return (
-        f" For {pair}, the {table.attrs['scale']} runs from {least} where {by} is {low} to {most} where it is {high}."
-    )
+    among = "" if partner and partner.discrete else f" and the quartiles of {by}"
+    ends = f"from {least} where {by} is {low} to {most} where it is {high}"
+    return f" For {pair}{among}, the {table.attrs['scale']} runs {ends}."
 
 
 def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
