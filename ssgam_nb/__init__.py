@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .design.markov import mrf
     from .design.smooth import sm
     from .design.surface import srf
+    from .design.timeline import ar
     from .design.terms import interaction, offset
     from .design.unpenalised import u
     from .errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
@@ -74,6 +75,7 @@ __all__ = [
     "sm",
     "split_survival",
     "srf",
+    "ar",
     "u",
 ]
 
@@ -99,6 +101,7 @@ _HOMES = {
     "design.markov": ["mrf"],
     "design.smooth": ["sm"],
     "design.surface": ["srf"],
+    "design.timeline": ["ar"],
     "design.terms": ["interaction", "offset"],
     "design.unpenalised": ["u"],
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "ModelWarning"],

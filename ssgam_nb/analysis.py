@@ -107,7 +107,7 @@ class Analysis:
 
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
-        kept = keep_rows(self.source, list(self.target.rows.columns), rows, positions)
+        kept = keep_rows(self.source, [name for name in self.target.rows if name in self.source], rows, positions)
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 

@@ -100,7 +100,8 @@ class Fit:
 
         `beta` has a `coef` dimension. `alpha` (kept positive), `tau2`, `gamma` (1 in the slab, else 0) and `p_slab`
         (the probability that `gamma` was drawn with) have a `term` dimension. `w` has no other. The family's own
-        parameters are there by name, such as the error variance `phi` of a Gaussian response.
+        parameters are there by name, such as the error variance `phi` of a Gaussian response. An `ar` adds
+        `rho`, and if its series is latent, `series_sd` and the `series` along `time_point`.
         """
         return criteria.unshared(self._results.posterior)
 
@@ -303,6 +304,7 @@ class Fit:
             kind: "response" (a probability for binomial data), "link", or "original" for the mean of y itself in a
                 model of its logarithm or square root.
             interval: the probability between `lower` and `upper`. It is for the mean, not for a new observation.
+                With `ar`, a new time also has the uncertainty of the series, or of the error that carries over.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -449,7 +451,7 @@ class Fit:
         A single panel can be layered: `fit.plot("x") + my_line`.
 
         Args:
-            names: columns or term labels, as for `effect`. The default is every effect.
+            names: columns or term labels, as for `effect`. The default is every effect, and any `ar`.
             cumulative: sum the terms of each column or set of columns. False draws each term alone.
             interval: the probability within each band.
             scale: "link", or "response" for the mean response with all other terms at their average.

@@ -22,6 +22,8 @@ from ssgam_nb.sampler.expansion import rescale
 from ssgam_nb.sampler.layout import State
 from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.problem import Rows, Sufficient
+from ssgam_nb.sampler.serial import with_series
+from ssgam_nb.sampler.serial_sweep import Coordinates, Reference, SerialKernel, first_serial_tuning
 from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.warmup import first_tuning
 from ssgam_nb.threads import one_thread
@@ -59,9 +61,57 @@ def draw_prior(rng, layout, prior, family):
     )
 
 
+def draw_series(rng, timeline, rho, sd):
+    """A first-order autoregression for each chain, of shape (chains, points)."""
+    series = np.zeros((CHAINS, len(timeline.gaps)))
+    for point, gap in enumerate(timeline.gaps):
+        a = 0 if np.isinf(gap) else rho**gap
+        series[:, point] = a * series[:, point - 1] + sd * np.sqrt(1 - a**2) * rng.normal(size=CHAINS)
+    return series
+
+
+def with_serial_prior(rng, target, state):
+    timeline = target.design.timeline
+    values = {"rho": rng.uniform(-1 if timeline.regular else 0, 1, CHAINS)}
+    if target.has_latent_series:
+        values["series_sd"] = rng.exponential(1, CHAINS)
+        values["series"] = draw_series(rng, timeline, values["rho"], values["series_sd"])
+    return replace(state, parameters=state.parameters | values)
+
+
+def serial_sweep(rng, target, plain, state, index):
+    """With a reference that is fixed in advance, and so is poor."""
+    timeline = target.design.timeline
+    problem = with_series(plain, timeline.points, timeline.gaps, timeline.regular, unit=1.0)
+    typical = {each.name: each.typical() for each in plain.family.parameters} | {"rho": 0.4, "series_sd": 0.7}
+    averages = {name: np.asarray(value) for name, value in typical.items()}
+    averages |= {
+        "point": Coordinates(problem).point(typical)[0],
+        "beta": np.zeros(state.beta.shape[1]),
+        "centre": problem.data.offset,
+    }
+    kernel, one_chain = (
+        SerialKernel(problem),
+        replace(problem, data=replace(problem.data, y=np.ones(problem.data.y.shape[1]))),
+    )
+    kernel._reference = Reference(one_chain, averages)  # the chains' own responses must not shape what they share
+    kernel._axes = np.eye(len(averages["point"])) / 2
+    return kernel.sweep(rng, state, first_serial_tuning(problem, averages), index, 0).state
+
+
 def statistics(layout, state, log_likelihood):
     found = {"w": state.w, "w^2": state.w**2, "fit": np.arcsinh(log_likelihood)}
-    for name, value in state.parameters.items():
+    parameters = dict(state.parameters)
+    if (rho := parameters.pop("rho", None)) is not None:
+        found |= {"rho": rho, "rho^2": rho**2}
+    if (series := parameters.pop("series", None)) is not None:
+        z = series / parameters["series_sd"][:, None]
+        found |= {
+            "series": z.mean(axis=1),
+            "series^2": (z**2).mean(axis=1),
+            "lag * rho": rho * (z[:, 1:] * z[:, :-1]).mean(axis=1),
+        }
+    for name, value in parameters.items():
         for k, log in enumerate(np.log(value[None] if value.ndim == 1 else np.diff(value).T)):
             found |= {f"log {name} {k}": log, f"log^2 {name} {k}": log**2}
     for first, second in combinations(np.flatnonzero(layout.selected)[:4], 2):  # collinear terms are wrong together
@@ -115,24 +165,36 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, v
     segments = target.arrangement.segments(target.design, target.design.rows)
     x, size, offset = np.hstack([dense(segment) for segment in segments]), target.data.weights, target.data.offset
 
+    timeline = target.design.timeline
+
+    def predictor(state):
+        series = state.parameters["series"][:, timeline.points] if target.has_latent_series else 0
+        return state.beta @ x.T + offset + series
+
     def observe(state):
-        return Observations(
-            family.simulate(rng, state.beta @ x.T + offset, size, by_chain(state.parameters)), size, offset
-        )
+        values = state.parameters
+        if timeline and not target.has_latent_series:
+            errors = draw_series(rng, timeline, values["rho"], np.sqrt(values["phi"]))[:, timeline.points]
+            return Observations(predictor(state) + errors / np.sqrt(size), size, offset)
+        return Observations(family.simulate(rng, predictor(state), size, by_chain(values)), size, offset)
 
     def measure(state, data):
-        density = family.log_density(state.beta @ x.T + offset, data, by_chain(state.parameters))
+        density = family.log_density(predictor(state), data, by_chain(state.parameters))
         return statistics(layout, state, density.sum(axis=1))
 
-    state = first = draw_prior(rng, layout, prior, family)
+    first = draw_prior(rng, layout, prior, family)
+    state = first = with_serial_prior(rng, target, first) if timeline else first
     before = measure(state, data := observe(state))
     with one_thread(), np.errstate(all="ignore"):
         for index in range(ROUNDS):
             data = observe(state) if index else data
-            if family.conjugate:
+            if family.conjugate and not timeline:
                 problem = Sufficient.accumulate(layout, prior, family, [(segments, data)])
             else:
                 problem = Rows(layout, prior, family, tuple(segment.T for segment in segments), data)
+            if timeline:
+                state = serial_sweep(rng, target, problem, state, index)
+                continue
             if sampler == "paper":
                 state = PaperKernel(problem, rescaling).sweep(rng, state, None, index, 0).state
                 continue

@@ -14,7 +14,7 @@ from ssgam_nb.families.student_t import Freedom
 from ssgam_nb.fitting import arrangement
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
-from ssgam_nb.sampler import hamiltonian, joint, passes
+from ssgam_nb.sampler import hamiltonian, joint, passes, serial_sweep
 from tests.geweke import worst_statistic
 
 pytestmark = pytest.mark.slow
@@ -47,6 +47,11 @@ CASES = {
     "smooth options": ("y ~ sm(x, k=6, period=1) + sm(z, k=6, decomposition='mixed') + lin(z, degree=2)", {}),
     "sum contrasts and the rank axis": ("y ~ lin(x) + sm(x, k=6, knots='rank') + fct(f, contrasts='sum')", {}),
     "always": ("y ~ lin(x) + sm(x, k=6, always=True) + fct(f)", {"family": "binomial"}),
+    "correlated errors": (MIXED + " + ar(by=f) + offset(z)", {"weights": "n"}),
+    "correlated errors at uneven times": ("y ~ lin(z) + fct(f) + ar(x)", {}),
+    "a latent series with ties": ("y ~ lin(x) + fct(f) + ar(g)", {}),
+    "a latent series of counts": ("y ~ lin(z) + fct(f) + ar(x)", {"family": "negative_binomial"}),
+    "a latent series of grades": ("n ~ lin(x) + fct(f) + ar()", {"family": "ordinal"}),
     "strong heredity": (CROSSED, {"prior": replace(PRIOR, heredity="strong")}),
     "weak heredity": (CROSSED, {"prior": replace(PRIOR, heredity="weak")}),
     "strong heredity, poisson": (
@@ -143,3 +148,9 @@ def test_moving_the_scale_without_its_prior_is_caught(monkeypatch):
 def test_cutpoints_without_their_metropolis_correction_are_caught(monkeypatch):
     monkeypatch.setattr(cutpoints, "metropolis", lambda rng, ratio: (ratio > -30, np.ones(len(ratio))))
     assert_caught(target_for(*CASES["ordinal"]))
+
+
+@pytest.mark.parametrize("case", ["correlated errors", "a latent series of counts"])
+def test_a_walk_in_the_correlation_without_its_correction_is_caught(case, monkeypatch):
+    monkeypatch.setattr(serial_sweep, "metropolis", lambda rng, ratio: (ratio > -3, np.ones(len(ratio))))
+    assert_caught(target_for(*CASES[case]))

@@ -13,6 +13,7 @@ GROUPS = {
         "rnd",
         "mrf",
         "srf",
+        "ar",
         "u",
         "offset",
         "interaction",

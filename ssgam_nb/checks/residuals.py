@@ -18,6 +18,7 @@ from ..data.columns import as_numbers, kind_of
 from ..families.base import Observations
 from ..fitting.results import Results
 from ..posterior.effects import Effect, evaluate
+from ..posterior.series import given_the_series
 
 # %% ../../nbs/api/checks/residuals.ipynb #271bab04
 def score_test(
@@ -102,7 +103,9 @@ def take_sample(results: Results) -> Sample:
             weights[np.r_[order[:EXTREMES], order[-EXTREMES:]]] = 1
     positions = np.flatnonzero(weights[owners])
     rows, owners = target.design.rows.iloc[positions], owners[positions]
-    return Sample(results, rows, target.data[positions], owners, weights[owners], results.contributions(rows))
+    return Sample(
+        results, rows, given_the_series(results)[1][positions], owners, weights[owners], results.contributions(rows)
+    )
 
 # %% ../../nbs/api/checks/residuals.ipynb #f7ceabf5
 def partial_residuals(

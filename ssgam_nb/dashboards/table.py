@@ -138,7 +138,9 @@ def describe_columns(candidates: Candidates, formula: Formula, reserved: Collect
 def _describe(candidates: Candidates, name: str, formula: Formula, cost: int | None, flagged: bool) -> dict[str, Any]:
     each, on = candidates.profiles[name], editing.roles_of(formula, name)
     others = [
-        term.label for term in formula.terms if name in term.columns and term.kind in ("u", "srf", "mrf", "offset")
+        term.label
+        for term in formula.terms
+        if name in term.columns and term.kind in ("u", "srf", "mrf", "offset", "ar")
     ]
     used, discrete = bool(editing.main_effects(formula, name)), each.values.dtype.kind != "f" or each.distinct <= 50
     possible = {

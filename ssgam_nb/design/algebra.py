@@ -167,14 +167,14 @@ class Expansion:
             return left
         if symbol == "/":
             if len(_crossable(right)) < len(right):
-                raise InputError("An offset cannot be nested. Add it with +.")
+                raise InputError("An offset or ar() cannot be nested. Add it with +.")
             return add_terms(left, self._cross(self._all_together(left), right, explicit=False).values())
         crossed = self._cross(left, right, explicit=symbol == ":")
         if symbol == ":" and not crossed:
             raise InputError("An interaction needs terms in different columns on both sides of the colon.")
         if symbol == "*":
             return add_terms(add_terms(left, right.values()), crossed.values())
-        offsets = [term for term in [*left.values(), *right.values()] if term.kind == "offset"]
+        offsets = [term for term in [*left.values(), *right.values()] if not term.has_coefficients]
         return crossed if self._negated else add_terms(crossed, offsets)
 
     def _all_together(self, terms: TermSet) -> TermSet:
@@ -226,8 +226,8 @@ class Expansion:
 
 
 def _crossable(terms: TermSet) -> TermSet:
-    """An offset stays in the model, and out of any interaction."""
-    return {key: term for key, term in terms.items() if term.kind != "offset"}
+    """An offset or `ar` stays in the model, and out of any interaction."""
+    return {key: term for key, term in terms.items() if term.has_coefficients}
 
 
 def _selectable(*terms: AnyTerm) -> Interaction:

@@ -17,11 +17,13 @@ from .expressions import TRANSFORMS, Expression, calculate, mask, quote, syntax_
 from .registry import TERM_TYPES
 from .relations import Relation
 from .terms import RAW, Term, offset
+from .timeline import ar
 from ..errors import InputError, counted, unknown
 
 # %% ../../nbs/api/design/calls.ipynb #27cfce55
 CONSTRUCTORS: dict[str, Callable[..., Term]] = {name: kind.constructor for name, kind in TERM_TYPES.items()} | {
-    "offset": offset
+    "offset": offset,
+    "ar": ar,
 }
 CALLS = [*CONSTRUCTORS, *TRANSFORMS, "surv"]
 _LITERALS = {"True": True, "False": False, "None": None, "TRUE": True, "FALSE": False}
@@ -46,12 +48,28 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
         raise InputError(f"{unmask(ast.unparse(node), names)!r} is not a number.") from None
 
 
+def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
+    """Its time is optional, and its one option is a column."""
+    if len(node.args) > 1 or [keyword.arg for keyword in node.keywords] not in ([], ["by"]):
+        raise InputError(
+            "ar() takes a column of times and perhaps one of series, as in ar(time) or ar(time, by=subject)."
+        )
+
+    def column(each: ast.expr) -> str:
+        if isinstance(each, ast.Constant) and isinstance(each.value, str):
+            return quote(each.value)
+        return Expression.from_tree(each, names).text
+
+    return ar(*map(column, node.args), by=column(node.keywords[0].value) if node.keywords else None)
+
+
 def read_call(text: str, names: dict[str, str], context: Mapping[str, Any]) -> Term:
     """The term for one masked name or call."""
     node = syntax_tree(text, names)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in CONSTRUCTORS):
         return Term(RAW, (Expression.from_tree(node, names),))
-    kind = node.func.id
+    if (kind := node.func.id) == "ar":
+        return _read_ar(node, names)
     parameters = inspect.signature(CONSTRUCTORS[kind]).parameters.values()
     allowed = {item.name: item for item in parameters if item.kind is item.KEYWORD_ONLY}
     if len(node.args) != (wanted := len(parameters) - len(allowed)):

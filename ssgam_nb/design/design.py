@@ -20,13 +20,14 @@ from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_i
 from ..data.frames import Columns, as_frame, new_rows
 from .blocks import Block
 from .factor import Factor, is_exchangeable
-from .formula import Formula, level_columns, offsets_of
+from .formula import Formula, level_columns, offsets_of, serial_term
 from .nesting import find_nesting
 from .plan import Plan, make_plan
 from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
 from .registry import TERM_TYPES
 from .smooth import holds
 from .terms import Term, is_flat
+from .timeline import Timeline, with_places
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, listing, warn
 
@@ -145,6 +146,11 @@ class Design:
         groupings = {part.columns[0] for part in parts if part.kind in ("rnd", "mrf")}
         return find_nesting(self.rows, [name for name in factors if name not in groupings])
 
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        """The rows' order in time, if the formula has an `ar`."""
+        return Timeline.of(term, self.rows) if (term := serial_term(self.formula)) else None
+
     def offset(self, rows: pd.DataFrame) -> Array:
         """The sum of the offsets in clean rows."""
         return sum((as_numbers(offset(rows)) for offset in offsets_of(self.formula)), np.zeros(len(rows)))
@@ -171,10 +177,12 @@ class Design:
 
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
-        terms = [term for term in self.formula.terms if offsets or term.kind != "offset"]
+        terms = [term for term in self.formula.terms if offsets or term.has_coefficients]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[names]
+        if offsets and self.timeline:
+            new_data = with_places(new_data, self.rows, self.timeline.term, names, level_columns(self.formula))
         rows = new_rows(new_data, self.rows, names, level_columns(self.formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
         for note in (outside_range(parts, self.rows, rows), between_levels(parts, self.rows, rows), self._unseen(rows)):
@@ -211,7 +219,7 @@ def realise(plan: Plan) -> Design:
     blocks = [intercept_block()] if formula.intercept else []
     kept, first_factor, margins = [], True, Margins(formula.terms)
     for term in formula.terms:
-        if term.kind != "offset":
+        if term.has_coefficients:
             parts = tuple(main(replace(part, always=False)) for part in term.parts)
             block = replace(parts[0], term=term) if len(parts) == 1 else fit_interaction(term, parts, rows, margins)
             if not block.dim:

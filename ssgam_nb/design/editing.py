@@ -12,7 +12,7 @@ import pandas as pd
 
 from .expressions import Expression
 from .formula import Formula, default_terms
-from .terms import AnyTerm, Interaction, Term, interaction, is_flat, key_of
+from .terms import ROW, AnyTerm, Interaction, Term, interaction, is_flat, key_of
 from ..errors import InputError
 
 # %% ../../nbs/api/design/editing.ipynb #2d2f49b0
@@ -29,7 +29,7 @@ def with_terms(formula: Formula, terms: Iterable[AnyTerm]) -> Formula:
 def main_effects(formula: Formula, column: str) -> list[Term]:
     """The main effects of one column alone."""
     return [
-        term for term in formula.terms if isinstance(term, Term) and term.columns == (column,) and term.kind != "offset"
+        term for term in formula.terms if isinstance(term, Term) and term.columns == (column,) and term.has_coefficients
     ]
 
 
@@ -106,9 +106,11 @@ def brief(formula: Formula, columns: dict[str, pd.Series]) -> str:
     ]
     words = {
         term: repr(term)
-        for term in sorted(written, key=lambda term: (term.kind == "offset", len(term.parts), place[term.columns[0]]))
+        for term in sorted(
+            written, key=lambda term: (not term.has_coefficients, len(term.parts), place.get(term.columns[0], 0))
+        )
     }
-    defaults = {name: default_terms(Expression.column(name), columns[name]) for name in formula.columns}
+    defaults = {name: default_terms(Expression.column(name), columns[name]) for name in formula.columns if name != ROW}
     for names in [*((name,) for name in defaults), *crossed_pairs(formula)]:
         meant: list[AnyTerm] = (
             [*defaults[names[0]]] if len(names) == 1 else [*_products(*(defaults[name] for name in names))]

@@ -19,12 +19,13 @@ from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief
 from ..data.frames import Columns, column_of, complete_rows
 from ..data.identity import merged_spellings
 from .expressions import ALSO_NAMES, Expression
-from .formula import Formula, check_no_stray, expand, level_columns
+from .formula import Formula, check_no_stray, expand, level_columns, serial_term
 from .products import groupings_of
 from .ranks import bulk_range, is_crowded
 from .registry import TERM_TYPES
 from .smooth import count_up_to
-from .terms import AnyTerm, Term
+from .terms import ROW, AnyTerm, Term
+from .timeline import places_in_series
 from ..errors import InputError
 
 # %% ../../nbs/api/design/plan.ipynb #321f1b58
@@ -58,7 +59,7 @@ def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
         return TERM_TYPES[part.kind].size(part, rows)
 
     dims, dense_columns = {}, 0
-    terms: list[AnyTerm] = [term for term in formula.terms if term.kind != "offset"]
+    terms: list[AnyTerm] = [term for term in formula.terms if term.has_coefficients]
     for term in terms:
         groupings = [part for part in groupings_of(term) if not part.option("corr")]
         others = prod(size(part)[1] for part in term.parts if part not in groupings)
@@ -150,6 +151,8 @@ def make_plan(
         return dict.fromkeys([*response, *resolved.columns, *extra])
 
     resolved, notes = expand(formula, columns, context, extra)
+    if (serial := serial_term(resolved)) and ROW in serial.columns and ROW not in columns.frame.columns:
+        columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
     rows = columns.table(in_use(resolved), level_columns(resolved))
     kept, dropped = complete_rows(rows, missing)
     if dropped:

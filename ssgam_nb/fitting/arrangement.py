@@ -137,6 +137,13 @@ class Arrangement:
         return restored
 
 
+def _keeps_series_whole(design: Design, groups: Groups) -> bool:
+    """Whether no series of an `ar` runs through several groups, which would tie their coefficients together."""
+    if (timeline := design.timeline) is None:
+        return True
+    return len(np.unique(timeline.series[timeline.points] + 1j * groups.codes(design.rows))) == len(timeline.levels)
+
+
 def arrange(design: Design, data: Observations, settings: Settings) -> Arrangement:
     """Choose the arrangement for a model."""
     wide = [index for index, dim in enumerate(design.dims) if dim > WIDE]
@@ -148,6 +155,7 @@ def arrange(design: Design, data: Observations, settings: Settings) -> Arrangeme
         and isinstance(basis := design.blocks[index].basis, Groups)
         and basis.root is None
         and design.dims[index] == len(basis.cells)
+        and _keeps_series_whole(design, basis)
     )
     family = FAMILIES[settings.family]
     order, mean_weight = (*narrow, *wide), float(data.weights.mean()) if family.weight_option == "weights" else 1.0

@@ -31,7 +31,7 @@ class Provenance:
     def after_revision(self, before: Formula, after: Formula) -> "Provenance":
         """The record once one formula has replaced another. Turning `lin(x)` into `u(x)` drops nothing."""
         present, labels = Margins(after.terms), {term.label for term in after.terms}
-        gone = [term.label for term in before.terms if term.kind != "offset" and not present.has(*term.parts)]
+        gone = [term.label for term in before.terms if term.has_coefficients and not present.has(*term.parts)]
         dropped = dict.fromkeys(label for label in [*self.dropped_terms, *gone] if label not in labels)
         return replace(self, dropped_terms=tuple(dropped))
 

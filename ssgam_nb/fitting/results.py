@@ -17,6 +17,7 @@ from ..families.base import Values
 from .response import ResponseModel
 from .target import Target
 from ..sampler.chains import Checkpoint, Draws
+from ..sampler.serial import RHO, SERIES, SERIES_SD
 from ..threads import one_thread
 
 # %% ../../nbs/api/fitting/results.ipynb #7192c903
@@ -58,11 +59,13 @@ class Results:
     @cached_property
     def central_parameters(self) -> Values:
         """One central value of each."""
+        if self.design.timeline is not None:  # a variance then has a long tail, along with the correlation
+            return {each.name: np.median(self.flat(each.name), axis=0) for each in self.target.family.parameters}
         return {each.name: each.centre(self.flat(each.name)) for each in self.target.family.parameters}
 
     def scalars(self) -> dict[str, Array]:
-        """The draws of w and of each element of the family's parameters, of shape (chain, draw)."""
-        found = {"w": self.posterior["w"].to_numpy()}
+        """The draws of w, of a series' parameters and of each element of the family's, of shape (chain, draw)."""
+        found = {name: self.posterior[name].to_numpy() for name in ("w", RHO, SERIES_SD) if name in self.posterior}
         for each in self.target.family.parameters:
             draws = self.posterior[each.name].to_numpy()
             elements = {f"{each.name}[{label}]": draws[:, :, k] for k, label in enumerate(each.labels)}
@@ -80,11 +83,18 @@ class Results:
         return np.array([block.times(rows, self.mean_beta[span]) for block, span in pairs])
 
     @cached_property
+    def mean_series(self) -> Array:
+        """The posterior mean of any latent series, at the training rows."""
+        if SERIES not in self.posterior or self.design.timeline is None:
+            return np.zeros(len(self.design.rows))
+        return np.asarray(self.flat(SERIES).mean(axis=0, dtype=float)[self.design.timeline.points])
+
+    @cached_property
     @one_thread()
     def fitted(self) -> tuple[Array, Array]:
         """The mean predictor of the training rows, and each selectable term's product with the offered ones' sum."""
         design = self.design
-        eta, products = self.target.data.offset.copy(), np.zeros(len(design.selectable))
+        eta, products = self.target.data.offset + self.mean_series, np.zeros(len(design.selectable))
         for rows in row_chunks(len(eta), 100 + len(design.blocks), cells=8_000_000):
             terms = self.contributions(design.rows.iloc[rows])
             eta[rows] += terms.sum(axis=0)
@@ -105,7 +115,7 @@ def label_draws(target: Target, variables: dict[str, Array]) -> xr.Dataset:
     """Name the dimensions of arrays of shape (chain, draw, ...)."""
     chains, draws = next(iter(variables.values())).shape[:2]
     vectors = [each for each in target.family.parameters if each.dimension]
-    third = {"beta": "coef"} | {each.name: each.dimension for each in vectors}
+    third = {"beta": "coef", SERIES: "time_point"} | {each.name: each.dimension for each in vectors}
     labels = coordinates(target.design) | {each.dimension: list(each.labels) for each in vectors}
     labelled = xr.Dataset(
         {
@@ -135,6 +145,10 @@ def to_datasets(target: Target, draws: Draws) -> tuple[xr.Dataset, xr.Dataset]:
         "p_slab": by_term(target, draws["p_slab"]),
         "w": draws["w"],
     } | target.restore(draws)
+    scales = {RHO: 1.0} | dict.fromkeys([SERIES_SD, SERIES], unit if target.family.standardised else 1.0)
+    variables |= {
+        name: draws[name] if scale == 1 else draws[name] * scale for name, scale in scales.items() if name in draws
+    }
     stats = {"deviance": draws["deviance"] + target.deviance_shift} | {
         name: draws[name] for name in draws if name.startswith("accept_")
     }

@@ -118,6 +118,6 @@ class Candidates:
         """What is wrong with each predictor that gives the response away."""
         left = formula.response.columns
         names = dict.fromkeys(
-            name for term in formula.terms if term.kind not in ("offset", "rnd", "mrf") for name in term.columns
+            name for term in formula.terms if term.kind not in ("offset", "ar", "rnd", "mrf") for name in term.columns
         )
         return {name: text for name in names if name not in left and (text := self._leakage(name, left[0]))}

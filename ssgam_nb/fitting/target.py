@@ -19,8 +19,9 @@ from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns
 from ..design.design import Design, realise
 from ..design.expressions import Expression
-from ..design.formula import Formula
+from ..design.formula import Formula, serial_term
 from ..design.plan import Plan, make_plan
+from ..design.timeline import Timeline
 from ..errors import InputError
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
@@ -35,6 +36,7 @@ from .treatment import adjusted_design, lacking_term
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
 from ..sampler.problem import Problem, Rows, Sufficient
+from ..sampler.serial import is_latent, with_series
 from ..threads import one_thread
 
 # %% ../../nbs/api/fitting/target.ipynb #dddcf6a6
@@ -133,15 +135,27 @@ class Target:
     @one_thread()
     def problem(self) -> Problem:
         """The arrays for the sampler."""
-        if self.family.conjugate:
+        if self.family.conjugate and self.design.timeline is None:
             return self.sufficient(self.sampled_data)
-        return Rows(self.layout, self.prior, self.family, self._transposed(self._chunks()), self.sampled_data)
+        return self.rows_problem(self.sampled_data, 1.0 if self.family.standardised else self.arrangement.unit)
 
-    def _transposed(self, chunks: list[slice]) -> tuple[Matrix, ...]:
+    def rows_problem(self, data: Observations, scale: float) -> Rows:
+        """The sampler's columns times a scale, with some response and any series."""
+        plain = Rows(self.layout, self.prior, self.family, self._transposed(scale), data)
+        if (timeline := self.design.timeline) is None:
+            return plain
+        return with_series(plain, timeline.points, timeline.gaps, timeline.regular, scale)
+
+    @property
+    def has_latent_series(self) -> bool:
+        """Whether an `ar` adds to the predictor. Otherwise it describes the errors, if there is one."""
+        return bool(self.design.timeline and is_latent(self.family.conjugate, self.design.timeline.has_ties))
+
+    def _transposed(self, scale: float) -> tuple[Matrix, ...]:
         """Each segment's transpose, filled chunk by chunk so that the design is in memory only once."""
-        design, scale = self.design, 1.0 if self.family.standardised else self.arrangement.unit
+        design = self.design
         whole: list[Any] = []
-        for rows in chunks:
+        for rows in self._chunks():
             segments = self.arrangement.segments(design, design.rows.iloc[rows])
             whole = whole or [
                 [] if sparse.issparse(each) else np.empty((each.shape[1], len(design.rows))) for each in segments
@@ -192,6 +206,18 @@ def _read_response(left: Expression, rows: pd.DataFrame, settings: Settings) -> 
     return kind.read(left, rows, settings)
 
 
+def _series_memory(plan: Plan, rows: int, settings: Settings) -> float:
+    """What an `ar` adds: copies of the design, and the draws of a latent series."""
+    if (term := serial_term(plan.formula)) is None:
+        return 0.0
+    if settings.sampler == "paper":
+        raise InputError(f"The paper's sampler cannot fit {term.label}. Use sampler='collapsed'.")
+    timeline = Timeline.of(term, plan.rows)
+    latent = is_latent(FAMILIES[settings.family].conjugate, timeline.has_ties)
+    columns = plan.dense_columns if len(timeline.levels) > 1 else sum(plan.dims.values())
+    return 24.0 * rows * columns + (12.0 * settings.chains * settings.draws * len(timeline.times) if latent else 0)
+
+
 def check_request(
     formula: str | Formula,
     columns: Columns,
@@ -207,7 +233,8 @@ def check_request(
             f"{formula if isinstance(formula, str) else plan.formula} + {lacking}", context=plan.formula.context
         )
     response = _read_response(plan.formula.response, plan.rows, settings)
-    limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings), plan.dims)
+    needed = estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings)
+    limits.check_memory(needed + _series_memory(plan, len(response.y), settings), plan.dims)
     return Request(replace(plan, notes=[*plan.notes, *response.notes]), response, settings, provenance or Provenance())
 
 

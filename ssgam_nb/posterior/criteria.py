@@ -7,6 +7,7 @@ __all__ = ['log_likelihood_chunks', 'deviances', 'pointwise_loo', 'incomparable'
 # %% ../../nbs/api/posterior/criteria.ipynb #0bf3b7d4
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,8 @@ from ..data.columns import as_numbers
 from ..errors import InputError
 from ..fitting.results import Results
 from ..fitting.target import Target
-from .prediction import link_chunks
+from .prediction import link_chunks, regression_draws
+from .series import given_the_past, given_the_series, has_correlated_errors
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
@@ -26,7 +28,11 @@ def log_likelihood_chunks(results: Results) -> Iterator[Array]:
     target, carried = results.target, np.zeros(1)
     owner = np.r_[target.response.owners, -1]
     for rows, eta in link_chunks(results, results.design.read(None)):
-        densities = target.family.log_density(eta, target.data[rows, None], results.parameters)
+        data = target.data[rows, None]
+        if has_correlated_errors(results):
+            carried_over, data = given_the_past(results, rows, partial(regression_draws, results))
+            eta = eta + carried_over
+        densities = target.family.log_density(eta, data, results.parameters)
         if len(target.data.y) > len(target.rows):
             densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
             densities[0] += carried
@@ -40,7 +46,7 @@ def deviances(results: Results) -> dict[str, float]:
     """The `mean` deviance, `p_dic` and `dic`."""
     target, mean = results.target, float(results.stats["deviance"].mean())
     p_dic = mean + 2 * float(
-        target.family.log_density(results.fitted[0], target.data, results.central_parameters).sum()
+        target.family.log_density(*given_the_series(results, both_sides=False), results.central_parameters).sum()
     )
     return {"mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
 

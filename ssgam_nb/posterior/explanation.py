@@ -4,6 +4,7 @@
 __all__ = ['BASELINE', 'OFFSET', 'explain']
 
 # %% ../../nbs/api/posterior/explanation.ipynb #ee74399f
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from ..data.frames import as_frame
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing
 from ..fitting.results import Results
+from .prediction import regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
+from .series import series_draws
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e3350281
 BASELINE, OFFSET = "(average row)", "(offset)"
@@ -37,7 +40,7 @@ def _one_row(results: Results, row: Any) -> pd.DataFrame:
 
 
 def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
-    """The parts of the predictor, each of shape (rows, draws). The baseline and any offset come first."""
+    """The parts of the predictor, each of shape (rows, draws). The baseline and any offset or series come first."""
     variables, design = find_variables(results.target), results.design
     nothing = np.zeros((len(rows), results.posterior["w"].size))
     start, steps = {BASELINE: nothing}, dict.fromkeys(variables, nothing)
@@ -50,6 +53,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     if offsets_of(design.formula):
         usual = results.target.data.offset.mean()
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
+    if design.timeline:
+        start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
     return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean())))
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e41a9442

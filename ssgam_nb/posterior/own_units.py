@@ -16,6 +16,7 @@ from ..families.base import Values
 from ..fitting.response import ResponseModel
 from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
+from .series import given_the_series
 
 # %% ../../nbs/api/posterior/own_units.ipynb #5bbc0baf
 def is_transformed(response: ResponseModel) -> bool:
@@ -42,7 +43,7 @@ class OwnUnits:
         if rescaled and not inner.is_column:
             self.name, self._line = column, np.polyfit(as_numbers(inner(rows)), as_numbers(rows[column]), 1)
         data, values = response.data, results.central_parameters
-        at_mean = -2 * response.family.log_density(results.fitted[0], data, values).sum()
+        at_mean = -2 * response.family.log_density(*given_the_series(results, both_sides=False), values).sum()
         taken_up = np.clip((float(results.stats["deviance"].mean()) - at_mean - len(values)) / len(rows), 0, 0.75)
         residuals = (data.y - results.fitted[0]) * np.sqrt(data.weights / (1 - taken_up))
         self._errors = residuals / np.sqrt(response.family.dispersion(values))
@@ -58,13 +59,19 @@ class OwnUnits:
                 f"Model {self.name} itself."
             )
 
-    def mean(self, results: Results, eta: Array, rows: pd.DataFrame) -> Array:
-        """The mean for a predictor (..., rows, draws). The rows give the weights, if they have any."""
-        return self._mean(results, results.parameters, eta, rows)
+    def mean(self, results: Results, eta: Array, rows: pd.DataFrame, noisy: Array | None = None) -> Array:
+        """The mean for a predictor (..., rows, draws), which in the `noisy` rows has the error in it already.
 
-    def _mean(self, results: Results, values: Values, eta: Array, rows: pd.DataFrame) -> Array:
+        The rows give the weights, if they have any.
+        """
+        return self._mean(results, results.parameters, eta, rows, noisy)
+
+    def _mean(
+        self, results: Results, values: Values, eta: Array, rows: pd.DataFrame, noisy: Array | None = None
+    ) -> Array:
         weights = new_trials_or_weights(rows, results.target.settings)[:, None]
         sd = np.sqrt(results.target.family.dispersion(values) / np.nan_to_num(weights, nan=1))
+        sd = sd if noisy is None else sd * np.where(noisy, 1e-6, 1)[:, None]
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)
             smearing = [logsumexp(base * each * self._errors, b=1 / len(self._errors)) / each for each in grid]

@@ -4,7 +4,7 @@
 __all__ = ['DRAWS', 'TermLikelihood', 'Unshrunk', 'unshrink']
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #9db1eee9
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,11 +12,12 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.special import fdtrc, softmax
 
 from ..arrays import Array, dense, some_rows
-from ..families.base import Observations, by_chain
+from ..families.base import by_chain
 from ..fitting.results import Results
 from .scenarios import with_draws
 from ..sampler.curvature import Gram
 from ..sampler.prior import SHAPE_VARIANCE, log_component, slab_scale
+from ..sampler.serial import RHO, SERIES_SD, SerialRows, condition
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #8d0d7069
 def _prior_variances(results: Results, information: Array) -> tuple[Array, float]:
@@ -27,6 +28,24 @@ def _prior_variances(results: Results, information: Array) -> tuple[Array, float
     variances = np.full(len(design.blocks), (target.arrangement.flat_scale * target.arrangement.unit) ** 2)
     variances[design.selectable] = np.maximum(SHAPE_VARIANCE * np.mean(results.flat("alpha") ** 2, axis=0), least)
     return variances, float(least)
+
+
+def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
+    """The curvature and the gradient, with any series integrated out."""
+    target, eta, values = results.target, results.fitted[0], results.central_parameters
+    if (timeline := results.design.timeline) is None:
+        scores = target.family.score(eta, target.data, values)
+        working = target.sufficient(replace(target.data, y=scores / information, weights=information, offset=0 * eta))
+        return working.gram, working.xty
+    problem = target.rows_problem(replace(target.data, offset=eta - results.mean_series), 1.0)
+    assert isinstance(problem, SerialRows)
+    values = values | {name: np.median(results.flat(name)) for name in (RHO, SERIES_SD) if name in results.posterior}
+    given = condition(
+        problem,
+        {name: np.array([value]) for name, value in values.items()},
+        eta[np.argsort(timeline.points, kind="stable")],
+    )
+    return given.gram(), problem.project(given.score(problem.data.offset[None]))[0]
 
 
 def _joined(gram: Gram, left: list[int], right: list[int]) -> list[list[Array]]:
@@ -100,21 +119,21 @@ class Unshrunk:
 def unshrink(results: Results) -> Unshrunk:
     """Take the spike out of a fit."""
     target, design, rng = results.target, results.design, np.random.default_rng(0)
-    point = results.fitted[0], target.data, results.central_parameters
-    information, freedom = target.family.information(*point), _freedom(results)
-    information = np.maximum(information, 1e-12 * information.max() + 1e-300)
-    working = target.sufficient(Observations(target.family.score(*point) / information, information, 0 * information))
+    information, freedom = (
+        target.family.information(results.fitted[0], target.data, results.central_parameters),
+        _freedom(results),
+    )
+    curvature, slope = _quadratic(results, np.maximum(information, 1e-12 * information.max() + 1e-300))
     variances, least = _prior_variances(results, information)
 
     order, layout = np.array(target.arrangement.order), target.layout
     mean = np.concatenate([results.mean_beta[design.spans[index]] for index in order])
     precision = 1 / layout.spread(variances[order])
     own_grams = [
-        working.gram[max(place - layout.narrow + 1, 0), max(place - layout.narrow + 1, 0)]
-        for place in range(len(order))
+        curvature[max(place - layout.narrow + 1, 0), max(place - layout.narrow + 1, 0)] for place in range(len(order))
     ]
     is_sparse = layout.spread(np.array([sparse.issparse(each) for each in own_grams]))
-    matrix, gradient = _dense_system(working.gram, is_sparse, precision, working.xty - precision * mean)
+    matrix, gradient = _dense_system(curvature, is_sparse, precision, slope - precision * mean)
     root = solve_triangular(cholesky(matrix), np.eye(len(matrix))) if len(matrix) else matrix  # of the covariance
     centre, noise = mean[~is_sparse] + root @ (gradient @ root), root @ rng.standard_normal((len(root), DRAWS))
     widening, places = np.sqrt(freedom / rng.chisquare(freedom, DRAWS)), np.cumsum(~is_sparse) - 1
@@ -123,7 +142,7 @@ def unshrink(results: Results) -> Unshrunk:
     slab = SHAPE_VARIANCE * (slab_scale(target.prior) * target.arrangement.unit) ** 2
     for index, span, gram in zip(order, layout.spans, own_grams, strict=True):
         if sparse.issparse(gram):
-            term = TermLikelihood(gram.diagonal(), working.xty[span] + gram.diagonal() * mean[span])
+            term = TermLikelihood(gram.diagonal(), slope[span] + gram.diagonal() * mean[span])
             rotation, normal = sparse.eye_array(len(term.linear)), rng.standard_normal((len(term.linear), DRAWS))
         else:
             own = places[span]

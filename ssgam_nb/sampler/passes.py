@@ -7,7 +7,7 @@ __all__ = ['GROUP_ACCEPTANCE', 'SCALE_WALK_BELOW', 'DIRECTIONS_AT_ONCE', 'LEAST_
            'per_sweep_pass']
 
 # %% ../../nbs/api/sampler/20_passes.ipynb #f50b0c9b
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -47,6 +47,8 @@ class CorrectedTuning(Tuning):
     hamiltonian_steps: Array  # an angle for each segment
     parameter_steps: dict[str, float]  # for each of the family's parameters
     window: Window | None = None  # while one is open
+    serial: Values = field(default_factory=dict)  # the reference of a model with serial correlation,
+    serial_sums: Values = field(default_factory=dict)  # and the sums for the next
 
 
 class Schedule(NamedTuple):

@@ -16,7 +16,7 @@ from ..parallel import over_blocks
 from .candidates import GaussianTarget
 from .collapse import Batch, plan_batches
 from .collinearity import Collinearity
-from .curvature import Curvature
+from .curvature import Curvature, Gram
 from .heredity import Heredity
 from .joint import JointBlock, joint_blocks
 from .problem import Rows
@@ -57,10 +57,10 @@ WEAK = 50  # a direction is weak if its standard error is over the flat prior's 
 class Surrogate:
     """A quadratic in rotated coordinates, at a dispersion of 1, with all that the moves derive from it."""
 
-    def __init__(self, problem: Rows, quadratic: Quadratic) -> None:
+    def __init__(self, problem: Rows, quadratic: Quadratic, gram: Gram | None = None) -> None:
         self.problem, self.quadratic = problem, quadratic
         self.heredity = Heredity(problem.layout, problem.prior.heredity)
-        self.curvature = Curvature(problem.layout, problem.gram(quadratic.information))
+        self.curvature = Curvature(problem.layout, gram or problem.gram(quadratic.information))
         self.linear = self.curvature.rotate(quadratic.linear)
 
     @cached_property
@@ -132,9 +132,15 @@ class SplitLikelihood:
         """The position with its error."""
         return Position(beta, eta, self.exact(eta) - self.approximate(beta))
 
+    def scores(self, eta: Array) -> Array:
+        """The gradient of `exact`."""
+        family, data = self.problem.family, self.problem.data
+        return np.hstack(
+            over_blocks(lambda rows: family.score(eta[:, rows], data.block(rows), self._values), eta.shape[1])
+        )
+
     def error_gradient(self, beta: Array, eta: Array) -> Array:
         """The error's gradient in the coefficients."""
-        family, data, curvature, phi = self.problem.family, self.problem.data, self.target.curvature, self.target.phi
-        scores = over_blocks(lambda rows: family.score(eta[:, rows], data.block(rows), self._values), eta.shape[1])
-        exact = curvature.rotate(self.problem.project(np.hstack(scores)))
+        curvature, phi = self.target.curvature, self.target.phi
+        exact = curvature.rotate(self.problem.project(self.scores(eta)))
         return np.asarray(exact - self.target.linear / phi[:, None] + curvature.times(beta) / phi[:, None])

@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = ['PER_SWEEP_CELLS', 'PER_SWEEP_ACCEPTANCE', 'HAMILTONIAN_ACCEPTANCE', 'FIRST_STEP', 'STEP_RANGE', 'LONGEST_STEP',
            'GAIN', 'LAST_GAIN', 'WINDOWS', 'LONGEST_SCORING_STEP', 'LEAST_ITERATIONS', 'MOST_ITERATIONS', 'FIRST_W',
-           'first_tuning', 'split_groups', 'adapt_steps', 'add_to_window', 'close_window', 'starting_state']
+           'first_tuning', 'split_groups', 'adapt_steps', 'window_ends', 'add_to_window', 'close_window',
+           'starting_state']
 
 # %% ../../nbs/api/sampler/21_warmup.ipynb #6fb5513a
 from dataclasses import replace
@@ -70,13 +71,14 @@ def adapt_steps(
     angles, steps = tuning.hamiltonian_steps.copy(), dict(tuning.parameter_steps)
     for segment, rate in hamiltonian.items():
         angles[segment] = np.clip(angles[segment] * np.exp(gain * (rate - HAMILTONIAN_ACCEPTANCE)), *STEP_RANGE)
-    for parameter in problem.family.parameters:
+    for parameter in (each for each in problem.family.parameters if each.name in parameters):
         excess = parameters[parameter.name].mean() - parameter.acceptance
         steps[parameter.name] = float(min(steps[parameter.name] * np.exp(gain * excess), LONGEST_STEP))
     return replace(tuning, hamiltonian_steps=angles, parameter_steps=steps)
 
 
-def _window_ends(warmup: int) -> list[int]:
+def window_ends(warmup: int) -> list[int]:
+    """The number of sweeps before the first window, and at the end of each."""
     return [round(share * warmup) for share in WINDOWS]
 
 
@@ -84,7 +86,7 @@ def add_to_window(
     problem: Rows, tuning: CorrectedTuning, index: int, warmup: int, given: Given, acceptance: Array
 ) -> CorrectedTuning:
     """Add the pass of sweep `index` to its window, if it is in one. `acceptance` is each group's."""
-    ends = _window_ends(warmup)
+    ends = window_ends(warmup)
     if not ends[0] <= index < ends[-1]:
         return tuning
     found, old = moments(problem, given.eta, given.values), tuning.window
@@ -95,7 +97,7 @@ def add_to_window(
 
 def close_window(problem: Rows, tuning: CorrectedTuning, index: int, warmup: int) -> CorrectedTuning:
     """At a window's end, refit the surrogate, and correct more often where too little was accepted."""
-    ends, window = _window_ends(warmup), tuning.window
+    ends, window = window_ends(warmup), tuning.window
     if window is None or index + 1 not in ends:
         return tuning
     tuning = replace(tuning, quadratic=fit_quadratic(problem, window.moments / window.passes), window=None)

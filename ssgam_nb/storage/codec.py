@@ -40,6 +40,7 @@ def _stored_tuning(tuning: Tuning) -> dict[str, Array]:
         stored = tuning.quadratic._asdict() | {"bold": np.asarray(tuning.per_sweep)}
         stored |= {key: getattr(tuning, name) for key, name in _TUNING_KEYS.items()}
         stored |= {f"step_{name}": np.asarray(step) for name, step in tuning.parameter_steps.items()}
+        stored |= {f"serial_{name}": value for name, value in tuning.serial.items()}
     if tuning.visit_rates is not None:
         stored["visits"] = tuning.visit_rates
     return stored
@@ -53,6 +54,7 @@ def _restored_tuning(stored: dict[str, Any]) -> Tuning:
         quadratic=Quadratic(stored["information"], stored["linear"]),
         per_sweep=bool(stored.get("bold")),
         parameter_steps={key.removeprefix("step_"): float(stored[key]) for key in stored if key.startswith("step_")},
+        serial={key.removeprefix("serial_"): stored[key] for key in stored if key.startswith("serial_")},
         **{name: stored[key] for key, name in _TUNING_KEYS.items()},
     )
 

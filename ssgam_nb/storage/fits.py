@@ -88,7 +88,7 @@ def as_bytes(results: Results) -> bytes:
     root = results.posterior.assign_coords(
         {
             name: _printable(results.posterior[name].to_numpy())
-            for name in set(results.posterior.dims) - {"chain", "draw"}
+            for name in set(results.posterior.coords) - {"chain", "draw"}
         }
     )
     groups = {

@@ -21,7 +21,7 @@ def _only_in(one: Formula, other: Formula) -> list[str]:
     """The terms that one formula has and the other lacks. A set of columns that is wholly lacking goes by its name."""
     labels, present = {term.label for term in other.terms}, {frozenset(term.columns) for term in other.terms}
     names = [
-        term.label if frozenset(term.columns) in present or term.kind == "offset" else " × ".join(term.columns)
+        term.label if frozenset(term.columns) in present or not term.has_coefficients else " × ".join(term.columns)
         for term in one.terms
         if term.label not in labels and not set(term.columns) <= set(one.response.columns)
     ]

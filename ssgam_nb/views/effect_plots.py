@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['CHARTS', 'effects_to_show', 'without_baseline', 'check_size', 'PlotOptions', 'align_titles', 'choose_effects',
-           'effect_charts', 'plot_effects']
+           'effect_charts', 'serial_charts', 'plot_effects']
 
 # %% ../../nbs/api/views/effect_plots.ipynb #9cd7bc00
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +25,7 @@ from ..posterior.effects import Effect, choose_effect, terms_within
 from ..posterior.verdicts import Assessment
 from .captions import Caption, Labels, describe
 from .panels import make_panels
+from .serial import serial_panels
 
 # %% ../../nbs/api/views/effect_plots.ipynb #53ec8185
 def _is_line(part: Term) -> bool:
@@ -193,7 +194,20 @@ def effect_charts(results: Results, effects: dict[Effect, Caption], options: Plo
     return charts
 
 
+def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
+    """The charts of an `ar`, if there is one."""
+    if results.design.timeline is None:
+        return []
+    panels = serial_panels(results, Labels(results.target, options.labels), options.interval)
+    return [curve_chart(replace(panel, width=options.width, height=options.height)) for panel in panels]
+
+
 def plot_effects(assessment: Assessment, names: Sequence[str], options: PlotOptions) -> AnyChart:
-    """The panels as one chart."""
-    charts = effect_charts(assessment.results, choose_effects(assessment, names, options), options)
+    """The panels as one chart. Those of an `ar` come last."""
+    results, charts, timeline = assessment.results, [], assessment.results.design.timeline
+    others = [name for name in names if not timeline or name not in (timeline.term.label, "ar()")]
+    if others or not (names or (timeline and not results.design.term_labels)):
+        charts = effect_charts(results, choose_effects(assessment, others, options), options)
+    if not names or len(others) < len(names):
+        charts += serial_charts(results, options)
     return picture(arrange(align_titles(charts, options.columns), options.columns))

@@ -13,6 +13,7 @@ from ..errors import counted, joined
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .rendering import percent
+from .serial import serial_method
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
 CITATION = (
@@ -130,6 +131,7 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
                 results.response.method_sentence(),
                 _terms(results),
                 _treatment(results),
+                serial_method(results),
                 revised,
                 _prior(results),
                 sampling + ".",

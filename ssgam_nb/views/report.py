@@ -23,10 +23,11 @@ from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
 from .code import python_for
 from .diagnostic_plots import plot_residuals, plot_trace, survival_charts
-from .effect_plots import PlotOptions, align_titles, choose_effects, effect_charts
+from .effect_plots import PlotOptions, align_titles, choose_effects, effect_charts, serial_charts
 from .methods import CITATION, methods, software
 from .rendering import facts_html, findings_html, html_block, html_table, lead_html, notes_html, percent
 from .sentences import findings
+from .serial import serial_sentences
 from .summary import model_facts, revision_notes
 from .treatment_effect import treatment_lines
 from .variable_tables import BOUND_MEANING, MEANINGS, contrasts_text, size_meaning, variables_text
@@ -132,6 +133,10 @@ class Report:
         if self.assessment.variables:
             for section in (self._findings, self._effects, self._contrasts):
                 section(page)
+        if (results := self.assessment.results).design.timeline:
+            page.text("h2", "Serial correlation")
+            page.text("p", serial_sentences(results, self.interval)[0])
+            page.charts(serial_charts(results, PlotOptions(interval=self.interval, width=360, height=170)))
         self._methods(page)
         self._appendix(page)
         html = page.html()

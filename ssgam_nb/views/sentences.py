@@ -22,6 +22,7 @@ from ..threads import one_thread
 from .captions import as_probability, bounds_in_words
 from .comparisons import in_words, ratio_figure, rising
 from .rendering import figure
+from .serial import serial_sentences
 from .variable_tables import MEANINGS, quoted
 
 # %% ../../nbs/api/views/sentences.ipynb #462b938e
@@ -240,7 +241,8 @@ def _opening(assessment: Assessment) -> str:
         found = f"No single variable is clearly shown to matter for {response.subject}."
     share = response.variation_explained(assessment.results)
     where = "in these data" if response.settings.trials is None else "in these data between the rows' shares"
-    return f"{found} The model accounts for {share:.0%} of the variation {where}."
+    model = "With its hidden series, the model" if assessment.results.target.has_latent_series else "The model"
+    return f"{found} {model} accounts for {share:.0%} of the variation {where}."
 
 
 def meaning_for(assessment: Assessment, name: str) -> str:
@@ -270,11 +272,12 @@ def cautions(assessment: Assessment) -> list[str]:
 def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
     """What a fit found: one opening paragraph, and then one for each finding."""
     if not assessment.variables:
-        return []
+        return serial_sentences(assessment.results, interval)
     with one_thread():
         return [
             _opening(assessment),
             *_of_variables(assessment, interval),
             *_of_interactions(assessment, interval),
             *_of_the_rest(assessment),
+            *serial_sentences(assessment.results, interval),
         ]
