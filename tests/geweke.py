@@ -72,7 +72,8 @@ def draw_series(rng, timeline, rho, sd):
 
 def with_serial_prior(rng, target, state):
     timeline = target.design.timeline
-    values = {"rho": rng.uniform(-1 if timeline.regular else 0, 1, CHAINS)}
+    rho = 2 * rng.beta(2, 2, CHAINS) - 1
+    values = {"rho": rho if timeline.regular else np.abs(rho)}
     if target.has_latent_series:
         values["series_sd"] = rng.exponential(1, CHAINS)
         values["series"] = draw_series(rng, timeline, values["rho"], values["series_sd"])

@@ -67,6 +67,8 @@ class Panel:
             if scale
             else {}
         )
+        if not (dated or scale) and self.table[name].between(1000, 3000).all():  # years have no comma
+            ticks = {"format": ".12~g"}
         return {
             "shorthand": f"{source or name}:{'T' if dated else 'Q'}",
             "title": plain(f"{self.names[name]} (log scale)" if scale else self.names[name]),

@@ -88,17 +88,18 @@ def series_draws(results: Results, rows: pd.DataFrame, regression: Regression) -
             return abs(timeline.times[point] - places[k].imag), values[point]
         return np.inf, 0.0
 
+    noise = np.zeros_like(drawn)
     for k in np.flatnonzero(~fitted).tolist():
-        (behind, left), (ahead, right) = neighbour(k, after[k] - 1), neighbour(k, after[k])
+        (behind, left), (ahead, right), carried = neighbour(k, after[k] - 1), neighbour(k, after[k]), 0.0
         if k and not fitted[k - 1] and after[k - 1] == after[k] and places[k - 1].real == places[k].real:
-            behind, left = (places[k] - places[k - 1]).imag, drawn[k - 1]
+            behind, left, carried = (places[k] - places[k - 1]).imag, drawn[k - 1], noise[k - 1]
         (a, b), (v_a, v_b) = carry_over(rho, timeline.steps(np.array([[behind], [ahead]])))
         name = ascii((names and names[k], places[k].imag.item())).encode()
-        noise = sd * np.random.default_rng([results.target.settings.seed, zlib.crc32(name)]).standard_normal(len(rho))
+        fresh = sd * np.random.default_rng([results.target.settings.seed, zlib.crc32(name)]).standard_normal(len(rho))
         precision = 1 / v_a + b * b / v_b
-        drawn[k] = (a * left / v_a + b * right / v_b) / precision + noise / np.sqrt(precision)
-        drawn[k] -= np.mean(noise / np.sqrt(precision))
-    return drawn[back]
+        drawn[k] = (a * left / v_a + b * right / v_b) / precision
+        noise[k] = a * carried / v_a / precision + fresh / np.sqrt(precision)
+    return np.asarray((drawn + noise - noise.mean(axis=1, keepdims=True))[back])
 
 # %% ../../nbs/api/posterior/series.ipynb #5322b47d
 def given_the_past(results: Results, positions: Array, regression: Regression) -> tuple[Array, Observations]:

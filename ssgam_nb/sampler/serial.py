@@ -102,7 +102,7 @@ class CorrelatedErrors(Conditioned):
 
 
 def _condensed(x: Array, pairs: Array) -> Array:
-    """Few pairs with the cross-products of many. `x` is (columns, rows), `pairs` (2, many), the result (columns, 2, few)."""
+    """From `x` (columns, rows) and `pairs` (2, many), pairs (columns, 2, few) with the same cross-products."""
     total = np.zeros((2 * len(x), 2 * len(x)))
     for chunk in row_chunks(pairs.shape[1], len(total)):
         both = np.vstack([x[:, pairs[0, chunk]], x[:, pairs[1, chunk]]])
@@ -136,9 +136,7 @@ class LatentSeries(Conditioned):
         self._linear = problem.family.score(*point) + self._weights * centre
         diagonal, beside = self._total(self._weights) + self._precision, self._a * self._precision
         diagonal[:, :-1] += (self._a * beside)[:, 1:]
-        self._pivots, self._below, _ = dpttrf(
-            diagonal.ravel(), -beside.ravel()[1:]
-        )  # P = L D L', with a unit diagonal in L
+        self._pivots, self._below, _ = dpttrf(diagonal.ravel(), -beside.ravel()[1:])
         self._root = np.sqrt(self._pivots).reshape(diagonal.shape)
         self._constant = self._constant - np.log(self._root).sum(axis=1)
 
@@ -213,7 +211,7 @@ class LatentSeries(Conditioned):
         def curved(segment: Matrix) -> Matrix:
             if not sparse.issparse(segment):
                 return self.curvature_times(segment).T
-            sums = np.asarray(segment.sum(axis=0))  # one number in a row, and one column for a series
+            sums = np.asarray(segment.sum(axis=0))
             return scale_rows((segment.T != 0).astype(float), self.curvature_times(sums[None])[0])
 
         segments = self.problem.transposed

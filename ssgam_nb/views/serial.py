@@ -46,6 +46,8 @@ def _unit(results: Results) -> tuple[str, float]:
     if time.columns == (ROW,):
         return "row{}", timeline.step
     if kind_of(time(results.design.rows.iloc[:1])) not in ("date", "duration"):
+        if time.name.lower().rstrip("s") in _PERIODS:
+            return time.name.lower().rstrip("s") + "{}", timeline.step
         return "unit{} of " + time.name.replace("{", "{{").replace("}", "}}"), timeline.step
     name = next((name for name, days in _PERIODS.items() if timeline.step > 0.95 * days), "second")
     count = timeline.step / _PERIODS[name]
@@ -90,9 +92,8 @@ def serial_method(results: Results) -> str:
         return ""
     time = timeline.term.variables[0]
     along = f"{'in the order of the rows' if time.columns == (ROW,) else f'along {time.name}'}{_within(timeline)}"
-    prior = (
-        f"a uniform prior from {-1 if timeline.regular else 0} to 1 for the correlation over {_distance(results, 1)}"
-    )
+    prior = f"a prior density proportional to 1 - r² for the correlation r over {_distance(results, 1)}"
+    prior += "" if timeline.regular else ", which was taken to be positive"
     if has_correlated_errors(results):
         return f"The errors followed a stationary first-order autoregression {along}, with {prior}."
     return (
