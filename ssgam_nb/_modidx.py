@@ -814,6 +814,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                         'ssgam_nb.data.datasets.didactic': ('api/data/datasets.html#didactic', 'ssgam_nb/data/datasets.py'),
                                         'ssgam_nb.data.datasets.didactic_truth': ( 'api/data/datasets.html#didactic_truth',
                                                                                    'ssgam_nb/data/datasets.py'),
+                                        'ssgam_nb.data.datasets.lake_huron': ( 'api/data/datasets.html#lake_huron',
+                                                                               'ssgam_nb/data/datasets.py'),
                                         'ssgam_nb.data.datasets.meuse': ('api/data/datasets.html#meuse', 'ssgam_nb/data/datasets.py'),
                                         'ssgam_nb.data.datasets.nc_sids': ('api/data/datasets.html#nc_sids', 'ssgam_nb/data/datasets.py'),
                                         'ssgam_nb.data.datasets.nc_sids_neighbours': ( 'api/data/datasets.html#nc_sids_neighbours',

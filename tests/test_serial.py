@@ -10,10 +10,10 @@ from ssgam_nb.posterior.verdicts import MATTERS
 from ssgam_nb.views.code import python_for
 from tests import studies
 from tests.faults import FAMILIES
-from tests.support import ROOT, fit, quick
+from tests.support import fit, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
-LAKE = pd.read_csv(ROOT / "tests/data/lake_huron.csv")
+LAKE = ss.datasets.lake_huron()
 
 
 def series(rng, rho, shape):

@@ -72,6 +72,8 @@ def cases():
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
+    yield "ar, real series", 1, None, ("serial", "real", "")
+    yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     yield "reading", 1, None, ("files", "reading", "")
     yield "executor", 1, None, ("speed", "spread", "2")
     yield from ((f"refusal, {what}", 1, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
