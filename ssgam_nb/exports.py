@@ -14,6 +14,7 @@ from .arrays import BAND
 from .charts.style import AnyChart, arrange
 from .model import Fit, analysis_of
 from .posterior.contrasts import contrast_scales
+from .posterior.prediction import survival_curves
 from .posterior.verdicts import MATTERS
 from .views.captioned import Explanation, captioned
 from .views.diagnostic_plots import survival_charts
@@ -76,7 +77,9 @@ def scored(fit: Fit, rows: pd.DataFrame, interval: float, time: float | None = N
     if time is None:
         table = fit.predict(rows, interval=interval)
     else:
-        curves, titles[0] = fit.survival(rows, times=[time], interval=interval), f"probability of no event by {time:g}"
+        curves = survival_curves(analysis_of(fit).results, rows, [time], interval)
+        proviso = ", if competing events could not occur" if "note" in curves.attrs else ""
+        titles[0] = f"probability of no event by {time:g}{proviso}"
         table = pd.DataFrame({name: curves[name].to_numpy()[:, 0] for name in BAND}, rows.index)
     return pd.concat([rows, table.set_axis(titles, axis=1)], axis=1)
 

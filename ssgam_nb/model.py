@@ -356,7 +356,8 @@ class Fit:
         """Survival curves, from a survival model or one of `split_survival` rows.
 
         They have `mean`, `lower` and `upper` along `obs` and `time`. `new_data` has the covariates of one subject in
-        each row. `times` defaults to a grid over follow-up.
+        each row. `times` defaults to a grid over follow-up. If competing events may have been censored, a warning
+        and the attribute `note` say what the curves mean.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -364,7 +365,10 @@ class Fit:
             >>> fit.survival({"karno": [30, 80]}, times=[30, 90, 365])["mean"].shape
             (2, 3)
         """
-        return survival_curves(self._results, new_data, times, interval)
+        curves = survival_curves(self._results, new_data, times, interval)
+        if "note" in curves.attrs:
+            warn(curves.attrs["note"])
+        return curves
 
     def extend(self, draws: int, *, progress: bool | None = None, executor: Executor | None = None) -> "Fit":
         """A new fit with `draws` more in each chain and no new warm-up.
@@ -559,9 +563,9 @@ class Fit:
         from ssgam_nb.views.effect_plots import check_size
 
         target, frame = self._results.target, as_frame(new_data)
-        names, used = Labels(target, labels), set(self.formula.columns) - {*self.formula.response.columns}
+        names, used = Labels(target, labels), set(self.formula.columns) - {*self.formula.response.baseline}
         return plot_survival(
-            self.survival(frame, times=times, interval=interval),
+            survival_curves(self._results, frame, times, interval),
             frame.loc[:, frame.columns.isin(used)].rename(columns=names),
             names(time_label(self._results)),
             check_size("width", width),

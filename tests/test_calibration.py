@@ -38,6 +38,7 @@ CASES = {
     "gamma with weights": (MIXED.replace("y", "n"), {"family": "gamma", "weights": "z"}),
     "ordinal": (MIXED.replace("y", "n"), {"family": "ordinal"}),
     "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
+    "survival in steps": ("surv(n, y, step=1) ~ lin(x) + fct(f) + lin(n):lin(x)", {"family": "survival"}),
     "weights": (MIXED + " + offset(z)", {"weights": "n"}),
     "rnd": ("y ~ u(x) + rnd(g) + rnd(g):lin(x)", {}),
     "correlated rnd": ("y ~ rnd(g, corr=corr)", {"family": "poisson"}),

@@ -75,8 +75,8 @@ class Sample:
 
     @cached_property
     def subjects(self) -> int:
-        """How many of the user's rows were chosen at random."""
-        return len(np.unique(self.owners[self.random]))
+        """How many of the user's rows, or subjects, were chosen at random."""
+        return len(np.unique(self.results.response.subjects[self.owners[self.random]]))
 
     @cached_property
     def random(self) -> Array:
@@ -123,7 +123,7 @@ JITTER_SEED = 0x55CA_11AB_1E5E_ED5  # not one that a user would simulate the res
 def quantile_residuals(results: Results, most: int = 3000) -> pd.DataFrame:
     """For up to `most` rows: the `fitted` predictor, the `residual`, and the normal quantile `expected` at its rank."""
     target = results.target
-    rows = some_rows(len(target.rows), most)
+    rows = target.response.first_rows[some_rows(len(target.response.first_rows), most)]
     uniform = np.random.default_rng(JITTER_SEED).random(len(rows))
     eta, residual = results.response.quantile_residuals(results, rows, uniform)
     expected = ndtri((residual.argsort().argsort() + 0.5) / len(rows))

@@ -226,7 +226,8 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         old, left = self._formula, self._form.expression()
         freed = [*old.response.columns, *self._held] if terms is None else list(self.candidates.profiles)
         if terms is None:
-            terms = self._without(*left.columns, *old.response.columns, *self._reserved())
+            taken = {*left.columns, *old.response.columns} - {left.arguments.get("id")}  # rnd(id) may stay
+            terms = self._without(*taken, *self._reserved())
         self._change(self.candidates.offer(Formula(left, terms, intercept=old.intercept), freed, self._reserved()))
 
     def _new_status(self) -> None:

@@ -6,6 +6,7 @@ __all__ = ['choose', 'OrderForm', 'ResponseForm']
 # %% ../../nbs/api/dashboards/response_form.ipynb #e7fa4aaf
 from collections.abc import Callable, Mapping
 from html import escape
+from typing import Any
 
 import ipywidgets as widgets
 
@@ -13,7 +14,7 @@ from .parts import control, markup, row, show
 from ..data.columns import as_labels
 from ..data.outcomes import clear_event, known_order
 from ..data.profile import Profile
-from ..design.calls import as_response
+from ..design.calls import lifetime
 from ..design.expressions import Expression, quote
 from ..design.formula import Formula, offsets_of
 from ..families.base import Family
@@ -78,6 +79,7 @@ class ResponseForm:
         self.event, self.entry = _menu("happened where it is", [], "choose…"), _menu("Entry time", numeric, "none")
         self.weights, self.offset = _menu("Weights", numeric, "none"), _menu("Offset", numeric, "none")
         self.log_offset, self.order = control(widgets.Checkbox, "take its log", indent=False), OrderForm(on_order)
+        self._typed: dict[str, Any] = {}  # the response's arguments, of which some have no control
         self._advice, self.scale = markup(), markup(flex="1 1 300px")
         self._further = row(self.weights, self.offset, self.log_offset, self.entry, negligible, self.scale)
         self.widget = widgets.VBox(
@@ -102,6 +104,7 @@ class ResponseForm:
         """Suggest the answers for a newly chosen column."""
         name = self.column.value
         self.family.value, self.log.value = suggest_family(name, self._profiles)[0], False
+        self._typed = {}
         for menu in (self.weights, self.entry):
             choose(menu, None)
         choose(self.status, next((each for each in status_columns(self._profiles) if each != name), None))
@@ -121,12 +124,10 @@ class ResponseForm:
         """The left side, as far as it has been chosen."""
         name = quote(self.column.value)
         if self.asks("status") and self.status.value not in (None, self.column.value):
-            arguments = [name, quote(self.status.value)]
-            if self.entry.value not in (None, self.column.value, self.status.value):
-                arguments.append(f"entry={quote(self.entry.value)}")
-            if self.event.value:
-                arguments.append(f"event={self.event.value!r}")
-            return as_response(f"surv({', '.join(arguments)})")
+            time, status = self.column.value, self.status.value
+            entry = None if self.entry.value in (time, status) else self.entry.value
+            subject = None if self._typed.get("id") in (time, status, entry) else self._typed.get("id")
+            return lifetime(time, status, entry, self.event.value, subject, self._typed.get("step"))
         return (
             Expression.of(f"log({name})")
             if self.log.value and self.kind.scale is None
@@ -158,6 +159,7 @@ class ResponseForm:
         if left and self.column.value != left.columns[0]:
             choose(self.column, left.columns[0])
             self.order.start(self._profiles[left.columns[0]])
+        self._typed = left.arguments if left else {}
         if left and left.arguments:
             choose(self.status, left.arguments["status"])
             choose(self.entry, left.arguments["entry"])

@@ -249,7 +249,7 @@ class Expression:
         return ()
 
     @property
-    def arguments(self) -> dict[str, str | None]:
+    def arguments(self) -> dict[str, Any]:
         """As a response, what it names besides its first column."""
         return {}
 

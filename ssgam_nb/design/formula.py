@@ -95,9 +95,10 @@ def offsets_of(formula: Formula) -> list[Expression]:
 
 
 def level_columns(formula: Formula) -> set[str]:
-    """The columns that some term reads as levels."""
+    """The columns that some term reads as levels, and any that names the response's subjects."""
     parts = [part for term in formula.terms for part in term.parts if part.kind in TERM_TYPES]
-    return {part.columns[0] for part in parts if TERM_TYPES[part.kind].discrete and part.variables[0].is_column}
+    found = {part.columns[0] for part in parts if TERM_TYPES[part.kind].discrete and part.variables[0].is_column}
+    return found | set(filter(None, [formula.response.arguments.get("id")]))
 
 # %% ../../nbs/api/design/formula.ipynb #30da34f2
 def default_terms(variable: Expression, values: pd.Series) -> list[Term]:

@@ -72,6 +72,7 @@ class Family(ABC):
     categories: tuple[str, ...] = ()  # the labels of `probabilities`
     checks: tuple[str, ...] = ()  # the keys of `checks.review.CHECKS` that test its assumptions
     wider: str | None = None  # the family to try when the response varies more than this one allows
+    noise_meaning: str = ""  # a sentence on `noise_variance`, unless that is the variance of the errors
 
     @abstractmethod
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -149,6 +150,10 @@ class Family(ABC):
     def dispersion(self, values: Values) -> Array | float:
         """A function of the parameters to which the information is inversely proportional, exactly or roughly."""
         return 1.0
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        """The variance of one row's noise on the scale of eta, with which that of a random effect is compared."""
+        return 1 / self.information(eta, data, values)
 
     def quantile_residuals(self, uniform: Array, eta: Array, data: Observations, values: Values) -> Array:
         """Each response's place in its distribution, as a normal quantile. `uniform` places it within a step."""

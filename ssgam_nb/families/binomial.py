@@ -9,7 +9,7 @@ from scipy.special import bdtr, gammaln
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOGIT, softplus
+from .links import LOGISTIC_VARIANCE, LOGIT, softplus
 
 # %% ../../nbs/api/families/binomial.ipynb #347ca2a6
 class Binomial(Family):
@@ -21,6 +21,7 @@ class Binomial(Family):
     ratio, in_paper = "odds ratio", True
     checks: tuple[str, ...] = ("overdispersion", "excess zeros")
     wider: str | None = "beta_binomial"
+    noise_meaning = "The noise is that of one trial on the latent logistic scale, with the variance π²/3."
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         ways = gammaln(data.weights + 1) - gammaln(data.y + 1) - gammaln(data.weights - data.y + 1)
@@ -44,6 +45,9 @@ class Binomial(Family):
     def guess(self, data: Observations) -> Array:
         overall = (data.y.sum() + 0.5) / (data.weights.sum() + 1)
         return np.asarray(np.log((data.y + overall) / (data.weights - data.y + 1 - overall)))
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        return LOGISTIC_VARIANCE
 
     def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
         return [(data.y == 0, data.y == data.weights)]

@@ -5,7 +5,7 @@ __all__ = ['Gamma']
 
 # %% ../../nbs/api/families/gamma.ipynb #0b12dae2
 import numpy as np
-from scipy.special import gammainc, gammaln
+from scipy.special import gammainc, gammaln, polygamma
 
 from ..arrays import Array
 from .base import Family, Observations, Values
@@ -31,6 +31,7 @@ class Gamma(Family):
     response, weight_option, discrete, has_unit = "amounts", "weights", False, True
     parameters = (Precision("shape", "Shape"),)
     ratio, checks = "ratio of means", ("heavy tails",)
+    noise_meaning = "The noise is that of the log of the response."
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         shape = values["shape"] * data.weights
@@ -49,6 +50,9 @@ class Gamma(Family):
 
     def information(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(values["shape"] * data.weights * np.ones_like(eta))
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        return np.asarray(polygamma(1, values["shape"] * data.weights))
 
     def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(values["shape"] * data.weights * data.y * LOG.inverse(-eta))

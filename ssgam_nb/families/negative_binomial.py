@@ -32,6 +32,7 @@ class NegativeBinomial(Poisson):
     parameters = (Precision("theta", "Theta"),)
     in_paper = False
     checks, wider = ("excess zeros",), None
+    noise_meaning = "The variance of the noise is taken as log(1 + 1/m + 1/theta), for the mean count m."
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(_log_ways(data.y, values["theta"]) + _log_kernel(eta, data.y, values["theta"]))
@@ -42,6 +43,9 @@ class NegativeBinomial(Poisson):
     def log_normaliser(self, data: Observations, values: Values) -> Array:
         distinct, counts = data.distinct
         return np.asarray(_log_ways(distinct.y, values["theta"]) @ counts)
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        return np.asarray(np.log1p(1 / np.maximum(data.y, 1e-300) + 1 / values["theta"]))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         mean = LOG.inverse(eta)

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from .base import Family, Observations, Values
 from .cutpoints import Cutpoints, bounds
-from .links import LOGIT, softplus
+from .links import LOGISTIC_VARIANCE, LOGIT, softplus
 
 # %% ../../nbs/api/families/ordinal.ipynb #4913257a
 def _each_cutpoint(values: Values) -> Array:
@@ -22,6 +22,7 @@ class Ordinal(Family):
     name, title, link, scale = "ordinal", "ordinal", LOGIT, "ordinal log odds"
     plain, checks = "Ordered categories", ("proportional odds",)
     response, discrete, ratio = "ordered", True, "odds ratio"
+    noise_meaning = "The noise is that of the latent logistic scale, with the variance π²/3."
 
     def for_response(self, y: Array, categories: tuple[str, ...]) -> Family:
         family = Ordinal()
@@ -75,6 +76,9 @@ class Ordinal(Family):
 
     def guess(self, data: Observations) -> Array:
         return np.asarray(data.offset - data.offset.mean())
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        return LOGISTIC_VARIANCE
 
     def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
         return [(data.y <= k, data.y > k) for k in range(1, len(self.categories))]

@@ -24,6 +24,7 @@ class Poisson(Family):
     ratio, in_paper, has_unit = "rate ratio", True, True
     checks: tuple[str, ...] = ("overdispersion", "excess zeros")
     wider: str | None = "negative_binomial"
+    noise_meaning = "The variance of the noise is taken as log(1 + 1/m), for the mean count m."
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(data.y * eta - LOG.inverse(eta) - gammaln(data.y + 1))
@@ -53,6 +54,9 @@ class Poisson(Family):
         largeness = min(np.log(lowest / SMALL_COUNT) / np.log(LARGE_COUNT / SMALL_COUNT), 1)
         noise = 0.5 / np.sqrt(data.y.mean())
         return float(min(max(half_spread, noise), 1) ** largeness)
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        return np.asarray(np.log1p(1 / np.maximum(data.y, 1e-300)))
 
     def extremes(self, data: Observations) -> list[tuple[Array, Array]]:
         return [(data.y == 0, np.zeros(len(data.y), dtype=bool))]

@@ -63,6 +63,7 @@ class StudentT(Family):
     discrete, standardised, has_unit, resistant = False, True, True, True
     parameters = (SIGMA, Freedom("nu", "Tail df"))
     checks = ("skew", "spread")
+    noise_meaning = "The noise is that of equally informative normal errors, so outliers add little to it."
 
     def _log_peak(self, values: Values) -> Array:
         return np.asarray(-betaln(values["nu"] / 2, 0.5) - 0.5 * np.log(values["nu"] * values["sigma"] ** 2))

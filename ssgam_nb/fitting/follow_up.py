@@ -14,12 +14,29 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..arrays import Array, some_rows
-from ..data.columns import clean_column
-from ..data.exposure import Intervals, as_exit_times, as_times, at_risk, choose_cuts
+from ssgam_nb.data.coarse_times import (
+    EXACT,
+    MOST_VISITS,
+    VISITS,
+    are_coarse,
+    common_step,
+    cuts_for,
+    find_step,
+    on_grid,
+    snapped,
+)
+from ..data.columns import as_labels, clean_column
+from ..data.exposure import HAIR, Intervals, as_exit_times, as_times, at_risk
 from ..data.frames import as_frame, column_of
 from ..data.outcomes import as_endpoints, require
+from ..design.calls import lifetime
+from ..design.editing import with_terms
 from ..design.expressions import Expression, quote
-from ..errors import warn
+from ..design.plan import Plan
+from ..errors import InputError, counted, joined, warn
+from ..families.base import Family
+from ..families.registry import FAMILIES
+from ..families.survival import GroupedSurvival
 from .ordered import LOG_STEPS
 from .response import LinkChunks, Outcome, ResponseModel
 from .settings import Settings
@@ -34,32 +51,104 @@ def restricted_mean(hazard: Array, spent: Array) -> Array:
     reached = np.exp(added - np.cumsum(added, axis=-2))
     return np.asarray((reached * -np.expm1(-added) / added * spent[:, None]).sum(axis=-2))
 
+# %% ../../nbs/api/fitting/follow_up.ipynb #5888a589
+def _refuse_completed_steps(time: pd.Series, events: Array) -> None:
+    times = as_times(time)
+    if times.min() == 0 and events[times == 0].any() and times.any() and (step := common_step(times[times > 0])):
+        rule = (
+            f"Survival times must be above 0. These seem to count completed steps of {step:g}, so that 0 is within "
+            f"the first. If so, add {step:g} to every time: an event at t is taken to lie in the step that ends at t."
+        )
+        require(time, (times > 0) | (not are_coarse(0 * times, times + step, events)), rule)
+
+
+def _choose_step(asked: float | str | None, time: pd.Series, entry: Array, events: Array) -> tuple[float, list[str]]:
+    """The step that was asked for or that the times show, and a note if coarse times must pass for exact."""
+    times = as_times(time)
+    step = find_step(entry, times, events) if asked is None else VISITS if asked == "visits" else float(asked)
+    if step == VISITS and len(np.unique(snapped(times, step, times[events == 1])[events == 1])) > MOST_VISITS:
+        raise InputError(f"step='visits' allows events at up to {MOST_VISITS} times. Give a number, or leave it out.")
+    if EXACT < step < VISITS:
+        rule = f"With step={step:g}, the time of an event must be a multiple of that. For uneven times, use 'visits'."
+        require(time, on_grid(times, step) | (events == 0), rule)
+    advice = "Fit the status with family='binomial'."
+    if step != EXACT and len(cuts_for(step, *snapped(np.array([entry, times]), step, times[events == 1]), events)) < 3:
+        if asked is not None:
+            raise InputError(f"All of follow-up is one step, so {time.name!r} says nothing of when. {advice}")
+        step = EXACT
+    elif asked is not None or step != EXACT or not are_coarse(entry, times, events):
+        return step, []
+    else:
+        advice = "If they were rounded, give them as whole numbers of their unit."
+    return step, [f"Many events share a {time.name}, but are taken as exact, which pulls hazard ratios to 1. {advice}"]
+
+# %% ../../nbs/api/fitting/follow_up.ipynb #d2b725a4
+def _refuse_overlaps(ids: pd.Series, entry: Array, times: Array) -> None:
+    order = np.lexsort((entry, subjects := pd.factorize(ids)[0]))
+    clash = (np.diff(subjects[order]) == 0) & (entry[order][1:] < times[order][:-1] * (1 - HAIR))
+    if clash.any():
+        pair = order[clash.argmax() :][:2]
+        spans = joined([f"row {ids.index[k]} runs from {entry[k]:g} to {times[k]:g}" for k in pair])
+        raise InputError(
+            f"The rows of {ids.name} = {ids.iloc[pair[0]]} overlap in time: {spans}. Each must start, at the time in "
+            "entry=, no earlier than the one before it ends. If they are different things at risk, such as two eyes, "
+            f"or each restarts the clock, leave out id= and add rnd({quote(ids.name)})."
+        )
+
 # %% ../../nbs/api/fitting/follow_up.ipynb #d55c510e
+def _subjects(expression: Expression, rows: pd.DataFrame) -> Array:
+    name = expression.arguments["id"]
+    return np.arange(len(rows)) if name is None else np.asarray(pd.factorize(rows[name])[0])
+
+
+def _split_rows(cuts: Array, entry: Array, times: Array, events: Array, subjects: Array) -> tuple[Array, ...]:
+    """As `at_risk`, with each subject's rows together and in the order of time."""
+    order = np.lexsort((entry, subjects))
+    owners, *rest = at_risk(cuts, entry[order], times[order], events[order])
+    return order[owners], *rest
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SurvivalResponse(ResponseModel):
     """Censored times to an event. `y` and `weights` are the event and the exposure in each of the design's rows."""
 
-    entry: Array  # of each subject,
+    entry: Array  # of each of the user's rows,
     times: Array  # when its follow-up ended,
     events: Array  # and whether in the event
     cuts: Array
+    step: float  # to within which an event's time is known
 
     main_name, inputs, row_word, charts = "hazard", ("status",), "subjects", ("survival curves",)
 
     @classmethod
-    def read(cls, expression: Expression, rows: pd.DataFrame, settings: Settings, cuts: Array | None = None) -> Self:
-        time, status, *late = (rows[name] for name in expression.columns)
+    def read(
+        cls,
+        expression: Expression,
+        rows: pd.DataFrame,
+        settings: Settings,
+        cuts: Array | None = None,
+        step: float | None = None,
+    ) -> Self:
+        given = expression.arguments
+        time, status = rows[expression.columns[0]], rows[given["status"]]
         how = f"surv({quote(time.name)}, {quote(status.name)}, event=...)"
-        times, (events, label, notes) = as_exit_times(time), as_endpoints(status, expression.arguments["event"], how)
-        entry = as_times(late[0]) if late else np.zeros(len(times))
-        if late:
+        events, label, notes = as_endpoints(status, given["event"], how)
+        if given["step"] != EXACT:
+            _refuse_completed_steps(time, events)
+        times, entry = as_exit_times(time), np.zeros(len(rows))
+        if given["entry"] is not None:
+            entry = as_times(late := rows[given["entry"]])
             rule = f"An entry time must be at least 0, and before the time in {time.name!r}."
-            require(late[0], (entry >= 0) & (entry < times), rule)
-        if cuts is None:
-            cuts = np.r_[entry.min(), choose_cuts(times, events)[1:]]
-            if len(cuts) < 4:  # the events share one or two times, and a smooth needs three intervals
-                cuts = np.unique([*cuts, *np.linspace(cuts[0], cuts[1], 4)[1:3]])
-        _, _, exposure, y = at_risk(cuts, entry, times, events)
+            require(late, (entry >= 0) & (entry < times), rule)
+        if given["id"] is not None:
+            _refuse_overlaps(rows[given["id"]], entry, times)
+        if step is None:
+            step, doubts = _choose_step(given["step"], time, entry, events)
+            notes += doubts
+        moved = snapped(np.array([entry, times]), step, times[events == 1])
+        entry, times = np.where(moved[0] < moved[1], moved[0], entry * (1 - 2e-6)), moved[1]
+        cuts = cuts_for(step, entry, times, events) if cuts is None else cuts
+        _, _, exposure, y = _split_rows(cuts, entry, times, events, _subjects(expression, rows))
         return cls(
             expression,
             settings,
@@ -73,16 +162,56 @@ class SurvivalResponse(ResponseModel):
             times=times,
             events=events,
             cuts=cuts,
+            step=step,
         )
 
     def record(self) -> dict[str, Any]:
-        return super().record() | {"cuts": self.cuts}
+        return super().record() | {"cuts": self.cuts, "step": np.array([self.step])}
 
     @classmethod
     def restore(cls, record: Mapping[str, Any], rows: pd.DataFrame, y: Array, weights: Array) -> Self:
-        return replace(
-            cls.read(record["formula"].response, rows, record["settings"], record["cuts"]), y=y, weights=weights
-        )
+        left, step = record["formula"].response, float(record.get("step", [EXACT])[0])
+        response = cls.read(left, rows, record["settings"], record["cuts"], step)
+        if "step" not in record and are_coarse(response.entry, response.times, response.events):
+            left = lifetime(response.time, **left.arguments | {"step": 0})  # so that a refit is of the same model
+        return replace(response, expression=left, y=y, weights=weights)
+
+    def settle(self, plan: Plan) -> Plan:
+        """A line in time fits two intervals exactly, and leaves nothing for a smooth."""
+        plan, terms, name = super().settle(plan), plan.formula.terms, self.expression.arguments["id"]
+        if self.step != EXACT and len(np.unique(self._split[1])) < 3:
+            smooth = ("sm", (self.time,))
+            kept = [term for term in terms if all((part.kind, part.columns) != smooth for part in term.parts)]
+            plan = replace(plan, formula=with_terms(plan.formula, kept))
+        if self._repeaters and not any(term.kind == "rnd" and term.columns == (name,) for term in terms):
+            note = (
+                f"The event repeats in {counted(self._repeaters, 'subject')}, and the model takes a subject's events "
+                "as independent. If some subjects are more prone than others, the evidence is overstated. "
+                f"Add rnd({quote(name)}) to allow for that."
+            )
+            plan = replace(plan, notes=[*plan.notes, note])
+        return plan
+
+    @cached_property
+    def family(self) -> Family:
+        return FAMILIES[self.settings.family] if self.step == EXACT else GroupedSurvival(self.step)
+
+    # From rows to subjects
+
+    @cached_property
+    def subjects(self) -> Array:
+        return _subjects(self.expression, self.rows)
+
+    @cached_property
+    def _repeaters(self) -> int:
+        """How many subjects have the event more than once."""
+        return int((np.bincount(self.subjects, self.events) > 1).sum())
+
+    def row_weights(self, rows: pd.DataFrame) -> Array:
+        """A subject counts once, shared equally among its rows."""
+        if (name := self.expression.arguments["id"]) is None:
+            return super().row_weights(rows)
+        return np.asarray(1 / self.rows[name].value_counts().reindex(rows[name]).to_numpy(float))
 
     # From subjects to intervals
 
@@ -96,8 +225,8 @@ class SurvivalResponse(ResponseModel):
 
     @cached_property
     def _split(self) -> tuple[Array, ...]:
-        """Each of the design's rows as its subject and its interval."""
-        return at_risk(self.cuts, self.entry, self.times, self.events)[:2]
+        """Each of the design's rows as the user's row and its interval."""
+        return _split_rows(self.cuts, self.entry, self.times, self.events, self.subjects)[:2]
 
     @property
     def owners(self) -> Array:
@@ -114,7 +243,8 @@ class SurvivalResponse(ResponseModel):
     def _at(self, subjects: pd.DataFrame, times: Array | float) -> pd.DataFrame:
         """Each subject in the interval that holds its time, or in the nearest one. Gaps stay."""
         midpoints = self.intervals().midpoints
-        interval = np.clip(np.searchsorted(self.cuts, times) - 1, 0, len(midpoints) - 1)
+        ends = self.cuts if self.step == EXACT else self.cuts * (1 + HAIR)
+        interval = np.clip(np.searchsorted(ends, times) - 1, 0, len(midpoints) - 1)
         column = np.where(np.isnan(times), np.nan, midpoints[interval]) + np.zeros(len(subjects))
         return subjects.assign(**{self.time: column})
 
@@ -125,14 +255,21 @@ class SurvivalResponse(ResponseModel):
             return self.main.design.read(self._at(frame, self._typical_time))
         times = as_times(column := clean_column(column_of(frame, self.time)))
         require(column, ~(times < 0), "A time cannot be negative.")
-        if count := int(((times < self.cuts[0]) | (times > self.cuts[-1])).sum()):
+        if count := int(((times < self.cuts[0]) | (times > self.cuts[-1] * (1 + HAIR))).sum()):
             span = f"{self.cuts[0]:g} to {self.cuts[-1]:g}"
             warn(f"{count:,} of {self.time} lie outside the follow-up ({span}). They get the hazard at its end.")
         return self.main.design.read(self._at(frame, times))
 
     @property
     def observed(self) -> dict[str, Array]:
-        return {"y": self.events, "time": self.times, "entry": self.entry}
+        found = {
+            "y": np.bincount(self.subjects, self.events),
+            "time": pd.Series(self.times).groupby(self.subjects).max().to_numpy(),
+            "entry": pd.Series(self.entry).groupby(self.subjects).min().to_numpy(),
+        }
+        if self.step != EXACT:  # the time within which its events are known
+            found["width"] = np.bincount(self.subjects[self.owners], self.y * np.minimum(self.weights, self.step))
+        return found
 
     # Means and predictions
 
@@ -190,19 +327,30 @@ class SurvivalResponse(ResponseModel):
             added = (hazard := self.expected(log_hazard, {})) * widths
             left = rng.standard_exponential(draws) - (np.cumsum(added, axis=0) - added)
             lived = self.cuts[0] + np.clip(left / hazard, 0, widths).sum(axis=0)
-            times[subject] = np.where(left[-1] > added[-1], np.inf, lived)
+            times[subject] = np.where(left[-1] > added[-1], np.inf, self._as_recorded(lived))
         return times
 
+    def _as_recorded(self, times: Array) -> Array:
+        if self.step == VISITS:
+            return np.where(np.isnan(times), np.nan, self.cuts[1 + np.searchsorted(self.cuts[1:-1], times)])
+        return times if self.step == EXACT else np.asarray(np.ceil(times / self.step) * self.step)
+
     def quantile_residuals(self, results: "Results", positions: Array, uniform: Array) -> tuple[Array, Array]:
-        hazard = np.bincount(self.owners, self.weights * np.exp(results.fitted[0]))[positions]
-        place = np.exp(-hazard) * np.where(self.events[positions], 1, uniform)
+        subjects, rate, earlier = self.subjects[self.owners], np.exp(results.fitted[0]), np.cumsum(self.y) - self.y
+        first = earlier == earlier[np.searchsorted(subjects, subjects)]  # the rows up to a subject's first event
+        hazard, in_step, events = (
+            np.bincount(subjects, first * each)[self.subjects[positions]]
+            for each in (self.weights * rate, self.y * np.minimum(self.weights, self.step) * rate, self.y)
+        )
+        after, before = np.exp(-hazard), np.exp(in_step - hazard)
+        place = np.where(events, after + uniform * (before - after), after * uniform)
         rows = self._at(self.rows.iloc[positions], self._typical_time)
         eta = results.contributions(rows).sum(axis=0) + self.main.design.offset(rows)
         return eta, -ndtri(np.clip(place, 1e-15, 1 - 1e-15))
 
     def variation_explained(self, results: "Results") -> float:
         rows = self._at(self.rows.iloc[some_rows(len(self.rows), 20_000)], self._typical_time)
-        variance = results.contributions(rows).sum(axis=0).var()
+        variance = np.cov(results.contributions(rows).sum(axis=0), aweights=self.row_weights(rows), ddof=0)
         return float(variance / (variance + np.pi**2 / 6))
 
     # Words
@@ -226,23 +374,70 @@ class SurvivalResponse(ResponseModel):
     def rising(self) -> str:
         return f"the hazard of {self.event_name}"
 
+    @property
+    def caveats(self) -> list[str]:
+        """Of two or more other labels, one is likely to be an outcome. The data cannot say which."""
+        status = self.expression.columns[1]
+        others = [label for label in as_labels(self.rows[status]).cat.categories if label != self.event]
+        if len(others) < 2:
+            return []
+        return [
+            f"{status} = {joined(others, most=6)} all count as censored. If one is a competing event, which rules out "
+            f"{self.event_name}, the hazard ratios are cause-specific: they hold among those who have had neither. "
+            "The survival curves and the mean time are then those of a world in which the competing event could not "
+            "occur, and only if it is independent of the event given the covariates. One minus a curve then "
+            "overstates the share who really have the event (the cumulative incidence)."
+        ]
+
+    @property
+    def _followed(self) -> str:
+        rows = f" in {len(self.rows):,} rows" if len(self.rows) > len(self.first_rows) else ""
+        return f"{len(self.first_rows):,} subjects{rows}"
+
     def data_sentence(self, variables: str) -> str:
-        return f"{len(self.rows):,} subjects, {self.events.sum():,.0f} of them with the event, and {variables}."
+        return f"{self._followed}, {np.count_nonzero(self.observed['y']):,} of them with the event, and {variables}."
 
     @property
     def count(self) -> str:
-        return f"{len(self.rows):,} subjects and {self.events.sum():,.0f} events"
+        return f"{self._followed} and {self.events.sum():,.0f} events"
+
+    def _assumptions(self) -> dict[str, str]:
+        """What was made of coarse times and of repeated events, as sentences."""
+        found = {}
+        if self.step != EXACT:
+            when = f"in (t − {self.step:g}, t]"
+            if self.step == VISITS:
+                visits = joined([f"{time:g}" for time in np.unique(self.times[self.events == 1])], most=8)
+                when = f"since the previous visit, with visits at {visits}"
+            found["Times"] = (
+                f"An event recorded at time t was taken to have happened {when}, and a subject censored "
+                "at t to be free of it until t (a grouped-time likelihood)."
+            )
+        if self._repeaters:
+            found["Repeats"] = (
+                f"The event repeats in {counted(self._repeaters, 'subject')}. All events count, with the same hazard "
+                "before and after one (the Andersen–Gill model). Survival curves and mean times are for the first."
+            )
+        return found
 
     def facts(self) -> dict[str, str]:
         span = f"from {self.cuts[0]:g} to {self.cuts[-1]:g}"
-        return {
+        facts = {
             "Event": f"{self.event_name}; other subjects are censored",
             "Baseline": f"a smooth hazard in {len(self.cuts) - 1} intervals of {self.time} {span}",
-        }
+        } | self._assumptions()
+        if self.step != EXACT:
+            facts["Times"] += " step=0 in surv() takes the times as exact."
+        elif self.expression.arguments["step"] == EXACT:
+            facts["Times"] = "taken as exact (step=0); if they were rounded coarsely, hazard ratios are too near 1"
+        return facts
 
     def method_sentence(self) -> str:
-        return (
-            f"We modelled {self.subject} in {len(self.rows):,} subjects ({self.events.sum():,.0f} events) with a "
-            f"Bayesian additive model for the log hazard, piecewise exponential in {len(self.cuts) - 1} intervals, "
-            "with a smooth baseline hazard."
+        name = self.expression.arguments["id"]
+        rows = "" if name is None else f", in {len(self.rows):,} start–stop rows joined by {name}"
+        opening = (
+            f"We modelled {self.subject} in {len(self.first_rows):,} subjects ({self.events.sum():,.0f} events{rows}) "
+            f"with a Bayesian additive model for the log hazard, piecewise exponential in {len(self.cuts) - 1} "
+            "intervals, with a smooth baseline hazard."
         )
+        return " ".join([opening, *self._assumptions().values(), *self.caveats])

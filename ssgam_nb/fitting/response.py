@@ -19,6 +19,7 @@ from ..data.frames import with_values
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
 from ..design.formula import SPLIT_OFFSET, offsets_of
+from ..design.plan import Plan
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
 from ..families.registry import FAMILIES
@@ -97,6 +98,10 @@ class ResponseModel:
             record["formula"].response, record["settings"], rows, y, weights, record["event"], record["categories"]
         )
 
+    def settle(self, plan: Plan) -> Plan:
+        """The plan, with what the response has to say about it."""
+        return replace(plan, notes=[*plan.notes, *self.notes])
+
     def with_predictor(self, name: str, predictor: Predictor) -> Self:
         """A copy with one more predictor."""
         return replace(self, predictors={**self.predictors, name: predictor})
@@ -131,9 +136,19 @@ class ResponseModel:
         """For each of the design's rows, its position in `rows`."""
         return np.arange(len(self.y))
 
+    @cached_property
+    def subjects(self) -> Array:
+        """For each of `rows`, the number of its subject, in order of appearance. Mostly, a row is a subject."""
+        return np.arange(len(self.rows))
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """The position in `rows` at which each subject first appears."""
+        return np.unique(self.subjects, return_index=True)[1]
+
     @property
     def observed(self) -> dict[str, Array]:
-        """What the model explains of each of `rows`."""
+        """What the model explains of each subject."""
         return {"y": self.y}
 
     def observes_the_same(self, other: "ResponseModel") -> bool:
@@ -222,7 +237,7 @@ class ResponseModel:
     # How well it is fitted
 
     def quantile_residuals(self, results: "Results", positions: Array, uniform: Array) -> tuple[Array, Array]:
-        """The predictor and the residual of some of `rows`."""
+        """The predictor and the residual of some of `first_rows`."""
         eta = results.fitted[0][positions]
         return eta, self.family.quantile_residuals(uniform, eta, self.data[positions], results.central_parameters)
 
@@ -329,6 +344,11 @@ class ResponseModel:
     def direction(self) -> str:
         """A sentence on what a higher response is, unless that is evident."""
         return ""
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader must know so as not to misread its predictions."""
+        return []
 
     def data_sentence(self, variables: str) -> str:
         """Completes "Data: ...", given a phrase such as "5 candidate variables"."""

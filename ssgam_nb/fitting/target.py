@@ -208,7 +208,7 @@ def check_request(
         )
     response = _read_response(plan.formula.response, plan.rows, settings)
     limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings), plan.dims)
-    return Request(replace(plan, notes=[*plan.notes, *response.notes]), response, settings, provenance or Provenance())
+    return Request(response.settle(plan), response, settings, provenance or Provenance())
 
 
 def rough_negligible_sd(request: Request) -> float:

@@ -22,12 +22,12 @@ from .prediction import link_chunks
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
-    """Chunks of shape (chain, draw, rows), over the user's rows."""
+    """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
     target, carried = results.target, np.zeros(1)
-    owner = np.r_[target.response.owners, -1]
+    owner = np.r_[target.response.subjects[target.response.owners], -1]
     for rows, eta in link_chunks(results, results.design.read(None)):
         densities = target.family.log_density(eta, target.data[rows, None], results.parameters)
-        if len(target.data.y) > len(target.rows):
+        if len(target.data.y) > len(target.response.first_rows):
             densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
             densities[0] += carried
             goes_on = owner[rows[-1]] == owner[rows[-1] + 1]  # the last subject has rows in the next chunk
@@ -87,7 +87,7 @@ def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
     first = next(iter(targets.values()))
     shared = [name for each in targets.values() if (name := _shared_column(first, each))]
     if not shared:
-        return {name: np.zeros(len(first.rows)) for name in targets}
+        return {name: np.zeros(len(first.response.first_rows)) for name in targets}
     if len(set(shared)) > 1 or not all(shared[0] in each.response.expression.columns for each in targets.values()):
         raise InputError("These responses are transforms of different columns. Compare the fits two at a time.")
     return {
@@ -101,6 +101,8 @@ def incomparable(one: Target, other: Target) -> str | None:
     if len(one.rows) != len(other.rows):
         return f"{rule}, but have {len(one.rows):,} and {len(other.rows):,} rows. Drop missing values first."
     same = one.response.observes_the_same(other.response) or other.response.observes_the_same(one.response)
+    if one.response.observed.keys() != other.response.observed.keys() and one.family.response == other.family.response:
+        return "one takes its times as exact, and the other as known only to a step. Give both the same step=."
     if not same and not _shared_column(one, other):
         if one.response.expression == other.response.expression and one.response.event != other.response.event:
             return f"they must model the same event, but have {one.response.event!r} and {other.response.event!r}."

@@ -200,4 +200,5 @@ def survival_curves(results: Results, new_data: Any, times: Sequence[float] | No
         band[subject] = summarise(np.exp(-spent @ hazard), interval)
     variables = {name: (("obs", "time"), band[:, :, k]) for k, name in enumerate(BAND)}
     coords = {"obs": obs_labels(subjects.index), "time": grid}
-    return xr.Dataset(variables, coords, {"interval": interval, "start": start})
+    note = {"note": " ".join(caveats)} if (caveats := results.response.caveats) else {}
+    return xr.Dataset(variables, coords, {"interval": interval, "start": start} | note)

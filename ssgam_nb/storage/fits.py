@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from ..design.design import Design
+from ..design.formula import Formula
 from ..errors import InputError
 from ..fitting.provenance import Provenance
 from ..fitting.response import Predictor
@@ -132,7 +133,8 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     record = decode(upgrade(json.loads(model["manifest"].tobytes()), version), model)
     rows = unpack_frame(data, record["rows"])
     response = response_kind(record["settings"].family).restore(record, rows, data["y"], data["size"])
-    design = Design(record["formula"], record["blocks"], response.design_rows(), record["notes"])
+    formula = Formula(response.expression, record["formula"].terms, intercept=record["formula"].intercept)
+    design = Design(formula, record["blocks"], response.design_rows(), record["notes"])
     response = response.with_predictor(response.main_name, Predictor(design, data["offset"], record["arrangement"]))
     settings = record["settings"] if version > 2 else with_stored_unit(response)
     target = Target(response, settings, record.get("provenance", Provenance()))

@@ -75,7 +75,8 @@ def plot_trace(results: Results, diagnostics: pd.DataFrame, names: Sequence[str]
 def plot_residuals(results: Results) -> AnyChart:
     """Quantile residuals."""
     table, target = quantile_residuals(results), results.target
-    notes = [f"A sample of {len(table):,} {target.response.row_word}"] if len(table) < len(target.rows) else []
+    sampled = len(table) < len(target.response.first_rows)
+    notes = [f"A sample of {len(table):,} {target.response.row_word}"] if sampled else []
     table = table.assign(row=table["row"].astype(str).map(legible))
     return picture(residual_charts(table, f"fitted {target.family.scale or 'value'}", notes))
 
@@ -101,11 +102,13 @@ def plot_survival(
     )
     table, interval = table if len(people) > 1 else table.drop(columns="group"), curves.attrs["interval"]
     start = curves.attrs["start"]
+    notes = [f"Among those who reach time {start:g}"] if start > 0 else []
+    notes += ["As if competing events could not occur"] if "note" in curves.attrs else []
     panel = Panel(
         f"Survival by {names['group']}" if differing else "Survival",
         table,
         names,
-        [f"Among those who reach time {start:g}"] if start > 0 else [],
+        notes,
         interval=interval,
         centred=False,
         domain=(0, 1),

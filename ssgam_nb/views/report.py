@@ -30,6 +30,7 @@ from .sentences import findings
 from .summary import model_facts, revision_notes
 from .treatment_effect import treatment_lines
 from .variable_tables import BOUND_MEANING, MEANINGS, contrasts_text, size_meaning, variables_text
+from .variation import variation_tables
 
 # %% ../../nbs/api/views/report.ipynb #f7c5c9f7
 _PAGE = """<!doctype html>
@@ -130,7 +131,7 @@ class Report:
         page = Page(f"What matters for {self.assessment.results.response.subject}?")
         self._opening(page)
         if self.assessment.variables:
-            for section in (self._findings, self._effects, self._contrasts):
+            for section in (self._findings, self._variation, self._effects, self._contrasts):
                 section(page)
         self._methods(page)
         self._appendix(page)
@@ -144,6 +145,7 @@ class Report:
         page.add(lead_html(treatment_lines(self.assessment, self.interval)))
         failed = [f"A check failed ({check}). {each.message}" for check, each in self.review.having("failed").items()]
         page.add(notes_html([*failed, *target.design.notes, *self.review.notes, *revision_notes(target.provenance)]))
+        page.add(notes_html(target.response.caveats))
         if not failed:
             which = " that could be made" if self.review.having("not tested") else ""
             page.text("p", f"The model passed every automatic check{which}. The appendix lists them.", "aside")
@@ -177,6 +179,12 @@ class Report:
             "The probability is that a variable has more than a negligible effect, given the others. "
             f'The size is {size_meaning(assessment)}, and "at most" is {BOUND_MEANING}. {" ".join(key)}',
         )
+
+    def _variation(self, page: Page) -> None:
+        for heading, table, key in variation_tables(self.assessment.results, self.interval):
+            page.text("h2", heading)
+            page.add(html_table(table))
+            page.text("p", key, "aside")
 
     def _effects(self, page: Page) -> None:
         results, response = self.assessment.results, self.assessment.results.response

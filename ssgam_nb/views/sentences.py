@@ -264,7 +264,7 @@ def cautions(assessment: Assessment) -> list[str]:
             "Estimates are shrunk toward zero, most for variables that may not matter. "
             + ("The treatment's is not." if results.target.settings.treatment else "treatment= gives one unshrunk.")
         )
-    return lines if assessment.variables else []
+    return [*results.response.caveats, *(lines if assessment.variables else [])]
 
 
 def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:

@@ -17,6 +17,7 @@ from .rendering import Summary, Table
 from .sentences import cautions
 from .treatment_effect import treatment_lines
 from .variable_tables import BOUND_MEANING, size_meaning, variables_text
+from .variation import variation_tables
 
 # %% ../../nbs/api/views/summary.ipynb #e6352261
 def model_facts(results: Results) -> dict[str, str]:
@@ -136,7 +137,7 @@ def summarise_fit(
         answer,
         findings,
         model_facts(results),
-        _tables(results, inclusion, interval),
+        [*variation_tables(results, interval), *_tables(results, inclusion, interval)],
         treatment_lines(assessment, interval),
         cautions(assessment),
     )
