@@ -63,7 +63,7 @@ def find_step(entry: Array, times: Array, events: Array) -> float:
     marks, tied = np.unique(_tidy(times[events == 1]), return_counts=True)
     step = common_step(marks)
     skips = (np.diff(marks, prepend=entry.min()) > 1.5 * step) & (tied >= CROWD)
-    planned = skips.any() and (np.average(skips, weights=tied) > 0.25 or np.mean(tied == 1) < 0.1)
+    planned = skips.any() and np.sum(tied == 1) <= max(2, len(marks) / 10)
     return VISITS if (step == EXACT or planned) and len(marks) <= MOST_VISITS else step
 
 # %% ../../nbs/api/data/coarse_times.ipynb #fced06f0
@@ -74,7 +74,7 @@ def cuts_for(step: float, entry: Array, times: Array, events: Array) -> Array:
         cuts = np.r_[start, choose_cuts(times, events)[1:]]
         if len(cuts) < 4:  # the events share one or two times, and a smooth needs three intervals
             cuts = np.unique([*cuts, *np.linspace(cuts[0], cuts[1], 4)[1:3]])
-        return cuts
+        return np.asarray(cuts)
     inner = times[events == 1]
     if step < VISITS:
         first, last = np.floor(start / step), np.round(inner.max() / step)

@@ -163,7 +163,8 @@ def read_lifetime(node: ast.expr, names: dict[str, str]) -> Lifetime | None:
         raise InputError("surv() needs different columns of the data, with no arithmetic. Compute that as a column.")
     event = _label(options["event"], names) if "event" in options else None
     step = _step(options["step"], names) if "step" in options else None
-    return lifetime(*columns[:2], event=event, step=step, **dict(zip(named, columns[2:], strict=True)))
+    own = dict(zip(named, columns[2:], strict=True))
+    return lifetime(columns[0], columns[1], own.get("entry"), event, own.get("id"), step)
 
 
 def as_response(value: str | Expression) -> Expression:

@@ -102,6 +102,10 @@ class Family(ABC):
         """The family for one response, if its parameters depend on that."""
         return self
 
+    def in_steps(self, step: float) -> "Family":
+        """For a family of times, its form for events that are known only to within a step."""
+        raise NotImplementedError
+
     def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
         """Minus the second derivative of each row's log likelihood, or something near it that is not negative."""
         return self.information(eta, data, values)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from ..arrays import Array
-from .base import Observations, Values
+from .base import Family, Observations, Values
 from .links import LOG
 from .poisson import Poisson
 
@@ -39,6 +39,9 @@ class Survival(Poisson):
     def guess(self, data: Observations) -> Array:
         log_time = np.log(data.weights)
         return np.asarray(super().guess(Observations(data.y, data.weights, data.offset + log_time)) - log_time)
+
+    def in_steps(self, step: float) -> Family:
+        return GroupedSurvival(step)
 
     def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
         return np.pi**2 / 6

@@ -36,7 +36,6 @@ from ..design.plan import Plan
 from ..errors import InputError, counted, joined, warn
 from ..families.base import Family
 from ..families.registry import FAMILIES
-from ..families.survival import GroupedSurvival
 from .ordered import LOG_STEPS
 from .response import LinkChunks, Outcome, ResponseModel
 from .settings import Settings
@@ -72,7 +71,8 @@ def _choose_step(asked: float | str | None, time: pd.Series, entry: Array, event
         rule = f"With step={step:g}, the time of an event must be a multiple of that. For uneven times, use 'visits'."
         require(time, on_grid(times, step) | (events == 0), rule)
     advice = "Fit the status with family='binomial'."
-    if step != EXACT and len(cuts_for(step, *snapped(np.array([entry, times]), step, times[events == 1]), events)) < 3:
+    starts, ends = snapped(np.array([entry, times]), step, times[events == 1])
+    if step != EXACT and len(cuts_for(step, starts, ends, events)) < 3:
         if asked is not None:
             raise InputError(f"All of follow-up is one step, so {time.name!r} says nothing of when. {advice}")
         step = EXACT
@@ -194,7 +194,8 @@ class SurvivalResponse(ResponseModel):
 
     @cached_property
     def family(self) -> Family:
-        return FAMILIES[self.settings.family] if self.step == EXACT else GroupedSurvival(self.step)
+        family = FAMILIES[self.settings.family]
+        return family if self.step == EXACT else family.in_steps(self.step)
 
     # From rows to subjects
 
