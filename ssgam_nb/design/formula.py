@@ -103,12 +103,11 @@ def serial_term(formula: Formula) -> Term | None:
 
 
 def level_columns(formula: Formula) -> set[str]:
-    """The columns that some term reads as levels."""
+    """The columns that some term reads as levels, and any that names the response's subjects."""
     parts = [part for term in formula.terms for part in term.parts if part.kind in TERM_TYPES]
     series = {each.columns[0] for each in serial.variables[1:]} if (serial := serial_term(formula)) else set()
-    return series | {
-        part.columns[0] for part in parts if TERM_TYPES[part.kind].discrete and part.variables[0].is_column
-    }
+    found = {part.columns[0] for part in parts if TERM_TYPES[part.kind].discrete and part.variables[0].is_column}
+    return found | series | set(filter(None, [formula.response.arguments.get("id")]))
 
 # %% ../../nbs/api/design/formula.ipynb #30da34f2
 def default_terms(variable: Expression, values: pd.Series) -> list[Term]:

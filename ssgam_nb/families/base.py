@@ -72,6 +72,7 @@ class Family(ABC):
     categories: tuple[str, ...] = ()  # the labels of `probabilities`
     checks: tuple[str, ...] = ()  # the keys of `checks.review.CHECKS` that test its assumptions
     wider: str | None = None  # the family to try when the response varies more than this one allows
+    noise_meaning: str = ""  # a sentence on `noise_variance`, unless that is the variance of the errors
 
     @abstractmethod
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -100,6 +101,10 @@ class Family(ABC):
     def for_response(self, y: Array, categories: tuple[str, ...]) -> "Family":
         """The family for one response, if its parameters depend on that."""
         return self
+
+    def in_steps(self, step: float) -> "Family":
+        """For a family of times, its form for events that are known only to within a step."""
+        raise NotImplementedError
 
     def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
         """Minus the second derivative of each row's log likelihood, or something near it that is not negative."""
@@ -149,6 +154,10 @@ class Family(ABC):
     def dispersion(self, values: Values) -> Array | float:
         """A function of the parameters to which the information is inversely proportional, exactly or roughly."""
         return 1.0
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
+        """The variance of one row's noise on the scale of eta, with which that of a random effect is compared."""
+        return 1 / self.information(eta, data, values)
 
     def quantile_residuals(self, uniform: Array, eta: Array, data: Observations, values: Values) -> Array:
         """Each response's place in its distribution, as a normal quantile. `uniform` places it within a step."""
