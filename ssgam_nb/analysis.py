@@ -40,7 +40,7 @@ class Analysis:
         self.formula, self.settings = results.design.formula, results.target.settings
         self.source, self.context = source, self.formula.context | dict(context or {})
         self.origin = results.target.provenance  # of `source`, and so of any refit
-        self.review, self.assessment = Review(results), Assessment(results)
+        self.review, self.assessment = Review(results, source), Assessment(results)
         self._findings: dict[float, list[str]] = {}
         self._summaries: dict[float, Summary] = {}
 

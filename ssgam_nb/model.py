@@ -245,6 +245,7 @@ class Fit:
 
         `p_value` tests the residuals for structure that the basis cannot follow, `missed` is its size relative to
         the noise, and `flagged` says that both call for `refine()`. `k` and `dim` give the basis as it is.
+        There is no p-value for wiggles that the check named "independence" explains.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -263,7 +264,8 @@ class Fit:
 
         The checks are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
-        (among `u` terms), "missed curves", "small bases" and "overlap" (of a treatment's groups).
+        (among `u` terms), "independence" (of the rows), "missed curves", "small bases" and "overlap" (of a
+        treatment's groups).
 
         Examples:
             >>> import ssgam_nb as ss

@@ -57,6 +57,7 @@ class Sample:
     weights: Array
     terms: Array  # (terms, rows): each term's part of the predictor
     shared: dict[str, Any] = field(default_factory=dict)  # what one check has worked out and others may need
+    source: pd.DataFrame | None = None  # the user's frame, with the columns and rows that are not in use
 
     @cached_property
     def eta(self) -> Array:
@@ -90,7 +91,7 @@ class Sample:
         return score_test(known, extra[random], score, score**2, self.information[random], len(score))
 
 
-def take_sample(results: Results) -> Sample:
+def take_sample(results: Results, source: pd.DataFrame | None = None) -> Sample:
     """All rows, or a sample. A subject's rows stay together."""
     target = results.target
     count, owners = len(target.rows), target.response.owners
@@ -102,7 +103,9 @@ def take_sample(results: Results) -> Sample:
             weights[np.r_[order[:EXTREMES], order[-EXTREMES:]]] = 1
     positions = np.flatnonzero(weights[owners])
     rows, owners = target.design.rows.iloc[positions], owners[positions]
-    return Sample(results, rows, target.data[positions], owners, weights[owners], results.contributions(rows))
+    return Sample(
+        results, rows, target.data[positions], owners, weights[owners], results.contributions(rows), source=source
+    )
 
 # %% ../../nbs/api/checks/residuals.ipynb #f7ceabf5
 def partial_residuals(

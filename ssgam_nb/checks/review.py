@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from . import distribution
-from .basis_check import basis_table, check_bases
+from .basis_check import basis_table, check_bases, stiff_terms
 from .convergence import check_convergence
 from .duplicates import check_duplicates
 from .findings import Finding
+from .independence import check_independence
 from .influence import check_influence
 from .omissions import check_curves, missing_trends
 from .overlap import check_overlap
@@ -47,6 +48,7 @@ CHECKS: dict[str, Check] = {
     "separation": Check(check_separation, 11),
     "influential rows": Check(check_influence, 50),
     "duplicated columns": Check(check_duplicates, 10),
+    "independence": Check(lambda sample: check_independence(sample, stiff_terms(sample)), 20),
     "missed curves": Check(check_curves, 30),
     "small bases": Check(check_bases, 31),
     "overlap": Check(check_overlap, 99),
@@ -56,8 +58,8 @@ CHECKS: dict[str, Check] = {
 class Review:
     """The checks of one fit. Convergence is also known apart from the rest, which may never be asked for."""
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(self, results: Results, source: pd.DataFrame | None = None) -> None:
+        self._results, self._source = results, source
 
     @cached_property
     def convergence(self) -> Finding:
@@ -69,7 +71,7 @@ class Review:
     def _found(self) -> tuple[dict[str, Finding], pd.DataFrame, list[str]]:
         listed = self._results.target.family.checks
         with one_thread(), np.errstate(all="ignore"):  # a perfect fit leaves a check nothing to divide by
-            sample = take_sample(self._results)
+            sample = take_sample(self._results, self._source)
             found = {name: each.run(sample) for name, each in CHECKS.items() if name in listed or not each.by_family}
             findings = {name: each for name, each in found.items() if each}
             faults = sorted(

@@ -29,9 +29,15 @@ class Provenance:
     dropped_terms: tuple[str, ...] = ()
 
     def after_revision(self, before: Formula, after: Formula) -> "Provenance":
-        """The record once one formula has replaced another. Turning `lin(x)` into `u(x)` drops nothing."""
+        """The record once one formula has replaced another. Turning `lin(x)` into `u(x)` drops nothing.
+
+        Nor does turning a column's own terms into random groups or a surface.
+        """
         present, labels = Margins(after.terms), {term.label for term in after.terms}
-        gone = [term.label for term in before.terms if term.kind != "offset" and not present.has(*term.parts)]
+        recast = {name for term in after.terms if term.kind in ("rnd", "srf") for name in term.columns}
+        recast -= {name for term in before.terms if term.kind in ("rnd", "srf") for name in term.columns}
+        lost = [term for term in before.terms if term.kind != "offset" and not present.has(*term.parts)]
+        gone = [term.label for term in lost if not (term.columns and set(term.columns) <= recast)]
         dropped = dict.fromkeys(label for label in [*self.dropped_terms, *gone] if label not in labels)
         return replace(self, dropped_terms=tuple(dropped))
 
