@@ -5,7 +5,7 @@ __all__ = ['Ratio', 'Bands', 'MOST_PAIRS', 'centred', 'Residuals', 'all_residual
            'lag_bands', 'nearest_bands', 'in_bands', 'unabsorbed', 'is_rough']
 
 # %% ../../nbs/api/checks/dependence.ipynb #776c6a30
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from scipy.special import chdtrc, fdtrc, ndtr
 
 from ..arrays import Array, row_chunks, some_rows
 from ..fitting.results import Results
+from ..posterior.series import given_the_series
 
 # %% ../../nbs/api/checks/dependence.ipynb #b4a21154
 Ratio = Callable[[Array], float]  # from a column to its true variance over the model's
@@ -35,6 +36,7 @@ class Residuals:
     rows: pd.DataFrame  # one of the design's rows for each
     values: Array
     weights: Array
+    scales: Array  # what each term's posterior mean was multiplied by
 
     @cached_property
     def standard(self) -> Array:
@@ -95,18 +97,37 @@ class Residuals:
 
     @cached_property
     def draws(self) -> dict[int, Array]:
-        """Some draws of each term, of shape (rows, draws). No term can absorb much of a long table, so that has none."""
+        """Some draws of each term, of shape (rows, draws). A long table, which no term absorbs, has none."""
         design, beta = self.results.design, self.results.flat("beta")
         beta = beta[some_rows(len(beta), 30)]
-        beta = beta - beta.mean(axis=0) + self.results.mean_beta
+        beta = (beta - beta.mean(axis=0) + self.results.mean_beta) * np.repeat(self.scales, design.dims)
         terms = self.terms if len(self.rows) <= 1000 else []
         return {index: design.blocks[index].times(self.rows, beta[:, design.spans[index]].T) for index in terms}
 
+# %% ../../nbs/api/checks/dependence.ipynb #f6dc9cda
+def _without(results: Results, terms: Collection[int]) -> tuple[Array, Array]:
+    """The predictor, and each term's scale."""
+    family, data, values = results.target.family, given_the_series(results)[1], results.central_parameters
+    parts = results.contributions(results.design.rows)
+    kept = [index for index, part in enumerate(parts) if index not in terms and np.ptp(part) > 0]
+    columns = np.vstack([parts[kept], np.ones(parts.shape[1])])
+    eta, scales = results.target.null_fit[0] + data.offset - results.target.data.offset, np.zeros(len(parts))
+    for _ in range(15):
+        gram = (columns * family.scoring_weights(eta, data, values)) @ columns.T
+        step = np.linalg.lstsq(gram, columns @ family.score(eta, data, values), rcond=1e-10)[0]
+        step /= 1 if family.standardised else max(np.abs(step @ columns).max() / 2, 1)
+        eta, scales[kept] = eta + step @ columns, scales[kept] + step[:-1]
+        if np.abs(step[:-1]).max(initial=0) < 0.01:
+            break
+    return eta, scales
 
-def all_residuals(results: Results) -> Residuals:
-    """At the posterior mean."""
+
+def all_residuals(results: Results, without: Collection[int] = ()) -> Residuals:
+    """At the posterior mean, or `without` some terms."""
     target, owners = results.target, results.response.owners
-    at = (results.fitted[0], target.data, results.central_parameters)
+    eta, data = given_the_series(results)
+    eta, scales = _without(results, without) if without else (eta, np.ones(len(results.design.blocks)))
+    at = (eta, data, results.central_parameters)
     score, weights = (
         np.bincount(owners, np.nan_to_num(np.broadcast_to(each(*at), len(owners))), len(target.rows))
         for each in (target.family.score, target.family.information)
@@ -114,7 +135,7 @@ def all_residuals(results: Results) -> Residuals:
     weights, rows = weights + 1e-9 * weights.mean() + 1e-300, results.design.rows
     if len(owners) != len(weights):
         rows = rows.iloc[np.unique(owners, return_index=True)[1].tolist()]
-    return Residuals(results, rows, score / weights, weights)
+    return Residuals(results, rows, score / weights, weights, scales)
 
 # %% ../../nbs/api/checks/dependence.ipynb #a2fdf206
 @dataclass(frozen=True)

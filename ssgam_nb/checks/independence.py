@@ -76,7 +76,9 @@ class Search:
     def __init__(self, sample: Sample) -> None:
         self.results, self.design = sample.results, sample.results.design
         self.clues = read_clues(self.results.target, sample.source)
-        self.residuals = self.original = all_residuals(self.results)
+        ids = {name for name, each in self.clues.items() if each.surely_id and each.could_group}
+        own = [i for i, b in enumerate(self.design.blocks) if b.term.kind in ("lin", "sm") and ids >= {*b.term.columns}]
+        self.residuals = self.original = all_residuals(self.results, own)
         self.count, self.terms = len(self.original.values), self.design.formula.terms
         random = [term for term in self.terms if all(part.kind in ("rnd", "mrf") for part in term.parts)]
         self.random = {term.label: cells_of(self._of(term.columns), self.count) for term in random}
@@ -144,7 +146,8 @@ class Search:
             if set((block := blocks[index]).term.columns) <= set(nested):
                 own = block.term.columns == (clue.name,) and (clue.surely_id or self._is_factor(clue))
                 if not absorbed:
-                    means = means + block.times(rows, self.results.mean_beta[self.design.spans[index]])
+                    beta = self.results.mean_beta[self.design.spans[index]]
+                    means = means + residuals.scales[index] * block.times(rows, beta)
                 if not own and block.dim < len(firsts):
                     is_line = all(part.kind in ("lin", "fct", "u") for part in block.term.parts)
                     (lines if is_line else curves).append(block.matrix(rows))
@@ -272,9 +275,14 @@ class Search:
 
     # Series and space
 
-    def _in_bands(self, residuals: Residuals, bands: Bands, most: int, near: int = 1) -> Likeness:
+    def _in_bands(
+        self, residuals: Residuals, bands: Bands, most: int, near: int = 1, cells: Array | None = None
+    ) -> Likeness:
         untouched = residuals is self.original  # or else group means hold part of each term
         values, errors = unabsorbed(residuals, residuals.draws if untouched else {}, *bands[0])
+        if cells is not None:
+            root = np.sqrt(residuals.weights)
+            values = centred(values / root, residuals.weights, cells) * root
         return in_bands(values, residuals.weights, bands, errors, min(most / self.count, 1), near)
 
     def _series(self, time: Clue | None, by: Clue | None, level: float) -> tuple[float, Fault] | None:
@@ -294,10 +302,8 @@ class Search:
             residuals = residuals if by in self.known else residuals.within(series)
         if shared := by is not None and time is not None and time.count < self.count / 5:
             residuals = residuals.within(time.codes) if time else residuals
-        elif time is None:
-            factors = [each for each in self._slow if each.modelled and self._is_factor(each)]
-            residuals = residuals.within(cells_of(factors, self.count)) if len(factors) > 1 else residuals
-        found = self._in_bands(residuals, bands, MOST_PAIRS)
+        factors = [each for each in self._slow if time is None and self._is_factor(each)]
+        found = self._in_bands(residuals, bands, MOST_PAIRS, cells=cells_of(factors, self.count) if factors else None)
         if not found.p_value < level:
             return None
         overstated = self._overstated(found, [*self.random.values(), *(each.codes for each in self.new)])
@@ -319,7 +325,7 @@ class Search:
         fault = Fault(
             f"{what} are alike (serial correlation {found.correlation:.2f}).", overstated, (f"ar({', '.join(inner)})",)
         )
-        return found.strength * (1.1 if time else 1) * (1.1 if by else 1), self._with_intercepts(fault, by)
+        return found.correlation * (1.1 if time else 1) * (1.1 if by else 1), self._with_intercepts(fault, by)
 
     def series(self) -> Iterator[Fault]:
         """The strongest serial correlation, unless the model has one. A time goes before the rows' order."""

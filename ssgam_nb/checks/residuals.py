@@ -18,6 +18,7 @@ from ..data.columns import as_numbers, kind_of
 from ..families.base import Observations
 from ..fitting.results import Results
 from ..posterior.effects import Effect, evaluate
+from ..posterior.series import given_the_series
 
 # %% ../../nbs/api/checks/residuals.ipynb #271bab04
 def score_test(
@@ -104,7 +105,13 @@ def take_sample(results: Results, source: pd.DataFrame | None = None) -> Sample:
     positions = np.flatnonzero(weights[owners])
     rows, owners = target.design.rows.iloc[positions], owners[positions]
     return Sample(
-        results, rows, target.data[positions], owners, weights[owners], results.contributions(rows), source=source
+        results,
+        rows,
+        given_the_series(results)[1][positions],
+        owners,
+        weights[owners],
+        results.contributions(rows),
+        source=source,
     )
 
 # %% ../../nbs/api/checks/residuals.ipynb #f7ceabf5

@@ -36,7 +36,7 @@ class Provenance:
         present, labels = Margins(after.terms), {term.label for term in after.terms}
         recast = {name for term in after.terms if term.kind in ("rnd", "srf") for name in term.columns}
         recast -= {name for term in before.terms if term.kind in ("rnd", "srf") for name in term.columns}
-        lost = [term for term in before.terms if term.kind != "offset" and not present.has(*term.parts)]
+        lost = [term for term in before.terms if term.has_coefficients and not present.has(*term.parts)]
         gone = [term.label for term in lost if not (term.columns and set(term.columns) <= recast)]
         dropped = dict.fromkeys(label for label in [*self.dropped_terms, *gone] if label not in labels)
         return replace(self, dropped_terms=tuple(dropped))

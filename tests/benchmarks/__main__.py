@@ -67,6 +67,7 @@ def cases():
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
+    yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
     yield from ((f"claims, {name}", 1, None, ("claims", name, "")) for name in ("large", "factorial"))
     for name in ("verdicts", "treatment"):
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
