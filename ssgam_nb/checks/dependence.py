@@ -149,17 +149,23 @@ class Likeness:
 
 
 def in_groups(
-    values: Array, weights: Array, codes: Array, leverage: Array | float = 0, x: Array | float = 1
+    values: Array, weights: Array, codes: Array, leverage: Array | float = 0, slope: Array | None = None
 ) -> Likeness:
-    """For residuals, of whose mean in each group a fit has taken the share `leverage`. With `x`, for slopes in it."""
+    """For residuals, of whose mean in each group a fit has taken the share `leverage`.
+
+    To test a `slope`, it and the residuals must both be centred in each group.
+    """
+    x = np.ones(len(values)) if slope is None else slope
     score, loads = weights * values * x, weights * x**2
-    total, size, own, fourth = (np.bincount(codes, each) for each in (score, loads, score**2, score**2 * score**2))
+    kept = 1 if slope is None else np.maximum(1 - weights / np.bincount(codes, weights)[codes], 0.05)
+    squares = score**2 / kept  # centring took the rest
+    total, size, own, fourth = (np.bincount(codes, each) for each in (score, loads, squares, squares**2))
     size = size + 1e-9 * size.mean() + 1e-300
     share = (1 - leverage) / size
     between, expected = (total**2 / size).sum(), (own * share).sum() + 1e-300
     freedom = expected**2 / (((own**2 - fourth) * share / size).sum() + 1e-300)
-    whole = weights @ values**2
-    noise = max(whole - between, 1e-6 * whole) / max(len(values) - len(size), 1) + 1e-300
+    whole, spent = weights @ values**2, np.minimum(np.bincount(codes), 1 if slope is None else 2).sum()
+    noise = max(whole - between, 1e-6 * whole) / max(len(values) - spent, 1) + 1e-300
     variance = max(between - noise * (share * size).sum(), 0) / ((share * size**2).sum() + 1e-300)
     grown = variance * size / noise
     left = whole - (total**2 / size * grown / (1 + grown)).sum()

@@ -121,6 +121,12 @@ class Search:
         """The columns that the table may be sorted by."""
         return [each for each in self.clues.values() if each.changes.mean() < 1 / 3]
 
+    @cached_property
+    def _sorting_factors(self) -> list[Clue]:
+        """Those that are factors in the model, or spare with a few long runs."""
+        spare = [each for each in self._slow if not (each.modelled or each.is_time) and each.changes.mean() < 0.05]
+        return [each for each in self._slow if self._is_factor(each) or (each in spare and each.count < 8)]
+
     def _follows_response(self, first: Array, second: Array) -> bool:
         """Whether pairs of rows are in the order of the response, perhaps within the levels of other columns."""
         ways = [[each] for each in self._slow] + [self._slow]
@@ -255,7 +261,7 @@ class Search:
                 if weights @ (x := centred(whole, weights, clue.codes)) ** 2 > 0.02 * weights @ whole**2:
                     values = centred(self.residuals.values, weights, clue.codes)
                     values = values - x * (weights @ (x * values)) / (weights @ x**2)
-                    found = in_groups(values, weights, clue.codes, x=x)
+                    found = in_groups(values, weights, clue.codes, slope=x)
                     if found.p_value < level and found.ratio(x) > LARGE:
                         tests.append((clue, index))
                         best = (found, clue, index, x) if best is None or found.strength > best[0].strength else best
@@ -302,7 +308,7 @@ class Search:
             residuals = residuals if by in self.known else residuals.within(series)
         if shared := by is not None and time is not None and time.count < self.count / 5:
             residuals = residuals.within(time.codes) if time else residuals
-        factors = [each for each in self._slow if time is None and self._is_factor(each)]
+        factors = self._sorting_factors if time is None else []
         found = self._in_bands(residuals, bands, MOST_PAIRS, cells=cells_of(factors, self.count) if factors else None)
         if not found.p_value < level:
             return None

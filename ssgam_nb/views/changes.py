@@ -70,6 +70,19 @@ def verdict_changes(before: Assessment, after: Assessment) -> list[str]:
     ]
 
 # %% ../../nbs/api/views/changes.ipynb #5dd477e9
+def _structure(before: Formula, after: Formula) -> list[str]:
+    """Phrases for the groups, slopes, series and surfaces that a formula gains."""
+    labels, phrases = {term.label for term in before.terms}, []
+    for term in (term for term in after.terms if term.label not in labels):
+        if term.kind == "ar":
+            phrases.append("serial correlation")
+        elif term.kind == "srf":
+            phrases.append(f"a surface in {joined(term.columns)}")
+        elif term.parts[0].kind == "rnd":
+            phrases.append(f"{term.columns[0]} as groups" if term.kind == "rnd" else "random slopes")
+    return list(dict.fromkeys(phrases))
+
+
 def remedy_label(remedy: Remedy, target: Target) -> str:
     """What a button that applies a remedy says."""
     if remedy.method == "extend":
@@ -81,8 +94,12 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
         return "Allow more flexible curves" if remedy.method == "refine" else "Look at the residuals"
     formula, changes = target.design.formula, []
     if remedy.arguments:
-        revised = Formula.parse(str(revise(formula, remedy.arguments[0])), target.rows, context=formula.context)
-        changes = [text.replace("response ", "for ") for text in formula_changes(formula, revised)]
+        text = str(revise(formula, remedy.arguments[0]))
+        if structure := _structure(formula, Formula.parse(text, context=formula.context)):
+            changes = [f"with {joined(structure)}"]  # these may use columns that the rows in use lack
+        else:
+            revised = Formula.parse(text, target.rows, context=formula.context)
+            changes = [each.replace("response ", "for ") for each in formula_changes(formula, revised)]
     if "family" in remedy.options:
         changes.insert(0, f"as {FAMILIES[remedy.options['family']].title}")
     return "Refit " + ", ".join(changes)
