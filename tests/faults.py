@@ -42,7 +42,13 @@ def sound(family, rng, rows=300, shift=0.0):
     return formula, data, options, eta
 
 
-ORDERS = ["as drawn", "by the response", "by a covariate", "by a factor and the response", "by a factor and a covariate"]
+ORDERS = [
+    "as drawn",
+    "by the response",
+    "by a covariate",
+    "by a factor and the response",
+    "by a factor and a covariate",
+]
 
 
 def with_spare_columns(family, rng, rows, order):
@@ -52,7 +58,11 @@ def with_spare_columns(family, rng, rows, order):
     keys = dict(zip(ORDERS, [[], [response], ["a"], ["f", response], ["f", "b"]], strict=True))[order]
     data["patient_id"], data["site"] = np.arange(rows) // 4, rng.choice(list("abcdefghijkl"), rows)
     data["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 700, rows), "D")
-    data["lon"], data["lat"], data["years_old"] = rng.normal(size=rows), rng.normal(size=rows), rng.integers(20, 60, rows)
+    data["lon"], data["lat"], data["years_old"] = (
+        rng.normal(size=rows),
+        rng.normal(size=rows),
+        rng.integers(20, 60, rows),
+    )
     data = data.sort_values(keys, kind="stable").assign(row=np.arange(rows))
     return formula + " + years_old", data, options
 
