@@ -146,7 +146,7 @@ class Search:
         weights, firsts = np.bincount(codes, residuals.weights), np.zeros(codes.max() + 1, dtype=int)
         firsts[codes] = np.arange(self.count)
         inside, rows = centred(residuals.values, residuals.weights, codes), residuals.rows.iloc[firsts]
-        means, lines, curves = (residuals.values - inside)[firsts], [], []
+        means, lines, curves = (residuals.values - inside)[firsts], list[Array](), list[Array]()
         absorbed = bool(self.new)  # by the groups found so far, so that terms can no longer be put back
         for index in residuals.terms if len(firsts) <= 2000 else ():
             if set((block := blocks[index]).term.columns) <= set(nested):
