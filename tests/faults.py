@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from scipy.special import expit
 
 FAMILIES = [
@@ -39,6 +40,51 @@ def sound(family, rng, rows=300, shift=0.0):
         "ordinal": lambda: np.digitize(rng.logistic(1.5 * eta), [-1.5, 0, 1, 2.5]),
     }[family]()
     return formula, data, options, eta
+
+
+ORDERS = [
+    "as drawn",
+    "by the response",
+    "by a covariate",
+    "by a factor and the response",
+    "by a factor and a covariate",
+]
+
+
+def with_spare_columns(family, rng, rows, order):
+    """Independent rows in some order, beside columns that look as if they related them."""
+    formula, data, options, _ = sound(family, rng, rows)
+    response = "t" if family == "survival" else "y"
+    keys = dict(zip(ORDERS, [[], [response], ["a"], ["f", response], ["f", "b"]], strict=True))[order]
+    data["patient_id"], data["site"] = np.arange(rows) // 4, rng.choice(list("abcdefghijkl"), rows)
+    data["date"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 700, rows), "D")
+    data["lon"], data["lat"], data["years_old"] = (
+        rng.normal(size=rows),
+        rng.normal(size=rows),
+        rng.integers(20, 60, rows),
+    )
+    data = data.sort_values(keys, kind="stable").assign(row=np.arange(rows))
+    return formula + " + years_old", data, options
+
+
+def _patients(family, formula="y ~ .", slopes=False):
+    def make(rng):
+        patient = np.repeat(np.arange(40), 8)
+        data = pd.DataFrame({"patient": patient + 1, "a": rng.normal(size=40)[patient], "b": rng.normal(size=320)})
+        eta = (0.3 + slopes * rng.normal(size=40)[patient]) * data["b"] + 1.2 * rng.normal(size=40)[patient]
+        if family == "survival":
+            time = rng.exponential(np.exp(-eta))
+            return "surv(t, y) ~ a + b", data.assign(t=np.minimum(time, 2), y=time < 2), {"family": family}
+        y = rng.normal(eta) if family == "gaussian" else rng.random(320) < expit(1.5 * eta)
+        return formula, data.assign(y=y), {"family": family}
+
+    return make
+
+
+def _series(rng):
+    a, noise = lfilter([1], [1, -0.85], rng.normal(size=(2, 200)))
+    data = pd.DataFrame({"when": pd.date_range("2020-01-01", periods=200), "a": a, "y": noise + rng.normal(size=200)})
+    return "y ~ a", data.sample(frac=1, random_state=rng), {}
 
 
 def _other_family(truth, fitted):
@@ -119,5 +165,10 @@ FAULTS = {
     "steps that differ": ("proportional odds", _uneven_steps),
     "hazards that cross": ("proportional hazards", _crossing_hazards),
     "a rounded copy": ("duplicated columns", _twin),
+    "repeated patients": ("independence", _patients("gaussian")),
+    "repeated yes or no": ("independence", _patients("binomial", "y ~ a + b")),
+    "shared frailty": ("independence", _patients("survival")),
+    "slopes that differ": ("independence", _patients("gaussian", "y ~ a + b + rnd(patient)", slopes=True)),
+    "a shuffled series": ("independence", _series),
     "a fast wave": ("small bases", _response("gaussian", lambda rng, data, _: data["y"] + np.sin(55 * data["c"]))),
 }
