@@ -62,7 +62,8 @@ def _parser() -> _Parser:
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
     run.add_argument("--thin", type=int, help="keep one sweep in this many (default: as many as precision needs)")
     run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial or beta_binomial response")
-    run.add_argument("--weights", metavar="COLUMN", help="the weights of a gaussian, student_t or gamma response")
+    run.add_argument("--weights", metavar="COLUMN", help="the precisions of a gaussian, student_t or gamma response")
+    run.add_argument("--sampling-weights", metavar="COLUMN", help="a survey's weights, for estimates of its population")
     run.add_argument("--treatment", metavar="COLUMN", help="the variable whose effect is the question")
     run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
     run.add_argument(
@@ -116,7 +117,8 @@ def _fit(arguments: argparse.Namespace) -> int:
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
-    options = {name: getattr(arguments, name) for name in ("family", "seed", "draws", "trials", "weights", "treatment")}
+    names = ("family", "seed", "draws", "trials", "weights", "treatment", "sampling_weights")
+    options = {name: getattr(arguments, name) for name in names}
     settings = make_settings(options | {"thin": "auto" if arguments.thin is None else arguments.thin})
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))
     fitted = fit_with(arguments.formula, as_frame(data), settings, provenance, context, sys.stderr.isatty())

@@ -261,7 +261,8 @@ class Fit:
         from the root cause on, so try the first `fix`. It is a line of Python in which this fit is called `fit`,
         and may change the family or the response.
 
-        The checks are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
+        With `weights=`, the check "weights" asks whether they behave as precisions.
+        The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
         (among `u` terms), "missed curves", "small bases" and "overlap" (of a treatment's groups).
 
@@ -693,6 +694,7 @@ def fit(
     executor: Executor | None = None,
     event: object = None,
     treatment: str | None = None,
+    sampling_weights: str | None = None,
 ) -> Fit:
     """Fit an additive model and find which of its terms matter.
 
@@ -705,7 +707,8 @@ def fit(
             "ordinal" for ordered categories; "survival" for a formula such as "surv(time, status) ~ x".
         prior: the settings of the spike and the slab.
         trials: the column of trials, when the response counts successes.
-        weights: the column of precision weights for a "gaussian", "student_t" or "gamma" response.
+        weights: the column of precision weights for a "gaussian", "student_t" or "gamma" response. For a survey's
+            weights, use `sampling_weights`.
         chains: the number of chains.
         draws: the draws kept in each chain.
         warmup: the sweeps made and discarded first.
@@ -722,6 +725,8 @@ def fit(
             says yes, or else the later.
         treatment: the column whose effect is the question. It is neither selected nor shrunk, the terms that go with it
             are kept in the model, and its estimate leads the summary and the report.
+        sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
+            then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
@@ -754,6 +759,7 @@ def fit(
             "missing": missing,
             "event": event,
             "treatment": treatment,
+            "sampling_weights": sampling_weights,
         }
     )
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)

@@ -41,6 +41,10 @@ def _refuse_gaps(frame: pd.DataFrame, formula: Callable[[], Formula]) -> None:
         raise InputError(f"X has missing values (NaN) in {listing(gaps)}. Put an imputer before this step.")
 
 
+def _unused(name: str, frame: pd.DataFrame) -> str:
+    return _unused(name + "_", frame) if name in frame.columns else name
+
+
 class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     terms: str
     prior: Prior | None
@@ -76,15 +80,27 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         check_consistent_length(frame, y)
         return np.asarray(y)
 
-    def _fit(self, frame: pd.DataFrame, y: Any, family: str, event: object = None) -> Self:
-        response = "y"
-        while response in frame.columns:
-            response += "_"
+    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[pd.DataFrame, Array, Array | None]:
+        """The features, the target and any sampling weights, without the rows of weight 0."""
+        frame = self._frame(X, reset=True)
+        y = self._target(y, frame)
+        if sample_weight is None:
+            return frame, y, None
+        weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
+        if weights.shape != y.shape:
+            raise InputError(f"sample_weight must have the shape {y.shape}, one for each row, not {weights.shape}.")
+        if weights.min() < 0 or not weights.any():
+            raise InputError("sample_weight cannot be negative, or zero in every row.")
+        return frame[weights > 0], y[weights > 0], weights[weights > 0]
+
+    def _fit(self, frame: pd.DataFrame, y: Any, weights: Array | None, family: str, event: object = None) -> Self:
+        response, weighting = _unused("y", frame), None if weights is None else _unused("sample_weight", frame)
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         formula, frame = f"{quote(response)} ~ {self.terms}", frame.assign(**{response: y})
         _refuse_gaps(frame, lambda: Formula.parse(formula, frame))
+        frame = frame if weighting is None else frame.assign(**{weighting: weights})
         self.fit_ = fit(
             formula,
             frame,
@@ -98,6 +114,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             missing="raise",
             progress=False,
             event=event,
+            sampling_weights=weighting,
         )
         assessment = analysis_of(self.fit_).assessment
         probability = {name: assessment.probability(each.terms) for name, each in assessment.variables.items()}
@@ -160,8 +177,8 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
         self.terms, self.family, self.prior, self.random_state = terms, family, prior, random_state
         self.chains, self.draws, self.warmup, self.thin = chains, draws, warmup, thin
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the model.
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. `sample_weight` is taken as the `sampling_weights` of `ssgam_nb.fit`, and not as counts.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -172,8 +189,9 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
             'gaussian'
         """
         numeric = [name for name, each in FAMILIES.items() if each.response in ("numbers", "amounts", "counts")]
-        family, frame = check_choice("family", self.family, numeric), self._frame(X, reset=True)
-        return self._fit(frame, self._target(y, frame).astype(float), family)
+        family = check_choice("family", self.family, numeric)
+        frame, y, weights = self._rows(X, y, sample_weight)
+        return self._fit(frame, y.astype(float), weights, family)
 
     def predict(self, X: Any) -> Array:
         """The posterior mean of the response.
@@ -258,8 +276,8 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         tags.classifier_tags.multi_class = self._lists_order() or bool(self.ordered)
         return tags
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit the model.
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model. `sample_weight` is taken as the `sampling_weights` of `ssgam_nb.fit`, and not as counts.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -269,8 +287,8 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
             >>> model.fit_.family
             'binomial'
         """
-        frame = self._frame(X, reset=True)
-        check_classification_targets(labels := self._target(y, frame))
+        frame, labels, weights = self._rows(X, y, sample_weight)
+        check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) < 2:
             raise InputError(f"y has only one class, {self.classes_[0]!r}, so there is nothing to explain.")
@@ -278,12 +296,12 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         order = [name for name in self._order(y, names) if name in set(names)]
         self._columns = pd.Index(order).get_indexer(names)  # of the predictions, for each class
         if len(order) > 2:
-            return self._fit(frame, pd.Categorical(names[codes], order, ordered=True), "ordinal")
+            return self._fit(frame, pd.Categorical(names[codes], order, ordered=True), weights, "ordinal")
         if order == [0, 1] or len({label_of(name) for name in order} - {""}) < 2:  # a blank label would be a gap
-            return self._fit(frame, self._columns[codes], "binomial")
+            return self._fit(frame, self._columns[codes], weights, "binomial")
         column = pd.Series(names[codes] if names.dtype.kind in "iuf" else pd.Categorical.from_codes(codes, names))
         evident = as_events(column)[1] == label_of(order[1])
-        return self._fit(frame, column, "binomial", None if evident else order[1])
+        return self._fit(frame, column, weights, "binomial", None if evident else order[1])
 
     def _lists_order(self) -> bool:
         if isinstance(self.ordered, set | frozenset):

@@ -92,6 +92,21 @@ def _crossing_hazards(rng):
     return formula, data.assign(t=np.minimum(time, end), y=time < end), options
 
 
+def _survey_weights(rng):
+    formula, data, options, _ = sound("gaussian", rng)
+    return formula, data.assign(w=rng.lognormal(0, 1, len(data))), options | {"weights": "w"}
+
+
+def surveyed(family, rng, rows=300, informative=True):
+    """A sample from a population in which the model is right. Rows are drawn by `b`, and perhaps by the response."""
+    formula, people, options, _ = sound(family, rng, rows=30 * rows)
+    high = (people["y"] > people["y"].mean()).to_numpy()
+    chance = np.exp(0.4 * people["b"].to_numpy() + rng.normal(0, 0.5, len(people)) + 1.2 * informative * high)
+    chance *= rows / chance.sum()
+    data = people.assign(w=1 / np.minimum(chance, 1))[rng.random(len(people)) < chance].reset_index(drop=True)
+    return formula, data, options | {"sampling_weights": "w"}
+
+
 #: for each fault, the check that must fire and a function that simulates it
 FAULTS = {
     "overdispersed counts": ("overdispersion", _other_family("negative_binomial", "poisson")),
@@ -118,6 +133,7 @@ FAULTS = {
     "a wild count": ("influential rows", _wild_row("poisson", 150)),
     "steps that differ": ("proportional odds", _uneven_steps),
     "hazards that cross": ("proportional hazards", _crossing_hazards),
+    "sampling weights as precisions": ("weights", _survey_weights),
     "a rounded copy": ("duplicated columns", _twin),
     "a fast wave": ("small bases", _response("gaussian", lambda rng, data, _: data["y"] + np.sin(55 * data["c"]))),
 }

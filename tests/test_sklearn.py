@@ -1,5 +1,7 @@
 """The estimators behave as scikit-learn expects."""
 
+from unittest import SkipTest
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,15 +19,22 @@ from ssgam_nb.sklearn import SpikeSlabClassifier, SpikeSlabRegressor
 from tests.support import mixed_data, quick
 
 SHORT = {"chains": 2, "draws": 20, "warmup": 30, "thin": 1}
+EXPECTED_FAILURES = {
+    "check_sample_weight_equivalence_on_dense_data": "A sampling weight of 2 is not the evidence of two rows."
+}
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
 @pytest.mark.parametrize("kind", [SpikeSlabRegressor, SpikeSlabClassifier])
 def test_the_estimator_checks(kind):
-    checks = [each for each in estimator_checks_generator(kind(**SHORT)) if "array_api" not in str(each[1])]
+    generated = estimator_checks_generator(kind(**SHORT), expected_failed_checks=EXPECTED_FAILURES, mark="skip")
+    checks = [each for each in generated if "array_api" not in str(each[1])]
     for estimator, check in checks:
-        check(estimator)
+        try:
+            check(estimator)
+        except SkipTest as skipped:
+            assert "sample_weight_equivalence" in str(skipped)
     assert len(checks) > 40
 
 

@@ -149,7 +149,7 @@ def _test_bases(sample: Sample) -> pd.DataFrame:
         else:
             continue
         k = max(basis_size(part, design.rows) for part in _smooth_parts(term))
-        found[term.label] = (k, block.dim, p_value, length / np.sqrt(share * sample.subjects))
+        found[term.label] = (k, block.dim, p_value, length / np.sqrt(share * sample.effective_size))
     kinds = {"k": int, "dim": int, "p_value": float, "missed": float}
     table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="term"), list(kinds)).astype(kinds)
     return table.assign(flagged=(table["p_value"] * len(table) < 0.02) & (table["missed"] >= 0.05))

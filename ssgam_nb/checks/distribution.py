@@ -6,7 +6,7 @@ __all__ = ['CLEAR', 'MOST_DISPERSION', 'dispersion_ratio', 'overdispersion', 'ex
 # %% ../../nbs/api/checks/distribution.ipynb #02810c02
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, weighted_variance
 from .findings import Finding, Remedy, failed, not_tested, passed, switch_family
 from .residuals import JITTER_SEED, Sample
 from ..design.expressions import LOG_BASES
@@ -26,28 +26,36 @@ def _replicates(sample: Sample) -> Observations:
     return Observations(y, sample.data.weights, sample.data.offset)
 
 
-def _standard_error(sample: Sample, simulated: Array) -> float:
-    """That of a weighted sum over the rows, from simulated terms with mean 0."""
-    return float(np.sqrt(np.mean(simulated**2, axis=0) @ sample.weights**2))
+def _standard_error(sample: Sample, simulated: Array, seen: Array) -> float:
+    """That of a sum over the population, from simulated terms with mean 0. A survey's also heeds those `seen`."""
+    variance = np.mean(simulated**2, axis=0) @ sample.population**2
+    if sample.data.multipliers is not None:
+        variance = max(variance, (seen - np.average(seen, weights=sample.population)) ** 2 @ sample.population**2)
+    return float(np.sqrt(variance))
 
 
 def dispersion_ratio(sample: Sample) -> float:
     """The squared scores over what the model expects of them."""
-    weights = sample.weights / (sample.information + 0.5)
-    return float(sample.score**2 @ weights / (sample.information @ weights))
+    rows = sample.unweighted
+    weights = sample.population / (rows.information + 0.5)
+    return float(rows.score**2 @ weights / (rows.information @ weights))
 
 
 def overdispersion(sample: Sample) -> Finding | None:
     """Whether counts vary more than the family allows. Zeros and ones cannot show that."""
     if sample.results.target.data.y.max() <= 1:
         return None
-    results, family, information = sample.results, sample.results.target.family, sample.information
+    results, family, information = sample.results, sample.results.target.family, sample.unweighted.information
     simulated = family.score(sample.eta, _replicates(sample), results.central_parameters)
-    excess, by_chance = ((score**2 - information) / (information + 0.5) for score in (sample.score, simulated))
+    excess, by_chance = (
+        (score**2 - information) / (information + 0.5) for score in (sample.unweighted.score, simulated)
+    )
     ratio = dispersion_ratio(sample)
     if np.isnan(ratio):
         return not_tested("The model expects no variance in the counts, so overdispersion was not tested.")
-    if not (ratio > MOST_DISPERSION and excess @ sample.weights > CLEAR * _standard_error(sample, by_chance)):
+    if not (
+        ratio > MOST_DISPERSION and excess @ sample.population > CLEAR * _standard_error(sample, by_chance, excess)
+    ):
         return passed(f"The counts' variance is {ratio:.2f} times what the model expects.")
     return failed(
         f"The counts are overdispersed: their variance is {ratio:,.3g} times what a {family.title} model allows. "
@@ -71,9 +79,10 @@ def excess_zeros(sample: Sample) -> Finding | None:
     fitted, by_chance = np.stack(scores, axis=-1), (simulated.y == 0) - chance
     by_chance -= fitted @ np.linalg.lstsq(fitted.reshape(-1, len(scores)), by_chance.ravel())[0]
 
-    seen, expected = (np.average(each, weights=sample.weights) for each in (data.y == 0, chance))
+    seen, expected = (np.average(each, weights=sample.population) for each in (data.y == 0, chance))
     figures = f"{seen:.0%} of the responses are zero, where the model expects {expected:.0%}."
-    if not seen - expected > max(0.02, 0.05 * seen, CLEAR * _standard_error(sample, by_chance) / sample.weights.sum()):
+    error = _standard_error(sample, by_chance, (data.y == 0) - chance) / sample.population.sum()
+    if not seen - expected > max(0.02, 0.05 * seen, CLEAR * error):
         return passed(figures)
     if family.wider:
         harm = "The extra zeros are noise that it takes for signal, so variables that do not matter can get selected."
@@ -88,7 +97,12 @@ def excess_zeros(sample: Sample) -> Finding | None:
 def _residuals(sample: Sample) -> Array:
     results, middle = sample.results, np.full(len(sample.eta), 0.5)
     residuals = results.target.family.quantile_residuals(middle, sample.eta, sample.data, results.central_parameters)
-    return np.asarray(residuals - np.average(residuals, weights=sample.weights))
+    return np.asarray(residuals - np.average(residuals, weights=sample.population))
+
+
+def _shares(sample: Sample, rows: Array) -> Array:
+    """Some rows' shares of the population that they stand for."""
+    return np.asarray(sample.population[rows] / sample.population[rows].sum())
 
 
 def _remedy_for_shape(sample: Sample, rightward: bool) -> Remedy:
@@ -110,11 +124,12 @@ def _remedy_for_shape(sample: Sample, rightward: bool) -> Remedy:
 
 def skew(sample: Sample) -> Finding:
     """Whether the errors are lopsided."""
-    z = _residuals(sample)[sample.random]
-    z = np.clip(z, -3 * z.std(), 3 * z.std())
-    z = (z - z.mean()) / z.std()
-    skewness = float(np.mean(z**3))
-    error = max(np.std(z**3 - 3 * z - 1.5 * skewness * z**2), 2.2) / np.sqrt(len(z))
+    z, shares = _residuals(sample)[sample.random], _shares(sample, sample.random)
+    z = np.clip(z, -(limit := 3 * np.sqrt(weighted_variance(z, shares))), limit)
+    z = (z - shares @ z) / np.sqrt(weighted_variance(z, shares))
+    skewness = float(shares @ z**3)
+    influence = z**3 - 3 * z - 1.5 * skewness * z**2
+    error = max(np.linalg.norm(shares * (influence - shares @ influence)), 2.2 * np.linalg.norm(shares))
     if np.isnan(skewness):
         return not_tested("The errors do not vary, so they have no skewness.")
     if abs(skewness) <= max(0.5, CLEAR * error):
@@ -128,11 +143,13 @@ def skew(sample: Sample) -> Finding:
 
 def spread(sample: Sample) -> Finding:
     """Whether the errors grow with the mean."""
-    errors = np.abs(_residuals(sample))[sample.random][np.argsort(sample.eta[sample.random], kind="stable")]
-    third = max(len(errors) // 3, 1)
-    low, high = errors[:third], errors[-third:]
-    ratio = high.mean() / low.mean() if np.ptp(sample.eta) else 1.0
-    error = np.sqrt(max(sum(np.var(part / part.mean()) for part in (low, high)), np.pi - 2) / third)
+    order = np.flatnonzero(sample.random)[np.argsort(sample.eta[sample.random], kind="stable")]
+    third = max(len(order) // 3, 1)
+    ends = np.array([order[:third], order[-third:]])
+    errors, shares = np.abs(_residuals(sample))[ends], np.array([_shares(sample, rows) for rows in ends])
+    means = np.vecdot(shares, errors)
+    ratio = means[1] / means[0] if np.ptp(sample.eta) else 1.0
+    error = np.sqrt(max(np.sum((shares * (errors / means[:, None] - 1)) ** 2), (np.pi / 2 - 1) * np.sum(shares**2)))
     if np.isnan(ratio):
         return not_tested("The errors do not vary, so their spread cannot be compared.")
     figure = f"The errors are {ratio:.3g} times as large where the mean is high as where it is low."
@@ -149,14 +166,15 @@ def spread(sample: Sample) -> Finding:
 def heavy_tails(sample: Sample) -> Finding:
     """Whether there are more wild values than the family allows."""
     z, family = _residuals(sample), sample.results.target.family
-    sd = np.sqrt(np.average(z**2, weights=sample.weights))
-    ratio = sd / np.sqrt(np.pi / 2) / np.average(np.abs(z), weights=sample.weights)
+    sd = np.sqrt(np.average(z**2, weights=sample.population))
+    ratio = sd / np.sqrt(np.pi / 2) / np.average(np.abs(z), weights=sample.population)
     if np.isnan(ratio):
         return not_tested("The errors do not vary, so they have no tails.")
-    if ratio <= max(1.06, 1 + CLEAR * 0.3 / np.sqrt(len(z))):
+    count = sample.multipliers.sum() ** 2 / (sample.multipliers @ sample.multipliers)
+    if ratio <= max(1.06, 1 + CLEAR * 0.3 / np.sqrt(count)):
         return passed("The errors have no more wild values than the model expects.")
     typical = 1.4826 * np.median(np.abs(z - np.median(z))) or np.abs(z).mean()
-    far = sample.weights @ (np.abs(z) > 3 * typical)
+    far = sample.population @ (np.abs(z) > 3 * typical)
     shapes = [check(sample).remedy for name, check in [("spread", spread), ("skew", skew)] if name in family.checks]
     families = [remedy for remedy in shapes if remedy and remedy.method == "update" and not remedy.arguments]
     robust = switch_family(sample.results, "student_t", "log" if family.scale else None)

@@ -36,11 +36,14 @@ def driving_rows(sample: Sample, index: int) -> list[int]:
     shares, _ = _evidence(sample.terms[index], simpler, score, weight)
 
     owners, which = np.unique(sample.owners, return_inverse=True)
-    noise = max(dispersion_ratio(sample), 1)
+    heavy = np.bincount(which, np.maximum(sample.multipliers, 1)) / np.bincount(
+        which
+    )  # their shares are large by design
+    noise = max(dispersion_ratio(sample), 1) * heavy
     total, shares = shares.sum(), np.bincount(which, shares / sample.weights)
     few = np.argsort(-shares)[: min(5, 1 + len(owners) // 25)]
-    few = few[shares[few] >= max(total / 10, 1.5 * noise)]
-    if not shares[few].sum() > max(total / 2, 5 * noise):
+    few = few[shares[few] >= np.maximum(total / 10, 1.5 * noise[few])]
+    if not shares[few].sum() > max(total / 2, 5 * noise[few].max(initial=0)):
         return []
     rest = ~np.isin(which, few)
     _, z = _evidence(sample.terms[index, rest], simpler[:, rest], score[rest], weight[rest])

@@ -69,7 +69,7 @@ def check_curves(sample: Sample) -> Finding | None:
                 lines = [other.matrix(sample.rows) for other in design.blocks if other.term.columns == term.columns]
                 waves = np.cos(np.pi * fit_ranks(x)(x)[:, None] * [1, 2, 3]) / [1, 2, 3]
                 found[term.variables[0].text] = sample.test(np.hstack(lines), waves)
-    least = 0.25 * np.sqrt(sample.subjects)
+    least = 0.25 * np.sqrt(sample.effective_size)
     if not (bent := [name for name, (p_value, length) in found.items() if p_value < CLEAR and length > least]):
         return passed("No line misses a clear bend.") if found else None
     return failed(

@@ -51,7 +51,7 @@ def check_overlap(sample: Sample) -> Finding | None:
     ]
     x, weights = (
         np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)]),
-        target.response.row_weights(rows),
+        target.response.row_counts(rows),
     )
     others = joined(list(dict.fromkeys(column for block in blocks for column in block.term.columns)), most=6)
     harm = "The estimate rests on shapes assumed where there are no data, and may be further off than it seems."

@@ -51,7 +51,8 @@ def _score_for_steps(sample: Sample) -> tuple[Array, Array]:
     for_eta, for_delta = (np.diff(each, prepend=0, append=0) / chances for each in (slopes, slopes * positions))
     for_delta -= for_eta * (np.vecdot(chances * for_eta, for_delta) / np.vecdot(chances, for_eta**2 + 1e-300))[:, None]
     seen = np.arange(len(above)), sample.data.y[sample.random].astype(int) - 1
-    return for_delta[seen], np.vecdot(chances, for_delta**2)
+    multipliers = sample.multipliers[sample.random]
+    return multipliers * for_delta[seen], multipliers * np.vecdot(chances, for_delta**2)
 
 
 def check_odds(sample: Sample) -> Finding | None:

@@ -5,7 +5,7 @@ __all__ = ['MOST_ROWS', 'EXTREMES', 'JITTER_SEED', 'score_test', 'Sample', 'take
            'quantile_residuals']
 
 # %% ../../nbs/api/checks/residuals.ipynb #84a828df
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -72,6 +72,26 @@ class Sample:
     def information(self) -> Array:
         """The variance of each row's score, if the model is right."""
         return self.results.target.family.information(self.eta, self.data, self.results.central_parameters)
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """What a survey multiplies each row's log likelihood by, and so `score` and `information`. Otherwise 1."""
+        return self.data.counted(np.ones(len(self.weights)))
+
+    @cached_property
+    def population(self) -> Array:
+        """Each row's weight in an average over the population. They sum to about the number of rows."""
+        return np.asarray(self.weights * self.multipliers * self.results.target.arrangement.design_effect)
+
+    @cached_property
+    def unweighted(self) -> "Sample":
+        """The same rows, each as one observation."""
+        return self if self.data.multipliers is None else replace(self, data=replace(self.data, multipliers=None))
+
+    @cached_property
+    def effective_size(self) -> float:
+        """How many rows of a simple random sample the `subjects` are worth."""
+        return self.subjects / self.results.target.arrangement.design_effect
 
     @cached_property
     def subjects(self) -> int:

@@ -19,6 +19,7 @@ from .findings import Finding
 from .influence import check_influence
 from .omissions import check_curves, missing_trends
 from .overlap import check_overlap
+from .precisions import check_weights
 from .proportionality import check_hazards, check_odds
 from .residuals import Sample, take_sample
 from .separation import check_separation
@@ -37,6 +38,7 @@ class Check:
 
 CHECKS: dict[str, Check] = {
     "convergence": Check(lambda sample: check_convergence(sample.results), 90),
+    "weights": Check(check_weights, 39),
     "overdispersion": Check(distribution.overdispersion, 40, by_family=True),
     "excess zeros": Check(distribution.excess_zeros, 41, by_family=True),
     "heavy tails": Check(distribution.heavy_tails, 43, by_family=True),

@@ -90,6 +90,11 @@ class OptionsForm:
                 value = "" if value is None else str(value)
             box.value = value
 
+    @property
+    def sampling_weights(self) -> str | None:
+        """Their column, which the form keeps from the settings that it was given."""
+        return self._base.sampling_weights
+
     def read(self, **response: Any) -> Settings:
         """The settings as shown, with the family, trials and weights from elsewhere."""
         values = {name: box.value for name, box in self.inputs.items()}

@@ -56,7 +56,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             named = self.candidates.likely_response()
         if formula is None:
             formula = self.candidates.offer(
-                Formula(Expression.column(str(named))), list(profiles), settings.weight_columns
+                Formula(Expression.column(str(named))), list(profiles), settings.reserved_columns
             )
         self.load(formula, settings, guess=not self._family_was_given, asking=asking)
 
@@ -164,7 +164,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
     ) -> None:
         """Show a model. With `guess` its family is suggested, and with `asking` the response is left to be chosen."""
         self._context |= formula.context if isinstance(formula, Formula) else {}
-        parsed = expand(str(formula), self.candidates.columns, self._context, settings.weight_columns)[0]
+        parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns)[0]
         left, profiles, form = parsed.response, self.candidates.profiles, self._form
         for name in set(left.columns) - set(profiles):
             raise unknown("column", name, profiles)
@@ -194,7 +194,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._formula = expand(self._text.value, self.candidates.columns, self._context, self._reserved())[0]
 
     def _reserved(self) -> list[str]:
-        return [name for name in [self._form.weights.value] if name]
+        return [name for name in [self._form.weights.value, self._options.sampling_weights] if name]
 
     def _without(self, *names: str | None) -> list[Any]:
         return [term for term in self._formula.terms if not set(term.columns) & set(names)]

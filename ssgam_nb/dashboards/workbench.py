@@ -41,7 +41,8 @@ from ..views.code import ordering_code, python_for
 
 # %% ../../nbs/api/dashboards/workbench.ipynb #f40fe610
 CHOOSE, WATCH, READ, WHAT_IF, REFINE = range(5)
-_OF_THE_DATA = ("family", "trials", "weights", "prior", "event")  # options that do not carry over to other data
+#: the options that do not carry over to other data
+_OF_THE_DATA = ("family", "trials", "weights", "sampling_weights", "prior", "event")
 _CODE_STYLE = (
     "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; max-height: 280px; overflow: "
     "auto; user-select: all"

@@ -158,13 +158,15 @@ def training_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFra
     return (columns.take(kept) if notes else columns).table(names), notes
 
 # %% ../../nbs/api/data/frames.ipynb #2c9c04ce
-def keep_rows(frame: pd.DataFrame, names: Sequence[str], labels: Any, positions: Any) -> Array:
-    """Marks the rows that remain without these. `names` are the columns in use."""
+def keep_rows(
+    frame: pd.DataFrame, names: Sequence[str], labels: Any, positions: Any, usable: Array | bool = True
+) -> Array:
+    """Marks the rows that remain without these. `names` are the columns in use, in the `usable` rows."""
     labels, positions = (list(each) if pd.api.types.is_list_like(each) else [each] for each in (labels, positions))
     if strangers := [label for label in labels if label not in frame.index]:
         raise InputError(f"The data have no row labelled {listing(strangers, 5)}.")
     kept = ~frame.index.isin(labels) if labels else np.ones(len(frame), dtype=bool)
-    in_use = np.flatnonzero(complete_rows(Columns(frame).table(names))[0]) if positions else np.zeros(0, dtype=int)
+    in_use = np.flatnonzero(usable & complete_rows(Columns(frame).table(names))[0]) if positions else np.zeros(0, int)
     kept[in_use[[check_whole("A position", each, 0, len(in_use) - 1) for each in positions]]] = False
     return kept
 

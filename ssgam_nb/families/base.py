@@ -33,20 +33,34 @@ class Observations:
     y: Array
     weights: Array  # trials, weights, times at risk, or ones
     offset: Array
+    multipliers: Array | None = None  # of the rows' log likelihoods, in a survey; see `families.weighted`
 
     def __getitem__(self, rows: Any) -> "Observations":
-        return Observations(self.y[rows], self.weights[rows], self.offset[rows])
+        return Observations(self.y[rows], self.weights[rows], self.offset[rows], self._multipliers(rows))
 
     def block(self, rows: slice) -> "Observations":
         """Some rows, where they are the last axis."""
-        return Observations(self.y[..., rows], self.weights[rows], self.offset[rows])
+        return Observations(self.y[..., rows], self.weights[rows], self.offset[rows], self._multipliers(rows))
+
+    def _multipliers(self, rows: Any) -> Array | None:
+        return None if self.multipliers is None else self.multipliers[rows]
+
+    def counted(self, per_row: Array) -> Array:
+        """Something of each row, times its multiplier."""
+        return per_row if self.multipliers is None else np.asarray(per_row * self.multipliers)
+
+    @property
+    def count(self) -> float:
+        """How many rows these count as."""
+        return len(self.weights) if self.multipliers is None else float(self.multipliers.sum())
 
     @cached_property
     def distinct(self) -> tuple["Observations", Array]:
         """The distinct pairs of `y` and `weights`, and how often each occurs. Counts have few."""
         if self.y.ndim > 1:  # each chain has its own response, as in calibration
-            return self, np.ones(len(self.weights))
-        pairs, counts = np.unique(self.y + 1j * self.weights, return_counts=True)
+            return self, self.counted(np.ones(len(self.weights)))
+        pairs, which = np.unique(self.y + 1j * self.weights, return_inverse=True)
+        counts = np.bincount(which, self.multipliers)
         return Observations(pairs.real, pairs.imag, np.zeros(len(pairs))), counts.astype(float)
 
 # %% ../../nbs/api/families/base.ipynb #5e606d52

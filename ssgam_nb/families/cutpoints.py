@@ -73,7 +73,8 @@ class Cutpoints(Parameter):
         def slopes_in(rows: slice) -> Array:
             eta, y = given.eta[:, rows], given.data.y[..., rows]
             lower, upper = bounds(cutpoints[:, None], y)
-            as_upper, as_lower = (sum_by_category(LOGIT.inverse(each), y, count) for each in (eta - upper, lower - eta))
+            tails = (given.data.block(rows).counted(LOGIT.inverse(each)) for each in (eta - upper, lower - eta))
+            as_upper, as_lower = (sum_by_category(each, y, count) for each in tails)
             return np.asarray(as_upper[:, :-1] - as_lower[:, 1:])
 
         slopes, widths = np.sum(over_blocks(slopes_in, given.eta.shape[1]), axis=0), np.diff(cutpoints)

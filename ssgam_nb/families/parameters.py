@@ -84,14 +84,14 @@ class Variance(Positive):
     def log_prior(self, value: Array, prior: VariancePrior) -> Array:
         return np.asarray(-(prior.a_phi + 1) * np.log(value) - prior.b_phi / value)
 
-    def draw(self, rng: np.random.Generator, prior: VariancePrior, squares: Array, rows: int) -> Array:
+    def draw(self, rng: np.random.Generator, prior: VariancePrior, squares: Array, rows: float) -> Array:
         """One draw for each chain's residual sum of squares."""
         return np.asarray((prior.b_phi + squares / 2) / rng.standard_gamma(prior.a_phi + rows / 2, len(squares)))
 
     def estimate(self, given: Given, prior: VariancePrior | None) -> Values:
         a, b = (0, 0) if prior is None else (prior.a_phi, prior.b_phi)
-        squares = (given.data.y - given.eta) ** 2 @ given.data.weights
-        return {self.name: (b + squares / 2) / (a + len(given.data.weights) / 2)}
+        squares = (given.data.y - given.eta) ** 2 @ given.data.counted(given.data.weights)
+        return {self.name: (b + squares / 2) / (a + given.data.count / 2)}
 
     def centre(self, draws: Array) -> Array:
         return np.asarray(draws.mean())

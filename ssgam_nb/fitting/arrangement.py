@@ -95,6 +95,7 @@ class Arrangement:
     unit: float
     mean_weight: float
     flat_scale: float
+    design_effect: float = 1.0  # of any sampling weights
 
     def layout(self, design: Design, heredity: str | None) -> Layout:
         """The sampler's view of the terms."""
@@ -121,6 +122,7 @@ class Arrangement:
             (data.y - data.offset - self.centre) / self.unit,
             data.weights / self.mean_weight,
             np.zeros(len(data.y)),
+            data.multipliers,
         )
 
     def coefficients(self, design: Design, beta: Array) -> Array:
@@ -156,7 +158,8 @@ def arrange(design: Design, data: Observations, settings: Settings) -> Arrangeme
     y = family.guess(data) - data.offset
     if np.ptp(y) == 0 and not family.discrete:
         raise InputError("The response minus the offset is constant, so there is nothing to explain.")
-    centre = family.centre_and_spread(y, data.weights)[0] if design.formula.intercept and family.standardised else 0.0
-    unit = choose_unit(family, settings.prior, data, lambda: automatic_unit(design, family, y, data.weights))
+    weights = data.counted(data.weights)
+    centre = family.centre_and_spread(y, weights)[0] if design.formula.intercept and family.standardised else 0.0
+    unit = choose_unit(family, settings.prior, data, lambda: automatic_unit(design, family, y, weights))
     flat_scale = 1e4 * float(np.sqrt(np.mean(((y - centre) / unit) ** 2))) if family.standardised else 100 / unit
     return Arrangement(order, len(narrow), uncentred, centre, unit, mean_weight, flat_scale)

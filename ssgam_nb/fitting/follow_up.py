@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array, some_rows
+from ..arrays import Array, some_rows, weighted_variance
 from ..data.columns import clean_column
 from ..data.exposure import Intervals, as_exit_times, as_times, at_risk, choose_cuts
 from ..data.frames import as_frame, column_of
@@ -202,7 +202,7 @@ class SurvivalResponse(ResponseModel):
 
     def variation_explained(self, results: "Results") -> float:
         rows = self._at(self.rows.iloc[some_rows(len(self.rows), 20_000)], self._typical_time)
-        variance = results.contributions(rows).sum(axis=0).var()
+        variance = weighted_variance(results.contributions(rows).sum(axis=0), self.sampling_weights(rows))
         return float(variance / (variance + np.pi**2 / 6))
 
     # Words

@@ -22,6 +22,7 @@ from ..design.formula import SPLIT_OFFSET, offsets_of
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
 from ..families.registry import FAMILIES
+from ..families.weighted import Weighted
 from .arrangement import Arrangement
 from .response_values import READERS, new_trials_or_weights, trials_or_weights
 from .settings import Settings
@@ -109,12 +110,42 @@ class ResponseModel:
     @cached_property
     def family(self) -> Family:
         """The distribution of `y`."""
-        return FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        family = FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        return family if self.population is None else Weighted(family)
 
     @cached_property
     def data(self) -> Observations:
         """What the family's methods take."""
-        return Observations(self.y, self.weights, self.main.offset)
+        return self.observations(self.main.offset, self.main.arrangement.design_effect)
+
+    def observations(self, offset: Array, design_effect: float = 1.0) -> Observations:
+        """The same before there is a predictor."""
+        multipliers = None if self.population is None else self.population[self.owners] / design_effect
+        return Observations(self.y, self.weights, offset, multipliers)
+
+    # From the sample to the population
+
+    @cached_property
+    def _mean_sampling_weight(self) -> float | None:
+        """None unless there are sampling weights that differ."""
+        if (name := self.settings.sampling_weights) is None or not np.ptp(weights := as_numbers(self.rows[name])):
+            return None
+        return float(weights.max() * np.mean(weights / weights.max()))
+
+    def sampling_weights(self, rows: pd.DataFrame) -> Array | None:
+        """Those of some of `rows`, on a scale where all average 1. None if all are alike."""
+        mean = self._mean_sampling_weight
+        return None if mean is None else np.maximum(as_numbers(rows[self.settings.sampling_weights]) / mean, 1e-100)
+
+    @cached_property
+    def population(self) -> Array | None:
+        """Those of all `rows`."""
+        return self.sampling_weights(self.rows)
+
+    @property
+    def effective_size(self) -> float:
+        """The size of a simple random sample that would be as informative as `rows`."""
+        return len(self.rows) / self.main.arrangement.design_effect
 
     # From the user's rows to the design's
 
@@ -149,9 +180,14 @@ class ResponseModel:
 
     # Means and predictions
 
-    def row_weights(self, rows: pd.DataFrame) -> Array:
-        """How much each of some of `rows` counts in an average: a row of many trials stands for that many."""
+    def row_counts(self, rows: pd.DataFrame) -> Array:
+        """How much was observed in each of some of `rows`: a row of many trials stands for that many."""
         return np.ones(len(rows)) if self.settings.trials is None else as_numbers(rows[self.settings.trials])
+
+    def row_weights(self, rows: pd.DataFrame) -> Array:
+        """How much each counts in an average over the population."""
+        weights = self.sampling_weights(rows)
+        return self.row_counts(rows) if weights is None else self.row_counts(rows) * weights
 
     @property
     def times_to_compare(self) -> dict[str, pd.Series]:
@@ -235,10 +271,10 @@ class ResponseModel:
             best, *others = (family.log_density(eta, data, values).sum() for eta in predictors)
             ours, null = best - np.array(others)
         else:
-            centre = np.average(y, weights=data.weights)
+            centre = np.average(y, weights=(weights := data.counted(data.weights)))
             if np.ptp(data.offset):
                 centre = family.mean(results.target.null_fit[0], values)
-            ours, null = (data.weights @ (y - mean) ** 2 for mean in (family.mean(results.fitted[0], values), centre))
+            ours, null = (weights @ (y - mean) ** 2 for mean in (family.mean(results.fitted[0], values), centre))
         return float(np.clip(1 - ours / max(null, 1e-300), 0, 1))
 
     # Words
@@ -346,6 +382,28 @@ class ResponseModel:
         if self.event is not None:
             facts["Event"] = f"{self.expression.text} = {self.event}, in {self.y.mean():.1%} of rows"
         return {name: text for name, text in facts.items() if text is not None}
+
+    def survey_facts(self) -> dict[str, str]:
+        """The line on any sampling weights."""
+        if (name := self.settings.sampling_weights) is None:
+            return {}
+        return {
+            "Survey": f"sampling weights {name}; effective sample size {self.effective_size:,.0f} (design effect "
+            f"{self.main.arrangement.design_effect:.3g}). Estimates are for the population; clusters and strata "
+            "are not allowed for"
+        }
+
+    def survey_sentence(self) -> str:
+        """The same for the methods paragraph."""
+        if (name := self.settings.sampling_weights) is None:
+            return ""
+        return (
+            f"We used the sampling weights {name} in a pseudo-likelihood, and in all averages, so that estimates refer "
+            f"to the population. The weights were scaled to sum to an effective sample size of "
+            f"{self.effective_size:,.0f}, for a design effect of {self.main.arrangement.design_effect:.3g} that we "
+            "estimated from the sandwich variances of a pilot regression and applied to all terms. We did not allow "
+            "for any clusters or strata in the sampling design."
+        )
 
     def _method_details(self) -> list[str]:
         details = [f"{self.family.link.name} link"]

@@ -85,10 +85,15 @@ class Results:
         """The mean predictor of the training rows, and each selectable term's product with the offered ones' sum."""
         design = self.design
         eta, products = self.target.data.offset.copy(), np.zeros(len(design.selectable))
+        data, sums = self.target.data, np.zeros(len(products))
         for rows in row_chunks(len(eta), 100 + len(design.blocks), cells=8_000_000):
             terms = self.contributions(design.rows.iloc[rows])
             eta[rows] += terms.sum(axis=0)
-            products += terms[design.selectable] @ terms[design.selectable][self.offered].sum(axis=0)
+            counted = data.block(rows).counted(terms[design.selectable])
+            products += counted @ terms[design.selectable][self.offered].sum(axis=0)
+            sums += counted.sum(axis=1)
+        if data.multipliers is not None:  # the terms are centred in the sample, but not in the population
+            products -= sums * sums[self.offered].sum() / data.count
         return eta, products
 
 # %% ../../nbs/api/fitting/results.ipynb #f392076c

@@ -38,6 +38,7 @@ class Settings:
     missing: str = "drop"
     event: str | None = None
     treatment: str | None = None
+    sampling_weights: str | None = None
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -60,6 +61,15 @@ class Settings:
             if column is not None and FAMILIES[self.family].weight_option != name:
                 owners = " or ".join(repr(key) for key, family in FAMILIES.items() if family.weight_option == name)
                 raise InputError(f"{name} go with family={owners}, but the family is {self.family!r}.")
+        if not isinstance(self.sampling_weights, str | None):
+            raise InputError(
+                f"sampling_weights must be the name of a column, not {type(self.sampling_weights).__name__}."
+            )
+        if self.weights is not None and self.weights == self.sampling_weights:
+            raise InputError(
+                f"{self.weights!r} is given as both weights and sampling_weights. If it says how much of a population "
+                "each row stands for, pass weights=None. If it says how precise each row is, sampling_weights=None."
+            )
         if not isinstance(self.treatment, str | None):
             raise InputError(f"treatment must be the name of one column, not {type(self.treatment).__name__}.")
         if self.event is not None:
@@ -76,6 +86,11 @@ class Settings:
     def weight_columns(self) -> list[str]:
         """The column of trials or weights, if there is one."""
         return [name for name in (self.trials, self.weights) if name is not None]
+
+    @property
+    def reserved_columns(self) -> list[str]:
+        """The columns that the options use, and a dot in the formula leaves out."""
+        return [name for name in (self.trials, self.weights, self.sampling_weights) if name is not None]
 
 
 def make_settings(options: Mapping[str, Any], others: Sequence[str] = ()) -> Settings:

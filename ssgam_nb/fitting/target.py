@@ -31,6 +31,7 @@ from .provenance import Provenance
 from .response import Predictor, ResponseModel
 from .response_values import check_offset
 from .settings import Settings
+from .survey import design_effect, without_zero_weights
 from .treatment import adjusted_design, lacking_term
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
@@ -134,7 +135,8 @@ class Target:
     def problem(self) -> Problem:
         """The arrays for the sampler."""
         if self.family.conjugate:
-            return self.sufficient(self.sampled_data)
+            data = self.sampled_data
+            return replace(self.sufficient(replace(data, weights=data.counted(data.weights))), rows=data.count)
         return Rows(self.layout, self.prior, self.family, self._transposed(self._chunks()), self.sampled_data)
 
     def _transposed(self, chunks: list[slice]) -> tuple[Matrix, ...]:
@@ -200,7 +202,8 @@ def check_request(
     provenance: Provenance | None = None,
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
-    planned = partial(make_plan, columns=columns, extra=settings.weight_columns, missing=settings.missing)
+    columns, dropped = without_zero_weights(columns, settings.sampling_weights)
+    planned = partial(make_plan, columns=columns, extra=settings.reserved_columns, missing=settings.missing)
     plan = planned(formula, context=context)
     if settings.treatment is not None and (lacking := lacking_term(plan.formula, settings.treatment)):
         plan = planned(
@@ -208,16 +211,18 @@ def check_request(
         )
     response = _read_response(plan.formula.response, plan.rows, settings)
     limits.check_memory(estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings), plan.dims)
-    return Request(replace(plan, notes=[*plan.notes, *response.notes]), response, settings, provenance or Provenance())
+    return Request(
+        replace(plan, notes=[*dropped, *plan.notes, *response.notes]), response, settings, provenance or Provenance()
+    )
 
 
 def rough_negligible_sd(request: Request) -> float:
     """Roughly the negligible size, before the design is built. It ignores what `u()` terms and offsets explain."""
     family, prior, response, unit = FAMILIES[request.settings.family], request.settings.prior, request.response, 1.0
     if family.has_unit:
-        data = Observations(response.y, response.weights, np.zeros(len(response.y)))
+        data = response.observations(np.zeros(len(response.y)))
         unit = choose_unit(
-            family, prior, data, lambda: family.centre_and_spread(family.guess(data), data.weights)[1] / 2
+            family, prior, data, lambda: family.centre_and_spread(family.guess(data), data.counted(data.weights))[1] / 2
         )
     return negligible_sd(resolve(prior, unit), unit)
 
@@ -227,11 +232,15 @@ def build_target(request: Request) -> Target:
     plan, response, settings = request.plan, request.response, request.settings
     with one_thread():
         design = realise(replace(plan, rows=response.design_rows()))
-    observations = Observations(response.y, response.weights, design.offset(design.rows))
+    observations = response.observations(design.offset(design.rows))
     design = replace(design, notes=(*design.notes, *check_offset(design, observations.offset, settings)))
+    with one_thread():
+        effect, doubts = design_effect(response, design, observations)
+    design = replace(design, notes=(*design.notes, *doubts))
 
     def target_of(design: Design) -> Target:
-        predictor = Predictor(design, observations.offset, arrange(design, observations, settings))
+        arrangement = replace(arrange(design, observations, settings), design_effect=effect)
+        predictor = Predictor(design, observations.offset, arrangement)
         return Target(response.with_predictor(response.main_name, predictor), settings, request.provenance)
 
     target = target_of(design)

@@ -156,7 +156,7 @@ def adjusted_design(target: "Target") -> Design:
     """The design with the treatment and its confounders taken out of the selection."""
     blocks, information = list(target.design.blocks), _row_information(target)
     found, own = _confounders(target, information), treatment_terms(target)
-    room = (information.sum() if target.family.discrete else len(information)) / 5
+    room = (information.sum() if target.family.discrete else min(len(information), target.data.count)) / 5
     keys = [key_of(blocks[index].term) for index in found]
     curved = {blocks[index].term.columns for index in found if blocks[index].term.kind == "sm"}
     implied = [

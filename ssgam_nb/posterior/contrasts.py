@@ -101,8 +101,8 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
             if len(possible) > 1:
                 yield _Group(str(level), own, possible)
     else:
-        points = quantiles(rows[by.name], [0.25, 0.5, 0.75])
-        points = points if len(points) > 1 else usual_values(rows[by.name], False)
+        points = quantiles(rows[by.name], [0.25, 0.5, 0.75], results.response.population)
+        points = points if len(points) > 1 else usual_values(rows[by.name], False, results.response.population)
         for k, label in enumerate(value_labels(points)):
             yield _Group(label, with_values(rows, points.iloc[[k]]), values)
 
@@ -169,7 +169,10 @@ def contrasts(
     if by in variable.contains:
         raise InputError(f"Each level of {by} occurs with one level of {name}, so {name} cannot change within it.")
     column = results.target.rows[name]
-    values = usual_values(column, variable.discrete) if values is None else _read_values(results, variable, values)
+    if values is None:
+        values = usual_values(column, variable.discrete, results.response.population)
+    else:
+        values = _read_values(results, variable, values)
     return contrasts_at(results, variable, values, by, scale, interval, BUDGET, value_labels)
 
 

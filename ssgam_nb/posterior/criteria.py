@@ -50,7 +50,7 @@ def pointwise_loo(results: Results) -> Array:
     from arviz_stats import loo
     from scipy.special import logsumexp
 
-    found = []
+    found, done, population = [], 0, results.response.population
     for values in log_likelihood_chunks(results):
         log_count, spread = np.log(values[:, :, 0].size), np.ptp(values, axis=(0, 1))
         within = logsumexp(values, axis=(0, 1)) - log_count
@@ -64,6 +64,11 @@ def pointwise_loo(results: Results) -> Array:
             smoothed, shape = estimate.elpd_i.to_numpy(), estimate.pareto_k.to_numpy()
             usable = np.isfinite(smoothed) & np.isfinite(shape)
             elpd[rows[usable]], k[rows[usable]] = smoothed[usable], shape[usable]
+        if population is not None:  # a row is left out with all its weight, but predicted as one observation
+            multipliers = population[done : (done := done + len(k))] / results.target.arrangement.design_effect
+            own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
+            elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
+            within = logsumexp(own, axis=(0, 1)) - log_count
         found.append([elpd, k, within - elpd])
     return np.concatenate(found, axis=1)
 
@@ -95,6 +100,10 @@ def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
     }
 
 
+def _population(target: Target) -> Array:
+    return np.ones(len(target.rows)) if target.response.population is None else target.response.population
+
+
 def incomparable(one: Target, other: Target) -> str | None:
     """Why two models' likelihoods are not of the same thing, if they are not."""
     rule = "they must model the same response on the same rows"
@@ -109,6 +118,8 @@ def incomparable(one: Target, other: Target) -> str | None:
             f"{rule}, but the values of {left} and {right} differ. Transforms of one measurement can be compared, "
             "if each has a finite slope of one sign at all its values."
         )
+    if not np.allclose(_population(one), _population(other), rtol=1e-6, atol=0):
+        return "they must have the same sampling weights, or they describe different populations."
     if one.family.discrete != other.family.discrete:
         return (
             f"a density of measurements and a probability of counts are on different scales ({one.family.title} and "
@@ -132,18 +143,26 @@ def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Arra
             raise InputError(f"{name!r} has too few draws to compare. Extend it to at least 100.")
     jacobians = _log_jacobians({name: results.target for name, results in fits.items()})
     pointwise = {name: score(results) + [[1], [0], [0]] * jacobians[name] for name, results in fits.items()}
-    best = max((values[0] for values in pointwise.values()), key=np.sum)
+    # In a survey, all fits are scored with the same weights, which sum to their mean effective size.
+    size = np.mean([results.response.effective_size for results in fits.values()])
+    weights = _population(first.target) * (size / len(first.target.rows))
+    best = max((values[0] for values in pointwise.values()), key=lambda elpd: weights @ elpd)
+
+    def error(per_row: Array) -> float:
+        return float(np.linalg.norm(weights * (per_row - np.average(per_row, weights=weights))))
+
     table = {}
     for name, (elpd, k, p_loo) in pointwise.items():
-        figures, root = deviances(fits[name]), np.sqrt(len(elpd))
+        figures, rescaled = deviances(fits[name]), size / fits[name].response.effective_size
+        dic = figures["dic"] + (rescaled - 1) * (figures["mean"] - figures["p_dic"])
         table[name] = {
-            "elpd_loo": elpd.sum(),
-            "se": root * elpd.std(),
-            "elpd_diff": (elpd - best).sum(),
-            "se_diff": root * (elpd - best).std(),
-            "p_loo": p_loo.sum(),
+            "elpd_loo": (weights * elpd).sum(),
+            "se": error(elpd),
+            "elpd_diff": (weights * (elpd - best)).sum(),
+            "se_diff": error(elpd - best),
+            "p_loo": (weights * p_loo).sum(),
             "unreliable": int((k > 0.7).sum()),
-            "dic": figures["dic"] - 2 * jacobians[name].sum(),
+            "dic": dic - 2 * (weights * jacobians[name]).sum(),
             "p_dic": figures["p_dic"],
         }
     return pd.DataFrame.from_dict(table, orient="index").rename_axis("model").sort_values("elpd_loo", ascending=False)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
+from ..arrays import Array, some_rows, weighted_variance
 from ..data.columns import as_labels, kind_of
 from ..fitting.results import Results
 from .contrasts import possible_rows
@@ -58,9 +58,9 @@ def has_levels(results: Results, variable: Variable) -> bool:
     return bool(column.iloc[:1000].nunique() <= 2 and column.nunique() == 2)
 
 
-def _central_values(column: pd.Series, tail: float, count: int = 9) -> pd.Series:
-    values = quantiles(column, np.unique([tail, *np.linspace(0.1, 0.9, count), 1 - tail]))
-    return values if len(values) > 1 else usual_values(column, discrete=False)
+def _central_values(column: pd.Series, weights: Array | None, tail: float, count: int = 9) -> pd.Series:
+    values = quantiles(column, np.unique([tail, *np.linspace(0.1, 0.9, count), 1 - tail]), weights)
+    return values if len(values) > 1 else usual_values(column, False, weights)
 
 
 def _outer_levels(results: Results, variable: Variable, values: pd.Series) -> Array | None:
@@ -142,19 +142,19 @@ class Sizes:
         return self._levels(variable) if has_levels(self._results, variable) else self._numbers(variable, bends)
 
     def _numbers(self, variable: Variable, bends: bool) -> Comparison:
-        column = self._results.target.rows[variable.name]
-        values, tail = _central_values(column, 0.1), 0.1
+        column, weights = self._results.target.rows[variable.name], self._results.response.population
+        values, tail = _central_values(column, weights, 0.1), 0.1
         if not bends:
             return Comparison(values, values.iloc[[0, -1]])
         gaps, wider = (
             self._gaps(variable, values),
-            _central_values(column, far := min(max(0.01, FEW_ROWS / len(column)), 0.1)),
+            _central_values(column, weights, far := min(max(0.01, FEW_ROWS / len(column)), 0.1)),
         )
         if (wider_gaps := self._gaps(variable, wider)).max() > 3 * gaps.max():
             values, gaps, tail = wider, wider_gaps, far
         ends = np.unravel_index(gaps.argmax(), gaps.shape) if gaps.max() > gaps[0, -1] else (0, len(values) - 1)
         closer = _central_values(
-            column, tail, 17 if variable.interactions else 25
+            column, weights, tail, 17 if variable.interactions else 25
         )  # a peak may lie between two deciles
         return Comparison(closer, values.iloc[sorted(map(int, ends))], tail=tail)
 
@@ -191,7 +191,10 @@ class Sizes:
 
     def _between_groups(self, results: Results, variable: Variable) -> Array:
         rows = results.design.rows.iloc[some_rows(len(results.design.rows), 2000)]
-        return np.asarray(np.quantile(link_draws(results, rows, variable.terms), [0.1, 0.9], axis=0)[:, None])
+        effects, weights = link_draws(results, rows, variable.terms), results.response.sampling_weights(rows)
+        if weights is None:
+            return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0)[:, None])
+        return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0, method="inverted_cdf", weights=weights)[:, None])
 
     def _moves(
         self, variable: Variable, comparison: Comparison, over: tuple[Scenarios, Array]
@@ -248,11 +251,11 @@ class Sizes:
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #5b03b8b3
 def importances(results: Results, variables: dict[str, Variable]) -> dict[str, float]:
     """Each variable's share of the variation. They add up to 1."""
-    rows = results.design.rows
-    parts = results.contributions(rows.iloc[some_rows(len(rows), 5000)])
+    rows = results.design.rows.iloc[some_rows(len(results.design.rows), 5000)]
+    parts, weights = results.contributions(rows), results.response.sampling_weights(rows)
     variances = dict.fromkeys(variables, 0.0)
     for columns, terms in by_columns(results.target, range(len(parts))).items():
         for name in (members := [name for name in columns if name in variables]):
-            variances[name] += float(parts[terms].sum(axis=0).var()) / len(members)
+            variances[name] += weighted_variance(parts[terms].sum(axis=0), weights) / len(members)
     total = sum(variances.values()) or 1
     return {name: variance / total for name, variance in variances.items()}

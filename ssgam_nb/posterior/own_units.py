@@ -43,18 +43,20 @@ class OwnUnits:
             self.name, self._line = column, np.polyfit(as_numbers(inner(rows)), as_numbers(rows[column]), 1)
         data, values = response.data, results.central_parameters
         at_mean = -2 * response.family.log_density(results.fitted[0], data, values).sum()
-        taken_up = np.clip((float(results.stats["deviance"].mean()) - at_mean - len(values)) / len(rows), 0, 0.75)
+        taken_up = np.clip((float(results.stats["deviance"].mean()) - at_mean - len(values)) / data.count, 0, 0.75)
         residuals = (data.y - results.fitted[0]) * np.sqrt(data.weights / (1 - taken_up))
         self._errors = residuals / np.sqrt(response.family.dispersion(values))
+        self._shares = data.counted(np.ones(len(rows))) / data.count
         self._doubt(results, self._line[0] * as_numbers(inner(rows)) + self._line[1])
 
     def _doubt(self, results: Results, observed: Array) -> None:
         """Warn if the means for the fitted rows do not average to what was observed there."""
-        fitted = self._mean(results, results.central_parameters, results.fitted[0][:, None], results.target.rows).mean()
-        if abs(fitted - observed.mean()) > max(0.1 * abs(observed.mean()), 3 * observed.std() / np.sqrt(len(observed))):
+        fitted = self._mean(results, results.central_parameters, results.fitted[0][:, None], results.target.rows)
+        fitted, seen = self._shares @ fitted[:, 0], self._shares @ observed
+        if abs(fitted - seen) > max(0.1 * abs(seen), 3 * np.linalg.norm(self._shares * (observed - seen))):
             warn(
                 f"Turned back, this model gives a mean {self.name} of {fitted:,.4g} for its own rows, where the data "
-                f"have {observed.mean():,.4g}. Its errors are not alike across rows, so do not rely on these means. "
+                f"have {seen:,.4g}. Its errors are not alike across rows, so do not rely on these means. "
                 f"Model {self.name} itself."
             )
 
@@ -67,8 +69,8 @@ class OwnUnits:
         sd = np.sqrt(results.target.family.dispersion(values) / np.nan_to_num(weights, nan=1))
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)
-            smearing = [logsumexp(base * each * self._errors, b=1 / len(self._errors)) / each for each in grid]
+            smearing = [logsumexp(base * each * self._errors, b=self._shares) / each for each in grid]
             eta = np.exp(np.minimum(base * eta + sd * np.interp(sd, grid, smearing), 700)) - (self._function == "log1p")
         elif self._function == "sqrt":
-            eta = eta**2 + 2 * eta * sd * self._errors.mean() + sd**2 * np.mean(self._errors**2)
+            eta = eta**2 + 2 * eta * sd * (self._shares @ self._errors) + sd**2 * (self._shares @ self._errors**2)
         return np.asarray(self._line[0] * eta + self._line[1])

@@ -22,7 +22,7 @@ from ..sampler.prior import SHAPE_VARIANCE, log_component, slab_scale
 def _prior_variances(results: Results, information: Array) -> tuple[Array, float]:
     """The variance of each term's coefficients, and the least that any gets."""
     target, design = results.target, results.design
-    noise = len(target.rows) / information.sum()
+    noise = target.response.effective_size / information.sum()
     least = 4 * noise / max(len(design.selectable), 1)  # a term's columns have the mean square 1/4
     variances = np.full(len(design.blocks), (target.arrangement.flat_scale * target.arrangement.unit) ** 2)
     variances[design.selectable] = np.maximum(SHAPE_VARIANCE * np.mean(results.flat("alpha") ** 2, axis=0), least)

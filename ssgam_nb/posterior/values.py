@@ -15,18 +15,22 @@ from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_o
 from ..fitting.response import ResponseModel
 
 # %% ../../nbs/api/posterior/values.ipynb #c373dc29
-def quantiles(column: pd.Series, shares: Any) -> pd.Series:
-    """The distinct quantiles of a clean column, in its own type."""
+def quantiles(column: pd.Series, shares: Any, weights: Array | None = None) -> pd.Series:
+    """The distinct quantiles of a clean column, in its own type. With sampling weights, they are the population's."""
     x = as_numbers(column)
-    found = np.quantile(x, shares, method="inverted_cdf" if (x % 1 == 0).all() else "linear")
+    if weights is None:
+        found = np.quantile(x, shares, method="inverted_cdf" if (x % 1 == 0).all() else "linear")
+    else:
+        found = np.quantile(x, shares, method="inverted_cdf", weights=weights)
     return from_numbers(np.unique(found), column)
 
 
-def usual_values(column: pd.Series, discrete: bool) -> pd.Series:
+def usual_values(column: pd.Series, discrete: bool, weights: Array | None = None) -> pd.Series:
     """A variable's levels, or two typical values of a number."""
     if discrete or kind_of(column) == "label":
         return column.drop_duplicates().sort_values().reset_index(drop=True)
-    return next(ends for low in (0.25, 0.1, 0.01, 0) if len(ends := quantiles(column, [low, 1 - low])) == 2)
+    pairs = (quantiles(column, [low, 1 - low], weights if low else None) for low in (0.25, 0.1, 0.01, 0))
+    return next(ends for ends in pairs if len(ends) == 2)
 
 
 def value_labels(values: pd.Series) -> list[str]:
@@ -66,7 +70,7 @@ def is_common(counts: Array) -> Array:
 def level_counts(response: ResponseModel, name: str) -> tuple[pd.Series, Array]:
     """A column's levels in order, and the rows or trials of each."""
     labels, levels = as_labels(response.rows[name]).cat, usual_values(response.rows[name], discrete=True)
-    counts = np.bincount(labels.codes, response.row_weights(response.rows))
+    counts = np.bincount(labels.codes, response.row_counts(response.rows))
     return levels, counts[labels.categories.get_indexer(as_labels(levels).to_numpy(object))]
 
 

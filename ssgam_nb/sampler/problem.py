@@ -36,7 +36,7 @@ class Sufficient:
     gram: Gram  # G = X'WX
     xty: Array  # h = X'W(y - o)
     yty: Array  # (y - o)'W(y - o)
-    rows: int
+    rows: float  # in a survey, the effective number
 
     @classmethod
     def accumulate(

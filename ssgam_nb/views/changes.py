@@ -85,4 +85,8 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
         changes = [text.replace("response ", "for ") for text in formula_changes(formula, revised)]
     if "family" in remedy.options:
         changes.insert(0, f"as {FAMILIES[remedy.options['family']].title}")
+    if name := remedy.options.get("sampling_weights"):
+        changes.append(f"with {name} as sampling weights")
+    elif remedy.options == {"weights": None}:
+        changes.append("without the weights")
     return "Refit " + ", ".join(changes)

@@ -136,5 +136,8 @@ def survival_charts(
 
     if "survival curves" not in results.response.charts:
         return {}
-    usual = {name: usual_values(rows[name], assessment.variables[name].discrete) for name in names}
+    usual = {
+        name: usual_values(rows[name], assessment.variables[name].discrete, results.response.population)
+        for name in names
+    }
     return {name: partial(chart, values) for name, values in usual.items() if len(values) <= 8}

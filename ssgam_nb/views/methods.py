@@ -128,6 +128,7 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
             None,
             [
                 results.response.method_sentence(),
+                results.response.survey_sentence(),
                 _terms(results),
                 _treatment(results),
                 revised,

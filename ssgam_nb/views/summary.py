@@ -27,6 +27,7 @@ def model_facts(results: Results) -> dict[str, str]:
         "Model": str(design.formula).replace(', unseen="interpolate"', ""),  # that concerns only new data
         "Size": f"{target.response.count}; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms",
         **target.response.facts(),
+        **target.response.survey_facts(),
     }
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)

@@ -35,6 +35,7 @@ print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - beg
 """
 SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
+SURVEYED = ["gaussian", "binomial", "poisson"]
 LARGE = [
     "oscillating",
     "gaussian-8000",
@@ -72,6 +73,9 @@ def cases():
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
+    for name in ("coverage", "noise"):
+        yield from ((f"surveys, {name}, {family}", 1, None, ("surveys", name, family)) for family in SURVEYED)
+    yield from ((f"surveys, {name}", 1, None, ("surveys", name, "")) for name in ("false_alarms", "weights_check"))
     yield "reading", 1, None, ("files", "reading", "")
     yield "executor", 1, None, ("speed", "spread", "2")
     yield from ((f"refusal, {what}", 1, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))

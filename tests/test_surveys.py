@@ -1,0 +1,193 @@
+"""Sampling weights give the population's answer, with the uncertainty of the sample."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import ssgam_nb as ss
+from ssgam_nb.checks.findings import update
+from ssgam_nb.cli import main
+from ssgam_nb.model import analysis_of
+from ssgam_nb.posterior.criteria import log_likelihood_chunks, pointwise_loo
+from ssgam_nb.sklearn import SpikeSlabClassifier, SpikeSlabRegressor
+from ssgam_nb.views.changes import remedy_label
+from ssgam_nb.views.code import python_for
+from tests.faults import FAMILIES, FAULTS, surveyed
+from tests.support import assert_close, fit, quick
+
+W = {"sampling_weights": "w"}
+
+
+def survey(rows=500, seed=1):
+    """Rows with a high z are oversampled, and the effect of x is larger in them. The population's z is N(0, 1)."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"x": rng.normal(size=rows), "z": rng.normal(0.7, 1, rows)})
+    return data.assign(y=data["x"] * (1 + 0.5 * data["z"]) + rng.normal(size=rows), w=50 * np.exp(-0.7 * data["z"]))
+
+
+def classical(x, y, w, mean, variance):
+    """The weighted estimate for a canonical link, and its sandwich errors, with HC3's correction."""
+    beta = np.zeros(x.shape[1])
+    for _ in range(30):
+        inverse = np.linalg.inv((x.T * (w * variance(x @ beta))) @ x)
+        beta += inverse @ ((w * (y - mean(x @ beta))) @ x)
+    leverage = w * variance(x @ beta) * np.vecdot(x @ inverse, x)
+    return beta, np.linalg.norm(inverse @ (x.T * (w * (y - mean(x @ beta)) / (1 - leverage))), axis=1)
+
+
+def test_a_slope_and_its_error_are_those_of_a_sandwich_estimate():
+    data = survey()
+    data["y"] -= 0.5 * data["x"] * data["z"]  # errors of one size, as the model assumes with or without weights
+    x, y, w = np.c_[np.ones(len(data)), data["x"]], data["y"].to_numpy(), data["w"].to_numpy()
+    beta, errors = classical(x, y, w, lambda eta: eta, np.ones_like)
+    fitted = fit("y ~ u(x)", data, draws=300, thin=1, **W)
+    assert_close(fitted.coefficients().loc["u(x)"], beta[1], errors[1])
+    assert np.isclose(fitted.posterior["phi"].mean(), np.average((y - x @ beta) ** 2, weights=w), rtol=0.03)
+
+
+def test_a_case_control_study_keeps_its_precision():
+    rng = np.random.default_rng(1)
+    y, w = np.repeat([1, 0], 400), np.repeat([1.0, 50.0], 400)
+    data = pd.DataFrame({"y": y, "w": w, "x": rng.normal(0.5 * y)})
+    beta, errors = classical(np.c_[np.ones(800), data["x"]], y, w, expit, lambda eta: expit(eta) * expit(-eta))
+    fitted = fit("y ~ u(x)", data, family="binomial", draws=300, thin=1, **W)
+    assert_close(fitted.coefficients().loc["u(x)"], beta[1], errors[1])
+    assert np.isclose(np.average(fitted.predict()["mean"], weights=w), 1 / 51, rtol=0.05)
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_has_its_pseudo_likelihood_and_survives_a_file(family, tmp_path):
+    formula, data, options = surveyed(family, np.random.default_rng(0))
+    fitted = quick(formula, data, **options, treatment="f", draws=50, warmup=60)
+    results = analysis_of(fitted).results
+    deviance = -2 * sum(chunk.sum(axis=2) for chunk in log_likelihood_chunks(results))
+    assert np.allclose(results.stats["deviance"], deviance) and deviance.mean() < results.target.null_fit[1]
+    assert fitted.checks().drop("convergence")["ok"].all()
+    fitted.save(tmp_path / "fit.nc")
+    loaded = ss.load(tmp_path / "fit.nc")
+    assert str(loaded) == str(fitted) and "effective sample size" in " ".join(str(fitted).split())
+    assert loaded.extend(5).posterior.equals(fitted.extend(5).posterior)
+
+
+def test_only_the_weights_ratios_matter():
+    data = survey(200)
+    plain, weighted = quick("y ~ x + z", data), quick("y ~ .", data, **W)
+    assert weighted.formula.columns == ("x", "z")
+    assert quick("y ~ .", data.assign(w=7.3), **W).posterior.equals(plain.posterior)
+    for scale in (2.0**-900, 2.0**900):
+        assert quick("y ~ .", data.assign(w=scale * data["w"]), **W).posterior.equals(weighted.posterior)
+
+
+def test_rows_of_weight_zero_are_dropped():
+    data = survey(200)
+    data.loc[:9, ["w", "x"]] = 0, 1e6
+    with pytest.warns(ss.DataWarning, match="Dropped 10 of 200 rows whose sampling weight is 0"):
+        fitted = quick("y ~ x", data, **W)
+    assert fitted.posterior.equals(quick("y ~ x", data[10:], **W).posterior)
+    with pytest.warns(ss.DataWarning, match="Dropped 10 of 199"):
+        assert fitted.without(positions=[0]).data.index[0] == 11
+
+
+@pytest.mark.parametrize(
+    ("w", "options", "message"),
+    [
+        (-1.0, W, "cannot be negative"),
+        (np.inf, W, "Infinite"),
+        (0.0, W, "are zero"),
+        ("heavy", W, "must hold numbers"),
+        (1.0, {"sampling_weights": "v"}, "'v'"),
+        (1.0, {"sampling_weights": [1.0]}, "name of a column"),
+        (1.0, W | {"weights": "w"}, "both weights and sampling_weights"),
+    ],
+)
+def test_bad_weights_are_refused(w, options, message):
+    with pytest.raises(ss.InputError, match=message):
+        quick("y ~ x", survey(50).assign(w=w), **options)
+
+
+def test_contrasts_quantiles_and_importance_are_the_populations():
+    data = survey(4000)
+    fitted = quick("y ~ lin(x) * lin(z)", data, **W)
+    assert abs(fitted.contrasts("x", values=[0, 1])["mean"].iloc[0] - 1) < 0.08  # 1.35 in the sample
+    high, low = map(float, fitted.contrasts("z").index[0].split(" vs "))
+    assert np.allclose([low, high], [-0.674, 0.674], atol=0.1)
+    data["f"] = np.where(np.arange(4000) < 2000, "a", "b")
+    data = data.assign(
+        y=data["y"] * 0.01 + data["x"] + 2 * (data["f"] == "a"), w=np.where(data["f"] == "a", 1e-3, 0.009)
+    )
+    fitted = quick("y ~ lin(x) + f", data, **W)
+    assert np.isclose(fitted.variables.loc["f", "importance"], 0.36 / 1.36, atol=0.03)  # a half in the sample
+    assert np.isclose(fitted.inclusion.loc["fct(f)", "importance"], 0.36 / 1.36, atol=0.03)
+
+
+def test_a_level_is_rare_by_its_rows():
+    data = survey(300).assign(f=np.repeat(["a", "b", "c"], [149, 149, 2]))
+    fitted = quick("y ~ f", data.assign(w=np.repeat([1, 0.001, 30], [149, 149, 2])), **W)
+    assert analysis_of(fitted).assessment.sizes["f"].comparison.rare == ("c",)
+
+
+def test_precisions_and_sampling_weights_go_together():
+    data, rng = survey(1500), np.random.default_rng(3)
+    data["n"] = rng.integers(1, 30, len(data))
+    data["y"] = data["x"] + 2 * rng.normal(size=len(data)) / np.sqrt(data["n"])
+    fitted = quick("y ~ x", data, weights="n", **W)
+    assert np.isclose(fitted.posterior["phi"].mean(), 4, rtol=0.15) and fitted.checks().loc["weights", "ok"]
+
+
+def test_a_variable_that_the_weights_cost_more_is_named():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(2000, 7)), columns=[*"abcdexy"])
+    data = data.assign(t=np.arange(2000) < 40, w=np.where(np.arange(2000) < 40, 5.0, 1.0))
+    with pytest.warns(ss.DataWarning, match="cost more precision for t "):
+        quick("y ~ .", data, **W)
+    treated = quick("y ~ .", data, treatment="t", draws=200, **W)
+    _, low, high = treated.contrasts("t").iloc[0]
+    assert not treated.design.notes and np.isclose((high - low) / 2.563, data["y"][:40].std() / 40**0.5, rtol=0.25)
+
+
+@pytest.mark.slow
+def test_leaving_a_row_out_takes_all_its_weight():
+    data = survey(150)
+    fitted = fit("y ~ u(x)", data, draws=500, thin=1, **W)
+    results = analysis_of(fitted).results
+    m, x, y = results.target.data.multipliers, np.c_[np.ones(150), data["x"]], data["y"].to_numpy()
+    inverse = np.linalg.inv((x.T * m) @ x)
+    spread = np.vecdot(x @ inverse, x)
+    errors = (y - x @ inverse @ ((m * y) @ x)) / (1 - m * spread)
+    variance = float(results.posterior["phi"].mean()) * (1 + spread / (1 - m * spread))
+    exact = -0.5 * (np.log(2 * np.pi * variance) + errors**2 / variance)
+    assert abs(m @ (pointwise_loo(results)[0] - exact)) < 2  # the formula takes the variance as known
+    table = ss.compare({"line": fitted, "nothing": fitted.update("y ~ 1")})
+    assert list(table.index) == ["line", "nothing"] and table["dic"].is_monotonic_increasing
+    with pytest.raises(ss.InputError, match="same sampling weights"):
+        ss.compare({"weighted": fitted, "plain": fitted.update(sampling_weights=None)})
+
+
+def test_the_check_of_weights_comes_first_and_its_fix_is_named():
+    formula, data, options = FAULTS["sampling weights as precisions"][1](np.random.default_rng(0))
+    fitted = quick(formula, data, **options)
+    assert fitted.checks()["fix"].iloc[0] == str(remedy := update(weights=None, **W))
+    assert remedy_label(remedy, analysis_of(fitted).target) == "Refit with w as sampling weights"
+    cured, scope = fitted.update(weights=None, **W), {"data": data}
+    exec(python_for(analysis_of(cured).results), scope)
+    assert scope["fit"].posterior.equals(cured.posterior)
+
+
+def test_the_estimators_take_sample_weight():
+    data, short = survey(200), {"draws": 40, "warmup": 30, "thin": 1, "random_state": 1}
+    model = SpikeSlabRegressor(**short).fit(data[["x", "z"]], data["y"], sample_weight=data["w"])
+    assert model.fit_.posterior.equals(quick("y ~ .", data, **W).posterior)
+    labels = np.where(data.index < 5, 2, data["y"] > 0)
+    model = SpikeSlabClassifier(**short).fit(data[["x"]], labels, sample_weight=data["w"] * (labels < 2))
+    assert list(model.classes_) == [0, 1] and model.predict_proba(data[["x"]]).shape == (200, 2)
+
+
+@pytest.mark.slow
+def test_the_command_line_and_the_report(tmp_path, capsys):
+    survey(200).to_csv(tmp_path / "survey.csv", index=False)
+    options = ["--sampling-weights", "w", "--draws", "50", "--seed", "1", "--report", str(tmp_path / "fit.html")]
+    main(["fit", str(tmp_path / "survey.csv"), "y ~ .", *options])
+    assert "sampling weights w; effective sample size" in capsys.readouterr().out
+    assert "did not allow for any clusters or strata" in (tmp_path / "fit.html").read_text()
