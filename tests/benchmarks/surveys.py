@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 import ssgam_nb as ss
+from ssgam_nb.posterior.verdicts import MATTERS
 from tests import faults
 
 SHORT = {"chains": 2, "draws": 150, "warmup": 60, "thin": 1, "progress": False}
@@ -49,7 +50,7 @@ def noise(family, seed, count=30):
         for label, name in [("weighted", "w"), ("unweighted", None)]:
             fit = ss.fit("y ~ . - w", data, family=family, sampling_weights=name, seed=k, **SHORT)
             table = fit.variables
-            found[f"{label}, matter"] += int(table["verdict"].isin(["linear", "curved", "differs", "matters"]).sum())
+            found[f"{label}, matter"] += int(table["verdict"].isin(MATTERS).sum())
             found[f"{label}, over 0.75"] += int((table["probability"] >= 0.75).sum())
             found[f"{label}, over 0.5"] += int((table["probability"] >= 0.5).sum())
             found["notes"] += len(fit.design.notes)
