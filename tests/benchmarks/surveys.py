@@ -28,7 +28,7 @@ def _survey(family, rng, rows=600):
 
 
 def coverage(family, seed, count=None):
-    """The share of 80% intervals that hold the population's contrast. One data set in five is also fitted unweighted."""
+    """The share of 80% intervals that hold the true contrast. One data set in five is also fitted unweighted."""
     hits = {"w": [], None: []}
     for k in range(int(count or (200 if family == "gaussian" else 80))):
         data, truth = _survey(family, np.random.default_rng([seed, k]))
