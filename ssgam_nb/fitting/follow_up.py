@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array, some_rows
+from ..arrays import Array, some_rows, weighted_variance
 from ssgam_nb.data.coarse_times import (
     EXACT,
     MOST_VISITS,
@@ -212,7 +212,9 @@ class SurvivalResponse(ResponseModel):
         """A subject counts once, shared equally among its rows."""
         if (name := self.expression.arguments["id"]) is None:
             return super().row_weights(rows)
-        return np.asarray(1 / self.rows[name].value_counts().reindex(rows[name]).to_numpy(float))
+        return np.asarray(
+            super().row_weights(rows) / self.rows[name].value_counts().reindex(rows[name]).to_numpy(float)
+        )
 
     # From subjects to intervals
 
@@ -351,7 +353,7 @@ class SurvivalResponse(ResponseModel):
 
     def variation_explained(self, results: "Results") -> float:
         rows = self._at(self.rows.iloc[some_rows(len(self.rows), 20_000)], self._typical_time)
-        variance = np.cov(results.contributions(rows).sum(axis=0), aweights=self.row_weights(rows), ddof=0)
+        variance = weighted_variance(results.contributions(rows).sum(axis=0), self.row_weights(rows))
         return float(variance / (variance + np.pi**2 / 6))
 
     # Words
