@@ -15,7 +15,7 @@ from . import limits
 from .arrays import make_read_only
 from .checks.basis_check import refined_formula
 from .checks.review import Review
-from .data.frames import Columns, keep_rows
+from .data.frames import keep_rows
 from .design.algebra import Syntax
 from .design.formula import Formula, revise
 from .errors import check_whole
@@ -23,7 +23,6 @@ from .fitting.precision import diagnostics
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
-from .fitting.survey import in_population
 from .fitting.target import estimate_memory, prepare
 from .posterior.selection import inclusion
 from .posterior.verdicts import Assessment
@@ -108,8 +107,7 @@ class Analysis:
 
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
-        usable = in_population(Columns(self.source), self.settings.sampling_weights)
-        kept = keep_rows(self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable)
+        kept = keep_rows(self.source, self.target.used_in(self.source), rows, positions)
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 

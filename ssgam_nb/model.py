@@ -15,6 +15,7 @@ import xarray as xr
 
 from .analysis import Analysis
 from .data.frames import as_frame
+from .data.gaps import with_gaps
 from .design.design import Design
 from .design.formula import Formula
 from .errors import ConvergenceWarning, ModelWarning, check_whole, warn
@@ -77,7 +78,7 @@ class Fit:
     @property
     def data(self) -> pd.DataFrame:
         """The rows and columns that the model uses, as it read them."""
-        return self._results.target.rows.copy()
+        return with_gaps(self._results.target.rows).copy()
 
     @property
     def family(self) -> str:
@@ -266,7 +267,8 @@ class Fit:
         With `weights=`, the check "weights" asks whether they behave as precisions.
         The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
-        (among `u` terms), "independence" (of the rows), "missed curves", "small bases" and "overlap" (of a
+        (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
+        "small bases" and "overlap" (of a
         treatment's groups).
 
         Examples:
@@ -303,7 +305,7 @@ class Fit:
 
         Args:
             new_data: rows with the model's covariates and offsets; by default the training rows. A row with a
-                missing value gets a missing prediction.
+                missing value gets a missing prediction, unless the fit has `missing="keep"`.
             kind: "response" (a probability for binomial data), "link", or "original" for the mean of y itself in a
                 model of its logarithm or square root.
             interval: the probability between `lower` and `upper`. It is for the mean, not for a new observation.
@@ -726,6 +728,7 @@ def fit(
         sampler: "collapsed", which is exact, or "paper" for the published algorithm, which is slower and, through
             its rescaling step, approximate.
         missing: "drop" leaves out rows with a gap in a column in use, with a warning; "raise" refuses them.
+            "keep" uses every row that has a response, and predicts rows with gaps.
         context: objects that the formula names, such as `{"nb": borders}` for `mrf(region, neighbours=nb)`.
         progress: show a progress bar.
         executor: a `concurrent.futures.Executor` to spread groups of four chains over. It does not change the draws.
@@ -803,6 +806,6 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def reopened(results: Results, file: str) -> Fit:
     """A fit from a file. Its data are now the rows in that file, so the code of any refit starts from there."""
-    fitted, loading = Fit(results, results.target.rows), f"data = ss.load({file!r}).data"
+    fitted, loading = Fit(results, with_gaps(results.target.rows)), f"data = ss.load({file!r}).data"
     analysis_of(fitted).origin = replace(analysis_of(fitted).origin, variable="data", loading=loading, selection="")
     return fitted

@@ -8,7 +8,6 @@ __all__ = ['SpikeSlabRegressor', 'SpikeSlabClassifier']
 # %% ../nbs/api/sklearn.ipynb #beb7ae88
 import traceback
 import warnings
-from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -27,20 +26,12 @@ from .data.columns import as_labels, kind_of, label_of
 from .data.frames import as_frame
 from .data.outcomes import as_events
 from .design.expressions import quote
-from .design.formula import Formula
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
 from .model import analysis_of, fit
 from .sampler.prior import Prior
 
 # %% ../nbs/api/sklearn.ipynb #e5e198a6
-def _refuse_gaps(frame: pd.DataFrame, formula: Callable[[], Formula]) -> None:
-    """Refuse a gap in any column that the model uses."""
-    gaps = [name for name, column in frame.items() if column.isna().any()]
-    if gaps and (gaps := [name for name in formula().columns if name in gaps]):
-        raise InputError(f"X has missing values (NaN) in {listing(gaps)}. Put an imputer before this step.")
-
-
 def _unused(name: str, frame: pd.DataFrame) -> str:
     return _unused(name + "_", frame) if name in frame.columns else name
 
@@ -57,6 +48,11 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "fit_")
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
     def _frame(self, X: Any, reset: bool) -> pd.DataFrame:
         """The features under the names that they had in `fit`. With `reset`, a new fit begins."""
         least = 2 if reset else 1
@@ -67,7 +63,9 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             validate_data(self, X, reset=reset, skip_check_array=True)
             frame = as_frame(X).reset_index(drop=True)
         else:
-            frame = pd.DataFrame(validate_data(self, X, reset=reset, ensure_min_samples=least))
+            frame = pd.DataFrame(
+                validate_data(self, X, reset=reset, ensure_min_samples=least, ensure_all_finite="allow-nan")
+            )
         return frame.set_axis(self._names(), axis=1)
 
     def _names(self) -> list[str]:
@@ -99,7 +97,6 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
         formula, frame = f"{quote(response)} ~ {self.terms}", frame.assign(**{response: y})
-        _refuse_gaps(frame, lambda: Formula.parse(formula, frame))
         frame = frame if weighting is None else frame.assign(**{weighting: weights})
         self.fit_ = fit(
             formula,
@@ -111,7 +108,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             warmup=self.warmup,
             thin=self.thin,
             seed=int(seed),
-            missing="raise",
+            missing="keep",
             progress=False,
             event=event,
             sampling_weights=weighting,
@@ -124,11 +121,13 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     def _predict(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self)
         frame, trained = self._frame(X, reset=False), self.fit_.design.rows
-        _refuse_gaps(frame, lambda: self.fit_.formula)
         for name, variable in analysis_of(self.fit_).assessment.variables.items():
             if kind_of(trained[name]) == "label" and variable.discrete and not variable.grouping:
                 labels, commonest = as_labels(frame[name]), trained[name].mode().iloc[0]
-                if frame[name].dtype.kind not in "iuf" and (new := ~labels.isin(trained[name].cat.categories)).any():
+                if (
+                    frame[name].dtype.kind not in "iuf"
+                    and (new := labels.notna() & ~labels.isin(trained[name].cat.categories)).any()
+                ):
                     warn(
                         f"{listing(labels[new].unique(), 5)} of {name} did not occur in fit, and count as "
                         f"{commonest!r}."

@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import as_numbers, kind_of
-from ..data.frames import Columns, complete_rows
+from ..data.frames import Columns
+from ..data.gaps import with_gaps
 from ..errors import InputError
 from ..fitting.target import Target
 
@@ -116,10 +117,9 @@ class Clue:
 
 def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
     """Every usable column that is no part of the response."""
-    rows, found = target.rows, {}
+    rows, found = with_gaps(target.rows), {}
     columns, taken = Columns(rows if source is None else source), target.response.expression.columns
-    used = [name for name in rows.columns if name in columns.frame.columns]
-    kept = slice(None) if len(columns.frame) == len(rows) else complete_rows(columns.table(used))[0]
+    kept = target.used_in(columns.frame)
     for name in dict.fromkeys(columns.frame.columns):
         if name not in (*taken, *target.settings.weight_columns):
             with suppress(InputError, TypeError, ValueError, OverflowError):  # a spare column may hold anything

@@ -11,6 +11,7 @@ from ..arrays import Array
 from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import label_of
+from ..data.gaps import seen_rows
 from ..design.terms import is_flat
 from ..errors import joined
 from ..fitting.treatment import leading_columns, treatment_terms
@@ -41,7 +42,10 @@ def check_overlap(sample: Sample) -> Finding | None:
     results, target = sample.results, sample.results.target
     if (name := target.settings.treatment) is None:
         return None
-    rows, barred = target.rows.iloc[np.unique(sample.owners)], {name, *target.response.expression.baseline}
+    rows, barred = (
+        seen_rows(target.rows.iloc[np.unique(sample.owners)], [name]),
+        {name, *target.response.expression.baseline},
+    )
     blocks = [
         block
         for block in target.design.blocks

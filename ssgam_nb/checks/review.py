@@ -18,6 +18,7 @@ from .duplicates import check_duplicates
 from .findings import Finding
 from .independence import check_independence
 from .influence import check_influence
+from .lost_rows import check_lost_rows
 from .omissions import check_curves, missing_trends
 from .overlap import check_overlap
 from .precisions import check_weights
@@ -54,6 +55,7 @@ CHECKS: dict[str, Check] = {
     "missed curves": Check(check_curves, 30),
     "small bases": Check(check_bases, 31),
     "overlap": Check(check_overlap, 99),
+    "lost rows": Check(check_lost_rows, 0),
 }
 
 # %% ../../nbs/api/checks/review.ipynb #1f00800e

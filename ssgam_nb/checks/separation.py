@@ -14,6 +14,7 @@ from ..arrays import Array
 from .findings import Finding, drop_columns, failed, passed, update
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
+from ..data.gaps import was_seen
 from ..design.smooth import count_up_to
 from ..design.terms import Term, is_flat
 from ..errors import listing
@@ -27,8 +28,8 @@ def sorts_outcomes(x: Array, extremes: list[tuple[Array, Array]]) -> bool:
     )
 
 # %% ../../nbs/api/checks/separation.ipynb #9b2fdf75
-def _pure_levels(results: Results, term: Term, extremes: list[tuple[Array, Array]]) -> list[str]:
-    labels = as_labels(term.variables[0](results.design.rows)).cat
+def _pure_levels(values: pd.Series, term: Term, extremes: list[tuple[Array, Array]]) -> list[str]:
+    labels = as_labels(values).cat
     codes, pure = labels.codes.to_numpy(), np.zeros(len(labels.categories), dtype=bool)
     sizes = np.bincount(codes)
     for end in (extremes[0][0], extremes[-1][1]):
@@ -44,14 +45,18 @@ def _level_scores(values: pd.Series, extremes: list[tuple[Array, Array]]) -> Arr
     return np.asarray((np.bincount(codes, sum(high for _, high in extremes)) / np.bincount(codes))[codes])
 
 
-def _by_column(results: Results, extremes: list[tuple[Array, Array]]) -> Iterator[tuple[str, Finding]]:
+def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Iterator[tuple[str, Finding]]:
     """Each variable that separates the outcomes, and the finding."""
     design = results.design
     for index, block in enumerate(design.blocks):
         term = block.term
         if not isinstance(term, Term) or term.kind not in ("u", "lin", "fct") or term.always or not term.columns:
             continue
-        values, name = term.variables[0](design.rows), term.variables[0].text
+        seen = was_seen(design.rows, term.columns)
+        values, name = term.variables[0](design.rows[seen]), term.variables[0].text
+        extremes = [(low[seen], high[seen]) for low, high in all_extremes]
+        if not all(end.any() for end in (extremes[0][0], extremes[-1][1])):  # then the gap, not the value, tells
+            continue
         by_level = term.kind == "fct" or kind_of(values) == "label" or (is_flat(term) and count_up_to(values, 3) == 2)
         if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
             message = (
@@ -59,7 +64,7 @@ def _by_column(results: Results, extremes: list[tuple[Array, Array]]) -> Iterato
                 "little about the other variables. Check that it is not another record of the response."
             )
             yield name, failed(message, drop_columns(design.formula, term.columns), undermines=True)
-        elif by_level and (pure := _pure_levels(results, term, extremes)):
+        elif by_level and (pure := _pure_levels(values, term, extremes)):
             which = "levels" if len(pure) > 1 else "level"
             fault = f"{name} separates the outcomes: in its {which} {listing(pure, 5)}, the outcome "
             if is_flat(term):

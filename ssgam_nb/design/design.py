@@ -15,18 +15,21 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, some_rows
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
-from ..data.frames import Columns, as_frame, new_rows
+from ..data.frames import GAP_LEVEL, Columns, as_frame, new_rows
+from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
 from .blocks import Block
 from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
+from .gap_terms import Fills, gap_blocks
+from .guesses import Guesser
 from .nesting import find_nesting
 from .plan import Plan, make_plan
 from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
 from .registry import TERM_TYPES
 from .smooth import holds
-from .terms import Term, is_flat
+from .terms import GAPS, Term, is_flat
 from .timeline import Timeline, with_places
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, listing, warn
@@ -86,11 +89,13 @@ class Design:
     blocks: tuple[Block, ...]
     rows: pd.DataFrame
     notes: tuple[str, ...]
+    guesser: Guesser | None = None  # if gaps are kept
+    lost: int = 0  # the rows that keeping them would have saved
 
     @cached_property
     def labels(self) -> list[str]:
         """The label of each term, starting with "intercept" if there is one."""
-        return [block.term.label if block.term.columns else INTERCEPT for block in self.blocks]
+        return [block.term.label if block.term.columns or block.term.always else INTERCEPT for block in self.blocks]
 
     @cached_property
     def dims(self) -> list[int]:
@@ -117,8 +122,14 @@ class Design:
 
     @property
     def term_labels(self) -> list[str]:
-        """`labels` without the intercept."""
-        return self.labels[1:] if self.formula.intercept else self.labels
+        """The `labels` of the formula's terms."""
+        return [block.term.label for block in self.blocks if block.term.columns]
+
+    @cached_property
+    def gap_terms(self) -> dict[str, int]:
+        """The position of the term for each column's gaps, if it has one."""
+        terms = [block.term.parts[0] for block in self.blocks]
+        return {term.option("of"): index for index, term in enumerate(terms) if term.kind == GAPS}
 
     @cached_property
     def spans(self) -> list[slice]:
@@ -160,13 +171,18 @@ class Design:
         """The factors of each interaction that has cells, and the cells that occur."""
         products = {index: block.basis for index, block in enumerate(self.blocks) if isinstance(block.basis, Product)}
         found = {index: factors for index, basis in products.items() if (factors := cell_factors(basis.parts))}
-        return {index: (factors, np.unique(cell_codes(factors, self.rows))) for index, factors in found.items()}
+        return {
+            index: (factors, np.unique(cell_codes(factors, seen_rows(self.rows, self.blocks[index].term.columns))))
+            for index, factors in found.items()
+        }
 
     def empty_cells(self, index: int, rows: pd.DataFrame) -> Array:
         """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
         if index not in self._cells_with_rows:
             return np.full(len(rows), -1)
-        return first_empty_cell(*self._cells_with_rows[index], rows)
+        return np.where(
+            was_seen(rows, self.blocks[index].term.columns), first_empty_cell(*self._cells_with_rows[index], rows), -1
+        )
 
     def has_rows(self, index: int) -> Array | None:
         """Marks the cells of an interaction of factors that have rows."""
@@ -180,7 +196,7 @@ class Design:
         terms = [term for term in self.formula.terms if offsets or term.has_coefficients]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
-            return self.rows[names]
+            return self.rows[[*names, *marks_in(self.rows, names)]]
         if offsets and self.timeline:
             new_data = with_places(new_data, self.rows, self.timeline.term, names, level_columns(self.formula))
         rows = new_rows(new_data, self.rows, names, level_columns(self.formula))
@@ -188,7 +204,27 @@ class Design:
         for note in (outside_range(parts, self.rows, rows), between_levels(parts, self.rows, rows), self._unseen(rows)):
             if note:
                 warn(note)
-        return rows
+        return rows if self.guesser is None else self._marked(self.guesser, rows)
+
+    def _marked(self, guesser: Guesser, rows: pd.DataFrame) -> pd.DataFrame:
+        for name in guesser.columns:
+            if rows[name].hasnans and GAP_LEVEL in getattr(self.rows[name].dtype, "categories", ()):
+                rows[name] = as_labels(rows[name].astype(object).fillna(GAP_LEVEL)).array
+        return guesser.marked(rows, self.rows)
+
+    def hidden_variances(self, beta: Array, names: list[str]) -> dict[str, float]:
+        """For each of some columns, the variance of what the predictor loses if a value there is not seen."""
+        assert self.guesser is not None
+        rows, found = self.rows.iloc[some_rows(len(self.rows), 2000)], {}
+        positions = self.guesser.positions(with_gaps(rows))
+        for name in names:
+            seen, lost = was_seen(rows, [name]), np.zeros(len(rows))
+            hidden = rows.assign(**{mark_of(name): 1 + positions[name].to_numpy()})
+            for block, span in zip(self.blocks, self.spans, strict=True):
+                if name in block.term.columns:
+                    lost += block.times(rows, beta[span]) - block.times(hidden, beta[span])
+            found[name] = float(lost[seen].var()) if seen.any() else 0.0
+        return found
 
     def _unseen(self, rows: pd.DataFrame) -> str | None:
         for index, (factors, _) in self._cells_with_rows.items():
@@ -205,32 +241,40 @@ class Design:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
 # %% ../../nbs/api/design/design.ipynb #719adb2b
-def realise(plan: Plan) -> Design:
-    """Fit the blocks of a plan."""
-    formula, rows, notes = plan.formula, plan.rows, list(plan.notes)
+def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
+    """Fit the blocks of a plan, to its own rows or to `repeated` ones."""
+    formula, rows, notes = plan.formula, plan.rows if repeated is None else repeated, list(plan.notes)
+    fills = Fills(plan.guesser, rows).add_to if plan.guesser else lambda block: block
 
     @cache
     def main(part: Term) -> Block:
-        block = TERM_TYPES[part.kind].fit(part, rows)
+        block = TERM_TYPES[part.kind].fit(part, seen_rows(rows, part.columns))
         if not block.dim:
             raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
-        return block
+        return fills(block)
 
     blocks = [intercept_block()] if formula.intercept else []
     kept, first_factor, margins = [], True, Margins(formula.terms)
     for term in formula.terms:
         if term.has_coefficients:
             parts = tuple(main(replace(part, always=False)) for part in term.parts)
-            block = replace(parts[0], term=term) if len(parts) == 1 else fit_interaction(term, parts, rows, margins)
+            if len(seen := seen_rows(rows, term.columns)) < 3 <= len(rows) and len(parts) > 1:
+                notes.append(f"Dropped {term.label}: too few rows have all its columns.")
+                continue
+            block = (
+                replace(parts[0], term=term) if len(parts) == 1 else fills(fit_interaction(term, parts, seen, margins))
+            )
             if not block.dim:
                 notes.append(f"Dropped {term.label}: these rows cannot tell it from its main effects.")
                 continue
             if term.kind == "u" and not formula.intercept:
-                block = without_intercept(block, rows, first_factor)
+                block = fills(without_intercept(block, seen, first_factor))
                 first_factor &= block.basis.tag != "factor"
             blocks.append(block)
         kept.append(term)
-    design = Design(Formula(formula.response, kept, intercept=formula.intercept), tuple(blocks), rows, tuple(notes))
+    blocks += gap_blocks(plan.guesser, rows, plan.rows) if plan.guesser else []
+    formula = Formula(formula.response, kept, intercept=formula.intercept)
+    design = Design(formula, tuple(blocks), rows, tuple(notes), plan.guesser, plan.lost)
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 

@@ -122,7 +122,9 @@ def every_level(block: Block) -> Block:
     """A factor's block with a column for each level, and no centring."""
     assert isinstance(block.basis, Factor)
     count = len(block.basis.levels)
-    return Block(block.term, replace(block.basis, contrasts="all"), SIZE * np.eye(count), np.zeros(count))
+    to_levels = np.linalg.pinv(np.column_stack([block.transform - block.centre, np.ones(count)]))
+    fills = {name: SIZE * np.column_stack([fill, np.ones(len(fill))]) @ to_levels for name, fill in block.fills.items()}
+    return Block(block.term, replace(block.basis, contrasts="all"), SIZE * np.eye(count), np.zeros(count), fills)
 
 
 def fit_fct(term: Term, rows: pd.DataFrame) -> Block:

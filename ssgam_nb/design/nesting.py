@@ -10,20 +10,25 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_labels
+from ..data.gaps import was_seen
 
 # %% ../../nbs/api/design/nesting.ipynb #0dcab577
 def find_nesting(rows: pd.DataFrame, factors: Sequence[str]) -> dict[str, tuple[str, ...]]:
     """For each of some columns, the others whose level it tells."""
     if len(factors) < 2:
         return dict.fromkeys(factors, ())
-    codes, found = np.column_stack([as_labels(rows[name]).cat.codes for name in factors]), {}
+    codes = np.column_stack([np.where(was_seen(rows, [name]), as_labels(rows[name]).cat.codes, -1) for name in factors])
+    found, gaps = {}, (codes < 0).any()
     for place, name in enumerate(factors):
-        others = np.delete(np.arange(len(factors)), place)
+        others, own = np.delete(np.arange(len(factors)), place), codes[codes[:, place] >= 0] if gaps else codes
+        if gaps:  # a few rows that have both prove nothing
+            shared = (own[:, others] >= 0).sum(axis=0)
+            others = others[(shared == len(codes)) | (shared >= max(len(own) / 2, 5 * own[:, place].max() + 5))]
         for count in (64, 1024, len(rows)):
             if len(others):
-                inner, outer = codes[:count, place], codes[:count, others]
+                inner, outer = own[:count, place], own[:count, others]
                 by_level = np.zeros((int(inner.max()) + 1, len(others)), codes.dtype)
-                by_level[inner] = outer
-                others = others[(by_level[inner] == outer).all(axis=0)]
+                np.maximum.at(by_level, inner, outer)
+                others = others[((by_level[inner] == outer) | (outer < 0)).all(axis=0)]
         found[name] = tuple(factors[other] for other in others.tolist())
     return found

@@ -96,6 +96,7 @@ class Arrangement:
     mean_weight: float
     flat_scale: float
     design_effect: float = 1.0  # of any sampling weights
+    reliability: Array | None = None  # of each row, if some have gaps that cost much
 
     def layout(self, design: Design, heredity: str | None) -> Layout:
         """The sampler's view of the terms."""

@@ -16,6 +16,7 @@ from ..arrays import BAND, Array, summarise
 from ..data.columns import as_numbers
 from ..data.exposure import Intervals, intervals_of_split_rows
 from ..data.frames import with_values
+from ..data.gaps import was_seen
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
 from ..design.formula import SPLIT_OFFSET, offsets_of
@@ -116,12 +117,18 @@ class ResponseModel:
     def family(self) -> Family:
         """The distribution of `y`."""
         family = FAMILIES[self.settings.family].for_response(self.y, self.categories)
-        return family if self.population is None else Weighted(family)
+        discounted = self.predictors and self.data.multipliers is not None
+        return Weighted(family) if discounted or self.population is not None else family
 
     @cached_property
     def data(self) -> Observations:
         """What the family's methods take."""
-        return self.observations(self.main.offset, self.main.arrangement.design_effect)
+        data = self.observations(self.main.offset, self.main.arrangement.design_effect)
+        if (reliability := self.main.arrangement.reliability) is None:
+            return data
+        if FAMILIES[self.settings.family].weight_option == "weights":
+            return replace(data, weights=data.weights * reliability)
+        return replace(data, multipliers=data.counted(reliability))
 
     def observations(self, offset: Array, design_effect: float = 1.0) -> Observations:
         """The same before there is a predictor."""
@@ -146,6 +153,11 @@ class ResponseModel:
     def population(self) -> Array | None:
         """Those of all `rows`."""
         return self.sampling_weights(self.rows)
+
+    def seen(self, name: str) -> tuple[pd.Series, Array | None]:
+        """The values of a column that are no gaps, and their sampling weights."""
+        seen = was_seen(self.rows, [name])
+        return self.rows[name][seen], None if self.population is None else self.population[seen]
 
     @property
     def effective_size(self) -> float:
@@ -189,9 +201,11 @@ class ResponseModel:
 
     @cached_property
     def baseline(self) -> list[int]:
-        """The positions of the terms that the response brings with it, and the user did not offer."""
+        """The positions of the terms that the user did not offer: the response's own, and those for gaps."""
         terms = [block.term for block in self.main.design.blocks]
-        return [index for index, term in enumerate(terms) if term.always and term.columns == self.expression.baseline]
+        return [
+            index for index, term in enumerate(terms) if term.always and term.columns in ((), self.expression.baseline)
+        ]
 
     # Means and predictions
 

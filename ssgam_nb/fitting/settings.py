@@ -45,7 +45,7 @@ class Settings:
             object.__setattr__(self, item.name, plain_text(getattr(self, item.name)))
         check_choice("family", self.family, FAMILIES)
         check_choice("sampler", self.sampler, SAMPLERS)
-        check_choice("setting of missing", self.missing, ["drop", "raise"])
+        check_choice("setting of missing", self.missing, ["drop", "keep", "raise"])
         if not isinstance(self.prior, Prior):
             raise InputError(f"prior must be a Prior, such as Prior(v0=0.005), not {self.prior!r}.")
         object.__setattr__(self, "prior", as_given(self.prior))

@@ -20,7 +20,7 @@ from ..data.frames import Columns
 from ..design.design import Design, realise
 from ..design.expressions import Expression
 from ..design.formula import Formula, serial_term
-from ..design.plan import Plan, make_plan
+from ..design.plan import Plan, make_plan, needed_columns, offering_to_keep
 from ..design.timeline import Timeline
 from ..errors import InputError
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
@@ -28,11 +28,12 @@ from ..families.registry import FAMILIES
 from .arrangement import Arrangement, arrange, choose_unit
 from .follow_up import SurvivalResponse
 from .ordered import OrdinalResponse
+from .pilot import reliability
 from .provenance import Provenance
 from .response import Predictor, ResponseModel
 from .response_values import check_offset
 from .settings import Settings
-from .survey import design_effect, without_zero_weights
+from .survey import design_effect, in_population, without_zero_weights
 from .treatment import adjusted_design, lacking_term
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
@@ -73,6 +74,16 @@ class Target:
     def rows(self) -> pd.DataFrame:
         """The user's rows that are in use."""
         return self.response.rows
+
+    def used_in(self, source: pd.DataFrame) -> Array:
+        """Marks those rows in the frame that the model was made from."""
+        if len(source) == len(self.rows):
+            return np.ones(len(source), dtype=bool)
+        columns, names = Columns(source), list(self.rows.columns)
+        if self.settings.missing == "keep":
+            names = needed_columns(self.design.formula, self.settings.reserved_columns)
+        complete = columns.table([name for name in names if name in source.columns]).notna().all(axis=1).to_numpy()
+        return np.asarray(complete & in_population(columns, self.settings.sampling_weights))
 
     @property
     def negligible(self) -> float:
@@ -240,7 +251,8 @@ def check_request(
             f"{serial.label} cannot be combined with sampling weights, which weigh each row's likelihood apart from "
             "the others'. For people who were surveyed more than once, use rnd(person)."
         )
-    response = _read_response(plan.formula.response, plan.rows, settings)
+    with offering_to_keep(plan.lost, len(plan.rows)):
+        response = _read_response(plan.formula.response, plan.rows, settings)
     needed = estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings)
     limits.check_memory(needed + _series_memory(plan, len(response.y), settings), plan.dims)
     plan = response.settle(replace(plan, notes=[*dropped, *plan.notes]))
@@ -262,15 +274,16 @@ def build_target(request: Request) -> Target:
     """Build the design, and arrange it for the sampler."""
     plan, response, settings = request.plan, request.response, request.settings
     with one_thread():
-        design = realise(replace(plan, rows=response.design_rows()))
+        design = realise(plan, response.design_rows())
     observations = response.observations(design.offset(design.rows))
     design = replace(design, notes=(*design.notes, *check_offset(design, observations.offset, settings)))
     with one_thread():
         effect, doubts = design_effect(response, design, observations)
+        reliable = reliability(response, design, observations)
     design = replace(design, notes=(*design.notes, *doubts))
 
     def target_of(design: Design) -> Target:
-        arrangement = replace(arrange(design, observations, settings), design_effect=effect)
+        arrangement = replace(arrange(design, observations, settings), design_effect=effect, reliability=reliable)
         predictor = Predictor(design, observations.offset, arrangement)
         return Target(response.with_predictor(response.main_name, predictor), settings, request.provenance)
 

@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import BAND, Array, summarise
 from ..design.blocks import Block
 from ..design.design import INTERCEPT
+from ..design.gap_terms import GapRows
 from ..design.groups import Groups
 from ..design.products import Product
 from ..fitting.results import Results
@@ -49,9 +50,9 @@ def coefficients(results: Results, interval: float) -> pd.DataFrame:
             draws.append(found[1][known] @ beta[:, span].T)
         if own := block.basis.natural():
             constant += beta[:, span] @ (own[1][0] @ block.transform - block.centre)
-        elif isinstance(block.basis, Groups):
+        elif isinstance(block.basis, Groups | GapRows):
             constant -= beta[:, span] @ block.centre
-    rows = {INTERCEPT: constant[None]} if design.formula.intercept and not results.response.baseline else {}
+    rows = {INTERCEPT: constant[None]} if design.formula.intercept and not results.response.expression.baseline else {}
     first = list(rows)
     for parameter in results.target.family.parameters:
         if parameter.shifts_intercept:

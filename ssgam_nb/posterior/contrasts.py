@@ -13,6 +13,7 @@ import pandas as pd
 from ..arrays import BAND, Array, summarise
 from ..data.columns import as_labels
 from ..data.frames import new_rows, with_values
+from ..data.gaps import seen_rows
 from ..design.design import between_levels, outside_range
 from ..design.formula import level_columns, offsets_of
 from ..errors import InputError, check_choice, check_number, unknown, warn
@@ -86,7 +87,9 @@ class _Group(NamedTuple):
 
 
 def _groups(results: Results, variable: Variable, values: pd.Series, by: Variable | None) -> Iterator[_Group]:
-    rows = results.target.rows
+    rows = seen_rows(results.target.rows, [variable.name])
+    if by is not None and len(both := seen_rows(rows, [by.name])):
+        rows = both
     if by is None:
         yield _Group("", rows, values)
     elif (times := results.response.times_to_compare.get(by.name)) is not None:
@@ -101,8 +104,9 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
             if len(possible) > 1:
                 yield _Group(str(level), own, possible)
     else:
-        points = quantiles(rows[by.name], [0.25, 0.5, 0.75], results.response.population)
-        points = points if len(points) > 1 else usual_values(rows[by.name], False, results.response.population)
+        column, weights = results.response.seen(by.name)
+        points = quantiles(column, [0.25, 0.5, 0.75], weights)
+        points = points if len(points) > 1 else usual_values(column, False, weights)
         for k, label in enumerate(value_labels(points)):
             yield _Group(label, with_values(rows, points.iloc[[k]]), values)
 
@@ -168,9 +172,9 @@ def contrasts(
         raise InputError(f"by must be a variable other than {name!r}.")
     if by in variable.contains:
         raise InputError(f"Each level of {by} occurs with one level of {name}, so {name} cannot change within it.")
-    column = results.target.rows[name]
+    column, weights = results.response.seen(name)
     if values is None:
-        values = usual_values(column, variable.discrete, results.response.population)
+        values = usual_values(column, variable.discrete, weights)
     else:
         values = _read_values(results, variable, values)
     return contrasts_at(results, variable, values, by, scale, interval, BUDGET, value_labels)

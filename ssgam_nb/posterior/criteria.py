@@ -56,7 +56,8 @@ def pointwise_loo(results: Results) -> Array:
     from arviz_stats import loo
     from scipy.special import logsumexp
 
-    found, done, population = [], 0, results.response.population
+    response, found, done = results.response, [], 0
+    first = np.unique(response.subjects[response.owners], return_index=True)[1]
     for values in log_likelihood_chunks(results):
         log_count, spread = np.log(values[:, :, 0].size), np.ptp(values, axis=(0, 1))
         within = logsumexp(values, axis=(0, 1)) - log_count
@@ -70,8 +71,10 @@ def pointwise_loo(results: Results) -> Array:
             smoothed, shape = estimate.elpd_i.to_numpy(), estimate.pareto_k.to_numpy()
             usable = np.isfinite(smoothed) & np.isfinite(shape)
             elpd[rows[usable]], k[rows[usable]] = smoothed[usable], shape[usable]
-        if population is not None:  # a row is left out with all its weight, but predicted as one observation
-            multipliers = population[done : (done := done + len(k))] / results.target.arrangement.design_effect
+        if (
+            response.data.multipliers is not None
+        ):  # a row is left out with all its weight, but predicted as one observation
+            multipliers = response.data.multipliers[first[done : (done := done + len(k))]]
             own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
             elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
             within = logsumexp(own, axis=(0, 1)) - log_count

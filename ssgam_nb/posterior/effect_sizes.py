@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Array, some_rows, weighted_variance
 from ..data.columns import as_labels, kind_of
+from ..data.gaps import seen_rows
 from ..fitting.results import Results
 from .contrasts import possible_rows
 from ssgam_nb.posterior.scenarios import (
@@ -142,7 +143,7 @@ class Sizes:
         return self._levels(variable) if has_levels(self._results, variable) else self._numbers(variable, bends)
 
     def _numbers(self, variable: Variable, bends: bool) -> Comparison:
-        column, weights = self._results.target.rows[variable.name], self._results.response.population
+        column, weights = self._results.response.seen(variable.name)
         values, tail = _central_values(column, weights, 0.1), 0.1
         if not bends:
             return Comparison(values, values.iloc[[0, -1]])
@@ -190,7 +191,8 @@ class Sizes:
         return np.asarray(np.take_along_axis(each, widest[None, None, None], axis=0)[0])
 
     def _between_groups(self, results: Results, variable: Variable) -> Array:
-        rows = results.design.rows.iloc[some_rows(len(results.design.rows), 2000)]
+        rows = seen_rows(results.design.rows, [variable.name])
+        rows = rows.iloc[some_rows(len(rows), 2000)]
         effects, weights = link_draws(results, rows, variable.terms), results.response.sampling_weights(rows)
         if weights is None:
             return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0)[:, None])
@@ -233,7 +235,9 @@ class Sizes:
             return Size(comparison, np.nan, np.nan, at_most, np.nan, (low, high))
 
         over, pair = self._many_rows, comparison.pair
-        if pair is not None and len(some := possible_rows(self._results, variable, pair, rows)) < len(rows):
+        if pair is not None and len(
+            some := possible_rows(self._results, variable, pair, seen_rows(rows, [variable.name]))
+        ) < len(rows):
             over = self._scenarios(some, 10_000, None)
         difference, size, error = self._moves(variable, comparison, over)
         if len(shares) < len(over[1]) and not (self._measure.mean is None and change.is_uniform):

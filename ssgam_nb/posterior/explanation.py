@@ -12,10 +12,12 @@ import pandas as pd
 
 from ..arrays import BAND, Array, summarise
 from ..data.columns import label_in_brief
-from ..data.frames import as_frame
+from ..data.frames import GAP_LEVEL, as_frame
+from ..data.gaps import was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing
 from ..fitting.results import Results
+from .gaps import Unseen
 from .prediction import regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
@@ -33,7 +35,7 @@ def _one_row(results: Results, row: Any) -> pd.DataFrame:
         trained = results.target.rows
         if row not in trained.index:
             raise InputError(f"No row in use is labelled {row!r}. Give a label, or the row's values as a dict.")
-        row = trained.loc[[row]]
+        row = with_gaps(trained.loc[[row]])
     if len(frame := as_frame(row)) != 1:
         raise InputError(f"explain needs one row, but got {len(frame):,}. Choose one, as in data.iloc[0].")
     return frame
@@ -44,7 +46,9 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     variables, design = find_variables(results.target), results.design
     nothing = np.zeros((len(rows), results.posterior["w"].size))
     start, steps = {BASELINE: nothing}, dict.fromkeys(variables, nothing)
-    for columns, terms in by_columns(results.target, range(len(design.blocks))).items():
+    of_gaps = [((name,), [index]) for name, index in design.gap_terms.items()]
+    others = [index for index in range(len(design.blocks)) if index not in design.gap_terms.values()]
+    for columns, terms in [*by_columns(results.target, others).items(), *of_gaps]:
         part, members = link_draws(results, rows, tuple(terms)), [name for name in columns if name in variables]
         for name in members:
             steps[name] = steps[name] + part / len(members)
@@ -64,15 +68,23 @@ def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
     target, frame = results.target, _one_row(results, row)
     clean = target.response.rows_to_predict(frame)
     if gaps := list(clean.columns[clean.isna().iloc[0]]):
-        raise InputError(f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain.")
+        raise InputError(
+            f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain. "
+            "With missing='keep', only an offset or a time is needed."
+        )
     outcome = target.response.outcome_for(frame)
-    steps = _steps(results, outcome.expand(clean))
+    steps, unseen = _steps(results, copies := outcome.expand(clean)), Unseen(results, clean)
     draws = np.array(list(steps.values()))  # (steps, rows, draws)
     means = target.family.mean(draws.cumsum(axis=0), results.parameters)
     running = summarise(outcome.combine(means), interval)
 
+    if unseen.matters:
+        whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
+        running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
+        draws = draws + [unseen.errors(copies, name) for name in steps]
+    values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
     table = pd.DataFrame(summarise(draws[:, -1], interval), pd.Index(list(steps), name="variable"), BAND)
-    table.insert(0, "value", [label_in_brief(clean[name].iloc[0]) if name in clean else "" for name in steps])
+    table.insert(0, "value", [values.get(name, "") for name in steps])
     table["prediction"] = running[:, 0]
     table.attrs = {"outcome": outcome.name, "interval": interval, "band": tuple(running[-1].tolist())}
     return table

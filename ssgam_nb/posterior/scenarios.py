@@ -15,6 +15,7 @@ import pandas as pd
 from ..arrays import Array, some_rows
 from ..data.columns import as_labels
 from ..data.frames import with_values
+from ..data.gaps import marks_in, seen_rows
 from ..design.design import Design
 from ..design.formula import offsets_of
 from ..fitting.response import Outcome
@@ -33,7 +34,7 @@ def _settings(results: Results, variable: Variable, values: pd.Series) -> tuple[
     """The settings, and each value's shares of them. The shares are None if each value is one setting."""
     if not (partners := [*variable.within, *variable.contains]):
         return values.to_frame(), None
-    rows = results.target.rows
+    rows = seen_rows(results.target.rows, [variable.name, *partners])
     cells = rows.groupby([variable.name, *partners], observed=True).ngroup().to_numpy()
     seen = rows[[variable.name, *partners]].iloc[np.unique(cells, return_index=True)[1]]
     matches = as_labels(values).to_numpy(object)[:, None] == as_labels(seen[variable.name]).to_numpy(object)
@@ -63,14 +64,17 @@ class Change:
         self.columns = list(dict.fromkeys(name for columns in sources for name in columns))
         self.is_uniform = set(self.columns) <= set(self.settings)  # whether it does the same to every row's predictor
 
+    def _own(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows[[*self.columns, *marks_in(rows, self.columns)]]
+
     def part(self, results: Results, rows: pd.DataFrame) -> Array:
         """f(x, z) at rows as they are, of shape (rows, draws)."""
-        total = link_draws(results, rows[self.columns], self.terms)
+        total = link_draws(results, self._own(rows), self.terms)
         return total + results.design.offset(rows)[:, None] if self.offset else total
 
     def effect(self, results: Results, rows: pd.DataFrame, piece: slice = slice(None)) -> Array:
         """f(a, z), of shape (settings, rows, draws). If there is no z, one row stands for all."""
-        rows, settings = rows[self.columns].iloc[: 1 if self.is_uniform else None], self.settings.iloc[piece]
+        rows, settings = self._own(rows).iloc[: 1 if self.is_uniform else None], self.settings.iloc[piece]
         return self.part(results, with_values(rows, settings)).reshape(len(settings), len(rows), -1)
 
     def by_value(self, compute: Callable[[slice], Array], numbers: int) -> Array:

@@ -90,8 +90,8 @@ class Shape:
 
 def shape_of(results: Results, variable: Variable, tail: float = 0.05) -> Shape:
     """The shape between two tails of a number. For a survival model, it is that of the hazard."""
-    column, rows = results.target.rows[variable.name], results.design.rows
-    values = quantiles(column, np.linspace(tail, 1 - tail, 19), results.response.population)
+    (column, weights), rows = results.response.seen(variable.name), results.design.rows
+    values = quantiles(column, np.linspace(tail, 1 - tail, 19), weights)
     values = values if len(values) > 3 else quantiles(column.drop_duplicates(), np.linspace(0, 1, 9))
     positions, shares = weighted_sample(results.response.row_weights(rows), 500)
     measure = Measure(Outcome("mean"), measure_on(results, "response").mean)

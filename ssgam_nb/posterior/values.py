@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_of
+from ..data.gaps import seen_rows
 from ..fitting.response import ResponseModel
 
 # %% ../../nbs/api/posterior/values.ipynb #c373dc29
@@ -69,8 +70,9 @@ def is_common(counts: Array) -> Array:
 
 def level_counts(response: ResponseModel, name: str) -> tuple[pd.Series, Array]:
     """A column's levels in order, and the rows or trials of each."""
-    labels, levels = as_labels(response.rows[name]).cat, usual_values(response.rows[name], discrete=True)
-    counts = np.bincount(labels.codes, response.row_counts(response.rows))
+    rows = seen_rows(response.rows, [name])
+    labels, levels = as_labels(rows[name]).cat, usual_values(rows[name], discrete=True)
+    counts = np.bincount(labels.codes, response.row_counts(rows))
     return levels, counts[labels.categories.get_indexer(as_labels(levels).to_numpy(object))]
 
 

@@ -16,6 +16,7 @@ from ..design.blocks import Basis, Block
 from ..design.calls import Lifetime
 from ..design.expressions import Expression
 from ..design.formula import Formula
+from ..design.guesses import Guesser, Score
 from ..design.ranks import Ranks
 from ..design.relations import Relation
 from ..design.splines import Axis
@@ -67,12 +68,14 @@ def _classes() -> dict[str, type]:
         "checkpoint": Checkpoint,
         "expression": Expression,
         "formula": Formula,
+        "guesser": Guesser,
         "interaction": Interaction,
         "lifetime": Lifetime,
         "prior": Prior,
         "provenance": Provenance,
         "ranks": Ranks,
         "relation": Relation,
+        "score": Score,
         "settings": Settings,
         "term": Term,
     } | {f"basis.{tag}": kind for tag, kind in Basis.by_tag.items()}

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..checks.findings import Remedy
+from ..data.gaps import with_gaps
 from ..design.formula import Formula, revise
 from ..errors import counted, joined
 from ..families.registry import FAMILIES
@@ -98,7 +99,7 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
         if structure := _structure(formula, Formula.parse(text, context=formula.context)):
             changes = [f"with {joined(structure)}"]  # these may use columns that the rows in use lack
         else:
-            revised = Formula.parse(text, target.rows, context=formula.context)
+            revised = Formula.parse(text, with_gaps(target.rows), context=formula.context)
             changes = [each.replace("response ", "for ") for each in formula_changes(formula, revised)]
     if "family" in remedy.options:
         changes.insert(0, f"as {FAMILIES[remedy.options['family']].title}")

@@ -12,6 +12,7 @@ from ..design.formula import offsets_of
 from ..errors import counted, joined
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
+from .gaps import gap_method
 from .rendering import percent
 from .serial import serial_method
 
@@ -130,6 +131,7 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
             [
                 results.response.method_sentence(),
                 results.response.survey_sentence(),
+                gap_method(results),
                 _terms(results),
                 _treatment(results),
                 serial_method(results),

@@ -16,6 +16,7 @@ from ..charts.panel import Panel
 from ..charts.style import PALETTE, legible
 from ..checks.residuals import partial_residuals
 from ..data.columns import as_numbers, kind_of, label_in_brief, label_of
+from ..data.gaps import was_seen
 from ..design.ranks import View
 from ..errors import counted
 from ..fitting.results import Results
@@ -126,6 +127,11 @@ def make_panels(
     }
     visible, left_out = _in_view(design.rows, roles.fields, views)
     notes += left_out
+    if (
+        not (seen := was_seen(design.rows, [*effect.columns, *filter(None, [effect.per])])[visible]).all()
+        and seen.any()
+    ):
+        visible = visible[seen]
     sample = visible[some_rows(len(visible), 1000 if residuals else 500)]
     points = _tidy(design.rows.iloc[sample], roles.fields)
     if residuals and effect.per is None and roles.kind in ("curve", "levels"):

@@ -21,6 +21,7 @@ from ..posterior.verdicts import LIKELY, MATTERS, Assessment
 from ..threads import one_thread
 from .captions import as_probability, bounds_in_words
 from .comparisons import in_words, ratio_figure, rising
+from .gaps import gap_sentences
 from .rendering import figure
 from .serial import serial_sentences
 from .variable_tables import MEANINGS, quoted
@@ -279,5 +280,6 @@ def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
             *_of_variables(assessment, interval),
             *_of_interactions(assessment, interval),
             *_of_the_rest(assessment),
+            *gap_sentences(assessment.results, interval),
             *serial_sentences(assessment.results, interval),
         ]

@@ -13,6 +13,7 @@ from ..posterior.criteria import deviances
 from ..posterior.selection import visited_models
 from ..posterior.verdicts import Assessment
 from .captioned import coefficient_table
+from .gaps import gap_facts
 from .rendering import Summary, Table
 from .sentences import cautions
 from .treatment_effect import treatment_lines
@@ -29,6 +30,7 @@ def model_facts(results: Results) -> dict[str, str]:
         "Size": f"{target.response.count}; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms",
         **target.response.facts(),
         **target.response.survey_facts(),
+        **gap_facts(results),
     }
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)

@@ -125,7 +125,7 @@ def contrasts_text(assessment: Assessment, name: str, interval: float) -> pd.Dat
             list(table.index) if by is None else [f"{pair}, where {by} is {level}" for level, pair in table.index]
         )
         if by is None and has_levels(results, assessment.variables[name]):
-            rows = results.target.rows[name].value_counts()
+            rows = results.response.seen(name)[0].value_counts()
             first, *counts = (rows[value] for value in values)
             comparisons = [
                 f"{pair} ({count:,} and {first:,} rows)" for pair, count in zip(comparisons, counts, strict=True)
