@@ -28,6 +28,7 @@ from ssgam_nb.data.coarse_times import (
 from ..data.columns import as_labels, clean_column
 from ..data.exposure import HAIR, Intervals, as_exit_times, as_times, at_risk
 from ..data.frames import as_frame, column_of
+from ..data.gaps import with_gaps
 from ..data.outcomes import as_endpoints, require
 from ..design.calls import lifetime
 from ..design.editing import with_terms
@@ -253,7 +254,7 @@ class SurvivalResponse(ResponseModel):
 
     def rows_to_predict(self, new_data: Any) -> pd.DataFrame:
         """A hazard is taken at each row's time, or at the median time of the events if there is none."""
-        frame = self.rows if new_data is None else as_frame(new_data)
+        frame = with_gaps(self.rows) if new_data is None else as_frame(new_data)
         if self.time not in frame.columns:
             return self.main.design.read(self._at(frame, self._typical_time))
         times = as_times(column := clean_column(column_of(frame, self.time)))

@@ -21,7 +21,7 @@ MOST_ROWS, MOST_COLUMNS, RIDGE = 100_000, 300, 2.0
 
 
 def _pilot_columns(design: Design, positions: Array) -> tuple[Array, Array, Array]:
-    """An intercept and standardised columns, with each one's term and scale. The widest terms are left out if need be."""
+    """An intercept and standardised columns, with each one's term and scale. The widest terms may be left out."""
     rows, parts, owners = design.rows.iloc[positions], [np.ones((len(positions), 1))], [-1]
     scales = [1.0]
     room = min(MOST_COLUMNS, max(len(positions) // 3, 2), 15_000_000 // len(positions))

@@ -45,7 +45,8 @@ def random_effects(results: Results) -> list[Component]:
 def noise(results: Results) -> Component:
     """What is left within groups."""
     data = results.target.data
-    weight = 1 / np.mean(1 / data.weights[data.weights > 0])
+    weights = results.response.weights
+    weight = 1 / np.mean(1 / weights[weights > 0])
     typical = Observations(np.array([data.y.mean()]), np.array([weight]), np.zeros(1))
     variance = results.target.family.noise_variance(results.fitted[0].mean(keepdims=True), typical, results.parameters)
     draws = np.zeros(results.posterior["w"].size) + variance

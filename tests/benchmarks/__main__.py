@@ -35,6 +35,7 @@ print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - beg
 """
 SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
+GAPPED = ("gaussian", "binomial", "count", "factor")
 SURVEYED = ["gaussian", "binomial", "poisson"]
 LARGE = [
     "oscillating",
@@ -74,6 +75,8 @@ def cases():
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
+    yield from ((f"gaps, stand-ins, {kind}", 1, None, ("gaps", "stand_ins", kind)) for kind in GAPPED)
+    yield from ((f"gaps, cost, {family}", 1, None, ("gaps", "cost", family)) for family in ("gaussian", "poisson"))
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):

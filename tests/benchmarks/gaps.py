@@ -19,7 +19,7 @@ def _matters(data, kind, missing, seed):
     return fit.variables["verdict"].isin(MATTERS)
 
 
-def stand_ins(kind, count=30):
+def stand_ins(kind, _, count=21):
     """How often the idle `z` matters under each cause, and the weak `w` with gaps kept and dropped."""
     found, weak = {}, []
     for place, cause in enumerate(CAUSES):
@@ -32,9 +32,9 @@ def stand_ins(kind, count=30):
     return found | {"w found": f"{with_gaps} of {len(weak)}, against {without} when dropped"}
 
 
-def cost(family):
+def cost(family, seed):
     """The time of a fit and its summary with a fifth of each of 12 columns missing, over that with none."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     x = pd.DataFrame(rng.normal(size=(2000, 12)) + rng.normal(size=(2000, 1))).add_prefix("x")
     eta = np.sin(x["x0"]) + 0.4 * x["x1"] - 0.3 * x["x2"]
     y = eta + rng.normal(size=2000) if family == "gaussian" else rng.poisson(np.exp(eta))
