@@ -115,3 +115,42 @@ def test_a_factorial_in_standard_order_with_a_missed_interaction_passes():
     rng, cell = np.random.default_rng(1), np.repeat(np.arange(12), 20)
     data = {"f": cell // 4, "g": cell % 4, "y": rng.normal(rng.normal(size=12)[cell])}
     assert finding("y ~ f + g", data)["ok"]
+
+
+def survey(rng, clusters=0.0, count=1200):
+    """Cases are sampled ten times as often as others, and the rows are sorted by a slow covariate."""
+    area = np.sort(rng.integers(0, 40, 5 * count))
+    people = pd.DataFrame({"area": area, "a": rng.normal(size=40)[area], "b": rng.normal(size=len(area))})
+    people["y"] = rng.logistic(people["b"] / 2 + clusters * rng.normal(size=40)[area] - 2.5) > 0
+    people["w"] = np.where(people["y"], 1, 10) * np.where(area % 2, 1, 2)
+    return people[rng.random(len(people)) < 1 / people["w"]]
+
+
+def test_a_survey_fails_only_if_its_clusters_differ_in_the_population():
+    options = {"family": "binomial", "sampling_weights": "w"}
+    assert finding("y ~ lin(a) + lin(b)", survey(np.random.default_rng(1)), **options)["ok"]
+    data = survey(np.random.default_rng(1), clusters=1.0)
+    data.iloc[::50, -1] = 0  # which drops these rows, and must not hide the spare columns
+    assert finding("y ~ lin(a) + lin(b)", data, **options)["fix"] == 'fit.update(". ~ . + rnd(area)")'
+
+
+def test_a_survey_is_offered_neither_a_series_nor_its_weights_as_groups():
+    rng = np.random.default_rng(1)
+    x, y = lfilter([1], [1, -0.8], rng.normal(size=(2, 400)))
+    row = finding("y ~ lin(x)", {"x": x, "y": y, "w": np.repeat(rng.permutation(40) + 40, 10)}, sampling_weights="w")
+    assert not row["ok"] and not row["fix"] and "cannot have a series" in row["message"]
+
+
+def stretches(frailty, repeats):
+    """Eight stretches of follow-up for each of 80 subjects, or up to the first event."""
+    rng, who = np.random.default_rng(1), np.repeat(np.arange(80), 8)
+    data = pd.DataFrame({"code": who + 0.5, "a": rng.normal(size=80)[who], "start": np.tile(np.arange(8.0), 80)})
+    wait = rng.exponential(5 * np.exp(frailty * rng.normal(size=80))[who])
+    data = data.assign(stop=data["start"] + np.minimum(wait, 1), event=wait < 1)
+    return data if repeats else data[data.groupby("code")["event"].cumsum() == data["event"]]
+
+
+@pytest.mark.parametrize(("frailty", "repeats", "fix"), [(1.5, False, ""), (0, True, ""), (1.5, True, "rnd(code)")])
+def test_a_subjects_stretches_are_one_subject(frailty, repeats, fix):
+    row = finding("surv(stop, event, entry=start, id=code) ~ lin(a)", stretches(frailty, repeats), family="survival")
+    assert row["fix"] == f'fit.update(". ~ . + {fix}")' if fix else row["ok"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import ssgam_nb as ss
 from ssgam_nb.model import analysis_of
@@ -66,3 +67,14 @@ def test_a_known_spread_in_other_families(family):
 def test_every_kind_of_random_effect_has_a_row():
     table = table_of(quick(EVERY_TERM + " + rnd(r):fct(f)", mixed_data(), family="poisson", context=CONTEXT, draws=10))
     assert len(table) == 6 and np.isfinite(table).all(axis=None)
+
+
+def test_a_latent_series_has_a_row_and_correlated_errors_do_not():
+    rng = np.random.default_rng(1)
+    series = lfilter([1], [1, -0.7], rng.normal(size=300))
+    data = {"t": np.arange(300), "y": rng.poisson(np.exp(2 + 0.6 * series / series.std()))}
+    counts = quick("y ~ lin(t) + ar(t)", data, family="poisson", draws=100, warmup=100)
+    table = table_of(counts, 0.99)
+    assert table.index.tolist() == ["ar(t)", "noise"] and covers(table[:1], "sd", 0.6)
+    assert "Random effects" in str(counts) and "intraclass" not in str(counts)
+    assert table_of(quick("y ~ lin(t) + ar(t)", data)) is None

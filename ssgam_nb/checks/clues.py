@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..data.columns import as_numbers, kind_of
 from ..data.frames import Columns, complete_rows
 from ..errors import InputError
+from ..fitting.survey import without_zero_weights
 from ..fitting.target import Target
 
 # %% ../../nbs/api/checks/clues.ipynb #387f2e28
@@ -53,6 +54,7 @@ class Clue:
     kind: str
     values: Array  # numbers, or the codes of labels; NaN for a gap
     modelled: bool
+    declared: bool = False  # as the id of the subjects
 
     @cached_property
     def codes(self) -> Array:
@@ -73,7 +75,7 @@ class Clue:
     @cached_property
     def surely_id(self) -> bool:
         """Whether its name and values are those of an id, and of nothing else."""
-        return bool(_IDS.search(_words(self.name))) and self.whole
+        return self.declared or (bool(_IDS.search(_words(self.name))) and self.whole)
 
     @cached_property
     def named_as_id(self) -> bool:
@@ -101,6 +103,8 @@ class Clue:
     def could_group(self) -> bool:
         """Whether enough values repeat. A few levels are a factor, and a time is a series."""
         fewest = 5 if self.named_as_id else 8 if self.kind == "label" else 12
+        if self.declared:
+            return fewest <= self.count
         if self.is_time or (not self.whole and self.changes[:5000].all() and not self.modelled):
             return False
         return fewest <= self.count and self.codes.max() < 0.8 * len(self.codes)
@@ -109,25 +113,28 @@ class Clue:
     def could_be_id(self) -> bool:
         """Whether `rnd` of it makes sense. A measurement that the formula asks about is not an id."""
         if self.named_as_id or self.kind == "label" or not (self.whole and self.modelled):
-            return self.whole
+            return self.whole or self.declared
         numbered = self.values.min() in (0, 1) and self.values.max() <= 1.25 * self.count
         return bool(numbered or (np.ptp(np.bincount(self.codes)) == 0 and (np.diff(self.values) >= 0).all()))
 
 
 def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
-    """Every usable column that is no part of the response."""
-    rows, found = target.rows, {}
-    columns, taken = Columns(rows if source is None else source), target.response.expression.columns
+    """Every usable column outside the response and the weights, and the id of subjects whose events repeat."""
+    rows, found, response = target.rows, {}, target.response
+    columns = without_zero_weights(Columns(rows if source is None else source), target.settings.sampling_weights)[0]
+    taken = {*response.expression.columns, *target.settings.reserved_columns} - {response.repeating_id}
     used = [name for name in rows.columns if name in columns.frame.columns]
     kept = slice(None) if len(columns.frame) == len(rows) else complete_rows(columns.table(used))[0]
     for name in dict.fromkeys(columns.frame.columns):
-        if name not in (*taken, *target.settings.weight_columns):
+        if name not in taken:
             with suppress(InputError, TypeError, ValueError, OverflowError):  # a spare column may hold anything
                 column = rows[name] if name in rows.columns else columns[name][kept]
                 kind = kind_of(column)
                 values = np.where(column.isna(), np.nan, column.cat.codes) if kind == "label" else as_numbers(column)
                 if len(values) == len(rows) and np.isfinite(values).mean() > 0.5 and not np.isinf(values).any():
-                    found[name] = Clue(name, kind, values, name in target.design.formula.columns)
+                    found[name] = Clue(
+                        name, kind, values, name in target.design.formula.columns, name == response.repeating_id
+                    )
     return found
 
 

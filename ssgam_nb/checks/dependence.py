@@ -39,6 +39,13 @@ class Residuals:
     scales: Array  # what each term's posterior mean was multiplied by
 
     @cached_property
+    def multipliers(self) -> Array:
+        """What a survey has multiplied each row's information by, over their mean. Otherwise 1."""
+        owners = self.results.response.owners
+        each = np.bincount(owners, self.results.target.data.counted(np.ones(len(owners)))) / np.bincount(owners)
+        return np.asarray(each / each.mean())
+
+    @cached_property
     def standard(self) -> Array:
         """With mean 0 and variance 1."""
         values = (self.values - np.average(self.values, weights=self.weights)) * np.sqrt(self.weights)
@@ -149,7 +156,13 @@ class Likeness:
 
 
 def in_groups(
-    values: Array, weights: Array, codes: Array, leverage: Array | float = 0, slope: Array | None = None
+    values: Array,
+    weights: Array,
+    codes: Array,
+    leverage: Array | float = 0,
+    slope: Array | None = None,
+    multipliers: Array | float = 1,
+    subjects: Array | None = None,
 ) -> Likeness:
     """For residuals, of whose mean in each group a fit has taken the share `leverage`.
 
@@ -158,25 +171,30 @@ def in_groups(
     x = np.ones(len(values)) if slope is None else slope
     score, loads = weights * values * x, weights * x**2
     kept = 1 if slope is None else np.maximum(1 - weights / np.bincount(codes, weights)[codes], 0.05)
-    squares = score**2 / kept  # centring took the rest
-    total, size, own, fourth = (np.bincount(codes, each) for each in (score, loads, squares, squares**2))
+    parts = score / np.sqrt(kept)  # centring took the rest
+    if subjects is not None and subjects.max() + 1 < len(subjects):
+        first, cells = np.unique(subjects * (codes.max() + 1) + codes, return_index=True, return_inverse=True)[1:]
+        parts = np.bincount(first, np.bincount(cells, parts), len(parts))
+    total, size, own, fourth = (np.bincount(codes, each) for each in (score, loads, parts**2, parts**4))
     size = size + 1e-9 * size.mean() + 1e-300
+    each_row = np.broadcast_to(multipliers, len(values))
+    typical = np.bincount(codes, loads * each_row) / size + 1e-300  # each group's multiplier
     share = (1 - leverage) / size
     between, expected = (total**2 / size).sum(), (own * share).sum() + 1e-300
     freedom = expected**2 / (((own**2 - fourth) * share / size).sum() + 1e-300)
-    whole, spent = weights @ values**2, np.minimum(np.bincount(codes), 1 if slope is None else 2).sum()
-    noise = max(whole - between, 1e-6 * whole) / max(len(values) - spent, 1) + 1e-300
-    variance = max(between - noise * (share * size).sum(), 0) / ((share * size**2).sum() + 1e-300)
-    grown = variance * size / noise
+    whole, spent = weights @ values**2, np.minimum(np.bincount(codes), 1 if slope is None else 2) @ typical
+    noise = max(whole - between, 1e-6 * whole) / max(each_row.sum() - spent, 1) + 1e-300
+    variance = max(between - noise * (share * size) @ typical, 0) / ((share * size**2).sum() + 1e-300)
+    grown = variance * size / (noise * np.maximum(typical, 1e-9))
     left = whole - (total**2 / size * grown / (1 + grown)).sum()
     gain = len(values) * np.log((whole + 1e-300) / (left + 1e-300)) - np.log1p(grown).sum()
 
     def ratio(column: Array) -> float:
-        base, parts = noise * weights @ column**2, weights * column * x
+        base, parts = noise * (weights * each_row) @ column**2, weights * column * x
         return float((base + variance * (np.bincount(codes, parts) ** 2).sum()) / (base + variance * parts @ parts))
 
     p_value = float(chdtrc(freedom, freedom * between / expected)) if freedom < 1e12 else 1.0
-    return Likeness(p_value, float(gain), float(variance / (variance + noise / loads.mean())), ratio)
+    return Likeness(p_value, float(gain), float(variance / (variance + noise / (loads / each_row).mean())), ratio)
 
 # %% ../../nbs/api/checks/dependence.ipynb #ec5ffd74
 def _span(columns: Array) -> Array:

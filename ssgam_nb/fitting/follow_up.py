@@ -208,6 +208,10 @@ class SurvivalResponse(ResponseModel):
         """How many subjects have the event more than once."""
         return int((np.bincount(self.subjects, self.events) > 1).sum())
 
+    @property
+    def repeating_id(self) -> str | None:
+        return self.expression.arguments["id"] if self._repeaters else None
+
     def row_weights(self, rows: pd.DataFrame) -> Array:
         """A subject counts once, shared equally among its rows."""
         if (name := self.expression.arguments["id"]) is None:

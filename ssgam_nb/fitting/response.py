@@ -172,6 +172,11 @@ class ResponseModel:
         """For each of `rows`, the number of its subject, in order of appearance. Mostly, a row is a subject."""
         return np.arange(len(self.rows))
 
+    @property
+    def repeating_id(self) -> str | None:
+        """The column that names the subjects, if some have more than one outcome."""
+        return None
+
     @cached_property
     def first_rows(self) -> Array:
         """The position in `rows` at which each subject first appears."""

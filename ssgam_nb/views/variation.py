@@ -31,12 +31,13 @@ def variation_tables(results: Results, interval: float) -> list[Table]:
     where = f"on the {family.scale} scale" if family.scale else f"in the units of {results.response.name}"
     key = [
         f"Posterior medians with {percent(interval)} intervals. Standard deviations are {where}.",
-        "A share is of the sum of these variances, which is what the other terms leave; with one random intercept, "
-        "it is the intraclass correlation.",
+        "A share is of the sum of these variances, which is what the other terms leave.",
         family.noise_meaning,
     ]
     terms = [block.term for block in results.design.blocks if block.term.kind != "u"]
     kinds = [({part.kind for part in term.parts}, term.always) for term in terms]
+    if len(table) == 2 and any(own == {"rnd"} for own, _ in kinds):
+        key.append("The groups' share is the intraclass correlation.")
     if any("rnd" in own and len(own) > 1 for own, _ in kinds):
         key.append("A random slope's share is averaged over the rows, and intercepts are at its covariate's mean.")
     if any("rnd" in own and not always for own, always in kinds):
