@@ -118,9 +118,9 @@ def test_a_factorial_in_standard_order_with_a_missed_interaction_passes():
 
 
 def survey(rng, clusters=0.0, count=1200):
-    """Cases are sampled ten times as often as others, and the rows are sorted by a slow covariate."""
+    """Cases are sampled ten times as often as others, more so in odd areas, and the rows are sorted by area."""
     area = np.sort(rng.integers(0, 40, 5 * count))
-    people = pd.DataFrame({"area": area, "a": rng.normal(size=40)[area], "b": rng.normal(size=len(area))})
+    people = pd.DataFrame({"psu": area, "a": rng.normal(size=40)[area], "b": rng.normal(size=len(area))})
     people["y"] = rng.logistic(people["b"] / 2 + clusters * rng.normal(size=40)[area] - 2.5) > 0
     people["w"] = np.where(people["y"], 1, 10) * np.where(area % 2, 1, 2)
     return people[rng.random(len(people)) < 1 / people["w"]]
@@ -130,8 +130,8 @@ def test_a_survey_fails_only_if_its_clusters_differ_in_the_population():
     options = {"family": "binomial", "sampling_weights": "w"}
     assert finding("y ~ lin(a) + lin(b)", survey(np.random.default_rng(1)), **options)["ok"]
     data = survey(np.random.default_rng(1), clusters=1.0)
-    data.iloc[::50, -1] = 0  # which drops these rows, and must not hide the spare columns
-    assert finding("y ~ lin(a) + lin(b)", data, **options)["fix"] == 'fit.update(". ~ . + rnd(area)")'
+    data = data.assign(w=data["w"].mask(np.arange(len(data)) % 50 == 0, 0))  # which drops these rows, and must not hide the spare columns
+    assert finding("y ~ lin(a) + lin(b)", data, **options)["fix"] == 'fit.update(". ~ . + rnd(psu)")'
 
 
 def test_a_survey_is_offered_neither_a_series_nor_its_weights_as_groups():

@@ -36,7 +36,9 @@ def test_sleepstudy(tmp_path):
     slopes = intercepts.update(". ~ . + rnd(Subject):lin(Days)")
     assert covers(table_of(slopes), "sd", [37.53, 5.92, 25.59])  # the intercepts are those at day 4.5
     slopes.report(tmp_path / "fit.html")
-    assert "per unit of Days" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    page = (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert "per unit of Days" in page and "random slopes of Days for Subject" in page
+    assert "for the levels of Subject in these data" in page
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ _IDS = re.compile(
 _UNITS = re.compile(
     r"\b(no|key|child|student|animal|chick|rat|mouse|tree|plant|litter|family|household|cluster|group|unit|site|"
     r"cent(re|er)|clinic|hospital|school|firm|company|store|state|county|country|district|village|herd|plot|block|"
-    r"batch)(id)?$"
+    r"batch|\w*psu)(id)?$"
 )
 _TIMES = re.compile(
     r"\b(t|times?|timestamp|date|years?|yr|quarter|months?|weeks?|days?|hours?|period|wave|visit|occasion)$"

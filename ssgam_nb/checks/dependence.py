@@ -40,10 +40,12 @@ class Residuals:
 
     @cached_property
     def multipliers(self) -> Array:
-        """What a survey has multiplied each row's information by, over their mean. Otherwise 1."""
-        owners = self.results.response.owners
+        """A survey's, scaled so that they turn the information into the variance of the scores. Otherwise 1."""
+        owners, squares = self.results.response.owners, self.weights * self.values**2
+        if self.results.target.data.multipliers is None or not squares.any():
+            return np.ones(len(squares))
         each = np.bincount(owners, self.results.target.data.counted(np.ones(len(owners)))) / np.bincount(owners)
-        return np.asarray(each / each.mean())
+        return np.asarray(each * (self.weights @ squares) / (self.weights @ each) / squares.mean())
 
     @cached_property
     def standard(self) -> Array:
@@ -183,10 +185,10 @@ def in_groups(
     between, expected = (total**2 / size).sum(), (own * share).sum() + 1e-300
     freedom = expected**2 / (((own**2 - fourth) * share / size).sum() + 1e-300)
     whole, spent = weights @ values**2, np.minimum(np.bincount(codes), 1 if slope is None else 2) @ typical
-    noise = max(whole - between, 1e-6 * whole) / max(each_row.sum() - spent, 1) + 1e-300
+    noise = max(whole - between, 1e-6 * whole) / max(len(values) - spent, 1) + 1e-300
     variance = max(between - noise * (share * size) @ typical, 0) / ((share * size**2).sum() + 1e-300)
     grown = variance * size / (noise * np.maximum(typical, 1e-9))
-    left = whole - (total**2 / size * grown / (1 + grown)).sum()
+    left = max(whole - (total**2 / size * grown / (1 + grown) / np.maximum(typical, 1e-9)).sum(), 1e-12 * whole)
     gain = len(values) * np.log((whole + 1e-300) / (left + 1e-300)) - np.log1p(grown).sum()
 
     def ratio(column: Array) -> float:
@@ -194,7 +196,7 @@ def in_groups(
         return float((base + variance * (np.bincount(codes, parts) ** 2).sum()) / (base + variance * parts @ parts))
 
     p_value = float(chdtrc(freedom, freedom * between / expected)) if freedom < 1e12 else 1.0
-    return Likeness(p_value, float(gain), float(variance / (variance + noise / (loads / each_row).mean())), ratio)
+    return Likeness(p_value, float(gain), float(variance / (variance + noise / loads.mean())), ratio)
 
 # %% ../../nbs/api/checks/dependence.ipynb #ec5ffd74
 def _span(columns: Array) -> Array:

@@ -59,7 +59,12 @@ def _terms(results: Results) -> str:
     for kind, phrase in _KINDS.items():
         if names := [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]:
             offered.append(phrase.format(_each_of(names)))
-    if pairs := list(dict.fromkeys(" × ".join(term.columns) for term in terms if len(term.parts) > 1)):
+    products = [term for term in terms if len(term.parts) > 1]
+    slopes = [term for term in products if sorted(part.kind for part in term.parts) == ["lin", "rnd"]]
+    for term in slopes:
+        line, groups = sorted(term.parts, key=lambda part: part.kind)
+        offered.append(f"random slopes of {line.variables[0].name} for {groups.variables[0].name}")
+    if pairs := list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes)):
         offered.append(f"the {'interactions' if len(pairs) > 1 else 'interaction'} {joined(pairs, most=20)}")
     if offered:
         sentences.append(f"The candidate terms were {'; '.join(offered)}.")

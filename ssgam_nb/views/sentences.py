@@ -123,6 +123,11 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     results, partner = assessment.results, assessment.variables.get(by)
     if assessment.sizes[name].comparison.pair is None:
         return ""
+    if any(term.kind == "rnd" and term.columns == (by,) for term in results.design.formula.terms):
+        return (
+            f" Its interval is for the levels of {by} in these data. For the population that they came from, "
+            "see the wider one in fit.coefficients()."
+        )
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
     table = quoted(assessment, name, "ratio" if results.response.ratio_name else "response", interval, by)
