@@ -191,3 +191,30 @@ def test_the_command_line_and_the_report(tmp_path, capsys):
     main(["fit", str(tmp_path / "survey.csv"), "y ~ .", *options])
     assert "sampling weights w; effective sample size" in capsys.readouterr().out
     assert "did not allow for any clusters or strata" in (tmp_path / "fit.html").read_text()
+
+
+@pytest.mark.parametrize("coarse", [False, True])
+def test_survival_is_weighted_and_counts_subjects(coarse):
+    """The hazard ratio is e in the heavy half of the sample, and 1 / e in the half that stands for next to nobody."""
+    rng, heavy = np.random.default_rng(1), np.arange(600) % 2
+    x = rng.integers(0, 2, 600)
+    time = rng.exponential(4 * np.exp(-x * (2 * heavy - 1)))
+    whole = pd.DataFrame({"who": range(600), "x": x, "w": 1 + 999 * heavy, "start": 0.0, "event": time < 6})
+    whole["stop"] = np.minimum(np.ceil(time) if coarse else time, 6)
+    late = whole[whole["stop"] > 2]
+    split = pd.concat([whole.drop(late.index), late.assign(stop=2.0, event=False), late.assign(start=2.0)])
+    options = {"family": "survival", "sampling_weights": "w", "draws": 100, "warmup": 60}
+    fits = [quick("surv(stop, event, entry=start, id=who) ~ u(x)", each, **options) for each in (whole, split)]
+    for each in fits:
+        slope = each.coefficients().iloc[-1]
+        assert abs(slope["mean"] - 1) < 3 * slope["sd"] < 0.5
+        assert analysis_of(each).results.response.effective_size == pytest.approx(300, rel=0.05)
+    one, other = (pointwise_loo(analysis_of(each).results)[0] for each in fits)
+    assert len(other) == 600 and other.mean() == pytest.approx(one.mean(), rel=0.05)
+    assert ss.compare({"x": fits[1], "none": fits[1].update(". ~ . - u(x)")}).index[0] == "x"
+
+
+def test_groups_in_a_survey_are_not_said_to_be_ignored():
+    data = ss.datasets.sleepstudy().assign(w=np.arange(180) % 3 + 1)
+    text = " ".join(str(quick("Reaction ~ lin(Days) + rnd(Subject)", data, sampling_weights="w")).split())
+    assert "not allowed for, except by the random effects for Subject" in text

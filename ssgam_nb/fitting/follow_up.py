@@ -192,8 +192,7 @@ class SurvivalResponse(ResponseModel):
             plan = replace(plan, notes=[*plan.notes, note])
         return plan
 
-    @cached_property
-    def family(self) -> Family:
+    def _row_family(self) -> Family:
         family = FAMILIES[self.settings.family]
         return family if self.step == EXACT else family.in_steps(self.step)
 

@@ -112,11 +112,14 @@ class ResponseModel:
         """The predictor that the formula describes."""
         return self.predictors[self.main_name]
 
+    def _row_family(self) -> Family:
+        """The distribution of one row's `y`."""
+        return FAMILIES[self.settings.family].for_response(self.y, self.categories)
+
     @cached_property
     def family(self) -> Family:
-        """The distribution of `y`."""
-        family = FAMILIES[self.settings.family].for_response(self.y, self.categories)
-        return family if self.population is None else Weighted(family)
+        """The distribution of `y`, with any sampling weights."""
+        return self._row_family() if self.population is None else Weighted(self._row_family())
 
     @cached_property
     def data(self) -> Observations:
@@ -135,10 +138,10 @@ class ResponseModel:
         """None unless there are sampling weights that differ."""
         if (name := self.settings.sampling_weights) is None or not np.ptp(weights := as_numbers(self.rows[name])):
             return None
-        return float(weights.max() * np.mean(weights / weights.max()))
+        return float(weights.max() * np.mean(self.by_subject(weights / weights.max())))
 
     def sampling_weights(self, rows: pd.DataFrame) -> Array | None:
-        """Those of some of `rows`, on a scale where all average 1. None if all are alike."""
+        """Those of some of `rows`, on a scale where the subjects' average 1. None if all are alike."""
         mean = self._mean_sampling_weight
         return None if mean is None else np.maximum(as_numbers(rows[self.settings.sampling_weights]) / mean, 1e-100)
 
@@ -171,6 +174,10 @@ class ResponseModel:
     def subjects(self) -> Array:
         """For each of `rows`, the number of its subject, in order of appearance. Mostly, a row is a subject."""
         return np.arange(len(self.rows))
+
+    def by_subject(self, values: Array) -> Array:
+        """Each subject's mean of something that each of `rows` has."""
+        return np.asarray(np.bincount(self.subjects, values) / np.bincount(self.subjects))
 
     @property
     def repeating_id(self) -> str | None:
@@ -408,6 +415,12 @@ class ResponseModel:
             facts["Event"] = f"{self.expression.text} = {self.event}, in {self.y.mean():.1%} of rows"
         return {name: text for name, text in facts.items() if text is not None}
 
+    @property
+    def _random_groups(self) -> str:
+        terms = self.main.design.formula.terms
+        names = [term.columns[0] for term in terms if term.kind == "rnd" and term.columns]
+        return f", except by the random effects for {joined(names)}" if names else ""
+
     def survey_facts(self) -> dict[str, str]:
         """The line on any sampling weights."""
         if (name := self.settings.sampling_weights) is None:
@@ -415,7 +428,7 @@ class ResponseModel:
         return {
             "Survey": f"sampling weights {name}; effective sample size {self.effective_size:,.0f} (design effect "
             f"{self.main.arrangement.design_effect:.3g}). Estimates are for the population; clusters and strata "
-            "are not allowed for"
+            f"are not allowed for{self._random_groups}"
         }
 
     def survey_sentence(self) -> str:
@@ -427,7 +440,7 @@ class ResponseModel:
             f"to the population. The weights were scaled to sum to an effective sample size of "
             f"{self.effective_size:,.0f}, for a design effect of {self.main.arrangement.design_effect:.3g} that we "
             "estimated from the sandwich variances of a pilot regression and applied to all terms. We did not allow "
-            "for any clusters or strata in the sampling design."
+            f"for any clusters or strata in the sampling design{self._random_groups}."
         )
 
     def _method_details(self) -> list[str]:

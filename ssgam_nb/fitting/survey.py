@@ -78,14 +78,15 @@ def _pilot(family: Family, x: Array, data: Observations) -> tuple[Array, Array, 
 
 
 def term_design_effects(response: ResponseModel, design: Design, data: Observations) -> dict[int, float]:
-    """By the term's position. `data` has multipliers that average 1 over the user's rows."""
-    chosen = some_rows(len(response.rows), MOST_ROWS * len(response.rows) // len(data.y))
-    positions = np.flatnonzero(np.isin(response.owners, chosen))
+    """By the term's position. `data` has multipliers that average 1 over the subjects."""
+    count, subjects = len(response.first_rows), response.subjects[response.owners]
+    positions = np.flatnonzero(np.isin(subjects, some_rows(count, MOST_ROWS * count // len(data.y))))
     (x, terms), data = _pilot_columns(design, positions), data[positions]
     with np.errstate(all="ignore"):  # a perfect fit leaves nothing to divide by
         score, weights, inverse = _pilot(response.family, x, data)
-    _, first, owners = np.unique(response.owners[positions], return_index=True, return_inverse=True)
-    moves, w = x @ inverse, data.counted(np.ones(len(x)))[first]
+    owners = np.unique(subjects[positions], return_inverse=True)[1]
+    moves, multipliers = x @ inverse, data.counted(np.ones(len(x)))
+    w = np.bincount(owners, multipliers) / np.bincount(owners)
     leverage = np.minimum(np.bincount(owners, weights * np.vecdot(moves, x)), 0.9)
     offered = [
         term for term in np.unique(terms[1:]) if design.blocks[term].term.columns != response.expression.baseline
@@ -94,9 +95,12 @@ def term_design_effects(response: ResponseModel, design: Design, data: Observati
     for term in offered or [-1]:
         own = np.flatnonzero(terms == term)
         whitened = moves[:, own] @ np.linalg.cholesky(np.linalg.inv(inverse[np.ix_(own, own)]))
-        squares = sum(np.bincount(owners, score * column) ** 2 for column in whitened.T) / (1 - leverage) ** 2  # w^2 q
-        if (simple := w.mean() * np.sum(squares / w)) > 0:
-            found[int(term)] = float(squares.sum() / simple)
+        weighted, plain = (  # w sqrt(q) and sqrt(q)
+            np.array([np.bincount(owners, each * column) for column in whitened.T]) / (1 - leverage)
+            for each in (score, score / multipliers)
+        )
+        if (simple := w.mean() * np.sum(weighted * plain)) > 0:
+            found[int(term)] = float(np.sum(weighted**2) / simple)
     return found or {-1: float(np.mean(w**2) / w.mean() ** 2)}
 
 # %% ../../nbs/api/fitting/survey.ipynb #2239dcea

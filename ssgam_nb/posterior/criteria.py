@@ -51,12 +51,18 @@ def deviances(results: Results) -> dict[str, float]:
     return {"mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
 
 # %% ../../nbs/api/posterior/criteria.ipynb #facf7f02
+def _population(target: Target) -> Array:
+    """Each subject's sampling weight."""
+    population = target.response.population
+    return target.response.by_subject(np.ones(len(target.rows)) if population is None else population)
+
+
 def pointwise_loo(results: Results) -> Array:
     """Each row's elpd, its Pareto k and its share of p_loo."""
     from arviz_stats import loo
     from scipy.special import logsumexp
 
-    found, done, population = [], 0, results.response.population
+    found, done, population = [], 0, _population(results.target)
     for values in log_likelihood_chunks(results):
         log_count, spread = np.log(values[:, :, 0].size), np.ptp(values, axis=(0, 1))
         within = logsumexp(values, axis=(0, 1)) - log_count
@@ -70,7 +76,9 @@ def pointwise_loo(results: Results) -> Array:
             smoothed, shape = estimate.elpd_i.to_numpy(), estimate.pareto_k.to_numpy()
             usable = np.isfinite(smoothed) & np.isfinite(shape)
             elpd[rows[usable]], k[rows[usable]] = smoothed[usable], shape[usable]
-        if population is not None:  # a row is left out with all its weight, but predicted as one observation
+        if (
+            results.response.population is not None
+        ):  # a row is left out with all its weight, but predicted as one observation
             multipliers = population[done : (done := done + len(k))] / results.target.arrangement.design_effect
             own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
             elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
@@ -104,10 +112,6 @@ def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
     return {
         name: np.log(np.abs(each.response.expression.slopes(each.rows, shared[0]))) for name, each in targets.items()
     }
-
-
-def _population(target: Target) -> Array:
-    return np.ones(len(target.rows)) if target.response.population is None else target.response.population
 
 
 def incomparable(one: Target, other: Target) -> str | None:
@@ -153,7 +157,7 @@ def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Arra
     pointwise = {name: score(results) + [[1], [0], [0]] * jacobians[name] for name, results in fits.items()}
     # In a survey, all fits are scored with the same weights, which sum to their mean effective size.
     size = np.mean([results.response.effective_size for results in fits.values()])
-    weights = _population(first.target) * (size / len(first.target.rows))
+    weights = _population(first.target) * (size / len(first.target.response.first_rows))
     best = max((values[0] for values in pointwise.values()), key=lambda elpd: weights @ elpd)
 
     def error(per_row: Array) -> float:
