@@ -109,7 +109,8 @@ class Analysis:
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
         usable = in_population(Columns(self.source), self.settings.sampling_weights)
-        kept = keep_rows(self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable)
+        names = [name for name in self.target.rows if name in self.source]
+        kept = keep_rows(self.source, names, rows, positions, usable)
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 

@@ -130,7 +130,7 @@ def test_a_survey_fails_only_if_its_clusters_differ_in_the_population():
     options = {"family": "binomial", "sampling_weights": "w"}
     assert finding("y ~ lin(a) + lin(b)", survey(np.random.default_rng(1)), **options)["ok"]
     data = survey(np.random.default_rng(1), clusters=1.0)
-    data = data.assign(w=data["w"].mask(np.arange(len(data)) % 50 == 0, 0))  # which drops these rows, and must not hide the spare columns
+    data = data.assign(w=data["w"].mask(np.arange(len(data)) % 50 == 0, 0))  # must not hide the spare columns
     assert finding("y ~ lin(a) + lin(b)", data, **options)["fix"] == 'fit.update(". ~ . + rnd(psu)")'
 
 

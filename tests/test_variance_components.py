@@ -71,6 +71,12 @@ def test_every_kind_of_random_effect_has_a_row():
     assert len(table) == 6 and np.isfinite(table).all(axis=None)
 
 
+def test_a_model_with_noise_does_not_account_for_everything():
+    rng, group = np.random.default_rng(1), np.arange(200) % 20
+    text = str(quick("y ~ rnd(g)", {"g": group, "y": rng.normal(30 * rng.normal(size=20)[group])}))
+    assert "accounts for over 99%" in " ".join(text.split())
+
+
 def test_a_latent_series_has_a_row_and_correlated_errors_do_not():
     rng = np.random.default_rng(1)
     series = lfilter([1], [1, -0.7], rng.normal(size=300))

@@ -247,7 +247,8 @@ def _opening(assessment: Assessment) -> str:
     share = response.variation_explained(assessment.results)
     where = "in these data" if response.settings.trials is None else "in these data between the rows' shares"
     model = "With its hidden series, the model" if assessment.results.target.has_latent_series else "The model"
-    return f"{found} {model} accounts for {share:.0%} of the variation {where}."
+    amount = "over 99%" if share > 0.995 else f"{share:.0%}"
+    return f"{found} {model} accounts for {amount} of the variation {where}."
 
 
 def meaning_for(assessment: Assessment, name: str) -> str:
