@@ -1,4 +1,4 @@
-"""Simulated tables in which a covariate with a strong effect has gaps, beside an idle one that could stand in for it."""
+"""Simulated tables in which a strong covariate has gaps, beside an idle one that could stand in for it."""
 
 import numpy as np
 import pandas as pd

@@ -42,7 +42,9 @@ def test_every_row_is_used_and_the_bookkeeping_is_no_variable(table, kept):
 
 def test_a_complete_table_gives_the_draws_that_it_gives_by_default(table):
     complete = table.dropna()
-    assert keep("y ~ x * z", complete).posterior["beta"].equals(ss.fit("y ~ x * z", complete, **SHORT).posterior["beta"])
+    assert (
+        keep("y ~ x * z", complete).posterior["beta"].equals(ss.fit("y ~ x * z", complete, **SHORT).posterior["beta"])
+    )
 
 
 def test_a_contrast_is_between_values_that_were_seen():
@@ -111,7 +113,9 @@ def test_every_family_keeps_gaps_in_every_kind_of_term(family, tmp_path):
     data["g"], data["p"], data["q"], data["r"] = rng.integers(0, 12, 300), *rng.random((3, 300))
     for name in "abfgpr":
         data[name] = data[name].mask(rng.random(300) < 0.15)
-    fit = keep(f"{formula} + lin(a):f + rnd(g) + lin(b):rnd(g) + srf(p, q) + u(r)", data, draws=60, warmup=60, **options)
+    fit = keep(
+        f"{formula} + lin(a):f + rnd(g) + lin(b):rnd(g) + srf(p, q) + u(r)", data, draws=60, warmup=60, **options
+    )
     assert len(fit.data) == 300 and fit.variables["verdict"]["a"] in MATTERS
     predicted = fit.predict(data)
     assert predicted.notna().all().all() and np.allclose(predicted, fit.predict())
@@ -132,7 +136,7 @@ def test_rows_without_a_response_or_an_offset_still_go(table):
     data = table.assign(y=table["y"].mask(table.index < 5), base=np.where(table.index >= 497, np.nan, 0.0))
     fit = keep("y ~ x + offset(base)", data)
     assert fit.data.index.tolist() == list(range(5, 497))
-    assert fit.without(positions=[0], progress=False).data.index[0] == 6
+    assert fit.without(positions=[0]).data.index[0] == 6
 
 
 def test_lost_rows_fail_over_a_twentieth_and_the_fix_keeps_them(table, tmp_path):

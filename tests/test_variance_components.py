@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import ssgam_nb as ss
 from ssgam_nb.model import analysis_of
@@ -35,7 +36,9 @@ def test_sleepstudy(tmp_path):
     slopes = intercepts.update(". ~ . + rnd(Subject):lin(Days)")
     assert covers(table_of(slopes), "sd", [37.53, 5.92, 25.59])  # the intercepts are those at day 4.5
     slopes.report(tmp_path / "fit.html")
-    assert "per unit of Days" in (tmp_path / "fit.html").read_text(encoding="utf-8")
+    page = (tmp_path / "fit.html").read_text(encoding="utf-8")
+    assert "per unit of Days" in page and "random slopes of Days for Subject" in page
+    assert "for the levels of Subject in these data" in page
 
 
 @pytest.mark.slow
@@ -66,3 +69,20 @@ def test_a_known_spread_in_other_families(family):
 def test_every_kind_of_random_effect_has_a_row():
     table = table_of(quick(EVERY_TERM + " + rnd(r):fct(f)", mixed_data(), family="poisson", context=CONTEXT, draws=10))
     assert len(table) == 6 and np.isfinite(table).all(axis=None)
+
+
+def test_a_model_with_noise_does_not_account_for_everything():
+    rng, group = np.random.default_rng(1), np.arange(200) % 20
+    text = str(quick("y ~ rnd(g)", {"g": group, "y": rng.normal(30 * rng.normal(size=20)[group])}))
+    assert "accounts for over 99%" in " ".join(text.split())
+
+
+def test_a_latent_series_has_a_row_and_correlated_errors_do_not():
+    rng = np.random.default_rng(1)
+    series = lfilter([1], [1, -0.7], rng.normal(size=300))
+    data = {"t": np.arange(300), "y": rng.poisson(np.exp(2 + 0.6 * series / series.std()))}
+    counts = quick("y ~ lin(t) + ar(t)", data, family="poisson", draws=100, warmup=100)
+    table = table_of(counts, 0.99)
+    assert table.index.tolist() == ["ar(t)", "noise"] and covers(table[:1], "sd", 0.6)
+    assert "Random effects" in str(counts) and "intraclass" not in str(counts)
+    assert table_of(quick("y ~ lin(t) + ar(t)", data)) is None

@@ -26,7 +26,7 @@ _IDS = re.compile(
 _UNITS = re.compile(
     r"\b(no|key|child|student|animal|chick|rat|mouse|tree|plant|litter|family|household|cluster|group|unit|site|"
     r"cent(re|er)|clinic|hospital|school|firm|company|store|state|county|country|district|village|herd|plot|block|"
-    r"batch)(id)?$"
+    r"batch|\w*psu)(id)?$"
 )
 _TIMES = re.compile(
     r"\b(t|times?|timestamp|date|years?|yr|quarter|months?|weeks?|days?|hours?|period|wave|visit|occasion)$"
@@ -54,12 +54,13 @@ class Clue:
     kind: str
     values: Array  # numbers, or the codes of labels; NaN for a gap
     modelled: bool
+    declared: bool = False  # as the id of the subjects
 
     @cached_property
     def codes(self) -> Array:
         """Each row's value, counted from the lowest. A row with a gap is alone."""
         codes = pd.factorize(self.values, sort=True)[0]
-        return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
+        return np.asarray(np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes))
 
     @cached_property
     def count(self) -> int:
@@ -74,7 +75,7 @@ class Clue:
     @cached_property
     def surely_id(self) -> bool:
         """Whether its name and values are those of an id, and of nothing else."""
-        return bool(_IDS.search(_words(self.name))) and self.whole
+        return self.declared or (bool(_IDS.search(_words(self.name))) and self.whole)
 
     @cached_property
     def named_as_id(self) -> bool:
@@ -102,6 +103,8 @@ class Clue:
     def could_group(self) -> bool:
         """Whether enough values repeat. A few levels are a factor, and a time is a series."""
         fewest = 5 if self.named_as_id else 8 if self.kind == "label" else 12
+        if self.declared:
+            return fewest <= self.count
         if self.is_time or (not self.whole and self.changes[:5000].all() and not self.modelled):
             return False
         return fewest <= self.count and self.codes.max() < 0.8 * len(self.codes)
@@ -110,24 +113,27 @@ class Clue:
     def could_be_id(self) -> bool:
         """Whether `rnd` of it makes sense. A measurement that the formula asks about is not an id."""
         if self.named_as_id or self.kind == "label" or not (self.whole and self.modelled):
-            return self.whole
+            return self.whole or self.declared
         numbered = self.values.min() in (0, 1) and self.values.max() <= 1.25 * self.count
         return bool(numbered or (np.ptp(np.bincount(self.codes)) == 0 and (np.diff(self.values) >= 0).all()))
 
 
 def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
-    """Every usable column that is no part of the response."""
-    rows, found = with_gaps(target.rows), {}
-    columns, taken = Columns(rows if source is None else source), target.response.expression.columns
+    """Every usable column outside the response and the weights, and the id of subjects whose events repeat."""
+    rows, found, response = with_gaps(target.rows), {}, target.response
+    columns = Columns(rows if source is None else source)
+    taken = {*response.expression.columns, *target.settings.reserved_columns} - {response.repeating_id}
     kept = target.used_in(columns.frame)
     for name in dict.fromkeys(columns.frame.columns):
-        if name not in (*taken, *target.settings.weight_columns):
+        if name not in taken:
             with suppress(InputError, TypeError, ValueError, OverflowError):  # a spare column may hold anything
                 column = rows[name] if name in rows.columns else columns[name][kept]
                 kind = kind_of(column)
                 values = np.where(column.isna(), np.nan, column.cat.codes) if kind == "label" else as_numbers(column)
                 if len(values) == len(rows) and np.isfinite(values).mean() > 0.5 and not np.isinf(values).any():
-                    found[name] = Clue(name, kind, values, name in target.design.formula.columns)
+                    found[name] = Clue(
+                        name, kind, values, name in target.design.formula.columns, name == response.repeating_id
+                    )
     return found
 
 

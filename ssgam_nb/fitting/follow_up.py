@@ -193,8 +193,7 @@ class SurvivalResponse(ResponseModel):
             plan = replace(plan, notes=[*plan.notes, note])
         return plan
 
-    @cached_property
-    def family(self) -> Family:
+    def _row_family(self) -> Family:
         family = FAMILIES[self.settings.family]
         return family if self.step == EXACT else family.in_steps(self.step)
 
@@ -208,6 +207,10 @@ class SurvivalResponse(ResponseModel):
     def _repeaters(self) -> int:
         """How many subjects have the event more than once."""
         return int((np.bincount(self.subjects, self.events) > 1).sum())
+
+    @property
+    def repeating_id(self) -> str | None:
+        return self.expression.arguments["id"] if self._repeaters else None
 
     def row_weights(self, rows: pd.DataFrame) -> Array:
         """A subject counts once, shared equally among its rows."""

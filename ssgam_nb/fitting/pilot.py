@@ -73,8 +73,9 @@ class Pilot(NamedTuple):
 
 def fit_pilot(response: ResponseModel, design: Design, data: Observations) -> Pilot:
     """Fit all rows, or a sample of the subjects."""
-    chosen = some_rows(len(response.rows), MOST_ROWS * len(response.rows) // len(data.y))
-    positions = np.flatnonzero(np.isin(response.owners, chosen))
+    count = len(response.first_rows)
+    chosen = some_rows(count, MOST_ROWS * count // len(data.y))
+    positions = np.flatnonzero(np.isin(response.subjects[response.owners], chosen))
     x, terms, scales = _pilot_columns(design, positions)
     with np.errstate(all="ignore"):  # a perfect fit leaves nothing to divide by
         return Pilot(positions, x, terms, scales, *_scoring(response.family, x, data[positions]))

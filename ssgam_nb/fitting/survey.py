@@ -36,11 +36,12 @@ def without_zero_weights(columns: Columns, name: str | None) -> tuple[Columns, l
 
 # %% ../../nbs/api/fitting/survey.ipynb #64c72458
 def term_design_effects(response: ResponseModel, design: Design, data: Observations) -> dict[int, float]:
-    """By the term's position. `data` has multipliers that average 1 over the user's rows."""
+    """By the term's position. `data` has multipliers that average 1 over the subjects."""
     positions, x, terms, _, _, score, weights, inverse = fit_pilot(response, design, data)
     data = data[positions]
-    _, first, owners = np.unique(response.owners[positions], return_index=True, return_inverse=True)
-    moves, w = x @ inverse, data.counted(np.ones(len(x)))[first]
+    owners = np.unique(response.subjects[response.owners[positions]], return_inverse=True)[1]
+    moves, multipliers = x @ inverse, data.counted(np.ones(len(x)))
+    w = np.bincount(owners, multipliers) / np.bincount(owners)
     leverage = np.minimum(np.bincount(owners, weights * np.vecdot(moves, x)), 0.9)
     offered = [
         term for term in np.unique(terms[1:]) if design.blocks[term].term.columns != response.expression.baseline
@@ -49,9 +50,12 @@ def term_design_effects(response: ResponseModel, design: Design, data: Observati
     for term in offered or [-1]:
         own = np.flatnonzero(terms == term)
         whitened = moves[:, own] @ np.linalg.cholesky(np.linalg.inv(inverse[np.ix_(own, own)]))
-        squares = sum(np.bincount(owners, score * column) ** 2 for column in whitened.T) / (1 - leverage) ** 2  # w^2 q
-        if (simple := w.mean() * np.sum(squares / w)) > 0:
-            found[int(term)] = float(squares.sum() / simple)
+        weighted, plain = (  # w sqrt(q) and sqrt(q)
+            np.array([np.bincount(owners, each * column) for column in whitened.T]) / (1 - leverage)
+            for each in (score, score / multipliers)
+        )
+        if (simple := w.mean() * np.sum(weighted * plain)) > 0:
+            found[int(term)] = float(np.sum(weighted**2) / simple)
     return found or {-1: float(np.mean(w**2) / w.mean() ** 2)}
 
 # %% ../../nbs/api/fitting/survey.ipynb #2239dcea

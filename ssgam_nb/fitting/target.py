@@ -79,6 +79,8 @@ class Target:
         """Marks those rows in the frame that the model was made from."""
         if len(source) == len(self.rows):
             return np.ones(len(source), dtype=bool)
+        if source.index.is_unique:
+            return np.asarray(source.index.isin(self.rows.index))
         columns, names = Columns(source), list(self.rows.columns)
         if self.settings.missing == "keep":
             names = needed_columns(self.design.formula, self.settings.reserved_columns)

@@ -124,6 +124,11 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     results, partner = assessment.results, assessment.variables.get(by)
     if assessment.sizes[name].comparison.pair is None:
         return ""
+    if any(term.kind == "rnd" and term.columns == (by,) for term in results.design.formula.terms):
+        return (
+            f" Its interval is for the levels of {by} in these data. For the population that they came from, "
+            "see the wider one in fit.coefficients()."
+        )
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
     table = quoted(assessment, name, "ratio" if results.response.ratio_name else "response", interval, by)
@@ -243,7 +248,8 @@ def _opening(assessment: Assessment) -> str:
     share = response.variation_explained(assessment.results)
     where = "in these data" if response.settings.trials is None else "in these data between the rows' shares"
     model = "With its hidden series, the model" if assessment.results.target.has_latent_series else "The model"
-    return f"{found} {model} accounts for {share:.0%} of the variation {where}."
+    amount = "over 99%" if share > 0.995 else f"{share:.0%}"
+    return f"{found} {model} accounts for {amount} of the variation {where}."
 
 
 def meaning_for(assessment: Assessment, name: str) -> str:
