@@ -4,7 +4,7 @@
 __all__ = ['Analysis']
 
 # %% ../nbs/api/analysis.ipynb #5beacd30
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,8 @@ from .checks.basis_check import refined_formula
 from .checks.review import Review
 from .data.frames import Columns, keep_rows
 from .design.algebra import Syntax
-from .design.formula import Formula, revise
+from .design.expressions import Expression
+from .design.formula import Formula, revise, still_bare
 from .errors import check_whole
 from .fitting.precision import diagnostics
 from .fitting.results import Results
@@ -80,10 +81,14 @@ class Analysis:
         return self._summaries[interval]
 
     def rerun(
-        self, formula: str | Formula, settings: Settings | None = None, context: Mapping[str, Any] | None = None
+        self,
+        formula: str | Formula,
+        settings: Settings | None = None,
+        context: Mapping[str, Any] | None = None,
+        were_bare: Collection[Expression] = (),
     ) -> Run:
         """A run of another formula or other settings on the same data."""
-        target = prepare(formula, self.source, settings or self.settings, context or self.context)
+        target = prepare(formula, self.source, settings or self.settings, context or self.context, were_bare=were_bare)
         return Run(replace(target, provenance=self.origin.after_revision(self.formula, target.design.formula)))
 
     def rerun_revised(
@@ -97,7 +102,8 @@ class Analysis:
             )
             if left != self.formula.response or options.get("family", self.settings.family) != self.settings.family:
                 kept = kept | {"event": None}
-        return self.rerun(formula, make_settings(kept | dict(options), ["context", "progress", "executor"]), context)
+        settings = make_settings(kept | dict(options), ["context", "progress", "executor"])
+        return self.rerun(formula, settings, context, still_bare(self.formula, change, context))
 
     def rerun_longer(self, draws: int) -> Run:
         """The same run with more draws to make."""
@@ -109,7 +115,9 @@ class Analysis:
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
         usable = in_population(Columns(self.source), self.settings.sampling_weights)
-        kept = keep_rows(self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable)
+        kept = keep_rows(
+            self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable
+        )
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 

@@ -65,6 +65,9 @@ def _parser() -> _Parser:
     run.add_argument("--weights", metavar="COLUMN", help="the precisions of a gaussian, student_t or gamma response")
     run.add_argument("--sampling-weights", metavar="COLUMN", help="a survey's weights, for estimates of its population")
     run.add_argument("--treatment", metavar="COLUMN", help="the variable whose effect is the question")
+    run.add_argument(
+        "--no-hold", dest="hold", action="store_false", help="let a saved fit's lines run on beyond the data"
+    )
     run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
     run.add_argument(
         "--context",
@@ -117,7 +120,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
-    names = ("family", "seed", "draws", "trials", "weights", "treatment", "sampling_weights")
+    names = ("family", "seed", "draws", "trials", "weights", "treatment", "sampling_weights", "hold")
     options = {name: getattr(arguments, name) for name in names}
     settings = make_settings(options | {"thin": "auto" if arguments.thin is None else arguments.thin})
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))

@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def design(self) -> Design:
-        """The design: `design.matrix() @ beta` plus any offset is the predictor."""
+        """The design: `design.matrix() @ beta` plus any offset is the predictor, before a joint effect is held."""
         design = self._results.design
         # From pandas 3 on, a shallow copy is copied when it is written to.
         return replace(design, rows=design.rows.copy(deep=int(pd.__version__.split(".")[0]) < 3))
@@ -178,7 +178,8 @@ class Fit:
         """How each variable moves one prediction, as a table whose `plot()` draws it.
 
         It starts from an average row. `mean`, `lower` and `upper` give each step on the link scale, and the means sum
-        to the predictor. `prediction` is the mean response after that step.
+        to the predictor. `prediction` is the mean response after that step. A last step named `(held)` takes back
+        what collinear columns together add beyond their range in the training data.
 
         Args:
             row: a dict, a Series or a frame with one row, or the label of a row in the data that were fitted.
@@ -334,6 +335,8 @@ class Fit:
 
     def predict_terms(self, new_data: Any = None) -> pd.DataFrame:
         """Each term's mean contribution. With the `intercept` and `offset` columns, a row sums to the link.
+
+        If the joint effect of collinear columns is held in some row, a column named `(held)` has what that adds.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -703,6 +706,7 @@ def fit(
     event: object = None,
     treatment: str | None = None,
     sampling_weights: str | None = None,
+    hold: bool | list[str] = True,
 ) -> Fit:
     """Fit an additive model and find which of its terms matter.
 
@@ -735,6 +739,10 @@ def fit(
             are kept in the model, and its estimate leads the summary and the report.
         sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
             then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
+        hold: how to predict far from the data; it does not change the draws. With True, a bare column counts as the
+            nearest end of its training range, and the joint effect of collinear ones stays near its range too. A line
+            written as `lin` or `u`, a treatment, and a trend beside `ar` run on. False lets all lines run on. A list
+            names the columns to hold, in place of the bare ones.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
@@ -768,6 +776,7 @@ def fit(
             "event": event,
             "treatment": treatment,
             "sampling_weights": sampling_weights,
+            "hold": hold,
         }
     )
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)

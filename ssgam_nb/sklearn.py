@@ -53,6 +53,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     warmup: int
     thin: int | str
     random_state: Any
+    hold: bool | list[str]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "fit_")
@@ -115,6 +116,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             progress=False,
             event=event,
             sampling_weights=weighting,
+            hold=self.hold,
         )
         assessment = analysis_of(self.fit_).assessment
         probability = {name: assessment.probability(each.terms) for name, each in assessment.variables.items()}
@@ -135,7 +137,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
                     )
                     frame[name] = labels.astype(object).where(~new, commonest)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values (outside|that) the training", DataWarning)
+            warnings.filterwarnings("ignore", "Values (outside|that|unlike) the training", DataWarning)
             return self.fit_.predict(frame)
 
 # %% ../nbs/api/sklearn.ipynb #9fc399ba
@@ -145,7 +147,7 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
     Args:
         terms: the right side of a formula. The default offers every feature, as a line and a curve or as a factor.
         family: "gaussian", "student_t", "gamma", "poisson" or "negative_binomial".
-        prior, chains, draws, warmup, thin: as for `ssgam_nb.fit`.
+        prior, chains, draws, warmup, thin, hold: as for `ssgam_nb.fit`.
         random_state: a seed or a `RandomState`. A seed gives the draws of `ssgam_nb.fit` with that seed.
 
     Attributes:
@@ -173,9 +175,10 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
         warmup: int = 300,
         thin: int | str = "auto",
         random_state: Any = None,
+        hold: bool | list[str] = True,
     ) -> None:
         self.terms, self.family, self.prior, self.random_state = terms, family, prior, random_state
-        self.chains, self.draws, self.warmup, self.thin = chains, draws, warmup, thin
+        self.chains, self.draws, self.warmup, self.thin, self.hold = chains, draws, warmup, thin, hold
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. `sample_weight` is taken as the `sampling_weights` of `ssgam_nb.fit`, and not as counts.
@@ -238,7 +241,7 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
     """An additive logistic regression that finds which features matter.
 
     Args:
-        terms, prior, chains, draws, warmup, thin, random_state: as for `SpikeSlabRegressor`.
+        terms, prior, chains, draws, warmup, thin, random_state, hold: as for `SpikeSlabRegressor`.
         ordered: for three or more classes, their order from the lowest, such as `["low", "mid", "high"]`. True takes
             it from numbers or an ordered categorical, which `cross_val_predict` and ensembles do not pass on. For
             classes without an order, wrap this estimator in `OneVsRestClassifier`.
@@ -267,9 +270,10 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         warmup: int = 300,
         thin: int | str = "auto",
         random_state: Any = None,
+        hold: bool | list[str] = True,
     ) -> None:
         self.terms, self.ordered, self.prior, self.random_state = terms, ordered, prior, random_state
-        self.chains, self.draws, self.warmup, self.thin = chains, draws, warmup, thin
+        self.chains, self.draws, self.warmup, self.thin, self.hold = chains, draws, warmup, thin, hold
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -77,10 +77,10 @@ def test_a_region_without_data_is_predicted_from_its_neighbours():
     assert np.isfinite(FIT.predict(ROWS.assign(r=8))).all(axis=None)
 
 
-def test_outside_the_range_only_lines_continue_with_one_warning():
+def test_outside_the_range_a_bare_column_is_level_with_one_warning():
     with pytest.warns(ss.DataWarning, match="outside the training range") as caught:
         link = FIT.predict(DATA.iloc[[0, 0, 0]].assign(x=[2, 3, 4], z=-1), kind="link")["mean"]
-    assert len(caught) == 1 and np.isclose(np.diff(link, 2)[0], 0)
+    assert len(caught) == 1 and np.allclose(np.diff(link), 0)
 
 
 @pytest.mark.parametrize("column", ["x", "f", "g", "r", "n"])

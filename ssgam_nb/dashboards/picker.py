@@ -22,7 +22,7 @@ from .table import ColumnTable, describe_columns
 from ..data.frames import Columns, as_frame
 from ..design import editing
 from ..design.expressions import Expression, quote
-from ..design.formula import Formula, expand
+from ..design.formula import Formula, bare_of, expand
 from ..design.terms import offset
 from ..errors import InputError, unknown
 from ..fitting.settings import Settings, make_settings
@@ -67,6 +67,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._text = widgets.Textarea(continuous_update=False, rows=3, layout={"flex": "1 1 400px"})
         self._text.add_class("ssgam-formula")
         self._extent, self._table, self._flags = markup(), ColumnTable(), widgets.VBox()
+        self._were_bare: dict[str, tuple[Expression, ...]] = {}
         usable = {name: each for name, each in profiles.items() if each.distinct > 1}
         self._spatial = SpatialForm(
             [name for name, each in usable.items() if each.kind != "label"],
@@ -164,7 +165,8 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
     ) -> None:
         """Show a model. With `guess` its family is suggested, and with `asking` the response is left to be chosen."""
         self._context |= formula.context if isinstance(formula, Formula) else {}
-        parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns)[0]
+        were_bare = bare_of(formula) if isinstance(formula, Formula) else ()
+        parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns, were_bare)[0]
         left, profiles, form = parsed.response, self.candidates.profiles, self._form
         for name in set(left.columns) - set(profiles):
             raise unknown("column", name, profiles)
@@ -187,11 +189,16 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             formula, {name: each.values for name, each in self.candidates.profiles.items()}
         )
         self._context |= formula.context
-        self._formula = formula
+        self._formula, self._were_bare = (
+            formula,
+            {self._text.value: bare_of(formula)},
+        )  # until the user types other text
         self._parse()
 
     def _parse(self) -> None:
-        self._formula = expand(self._text.value, self.candidates.columns, self._context, self._reserved())[0]
+        text = self._text.value
+        were_bare = self._were_bare.get(text, ())
+        self._formula = expand(text, self.candidates.columns, self._context, self._reserved(), were_bare)[0]
 
     def _reserved(self) -> list[str]:
         return [name for name in [self._form.weights.value, self._options.sampling_weights] if name]

@@ -95,6 +95,17 @@ class Syntax:
                 return term.variables[0]
         raise InputError("The response must be one column or a transform such as log(y) or I(a / b).")
 
+    def written_lines(self) -> set[Expression]:
+        """The variables of each `lin` that is written out, unless it is being taken off."""
+        found, stack = set(), [(self.right, True)]
+        while stack:
+            node, added = stack.pop()
+            if symbol := _symbol(node):
+                stack += [(each, added != (symbol == "-" and each is node.args[-1])) for each in node.args]
+            elif added and (term := self.leaves.get(node.token)) and term.kind == "lin":
+                found.add(term.variables[0])
+        return found
+
     def _tokens(self) -> Iterator[str]:
         stack = [self.right]
         while stack:

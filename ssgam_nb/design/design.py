@@ -4,7 +4,7 @@
 __all__ = ['INTERCEPT', 'outside_range', 'between_levels', 'Design', 'realise', 'build_design']
 
 # %% ../../nbs/api/design/design.ipynb #e13878f0
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
@@ -19,8 +19,11 @@ from ..arrays import Array
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
 from ..data.frames import Columns, as_frame, new_rows
 from .blocks import Block
+from .expressions import Expression
 from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
+from .holding import with_held
+from .linear import Polynomials
 from .nesting import find_nesting
 from .plan import Plan, make_plan
 from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
@@ -29,10 +32,12 @@ from .smooth import holds
 from .terms import Term, is_flat
 from .timeline import Timeline, with_places
 from .unpenalised import intercept_block, without_intercept
-from ..errors import InputError, listing, warn
+from ..errors import InputError, check_flag, joined, listing, warn
 
 # %% ../../nbs/api/design/design.ipynb #3db920b6
-def outside_range(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) -> str | None:
+def outside_range(
+    parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame, held: Collection[Expression] = ()
+) -> str | None:
     """A note on any values beyond those that lines and smooths were fitted to."""
     parts = [part for part in parts if part.kind in ("lin", "sm", "srf") and not part.option("period")]
     outside = {}
@@ -44,8 +49,15 @@ def outside_range(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) 
             outside[variable] = f"{count:,} of {variable.text} ({low} to {high})"
     if not outside:
         return None
-    held = any(part.kind != "lin" and holds(part) and outside.keys() & set(part.variables) for part in parts)
-    rule = "Only an effect's straight part continues there." if held else "Effects continue linearly there."
+    running = outside.keys() - set(held)
+    level = any(part.kind != "lin" and holds(part) and running & set(part.variables) for part in parts)
+    rule = "Only an effect's straight part continues there." if level else "Effects continue linearly there."
+    if names := [each.text for each in outside if each in held]:
+        rule = (
+            f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
+            f"for any change beyond it. If you know that an effect runs on straight, add its line, as in lin({names[0]})."
+            + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
+        )
     return f"Values outside the training range: {', '.join(outside.values())}. {rule}"
 
 
@@ -86,6 +98,7 @@ class Design:
     blocks: tuple[Block, ...]
     rows: pd.DataFrame
     notes: tuple[str, ...]
+    held: tuple[Expression, ...] = ()
 
     @cached_property
     def labels(self) -> list[str]:
@@ -185,7 +198,8 @@ class Design:
             new_data = with_places(new_data, self.rows, self.timeline.term, names, level_columns(self.formula))
         rows = new_rows(new_data, self.rows, names, level_columns(self.formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
-        for note in (outside_range(parts, self.rows, rows), between_levels(parts, self.rows, rows), self._unseen(rows)):
+        outside = outside_range(parts, self.rows, rows, self.held)
+        for note in (outside, between_levels(parts, self.rows, rows), self._unseen(rows)):
             if note:
                 warn(note)
         return rows
@@ -214,6 +228,8 @@ def realise(plan: Plan) -> Design:
         block = TERM_TYPES[part.kind].fit(part, rows)
         if not block.dim:
             raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
+        if isinstance(block.basis, Polynomials) and part.variables[0] in plan.held:
+            return replace(block, basis=replace(block.basis, hold=True))
         return block
 
     blocks = [intercept_block()] if formula.intercept else []
@@ -230,18 +246,23 @@ def realise(plan: Plan) -> Design:
                 first_factor &= block.basis.tag != "factor"
             blocks.append(block)
         kept.append(term)
-    design = Design(Formula(formula.response, kept, intercept=formula.intercept), tuple(blocks), rows, tuple(notes))
+    design = Design(
+        Formula(formula.response, kept, intercept=formula.intercept), tuple(blocks), rows, tuple(notes), plan.held
+    )
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 
 
-def build_design(formula: str | Formula, data: Any, *, context: Mapping[str, Any] | None = None) -> Design:
+def build_design(
+    formula: str | Formula, data: Any, *, context: Mapping[str, Any] | None = None, hold: bool = True
+) -> Design:
     """Build the design of a model without fitting it.
 
     Args:
         formula: formula text or a `Formula`.
         data: a data frame or a dict of columns. Rows with missing values are dropped, with a warning.
         context: the objects that the formula names, such as a table of neighbours.
+        hold: whether a bare column counts as the nearest end of its training range when it is outside that.
 
     Returns:
         A `Design`, with `labels`, `dims` and `matrix(new_data=None)`.
@@ -253,7 +274,7 @@ def build_design(formula: str | Formula, data: Any, *, context: Mapping[str, Any
     """
     plan = make_plan(formula, Columns(as_frame(data)), context, need_response=False)
     limits.check_memory(8 * plan.dense_columns**2, plan.dims)
-    design = realise(plan)
+    design = realise(with_held(plan, check_flag("hold", hold)))
     for note in design.notes:
         warn(note)
     return design

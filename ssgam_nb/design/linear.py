@@ -18,7 +18,7 @@ from ..errors import InputError, check_whole
 
 # %% ../../nbs/api/design/linear.ipynb #af5e3258
 def lin(x: str, *, degree: int = 1, always: bool = False) -> Term:
-    """A linear or polynomial effect.
+    """A linear or polynomial effect. It runs on beyond the training range, where that of a bare column is held.
 
     Args:
         x: a numeric column, or a transform such as "log(x)".
@@ -42,6 +42,7 @@ class Polynomials(Basis):
     low: float
     high: float
     degree: int
+    hold: bool = False  # whether they keep their end values outside that range
 
     @classmethod
     def spanning(cls, term: Term, rows: pd.DataFrame, degree: int) -> "Polynomials":
@@ -51,6 +52,7 @@ class Polynomials(Basis):
 
     def __call__(self, rows: pd.DataFrame) -> Array:
         x = as_numbers(self.term.variables[0](rows))
+        x = np.clip(x, self.low, self.high) if self.hold else x
         return np.asarray(legendre.legvander(2 * (x - self.low) / (self.high - self.low) - 1, self.degree)[:, 1:])
 
     def natural(self) -> tuple[list[str], Array]:

@@ -4,7 +4,7 @@
 __all__ = ['Plan', 'make_plan']
 
 # %% ../../nbs/api/design/plan.ipynb #15a61535
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from math import prod
@@ -19,7 +19,7 @@ from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief
 from ..data.frames import Columns, column_of, complete_rows
 from ..data.identity import merged_spellings
 from .expressions import ALSO_NAMES, Expression
-from .formula import Formula, check_no_stray, expand, level_columns, serial_term
+from .formula import Formula, bare_of, check_no_stray, expand, level_columns, serial_term
 from .products import groupings_of
 from .ranks import bulk_range, is_crowded
 from .registry import TERM_TYPES
@@ -38,6 +38,7 @@ class Plan:
     dims: dict[str, int]
     dense_columns: int  # the coefficients outside plain random effects, which are kept sparse
     notes: list[str]
+    held: tuple[Expression, ...] = ()  # see `design/holding`
 
 
 def _check_varies(part: Term, rows: pd.DataFrame) -> None:
@@ -134,10 +135,11 @@ def make_plan(
     extra: Sequence[str] = (),
     missing: str = "drop",
     need_response: bool = True,
+    were_bare: Collection[Expression] = (),
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights."""
     if isinstance(formula, Formula):
-        context = formula.context
+        context, were_bare = formula.context, bare_of(formula)
         formula = _as_text(formula, columns.frame)
     if not isinstance(formula, str):
         raise InputError(
@@ -150,14 +152,14 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return dict.fromkeys([*response, *resolved.columns, *extra])
 
-    resolved, notes = expand(formula, columns, context, extra)
+    resolved, notes = expand(formula, columns, context, extra, were_bare)
     if (serial := serial_term(resolved)) and ROW in serial.columns and ROW not in columns.frame.columns:
         columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
     rows = columns.table(in_use(resolved), level_columns(resolved))
     kept, dropped = complete_rows(rows, missing)
     if dropped:
         columns = columns.take(kept)
-        resolved, notes = expand(formula, columns, context, extra)
+        resolved, notes = expand(formula, columns, context, extra, were_bare)
         rows = columns.table(in_use(resolved), level_columns(resolved))
     outcome = resolved.response.outcome
     for term in resolved.terms:

@@ -78,8 +78,8 @@ def sm(
         knots: "equal" for even spacing, "quantile" for more knots where there are more values, or "rank" for an axis
             that spreads crowded values out. "auto" is "rank" where the values crowd into a corner of their
             range, and for time in a survival model, and otherwise "equal".
-        beyond: outside the training range, "hold" keeps the end value and "linear" continues the end slope. `lin(x)`
-            continues in both cases.
+        beyond: outside the training range, "hold" keeps the end value and "linear" continues the end slope. A `lin(x)`
+            that is written out continues in both cases.
         period: make the curve repeat with this period (in days for dates). It then needs no `lin(x)`.
         decomposition: "ortho" for the reduced SVD, or "mixed" for the full mixed-model form.
         always: keep the term in the slab, so that it is shrunk but never selected out.

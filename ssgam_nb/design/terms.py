@@ -5,7 +5,7 @@ __all__ = ['RAW', 'ROW', 'AnyTerm', 'Term', 'make_term', 'Interaction', 'as_term
 
 # %% ../../nbs/api/design/terms.ipynb #d1723210
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -27,6 +27,7 @@ class Term:
     options: tuple[tuple[str, Any], ...] = ()
     always: bool = False
     flat: bool = False  # set in a design, and never in a formula: see `fitting/treatment`
+    bare: bool = field(default=False, compare=False)  # of a line that came from a bare column: see `design/holding`
 
     @cached_property
     def label(self) -> str:

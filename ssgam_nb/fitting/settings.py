@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..data.columns import label_of
-from ..errors import InputError, check_choice, check_whole, plain_text, unknown
+from ..errors import InputError, check_choice, check_flag, check_whole, plain_text, unknown
 from ..families.registry import FAMILIES
 from ..sampler.chains import SAMPLERS
 from ..sampler.prior import Prior, as_given
@@ -39,6 +39,7 @@ class Settings:
     event: str | None = None
     treatment: str | None = None
     sampling_weights: str | None = None
+    hold: bool | tuple[str, ...] = True  # a fit's own settings have no names here: its formula has taken them
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -72,6 +73,10 @@ class Settings:
             )
         if not isinstance(self.treatment, str | None):
             raise InputError(f"treatment must be the name of one column, not {type(self.treatment).__name__}.")
+        if isinstance(self.hold, list | tuple) and all(isinstance(name, str) for name in self.hold):
+            object.__setattr__(self, "hold", tuple(map(str, self.hold)))
+        else:
+            object.__setattr__(self, "hold", check_flag("hold, if not a list of columns,", self.hold))
         if self.event is not None:
             object.__setattr__(self, "event", label_of(self.event))
             if FAMILIES[self.family].response != "successes" or self.trials is not None:

@@ -5,7 +5,7 @@ __all__ = ['Target', 'estimate_memory', 'Request', 'response_kind', 'check_reque
            'prepare']
 
 # %% ../../nbs/api/fitting/target.ipynb #a00a9a04
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,7 +19,8 @@ from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns
 from ..design.design import Design, realise
 from ..design.expressions import Expression
-from ..design.formula import Formula, serial_term
+from ..design.formula import Formula, bare_of, serial_term
+from ..design.holding import with_held
 from ..design.plan import Plan, make_plan
 from ..design.timeline import Timeline
 from ..errors import InputError
@@ -226,14 +227,17 @@ def check_request(
     settings: Settings,
     context: Mapping[str, Any] | None = None,
     provenance: Provenance | None = None,
+    were_bare: Collection[Expression] = (),
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
     columns, dropped = without_zero_weights(columns, settings.sampling_weights)
     planned = partial(make_plan, columns=columns, extra=settings.reserved_columns, missing=settings.missing)
-    plan = planned(formula, context=context)
+    plan = planned(formula, context=context, were_bare=were_bare)
     if settings.treatment is not None and (lacking := lacking_term(plan.formula, settings.treatment)):
         plan = planned(
-            f"{formula if isinstance(formula, str) else plan.formula} + {lacking}", context=plan.formula.context
+            f"{formula if isinstance(formula, str) else plan.formula} + {lacking}",
+            context=plan.formula.context,
+            were_bare=bare_of(plan.formula),
         )
     if settings.sampling_weights is not None and (serial := serial_term(plan.formula)):
         raise InputError(
@@ -244,7 +248,8 @@ def check_request(
     needed = estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings)
     limits.check_memory(needed + _series_memory(plan, len(response.y), settings), plan.dims)
     plan = response.settle(replace(plan, notes=[*dropped, *plan.notes]))
-    return Request(plan, response, settings, provenance or Provenance())
+    plan = with_held(plan, settings.hold, settings.treatment)
+    return Request(plan, response, replace(settings, hold=settings.hold is not False), provenance or Provenance())
 
 
 def rough_negligible_sd(request: Request) -> float:
@@ -289,6 +294,7 @@ def prepare(
     settings: Settings,
     context: Mapping[str, Any] | None = None,
     provenance: Provenance | None = None,
+    were_bare: Collection[Expression] = (),
 ) -> Target:
     """Both steps, for a frame from `as_frame`."""
-    return build_target(check_request(formula, Columns(frame), settings, context, provenance))
+    return build_target(check_request(formula, Columns(frame), settings, context, provenance, were_bare))

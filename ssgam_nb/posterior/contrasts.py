@@ -43,8 +43,9 @@ def _read_values(results: Results, variable: Variable, given: Any) -> pd.Series:
         known = as_labels(design.rows[name]).cat.categories
         for level in as_labels(values).cat.categories.difference(known):
             raise unknown(f"level of {name}", level, known)
-    for doubt in (outside_range, between_levels):
-        if note := doubt(list(dict.fromkeys(parts)), design.rows, values.to_frame()):
+    parts, rows = list(dict.fromkeys(parts)), values.to_frame()
+    for note in (outside_range(parts, design.rows, rows, design.held), between_levels(parts, design.rows, rows)):
+        if note:
             warn(note)
     return values
 

@@ -16,7 +16,8 @@ from ..data.frames import as_frame
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing
 from ..fitting.results import Results
-from .prediction import regression_draws
+from .far_rows import HELD, pull_back
+from .prediction import read_rows, regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
@@ -55,14 +56,15 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
     if design.timeline:
         start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
-    return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean())))
+    end = {HELD: nothing + pulled[:, None]} if (pulled := pull_back(results, rows)).any() else {}
+    return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean()))) | end
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e41a9442
 def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
     """How each variable moves the prediction for one row."""
     check_number("interval", interval, 0, 1)
     target, frame = results.target, _one_row(results, row)
-    clean = target.response.rows_to_predict(frame)
+    clean = read_rows(results, frame)
     if gaps := list(clean.columns[clean.isna().iloc[0]]):
         raise InputError(f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain.")
     outcome = target.response.outcome_for(frame)

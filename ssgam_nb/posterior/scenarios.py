@@ -25,8 +25,8 @@ from .selection import Variable
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #8885870e
 def link_draws(results: Results, rows: pd.DataFrame, terms: tuple[int, ...] | None = None) -> Array:
-    """The predictor at complete rows, or the sum of some terms, of shape (rows, draws)."""
-    return np.concatenate([eta for _, eta in link_chunks(results, rows, terms)])
+    """The predictor at complete rows, or the sum of some terms, of shape (rows, draws). No row is pulled back."""
+    return np.concatenate([eta for _, eta in link_chunks(results, rows, terms, pulled=False)])
 
 
 def _settings(results: Results, variable: Variable, values: pd.Series) -> tuple[pd.DataFrame, Array | None]:

@@ -70,6 +70,7 @@ def as_bytes(results: Results) -> bytes:
         "formula": design.formula,
         "blocks": design.blocks,
         "notes": design.notes,
+        "held": design.held,
         **target.response.record(),
         "settings": target.settings,
         "arrangement": target.arrangement,
@@ -134,7 +135,7 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     rows = unpack_frame(data, record["rows"])
     response = response_kind(record["settings"].family).restore(record, rows, data["y"], data["size"])
     formula = Formula(response.expression, record["formula"].terms, intercept=record["formula"].intercept)
-    design = Design(formula, record["blocks"], response.design_rows(), record["notes"])
+    design = Design(formula, record["blocks"], response.design_rows(), record["notes"], record.get("held", ()))
     response = response.with_predictor(response.main_name, Predictor(design, data["offset"], record["arrangement"]))
     settings = record["settings"] if version > 2 else with_stored_unit(response)
     target = Target(response, settings, record.get("provenance", Provenance()))

@@ -20,6 +20,7 @@ from ..fitting.results import Results
 from ..posterior.coefficients import coefficients
 from ..posterior.contrasts import contrasts
 from ..posterior.explanation import explain
+from ..posterior.far_rows import HELD
 from ..posterior.selection import changes_with_time, find_variables
 from ..posterior.values import is_common, level_counts
 from .rendering import percent
@@ -144,5 +145,7 @@ def explanation_table(results: Results, row: Any, interval: float) -> Explanatio
         f"mean, lower and upper give each step on the scale of {results.response.link_name}, with its "
         f"{percent(interval)} interval. prediction is the {table.attrs['outcome']} after that step."
     )
+    if HELD in table.index:
+        note += f" {HELD} keeps the joint effect of collinear variables near its range in the training data."
     made.attrs = {"note": note, **table.attrs}
     return made

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..design.holding import name_of
 from ..design.relations import Relation
 from ..fitting.results import Results
 from ..fitting.settings import Settings
@@ -58,6 +59,10 @@ def python_for(results: Results) -> str:
         for item in fields(settings)
         if item.name == "seed" or getattr(settings, item.name) != getattr(defaults, item.name)
     ]
+    if held := results.design.held:  # the formula is spelt out, and no longer shows which columns were bare
+        arguments.append(
+            f"hold={pformat(list(map(name_of, held)), width=72, compact=True)}".replace("\n", "\n" + " " * 9)
+        )
     options = [option for term in formula.terms for part in term.parts for option in part.options]
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
     lines = ["import ssgam_nb as ss", ""]

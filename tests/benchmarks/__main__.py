@@ -74,6 +74,7 @@ def cases():
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
+    yield from ((f"far values, {name}", 1, None, ("far_values", name, "")) for name in ("real", "line"))
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):
