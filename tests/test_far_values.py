@@ -29,6 +29,7 @@ def level(fitted):
     return "".join(name for name in "twxz" if name in fitted.formula.columns and is_level(name))
 
 
+@pytest.mark.slow_after(4)
 @pytest.mark.parametrize(
     ("formula", "options", "held"),
     [
@@ -54,6 +55,7 @@ def test_which_columns_are_held_also_by_the_code(formula, options, held):
     assert level(fitted) == level(names["fit"]) == held
 
 
+@pytest.mark.slow
 def test_refits_and_files_remember(tmp_path):
     quick("y ~ x + lin(z) + sm(z)", DATA, **SHORT).save(tmp_path / "fit.nc")
     loaded, fitted = ss.load(tmp_path / "fit.nc"), quick("y ~ x + lin(z) + sm(z)", DATA, **SHORT)
@@ -99,7 +101,9 @@ def tied(seed=1):
 def test_a_row_that_breaks_a_tie_is_pulled_back_in_every_output():
     held, free = (quick("y ~ .", tied(), hold=hold) for hold in (True, False))
     rows = pd.DataFrame({"a": [1, -1, np.nan], "b": 1.0, "c": 0.0})
-    with pytest.warns(ss.DataWarning, match="1 of the new rows, such as row 1.*collinear a and b is held"):
+    with pytest.warns(
+        ss.DataWarning, match="combination(: 1 of the new rows, such as row 1)?. The joint effect of a and b"
+    ):
         mean, steps = held.predict(rows)["mean"], held.explain(rows.iloc[1])
         draws, terms = held.predict_draws(rows), held.predict_terms(rows)
         exported = scored(held, rows, 0.8).iloc[:, 3]

@@ -55,7 +55,8 @@ def outside_range(
     if names := [each.text for each in outside if each in held]:
         rule = (
             f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
-            f"for any change beyond it. If you know that an effect runs on straight, add its line, as in lin({names[0]})."
+            f"for any change beyond it. If you know that an effect runs on straight, "
+            f"add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
         )
     return f"Values outside the training range: {', '.join(outside.values())}. {rule}"

@@ -78,10 +78,11 @@ def pull_back(results: Results, rows: pd.DataFrame) -> Array:
 
 def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
-    rows = rows[rows.notna().all(axis=1).to_numpy()]
+    several, rows = len(rows) > 1, rows[rows.notna().all(axis=1).to_numpy()]
     if (far := pull_back(results, rows) != 0).any():
+        which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""
         warn(
-            f"Values unlike the training rows in combination: {far.sum():,} of the new rows, such as row "
-            f"{rows.index[far][0]}. The joint effect of the collinear {joined(_bound(results).names, most=6)} is held "
-            "near its range in the training data, so the prediction there is a guess. Check the row's values."
+            f"Values unlike the training rows in combination{which}. The joint effect of "
+            f"{joined(_bound(results).names, most=6)}, which the other covariates nearly determine, is held near its "
+            "range in the training data, so the prediction there is a guess. Check the row's values."
         )
