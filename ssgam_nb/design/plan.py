@@ -4,7 +4,7 @@
 __all__ = ['Plan', 'needed_columns', 'offering_to_keep', 'make_plan']
 
 # %% ../../nbs/api/design/plan.ipynb #15a61535
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
@@ -21,7 +21,7 @@ from ..data.frames import GAP_LEVEL, Columns, column_of, complete_rows
 from ..data.gaps import seen_rows
 from ..data.identity import merged_spellings
 from .expressions import ALSO_NAMES, Expression
-from .formula import Formula, check_no_stray, expand, level_columns, serial_term
+from .formula import Formula, bare_of, check_no_stray, expand, level_columns, serial_term
 from .guesses import Guesser, fit_guesser
 from .products import groupings_of
 from .ranks import bulk_range, is_crowded
@@ -43,6 +43,7 @@ class Plan:
     notes: list[str]
     guesser: Guesser | None = None  # if gaps are kept
     lost: int = 0  # the rows that were dropped, and that keeping gaps would have used
+    held: tuple[Expression, ...] = ()  # see `design/holding`
 
 
 def _check_varies(part: Term, rows: pd.DataFrame) -> None:
@@ -168,10 +169,11 @@ def make_plan(
     extra: Sequence[str] = (),
     missing: str = "drop",
     need_response: bool = True,
+    were_bare: Collection[Expression] = (),
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights."""
     if isinstance(formula, Formula):
-        context = formula.context
+        context, were_bare = formula.context, bare_of(formula)
         formula = _as_text(formula, columns.frame)
     if not isinstance(formula, str):
         raise InputError(
@@ -184,7 +186,7 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return dict.fromkeys([*response, *resolved.columns, *extra])
 
-    resolved, notes = expand(formula, columns, context, extra)
+    resolved, notes = expand(formula, columns, context, extra, were_bare)
     if (serial := serial_term(resolved)) and ROW in serial.columns and ROW not in columns.frame.columns:
         columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
     rows = columns.table(in_use(resolved), level_columns(resolved))
@@ -197,7 +199,7 @@ def make_plan(
         if missing == "keep":
             columns, recoded = _gaps_as_levels(columns, [name for name in columns.read if name not in needed])
         if dropped or recoded:
-            resolved, notes = expand(formula, columns, context, extra)
+            resolved, notes = expand(formula, columns, context, extra, were_bare)
             rows = columns.table(in_use(resolved), level_columns(resolved))
         outcome, guesser = resolved.response.outcome, None
         for term in resolved.terms:

@@ -17,8 +17,9 @@ from ..data.gaps import was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing
 from ..fitting.results import Results
+from .far_rows import HELD, pull_back
 from .gaps import Unseen
-from .prediction import regression_draws
+from .prediction import read_rows, regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
@@ -59,14 +60,15 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
     if design.timeline:
         start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
-    return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean())))
+    end = {HELD: nothing + pulled[:, None]} if (pulled := pull_back(results, rows)).any() else {}
+    return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean()))) | end
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e41a9442
 def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
     """How each variable moves the prediction for one row."""
     check_number("interval", interval, 0, 1)
     target, frame = results.target, _one_row(results, row)
-    clean = target.response.rows_to_predict(frame)
+    clean = read_rows(results, frame)
     if gaps := list(clean.columns[clean.isna().iloc[0]]):
         raise InputError(
             f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain. "

@@ -72,6 +72,7 @@ def as_bytes(results: Results) -> bytes:
         "notes": design.notes,
         "guesser": design.guesser,
         "lost": design.lost,
+        "held": design.held,
         **target.response.record(),
         "settings": target.settings,
         "arrangement": target.arrangement,
@@ -136,9 +137,8 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     rows = unpack_frame(data, record["rows"])
     response = response_kind(record["settings"].family).restore(record, rows, data["y"], data["size"])
     formula = Formula(response.expression, record["formula"].terms, intercept=record["formula"].intercept)
-    design = Design(
-        formula, record["blocks"], response.design_rows(), record["notes"], record.get("guesser"), record.get("lost", 0)
-    )
+    later = {name: record[name] for name in ("guesser", "lost", "held") if name in record}
+    design = Design(formula, record["blocks"], response.design_rows(), record["notes"], **later)
     response = response.with_predictor(response.main_name, Predictor(design, data["offset"], record["arrangement"]))
     settings = record["settings"] if version > 2 else with_stored_unit(response)
     target = Target(response, settings, record.get("provenance", Provenance()))

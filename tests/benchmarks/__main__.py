@@ -77,6 +77,7 @@ def cases():
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
     yield from ((f"gaps, stand-ins, {kind}", 1, None, ("gaps", "stand_ins", kind)) for kind in GAPPED)
     yield from ((f"gaps, cost, {family}", 1, None, ("gaps", "cost", family)) for family in ("gaussian", "poisson"))
+    yield from ((f"far values, {name}", 1, None, ("far_values", name, "")) for name in ("real", "line"))
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):
