@@ -39,12 +39,14 @@ if TYPE_CHECKING:
     from .design.terms import interaction, offset
     from .design.unpenalised import u
     from .errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
+    from .first_model import DataReview, review
     from .model import Fit, fit, load
     from .sampler.prior import Prior
 
 __all__ = [
     "BasisExplorer",
     "ConvergenceWarning",
+    "DataReview",
     "DataWarning",
     "Design",
     "EffectBrowser",
@@ -70,6 +72,7 @@ __all__ = [
     "offset",
     "picture",
     "read_table",
+    "review",
     "rnd",
     "sensitivity",
     "sm",
@@ -105,6 +108,7 @@ _HOMES = {
     "design.terms": ["interaction", "offset"],
     "design.unpenalised": ["u"],
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "ModelWarning"],
+    "first_model": ["DataReview", "review"],
     "model": ["Fit", "fit", "load"],
     "sampler.prior": ["Prior"],
 }

@@ -5,6 +5,7 @@ __all__ = ['Analysis']
 
 # %% ../nbs/api/analysis.ipynb #5beacd30
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,7 @@ from .design.algebra import Syntax
 from .design.formula import Formula, revise
 from .errors import check_whole
 from .fitting.precision import diagnostics
+from .fitting.provenance import Provenance
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
@@ -79,6 +81,15 @@ class Analysis:
             self._summaries[interval] = summarise_fit(self.assessment, self.inclusion, self.alerts, sentences, interval)
         return self._summaries[interval]
 
+    def with_source(self, source: pd.DataFrame, origin: Provenance) -> "Analysis":
+        """A start for refits on other data. How the old rows were loaded and chosen no longer applies.
+
+        Terms that were dropped stay on record, since the new rows may overlap with those that guided the choice.
+        """
+        moved = copy(self)
+        moved.source, moved.origin = source, replace(origin, dropped_terms=self.origin.dropped_terms)
+        return moved
+
     def rerun(
         self, formula: str | Formula, settings: Settings | None = None, context: Mapping[str, Any] | None = None
     ) -> Run:
@@ -89,14 +100,14 @@ class Analysis:
     def rerun_revised(
         self, change: str | Formula | None, options: Mapping[str, Any], context: Mapping[str, Any] | None = None
     ) -> Run:
-        """The run for `Fit.update`. A named event belongs to its response and family, and goes if they do."""
+        """The run for `Fit.update`. An event or an order belongs to its response and family, and goes if they do."""
         formula, kept = revise(self.formula, change, context), vars(self.settings)
-        if self.settings.event is not None:
+        if self.settings.event is not None or self.settings.order:
             left = (
                 formula.response if isinstance(formula, Formula) else Syntax(formula, context or self.context).response
             )
             if left != self.formula.response or options.get("family", self.settings.family) != self.settings.family:
-                kept = kept | {"event": None}
+                kept = kept | {"event": None, "order": None}
         return self.rerun(formula, make_settings(kept | dict(options), ["context", "progress", "executor"]), context)
 
     def rerun_longer(self, draws: int) -> Run:
@@ -109,7 +120,9 @@ class Analysis:
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
         usable = in_population(Columns(self.source), self.settings.sampling_weights)
-        kept = keep_rows(self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable)
+        kept = keep_rows(
+            self.source, [name for name in self.target.rows if name in self.source], rows, positions, usable
+        )
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 

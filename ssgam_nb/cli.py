@@ -22,6 +22,7 @@ from .design.formula import Formula
 from .errors import InputError
 from .families.registry import FAMILIES
 from .files.reading import read_table, reading_code
+from .first_model import review
 from .fitting.provenance import Provenance
 from .fitting.settings import make_settings
 from .model import fit_with
@@ -56,8 +57,11 @@ def _parser() -> _Parser:
     lab.add_argument("file", nargs="?", help=_FILES)
     run = commands.add_parser("fit", help="fit a model and print its summary", allow_abbrev=False)
     run.add_argument("file", help=_FILES)
-    run.add_argument("formula", help="such as 'y ~ x * f + rnd(g)'")
-    run.add_argument("--family", default="gaussian", help=f"one of {', '.join(FAMILIES)} (default %(default)s)")
+    run.add_argument("formula", nargs="?", help="such as 'y ~ x * f + rnd(g)'")
+    run.add_argument(
+        "--response", metavar="COLUMN", help="in place of a formula: review the columns, and fit that model"
+    )
+    run.add_argument("--family", help=f"one of {', '.join(FAMILIES)} (default gaussian, or the review's)")
     run.add_argument("--seed", type=int, help="makes the result reproducible")
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
     run.add_argument("--thin", type=int, help="keep one sweep in this many (default: as many as precision needs)")
@@ -103,7 +107,14 @@ def _overrides(pairs: list[tuple[str, str]]) -> dict[str, Any]:
     return options
 
 # %% ../nbs/api/cli.ipynb #e1f60998
+def _show(result: object, end: str = "\n") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(str(result).encode(encoding, "backslashreplace").decode(encoding), end=end, flush=True)
+
+
 def _fit(arguments: argparse.Namespace) -> int:
+    if (arguments.formula is None) == (arguments.response is None):
+        raise InputError("Give either a formula or --response COLUMN. See 'ssgam fit --help'.")
     taken = [Path(path).expanduser().resolve() for path in [arguments.file, *(path for _, path in arguments.context)]]
     for path in filter(None, [arguments.save, arguments.report]):
         if (final := check_destination(path)) in taken:
@@ -113,19 +124,24 @@ def _fit(arguments: argparse.Namespace) -> int:
     context = {name: read_table(path) for name, path in arguments.context}
     loading = [f"data = {reading_code(arguments.file, _overrides(arguments.read))}"]
     if arguments.order is not None:
-        response = Formula.parse(arguments.formula, data, context=context).response.columns[0]
+        response = arguments.response or Formula.parse(arguments.formula, data, context=context).response.columns[0]
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
     names = ("family", "seed", "draws", "trials", "weights", "treatment", "sampling_weights")
-    options = {name: getattr(arguments, name) for name in names}
+    formula, options = (
+        arguments.formula,
+        {name: value for name in names if (value := getattr(arguments, name)) is not None},
+    )
+    if formula is None:
+        _show(found := review(data, arguments.response, **options), end="\n\n")
+        formula, options = found.formula, found.options
     settings = make_settings(options | {"thin": "auto" if arguments.thin is None else arguments.thin})
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))
-    fitted = fit_with(arguments.formula, as_frame(data), settings, provenance, context, sys.stderr.isatty())
+    fitted = fit_with(formula, as_frame(data), settings, provenance, context, sys.stderr.isatty())
     if arguments.save:
         fitted.save(arguments.save)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(str(fitted).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    _show(fitted)
     if arguments.report:
         fitted.report(arguments.report)
     return 0
@@ -180,6 +196,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             parser = _parser()
             arguments, extra = parser.parse_known_args(argv)
+            if arguments.command == "fit" and arguments.formula is None and extra and not extra[0].startswith("-"):
+                arguments.formula = extra.pop(0)  # argparse passes over an optional positional that follows an option
             if extra and (arguments.command == "fit" or not all(word.startswith("-") for word in extra)):
                 hint = "" if extra[0].startswith("--") else " (a formula needs quotes round it)"
                 parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")

@@ -267,7 +267,7 @@ class Fit:
         The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
         (among `u` terms), "independence" (of the rows), "missed curves", "small bases" and "overlap" (of a
-        treatment's groups).
+        treatment's groups). "leakage" asks whether a predictor is the response in another form.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -393,22 +393,27 @@ class Fit:
         analysis_of(longer).origin = self._analysis.origin
         return longer
 
-    def update(self, formula: str | Formula | None = None, **options: Any) -> "Fit":
-        """Refit the same data with another formula or other options of `fit`. The rest stay, seed included.
+    def update(self, formula: str | Formula | None = None, *, data: Any = None, **options: Any) -> "Fit":
+        """Refit with another formula, other `data` or other options of `fit`. The rest stay, seed included.
 
         If the formula has a dot on its left, each dot stands for that side of the present formula, as in R:
         `". ~ . - sm(x) + z"` changes two terms, and `"log(.) ~ ."` changes the response.
+
+        With `data`, the same terms are fitted to those rows alone. Knots, levels and scales are learnt anew.
 
         Examples:
             >>> import ssgam_nb as ss
             >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
             >>> fit.update(". ~ . - noise2", draws=200).formula.columns
             ('sm1', 'f')
+            >>> len(fit.update(data=ss.datasets.didactic().head(150), draws=200).data)
+            150
         """
         context = self._analysis.context | dict(options.pop("context", None) or {})
         progress, executor = options.pop("progress", self._progress), options.pop("executor", None)
-        run = self._analysis.rerun_revised(formula, options, context)
-        return _fit_afresh(run, self._analysis.source, context, progress, executor)
+        start = self._analysis if data is None else self._analysis.with_source(as_frame(data), provenance_of(data))
+        run = start.rerun_revised(formula, options, context)
+        return _fit_afresh(run, start.source, context, progress, executor)
 
     def without(self, rows: Any = (), *, positions: Any = ()) -> "Fit":
         """Refit without some rows, given by their labels in the data's index or by `positions` among those in use.
@@ -703,6 +708,8 @@ def fit(
     event: object = None,
     treatment: str | None = None,
     sampling_weights: str | None = None,
+    order: Sequence[Any] | None = None,
+    left_out: Mapping[str, str] | None = None,
 ) -> Fit:
     """Fit an additive model and find which of its terms matter.
 
@@ -735,6 +742,8 @@ def fit(
             are kept in the model, and its estimate leads the summary and the report.
         sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
             then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
+        order: the labels of an "ordinal" response, lowest first, if the column is not an ordered categorical.
+        left_out: why some columns are not in the formula, by name, for the report. It does not change the model.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
@@ -768,6 +777,8 @@ def fit(
             "event": event,
             "treatment": treatment,
             "sampling_weights": sampling_weights,
+            "order": order,
+            "left_out": left_out,
         }
     )
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)

@@ -21,7 +21,7 @@ GROUPS = {
         "build_design",
         "Design",
     ],
-    "Data": ["read_table", "split_survival", "datasets"],
+    "Data": ["read_table", "review", "DataReview", "split_survival", "datasets"],
     "Dashboards and charts": [
         "Workbench",
         "TermPicker",

@@ -15,30 +15,16 @@ import pandas as pd
 from ..arrays import Array
 from ..data.columns import as_numbers, kind_of
 from ..data.frames import Columns, complete_rows
+from ..data.names import IDS, TIMES, UNITS, words_of
 from ..errors import InputError
 from ..fitting.target import Target
 
 # %% ../../nbs/api/checks/clues.ipynb #387f2e28
-_IDS = re.compile(
-    r"\b([pcsfhu]?id|idnum|idcode|nr|subj|subject|patient|person|participant|respondent|individual)(id)?$"
-)
-_UNITS = re.compile(
-    r"\b(no|key|child|student|animal|chick|rat|mouse|tree|plant|litter|family|household|cluster|group|unit|site|"
-    r"cent(re|er)|clinic|hospital|school|firm|company|store|state|county|country|district|village|herd|plot|block|"
-    r"batch)(id)?$"
-)
-_TIMES = re.compile(
-    r"\b(t|times?|timestamp|date|years?|yr|quarter|months?|weeks?|days?|hours?|period|wave|visit|occasion)$"
-)
 _PLACES = [
     (r"\b(lon|long|lng|longitude)$", r"\b(lat|latitude)$"),
     (r"\b(east|easting)$", r"\b(north|northing)$"),
     (r"^((utm|coords?) ?)?x( ?(coord|utm|km))?$", r"^((utm|coords?) ?)?y( ?(coord|utm|km))?$"),
 ]
-
-
-def _words(name: str) -> str:
-    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z\d])", " ", name)).strip().lower()
 
 
 def _steps(count: int) -> tuple[Array, Array]:
@@ -73,12 +59,12 @@ class Clue:
     @cached_property
     def surely_id(self) -> bool:
         """Whether its name and values are those of an id, and of nothing else."""
-        return bool(_IDS.search(_words(self.name))) and self.whole
+        return bool(IDS.search(words_of(self.name))) and self.whole
 
     @cached_property
     def named_as_id(self) -> bool:
         """Whether they are those of an id, or of a unit such as `school`, which may also be years of schooling."""
-        return self.surely_id or (bool(_UNITS.search(_words(self.name))) and self.whole)
+        return self.surely_id or (bool(UNITS.search(words_of(self.name))) and self.whole)
 
     @cached_property
     def whole(self) -> bool:
@@ -88,7 +74,7 @@ class Clue:
     @property
     def is_time(self) -> bool:
         """Whether it holds dates, or numbers with the name of a time."""
-        return self.kind in ("date", "duration") or (self.kind == "number" and bool(_TIMES.search(_words(self.name))))
+        return self.kind in ("date", "duration") or (self.kind == "number" and bool(TIMES.search(words_of(self.name))))
 
     @property
     def is_counter(self) -> bool:
@@ -134,7 +120,7 @@ def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
 def coordinates(target: Target, clues: dict[str, Clue]) -> tuple[Clue, Clue] | None:
     """Two columns that are named as coordinates, or else those of a surface."""
     numbers = {name: each for name, each in clues.items() if each.kind == "number" and not np.isnan(each.values).any()}
-    named = [[[name for name in numbers if re.search(word, _words(name))] for word in words] for words in _PLACES]
+    named = [[[name for name in numbers if re.search(word, words_of(name))] for word in words] for words in _PLACES]
     pairs = [(east[0], north[0]) for east, north in named if east and north]
     surfaces = [term.columns for term in target.design.formula.terms if term.kind == "srf" and len(term.columns) == 2]
     for east, north in [*pairs, *surfaces]:

@@ -18,6 +18,7 @@ from .duplicates import check_duplicates
 from .findings import Finding
 from .independence import check_independence
 from .influence import check_influence
+from .leakage import check_leakage
 from .omissions import check_curves, missing_trends
 from .overlap import check_overlap
 from .precisions import check_weights
@@ -47,6 +48,7 @@ CHECKS: dict[str, Check] = {
     "spread": Check(distribution.spread, 40, by_family=True),
     "proportional odds": Check(check_odds, 99, by_family=True),
     "proportional hazards": Check(check_hazards, 60, by_family=True),
+    "leakage": Check(check_leakage, 10),
     "separation": Check(check_separation, 11),
     "influential rows": Check(check_influence, 50),
     "duplicated columns": Check(check_duplicates, 10),

@@ -4,12 +4,12 @@
 __all__ = ['Banner']
 
 # %% ../../nbs/api/dashboards/banner.ipynb #4f805ccb
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import ipywidgets as widgets
 
-from ..checks.findings import Finding, Remedy, drop_columns, failed
+from ..checks.findings import Finding, Remedy
 from ssgam_nb.dashboards.parts import (
     ERROR,
     GOOD,
@@ -34,12 +34,11 @@ class Banner:
         self._notice, self._apply, self.widget = notice, apply, widgets.VBox().add_class("ssgam-banner")
         self.buttons: dict[str, widgets.Button] = {}
 
-    def show(self, fit: Fit, leaks: Mapping[str, str], start: str = "") -> None:
-        """Show a fit's checks, after any columns that give its response away. `start` says whose they are."""
+    def show(self, fit: Fit, start: str = "") -> None:
+        """Show a fit's checks. `start` says whose they are."""
         analysis = analysis_of(fit)
-        found = [failed(text, drop_columns(fit.formula, [name]), undermines=True) for name, text in leaks.items()]
         faults: dict[str, list[Finding]] = {}
-        for finding in [*found, *analysis.review.having("failed").values()]:
+        for finding in analysis.review.having("failed").values():
             faults.setdefault(finding.fix, []).append(finding)
         self.buttons, lines = {}, []
         for fix, findings in faults.items():

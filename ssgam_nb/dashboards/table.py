@@ -143,6 +143,7 @@ def _describe(candidates: Candidates, name: str, formula: Formula, cost: int | N
         if name in term.columns and term.kind in ("u", "srf", "mrf", "offset", "ar")
     ]
     used, discrete = bool(editing.main_effects(formula, name)), each.values.dtype.kind != "f" or each.distinct <= 50
+    role = candidates.role(name, formula)
     possible = {
         "linear": each.kind != "label",
         "smooth": each.kind != "label" and each.distinct > 2,
@@ -155,11 +156,11 @@ def _describe(candidates: Candidates, name: str, formula: Formula, cost: int | N
         "kind": f"{each.distinct:,} levels" if each.kind == "label" else each.kind,
         "bars": each.bars,
         "extent": each.extent,
-        "note": "may give the answer away" if flagged else ", ".join(others) or each.caution,
+        "note": "may give the answer away" if flagged else ", ".join(others) or ("" if role.terms else role.reason),
         "gaps": "" if cost is None else counted(cost, "row"),
         "missing": "" if cost is None else f"{each.missing * len(each.values):,.0f} values are missing",
         "on": on,
-        "can": [role for role, sensible in possible.items() if role in on or (sensible and each.distinct > 1)],
+        "can": [key for key, sensible in possible.items() if key in on or (sensible and each.distinct > 1)],
         "used": used,
         "flagged": flagged,
     }

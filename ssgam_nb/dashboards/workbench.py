@@ -391,9 +391,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             self._watch(index)
         self._current, entry = index, entries[index]
         fit, located = entry.fit, {"lon", "lat"} <= set(analysis_of(entry.fit).source.columns)
-        leaks = self._picker.candidates.leaks(fit.formula) if self._on_same_data() else {}
         self._what_if.expire()
-        self._banner.show(fit, leaks, f"Fit {index + 1}. ")
+        self._banner.show(fit, f"Fit {index + 1}. ")
         self._browser.geometry = analysis_of(fit).source if self._geometry is None and located else self._geometry
         self._browser.fit = fit
         self._code.value = f'<pre style="{_CODE_STYLE}">{escape(self.code)}</pre>'

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..data.columns import as_labels
-from ..data.outcomes import as_grades
+from ..data.outcomes import as_grades, in_order
 from ..design.expressions import Expression
 from ..families.base import Values
 from .response import ResponseModel
@@ -31,7 +31,8 @@ class OrdinalResponse(ResponseModel):
 
     @classmethod
     def read(cls, expression: Expression, rows: pd.DataFrame, settings: Settings) -> Self:
-        y, categories = as_grades(column := expression(rows))
+        column = in_order(expression(rows), list(settings.order)) if settings.order else expression(rows)
+        y, categories = as_grades(column)
         refuse_constant(column, len(categories) < 2)
         return cls(expression, settings, rows, y, np.ones(len(y)), categories=categories)
 

@@ -39,6 +39,8 @@ class Settings:
     event: str | None = None
     treatment: str | None = None
     sampling_weights: str | None = None
+    order: tuple[str, ...] | None = None
+    left_out: tuple[tuple[str, str], ...] | None = None  # columns, and why they are not in the formula
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -81,6 +83,19 @@ class Settings:
                 )
         if self.sampler == "paper" and not FAMILIES[self.family].in_paper:
             raise InputError(f"The paper's sampler cannot fit family={self.family!r}. Use sampler='collapsed'.")
+        self._settle_lists()
+
+    def _settle_lists(self) -> None:
+        if self.order is not None:
+            if not isinstance(self.order, list | tuple) or FAMILIES[self.family].response != "ordered":
+                raise InputError("order goes with family='ordinal', and lists the response's labels, lowest first.")
+            object.__setattr__(self, "order", tuple(map(label_of, self.order)))
+        if self.left_out is not None:
+            try:
+                reasons = tuple((str(name), str(reason)) for name, reason in dict(self.left_out).items())
+            except (TypeError, ValueError):
+                raise InputError("left_out must be a dict from the names of columns to reasons.") from None
+            object.__setattr__(self, "left_out", reasons or None)
 
     @property
     def weight_columns(self) -> list[str]:

@@ -75,6 +75,11 @@ class Target:
         return self.response.rows
 
     @property
+    def left_out(self) -> dict[str, str]:
+        """Why columns were left out, for those that still are."""
+        return {name: why for name, why in self.settings.left_out or () if name not in self.rows.columns}
+
+    @property
     def negligible(self) -> float:
         """The standard deviation over the rows under which an effect counts as negligible."""
         return negligible_sd(self.prior, self.arrangement.unit)

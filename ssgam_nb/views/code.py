@@ -51,13 +51,15 @@ def ordering_code(given: pd.Series, ordered: pd.Series, variable: str = "data") 
 def python_for(results: Results) -> str:
     """A script that leaves an identical fit in the variable `fit`."""
     formula, origin = results.design.formula, results.target.provenance
-    settings, defaults = replace(results.target.settings, thin=results.thin), Settings()
+    settings, defaults = replace(results.target.settings, thin=results.thin, left_out=None), Settings()
     arguments = [_wrapped(str(formula)), origin.variable + origin.selection]
     arguments += [
         f"{item.name}={'ss.' if item.name == 'prior' else ''}{getattr(settings, item.name)!r}"
         for item in fields(settings)
         if item.name == "seed" or getattr(settings, item.name) != getattr(defaults, item.name)
     ]
+    if reasons := "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items()):
+        arguments.append(f"left_out={{{reasons}\n    }}")
     options = [option for term in formula.terms for part in term.parts for option in part.options]
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
     lines = ["import ssgam_nb as ss", ""]

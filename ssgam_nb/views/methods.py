@@ -71,6 +71,11 @@ def _terms(results: Results) -> str:
     return " ".join(sentences)
 
 
+def _left_out(results: Results) -> str:
+    columns = [f"{name} ({why})" for name, why in results.target.left_out.items()]
+    return f"Before fitting, we left out {joined(columns, most=8)}." if columns else ""
+
+
 def _treatment(results: Results) -> str:
     target = results.target
     if (name := target.settings.treatment) is None:
@@ -133,6 +138,7 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
                 _terms(results),
                 _treatment(results),
                 serial_method(results),
+                _left_out(results),
                 revised,
                 _prior(results),
                 sampling + ".",

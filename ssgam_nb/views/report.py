@@ -247,6 +247,9 @@ class Report:
         results = self.assessment.results
         page.text("h2", "Methods")
         page.text("p", methods(results, self.diagnostics, self.interval))
+        if left_out := results.target.left_out:
+            page.text("h3", "Columns that were left out")
+            page.add(html_table(pd.Series(left_out).rename_axis("column").to_frame("reason"), words=["reason"]))
         page.text("h3", "Code")
         page.text("pre", python_for(results))
         page.text("h3", "Citation")

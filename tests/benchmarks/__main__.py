@@ -79,6 +79,7 @@ def cases():
     for name in ("coverage", "noise"):
         yield from ((f"surveys, {name}, {family}", 1, None, ("surveys", name, family)) for family in SURVEYED)
     yield from ((f"surveys, {name}", 1, None, ("surveys", name, "")) for name in ("false_alarms", "weights_check"))
+    yield from ((f"review, {name}", 1, None, ("first_models", name, "")) for name in ("raw_tables", "leakage_errors"))
     yield "reading", 1, None, ("files", "reading", "")
     yield "executor", 1, None, ("speed", "spread", "2")
     yield from ((f"refusal, {what}", 1, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
