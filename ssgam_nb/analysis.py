@@ -102,12 +102,14 @@ class Analysis:
     ) -> Run:
         """The run for `Fit.update`. An event or an order belongs to its response and family, and goes if they do."""
         formula, kept = revise(self.formula, change, context), vars(self.settings)
-        if self.settings.event is not None or self.settings.order:
+        if self.settings.event is not None or self.settings.order or self.settings.left_out:
             left = (
                 formula.response if isinstance(formula, Formula) else Syntax(formula, context or self.context).response
             )
             if left != self.formula.response or options.get("family", self.settings.family) != self.settings.family:
                 kept = kept | {"event": None, "order": None}
+            if left.columns != self.formula.response.columns:  # the reasons were for another question
+                kept = kept | {"left_out": None}
         return self.rerun(formula, make_settings(kept | dict(options), ["context", "progress", "executor"]), context)
 
     def rerun_longer(self, draws: int) -> Run:

@@ -14,14 +14,14 @@ import pandas as pd
 
 from .data.copies import STRONG, determination
 from .data.frames import Columns, as_frame
-from .data.names import words_of
+from .data.names import TIMES, words_of
 from .data.outcomes import known_order
 from .data.profile import Profile, profile
 from .design import editing
 from .design.calls import as_response, lifetime
 from .design.expressions import Expression
 from .design.formula import Formula
-from .errors import InputError, counted, listing, unknown
+from .errors import InputError, check_choice, counted, listing, unknown
 from .families.registry import FAMILIES
 from .fitting.roles import LEFT_OUT, Role, assign_roles
 from .fitting.settings import make_settings
@@ -109,7 +109,7 @@ def _order_of(name: str, own: Profile) -> dict[str, Any]:
     raise InputError(
         f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}. No family fits "
         "unordered labels. If they have an order, give it, lowest first, as order=[...], or with --order on the "
-        f"command line. If not, make a column that is True for one of them, and explain that."
+        "command line. If not, make a column that is True for one of them, and explain that."
     )
 
 
@@ -183,11 +183,32 @@ def _weigh_against_response(
                 f"{response} never varies within a level of {name}. If those rows repeat one observation, keep one "
                 "row for each level, or the evidence will be overstated."
             )
-        elif role.terms and role.name != "group" and (share := determination(values[name], values[response])) >= STRONG:
-            remark = f"; alone it explains about {min(share, 0.99):.0%} of the response, so check that it is not another measure of it"
-            roles[name] = replace(role, reason=role.reason + remark)
-        elif role.name == "curve" and words_of(name) in _SURVEY_WEIGHTS:
-            roles[name] = replace(role, reason=f"{role.reason}; if it is a survey's weight, use sampling_weights=")
+        elif role.terms and role.name != "group" and (remark := _remark(name, profiles[name], values[response])):
+            roles[name] = replace(role, reason=f"{role.reason}; {remark}")
+
+
+def _remark(name: str, own: Profile, response: pd.Series) -> str:
+    if own.kind == "date" or TIMES.search(words_of(name)):
+        return ""
+    if (share := determination(own.values, response)) >= STRONG:
+        return f"alone it explains about {min(share, 0.99):.0%} of the response: is it a part or a result of that?"
+    if own.kind == "number" and own.values.min() >= 0 and words_of(name) in _SURVEY_WEIGHTS:
+        return "if it is a survey's weight, give it as sampling_weights="
+    return ""
+
+
+def _series_note(roles: Mapping[str, Role], profiles: Mapping[str, Profile], response: Profile) -> Iterator[str]:
+    """A note if the response drifts from row to row, and neither groups nor sorting by it explain that."""
+    used = [profiles[name].values for name, role in roles.items() if role.name == "factor"]
+    if response.kind != "number" or response.distinct < 20 or any(role.name == "group" for role in roles.values()):
+        return
+    ranks = response.values.rank()
+    in_blocks = any((each != each.shift()).sum() <= 2 * each.nunique() for each in used)
+    if not in_blocks and ranks.autocorr() > 0.8 and ranks.diff().min() < 0 < ranks.diff().max():
+        yield (
+            "Neighbouring rows have much the same response, as in a time series. This model takes the rows as "
+            "independent. If its check of independence fails, add the ar() term that the check offers."
+        )
 
 
 def _fit_to_size(roles: dict[str, Role], profiles: Mapping[str, Profile], rows: int) -> Iterator[str]:
@@ -202,7 +223,7 @@ def _fit_to_size(roles: dict[str, Role], profiles: Mapping[str, Profile], rows: 
         yield f"With {counted(rows, 'row')} for {counted(len(curves), 'numeric column')}, those enter as lines."
 
 
-def _refusal(formula: Formula, columns: Columns, options: Mapping[str, Any]) -> InputError | None:
+def _refusal(formula: str, columns: Columns, options: Mapping[str, Any]) -> InputError | None:
     """Why a model would not run. A large one is only planned, since building it takes long."""
     try:
         request = check_request(formula, columns, make_settings(options))
@@ -213,23 +234,45 @@ def _refusal(formula: Formula, columns: Columns, options: Mapping[str, Any]) -> 
     return None
 
 
-def _runnable(left: Expression, roles: dict[str, Role], columns: Columns, options: Mapping[str, Any]) -> Formula:
-    """The formula, without any column that `fit` would refuse."""
+def _runnable(
+    left: Expression,
+    roles: dict[str, Role],
+    columns: Columns,
+    profiles: Mapping[str, Profile],
+    options: Mapping[str, Any],
+) -> str:
+    """The formula's text, without any column that `fit` would refuse."""
 
-    def whole() -> Formula:
-        return Formula(left, [term for role in roles.values() for term in role.terms])
+    def text(*chosen: Role) -> str:
+        formula = Formula(left, [term for role in chosen for term in role.terms])
+        return editing.brief(formula, {name: each.values for name, each in profiles.items()})
 
-    if _refusal(whole(), columns, options):
+    if _refusal(text(*roles.values()), columns, options):
         for name, role in roles.items():
-            if role.terms and (error := _refusal(Formula(left, role.terms), columns, {**options, "treatment": None})):
+            if role.terms and (error := _refusal(text(role), columns, {**options, "treatment": None})):
                 roles[name] = Role(LEFT_OUT, f"cannot be used: {error}")
-        if error := _refusal(whole(), columns, options):
+        if error := _refusal(text(*roles.values()), columns, options):
             raise error
-    return whole()
+    return text(*roles.values())
 
 # %% ../nbs/api/first_model.ipynb #1af7991b
 def _kind(own: Profile) -> str:
     return "empty" if own.missing == 1 else own.kind
+
+
+def _jobs_given(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Role]:
+    """The columns that the user's own options name."""
+    jobs = {}
+    if "family" in options:
+        check_choice("family", options["family"], FAMILIES)
+    for option in ("trials", "weights", "sampling_weights", "treatment"):
+        if option in options:
+            if not isinstance(name := options[option], str):
+                raise InputError(f"{option} must be the name of a column, not {type(name).__name__}.")
+            if name not in frame.columns:
+                raise unknown("column", name, frame.columns)
+            jobs[name] = Role(option.replace("_", " "), "was given as such")
+    return jobs
 
 
 def review(data: Any, response: str, **options: Any) -> DataReview:
@@ -256,55 +299,36 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
         >>> fit = ss.fit(r.formula, data, **r.options, seed=1)
     """
     frame = as_frame(data)
-    left, everything, settled = (
-        _left_side(response, frame),
-        Columns(frame),
-        make_settings(
-            {
-                "family": "binomial"
-                if options.get("trials") or options.get("event") is not None
-                else "ordinal"
-                if options.get("order")
-                else "gaussian"
-            }
-            | options
-        ),
-    )
-    answered = everything.table([*left.columns, *settled.reserved_columns]).notna().all(axis=1).to_numpy()
+    left, everything = _left_side(response, frame), Columns(frame)
+    options = {name: value for name, value in options.items() if value is not None}
+    jobs = _jobs_given(options, frame)
+    needed = [*left.columns, *(name for name, role in jobs.items() if role.name != "treatment")]
+    answered = everything.table(needed).notna().all(axis=1).to_numpy()
     if not answered.any():
         raise InputError(f"No row has a value of {left.columns[0]!r}." if len(frame) else "The data have no rows.")
     columns = everything if answered.all() else everything.take(answered)
     profiles = {name: profile(columns, name) for name in dict.fromkeys(frame.columns)}
     left, chosen, why, notes = _choose_response(left, columns, profiles, options)
 
-    family = FAMILIES[chosen["family"]]
-    jobs = {name: Role("response", f"is part of {left.text}") for name in left.columns}
-    jobs[left.columns[0]] = Role(
-        "response", why + ("" if "family" in options else f", which suggests the {family.title} family")
-    )
-    for option in ("trials", "weights", "sampling_weights", "treatment"):
-        if name := chosen.get(option):
-            jobs[name] = Role(
-                option.replace("_", " "),
-                "was given as such" if option in options else "is named like a total, and is never below the response",
-            )
+    jobs |= {name: Role("response", f"is part of {left.text}") for name in left.columns}
+    suggests = "" if "family" in options else f", which suggests the {FAMILIES[chosen['family']].title} family"
+    jobs[left.columns[0]] = Role("response", why + suggests)
+    if trials := chosen.get("trials"):
+        jobs.setdefault(trials, Role("trials", "is named like a total, and is never below the response"))
     roles = assign_roles(profiles, jobs)
     notes += _weigh_against_response(roles, left, profiles, chosen.get("trials"))
+    notes += _series_note(roles, profiles, profiles[left.columns[0]])
     notes += _fit_to_size(roles, profiles, len(columns.frame))
 
     def with_gaps() -> dict[str, Any]:
-        used = [
-            *left.columns,
-            *(name for name, role in roles.items() if role.terms),
-            *filter(None, [settled.treatment]),
-        ]
-        return ({"missing": KEEP} if any(profiles[name].missing for name in used if name in profiles) else {}) | chosen
+        used = [*jobs, *(name for name, role in roles.items() if role.terms)]
+        return ({"missing": KEEP} if any(profiles[name].missing for name in used) else {}) | chosen
 
-    formula = _runnable(left, roles, everything, with_gaps())
+    text = _runnable(left, roles, everything, profiles, with_gaps())
     chosen = {"family": chosen["family"]} | with_gaps()
     if left_out := {name: role.reason for name, role in roles.items() if role.name == LEFT_OUT}:
         chosen["left_out"] = left_out
-    if not formula.terms and not settled.treatment:
+    if not any(role.terms for role in roles.values()) and "treatment" not in options:
         notes.append("No column is left to explain the response, so the model has only an intercept.")
 
     roles |= jobs
@@ -319,7 +343,6 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     )
     lost = "" if answered.all() else f", of which {answered.sum():,} have a response"
     title = f"A first model for {left.text}, from {counted(len(frame), 'row')}{lost}"
-    text = editing.brief(formula, {name: each.values for name, each in profiles.items()})
     return DataReview(title, table, text, chosen, notes)
 
 

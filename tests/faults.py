@@ -126,6 +126,11 @@ def _twin(rng):
     return formula.replace("+ b", "+ u(b) + u(twin)"), data.assign(twin=(50 + 22.046 * data["b"]).round()), options
 
 
+def _leak(rng):
+    formula, data, options, _ = sound("gaussian", rng)
+    return formula + " + twin", data.assign(twin=(50 + 22.046 * data["y"]).round()), options
+
+
 def _uneven_steps(rng):
     formula, data, options, eta = sound("ordinal", rng, rows=600)
     hidden = eta + rng.logistic(size=len(eta)) * np.where(data["f"] == "r", 2.5, 1)
@@ -181,6 +186,7 @@ FAULTS = {
     "hazards that cross": ("proportional hazards", _crossing_hazards),
     "sampling weights as precisions": ("weights", _survey_weights),
     "a rounded copy": ("duplicated columns", _twin),
+    "the response in other units": ("leakage", _leak),
     "repeated patients": ("independence", _patients("gaussian")),
     "repeated yes or no": ("independence", _patients("binomial", "y ~ a + b")),
     "shared frailty": ("independence", _patients("survival")),

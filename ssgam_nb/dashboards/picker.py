@@ -104,6 +104,8 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             trials=columns["trials"],
             weights=columns["weights"],
             event=event if binary else None,
+            order=None,  # the form puts the column itself in order
+            left_out=None,
         )
 
     def prepared(self) -> tuple[Columns, list[str] | None]:
@@ -178,7 +180,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
                 form.family.value = family_for(left, profiles) or settings.family
             choose(form.weights, next(iter(settings.weight_columns), None))
             choose(form.column, None if asking else left.columns[0])
-            form.order.start(profiles[left.columns[0]], list(order))
+            form.order.start(profiles[left.columns[0]], list(order or settings.order or ()))
             self._change(parsed)
             self._text.value = formula if isinstance(formula, str) else self._text.value
 

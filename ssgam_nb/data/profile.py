@@ -13,7 +13,7 @@ import pandas as pd
 
 from .columns import as_numbers, from_numbers, kind_of, label_of, stray_text
 from .frames import Columns
-from .names import CODES, IDS, ROWS, SERIALS, TIMES, UNITS, words_of
+from .names import CODES, IDS, PEOPLE, ROWS, SERIALS, TIMES, UNITS, words_of
 from ..errors import InputError
 
 # %% ../../nbs/api/data/profile.ipynb #8a9ede05
@@ -49,6 +49,10 @@ def _names_the_rows(name: str, known: pd.Series, distinct: int) -> str:
     return IDENTIFIER if distinct > 10 and (IDS.search(words) or (hinted and span <= 20 * distinct)) else ""
 
 
+def _in_brief(number: float) -> str:
+    return f"{number:,.0f}" if 9999 < abs(number) < 1e12 else f"{number:.4g}"
+
+
 def profile(columns: Columns, name: str) -> Profile:
     """Describe one column."""
     try:
@@ -66,14 +70,17 @@ def profile(columns: Columns, name: str) -> Profile:
         low, high = (numbers.min(), numbers.max()) if len(numbers) else (0.0, 0.0)
         counts = np.histogram((numbers - low) / (high - low or 1), min(16, max(distinct, 1)))[0]
         ends = from_numbers(np.array([low, high]), values)
-        extent = " to ".join(f"{end:.4g}" if kind == "number" else label_of(end) for end in ends)
+        extent = " to ".join(_in_brief(end) if kind == "number" else label_of(end) for end in ends)
     stray, identifies = stray_text(values), _names_the_rows(name, known, distinct) if distinct > 1 else ""
     dated = stray is not None and re.fullmatch(r"\d\d?[/.]\d\d?[/.]\d{2,4}", stray)
+    coded = any(pattern.search(words_of(name)) for pattern in (IDS, UNITS, CODES))
     cautions = {
         "has no values": not distinct,
+        "has a value in only one row": len(known) == 1 < len(values),
         "does not vary": distinct < 2,
         f"has dates as text, such as {stray!r}; convert them to use it": dated,
-        f"has the value {stray!r} among numbers; correct that to use it": stray is not None,
+        f"has the value {stray!r} among numbers; correct that to use it": stray is not None and not coded,
+        "looks like people's names": kind == "label" and distinct > 12 and PEOPLE.search(words_of(name)),
         identifies: bool(identifies),
         "has infinite values": kind == "number" and bool(np.isinf(values).any()),
     }

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..data.columns import FEW_VALUES, as_labels, as_numbers
+from ..data.columns import FEW_VALUES, as_labels, as_numbers, stray_text
 from ..data.copies import copies
 from ..data.names import CODES, IDS, TIMES, UNITS, words_of
 from ..data.profile import Profile
@@ -55,9 +55,12 @@ def _why_a_code(name: str, profiles: Mapping[str, Profile]) -> str:
     if own.kind != "number" or own.distinct < 3 or TIMES.search(words):
         return ""
     x = own.values.dropna().to_numpy(float)
-    if (x % 1).any() or x.min() < 0 or re.search(r"\b(per|by|in|of|n|num|pct)\b.", words):
-        return ""
     together = np.count_nonzero(np.diff(x)) + 1 <= min(1.2 * own.distinct, len(x) / 1.5)
+    if x.min() < 0 or re.search(r"\b(per|by|in|of|n|num|pct)\b.", words):
+        return ""
+    if (x % 1).any():  # such as 3.2 for the second class of the third school
+        named = IDS.search(words) or words in ("class", "code", "plot")
+        return "is named like a code" if named and together else ""
     counts = np.unique(x, return_counts=True)[1]
     if IDS.search(words):
         return "is named like an id"
@@ -74,7 +77,7 @@ def _why_a_code(name: str, profiles: Mapping[str, Profile]) -> str:
 def _rare_levels(counts: pd.Series) -> str:
     if not len(rare := counts.index[counts < FEW_ROWS]):
         return ""
-    return f"; under {FEW_ROWS} rows have {listing(rare, 3)}, so little can be said of {'it' if len(rare) == 1 else 'them'}"
+    return f"; little can be said of {listing(rare, 3)}, with under {FEW_ROWS} rows"
 
 
 def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
@@ -91,11 +94,12 @@ def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
     if not code and terms[0].kind != "fct":
         return Role("curve", f"runs from {own.extent}", terms)
     counts = as_labels(own.values).value_counts()
-    if (others := known - counts.iloc[0]) < 3 and known >= 20 and gaps < FEW_ROWS:
-        return Role(LEFT_OUT, f"is {counts.index[0]!r} in all but {counted(others, 'row')}")
+    if known - counts.iloc[0] == 1 and known >= 20 and gaps < FEW_ROWS:
+        return Role(LEFT_OUT, f"is {counts.index[0]!r} in all rows but one")
     start = f"{code}, and has" if code else "has"
-    named = own.distinct >= 5 and (IDS.search(words_of(name)) and (code or own.kind == "label"))
-    if own.distinct > MOST_LEVELS or named or (code and own.distinct > FEW_VALUES and "code" not in code):
+    named = own.distinct >= 5 and IDS.search(words_of(name)) and (code or own.kind == "label")
+    units = code and own.distinct > FEW_VALUES and not CODES.search(words_of(name))
+    if own.distinct > MOST_LEVELS or named or units or stray_text(own.values):
         if (alone := (counts == 1).sum()) > 0.7 * known:
             return Role(LEFT_OUT, f"{start} {own.distinct:,} levels, of which {alone:,} have one row")
         sizes = " to ".join(f"{size:,}" for size in dict.fromkeys([counts.min(), counts.max()]))
@@ -105,9 +109,22 @@ def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
     return Role("factor", f"{start} {own.distinct} {what}{_rare_levels(counts)}", terms)
 
 # %% ../../nbs/api/fitting/roles.ipynb #3e697766
+def _counts_within(own: Profile, outer: Profile) -> bool:
+    """Whether numbers start afresh in each group, so that none repeats there and the low ones are the commonest."""
+    if own.kind != "number" or pd.concat([own.values, outer.values], axis=1).duplicated().mean() > 0.02:
+        return False
+    counts = own.values.value_counts().sort_index()
+    return bool(counts.max() > 3 * counts.min() and np.corrcoef(counts.rank(), range(len(counts)))[0, 1] < -0.7)
+
+
 def assign_roles(profiles: Mapping[str, Profile], taken: Collection[str] = ()) -> dict[str, Role]:
     """The role of each column that is not `taken` for another job."""
     roles = {name: role_of(name, profiles) for name in profiles if name not in taken}
+
+    groups = [name for name, role in roles.items() if role.name == "group"]
+    for name in groups:
+        if outer := next((each for each in groups if _counts_within(profiles[name], profiles[each])), None):
+            roles[name] = Role(LEFT_OUT, f"only numbers the rows within each level of {outer}")
 
     def preference(name: str) -> tuple[float, bool, bool]:
         own = profiles[name]

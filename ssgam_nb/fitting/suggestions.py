@@ -63,6 +63,8 @@ def suggest_family(name: str, profiles: Mapping[str, Profile]) -> tuple[str, str
     if own.kind == "number" and 0 <= values.min() <= 1 and (values % 1 == 0).all():
         if values.min() == 1 and values.max() == own.distinct <= 7:
             return "ordinal", f"looks like a scale from 1 to {own.distinct}"
+        if own.distinct > 4 and values.skew() < -0.3:  # counts trail off upward
+            return "ordinal" if own.distinct <= 12 else "gaussian", f"looks like a score from {own.extent}"
         return "negative_binomial", f"holds whole numbers from {values.min():.0f} up"
     if own.kind == "number" and values.min() > 0 and own.distinct > 7:
         skew = values.skew()
