@@ -15,7 +15,19 @@ from tools.notebooks import COURSE, EXECUTED, ROOT
 from tools.outputs import static_outputs
 
 PAGES, SITE = ROOT / "build/pages", ROOT / "build/site"
-MANUAL = ["formulas", "families", "results", "checks", "priors", "workbench", "files", "from_r", "method", "benchmarks"]
+MANUAL = [
+    "review",
+    "formulas",
+    "families",
+    "results",
+    "checks",
+    "priors",
+    "workbench",
+    "files",
+    "from_r",
+    "method",
+    "benchmarks",
+]
 
 
 def contents(names: Iterable[object], caption: str = "", hidden: bool = True) -> str:

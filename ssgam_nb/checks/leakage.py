@@ -7,16 +7,20 @@ __all__ = ['check_leakage']
 from .findings import Finding, drop_columns, failed, passed
 from .residuals import Sample
 from ..data.copies import FEWEST_ROWS
+from ..data.frames import Columns
+from ..data.gaps import with_gaps
 from ..fitting.suggestions import HARM, giveaways, predictors_of
 
 # %% ../../nbs/api/checks/leakage.ipynb #a8a25198
 def check_leakage(sample: Sample) -> Finding | None:
     """Whether any predictor gives the response away."""
     target = sample.results.target
-    formula, rows = target.design.formula, target.rows
+    formula, rows = target.design.formula, with_gaps(target.rows)
     if not (names := predictors_of(formula)) or len(rows) < FEWEST_ROWS:
         return None
-    if not (found := giveaways(formula.response, names, dict(rows.items()), target.settings.trials)):
+    columns = Columns(rows)
+    values = {name: columns[name] for name in rows.columns}
+    if not (found := giveaways(formula.response, names, values, target.settings.trials)):
         return passed("No predictor is the response in another form.")
     ways = list(dict.fromkeys(found.values()))
     rest = f"; and {len(ways) - 4} more" if len(ways) > 4 else ""
