@@ -45,7 +45,7 @@ class Clue:
     def codes(self) -> Array:
         """Each row's value, counted from the lowest. A row with a gap is alone."""
         codes = pd.factorize(self.values, sort=True)[0]
-        return np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes)
+        return np.asarray(np.where(codes < 0, codes.max() + np.cumsum(codes < 0), codes))
 
     @cached_property
     def count(self) -> int:
