@@ -7,7 +7,6 @@ __all__ = ['check_leakage']
 from .findings import Finding, drop_columns, failed, passed
 from .residuals import Sample
 from ..data.copies import FEWEST_ROWS
-from ..data.frames import Columns
 from ..data.gaps import with_gaps
 from ..fitting.suggestions import HARM, giveaways, predictors_of
 
@@ -18,8 +17,7 @@ def check_leakage(sample: Sample) -> Finding | None:
     formula, rows = target.design.formula, with_gaps(target.rows)
     if not (names := predictors_of(formula)) or len(rows) < FEWEST_ROWS:
         return None
-    columns = Columns(rows)
-    values = {name: columns[name] for name in rows.columns}
+    values = {name: each.astype(float) if each.dtype == "Int64" else each for name, each in rows.items()}
     if not (found := giveaways(formula.response, names, values, target.settings.trials)):
         return passed("No predictor is the response in another form.")
     ways = list(dict.fromkeys(found.values()))
