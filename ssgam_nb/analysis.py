@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 import pandas as pd
@@ -18,6 +19,7 @@ from .checks.basis_check import refined_formula
 from .checks.review import Review
 from .data.frames import keep_rows
 from .design.algebra import Syntax
+from .design.editing import crossed_pairs
 from .design.expressions import Expression
 from .design.formula import Formula, revise, still_bare
 from .errors import check_whole
@@ -43,7 +45,8 @@ class Analysis:
         self.formula, self.settings = results.design.formula, results.target.settings
         self.source, self.context = source, self.formula.context | dict(context or {})
         self.origin = results.target.provenance  # of `source`, and so of any refit
-        self.review, self.assessment = Review(results, source), Assessment(results)
+        self.review = Review(results, source)
+        self.assessment = Assessment(results, self.review.missed_pairs)
         self._findings: dict[float, list[str]] = {}
         self._summaries: dict[float, Summary] = {}
 
@@ -114,8 +117,17 @@ class Analysis:
                 kept = kept | {"event": None, "order": None}
             if left.columns != self.formula.response.columns:  # the reasons were for another question
                 kept = kept | {"left_out": None}
+        if isinstance(count := options.get("searched"), Integral):
+            options = {**options, "searched": self._searched_by(formula, int(count), context or self.context)}
         settings = make_settings(kept | dict(options), ["context", "progress", "executor"])
         return self.rerun(formula, settings, context, still_bare(self.formula, change, context))
+
+    def _searched_by(self, formula: str | Formula, count: int, context: Mapping[str, Any]) -> dict[Any, int]:
+        """The searched pairs, if those that a revision adds were picked from so many."""
+        revised = Formula.parse(str(formula), self.source, context=getattr(formula, "context", context))
+        earlier = set(map(frozenset, crossed_pairs(self.formula)))
+        added = [pair for pair in crossed_pairs(revised) if frozenset(pair) not in earlier]
+        return {**dict(self.settings.searched or ()), **dict.fromkeys(added, count)}
 
     def rerun_longer(self, draws: int) -> Run:
         """The same run with more draws to make."""

@@ -117,7 +117,8 @@ class Fit:
 
         `size` is how far the mean response moves between the two values named in `comparison`: a number's 10th and
         90th percentiles, or the deciles or levels that differ most. Levels with very few rows are left aside, and if
-        that leaves none to compare it is NaN. `at_most` is an upper bound on the size that owes nothing to shrinkage.
+        that leaves none to compare it is NaN. `at_most` is an upper bound on the size that owes nothing to shrinkage,
+        or NaN if the variable may matter only through an interaction that the model lacks.
         `importance` is its share of the fitted variation. `always` marks a variable that was kept in the model, so
         that its probability is 1 whatever the data say; its verdict still comes from them.
         """
@@ -258,6 +259,23 @@ class Fit:
         """
         return self._analysis.review.basis.copy()
 
+    def interactions(self) -> pd.DataFrame:
+        """The pairs of variables that the model does not cross, with the clearest missed interaction first.
+
+        `p_value` tests the residuals for an interaction of `first` and `second`, allowing for the number of pairs;
+        `p_alone` does not allow for it. `missed` is the standard deviation over the rows of what the model misses, on
+        the link scale. `flagged` marks the pairs that are clear and large enough to matter, which the fix of the check
+        named "interactions" adds. Each pair is judged given the flagged ones above it. The index is its term.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("y ~ sm1 + sm2 + f + lin3", ss.datasets.didactic(), seed=1)
+            >>> fit.interactions().index[0]
+            'sm2:f'
+        """
+        table = self._analysis.review.pairs
+        return captioned(table.copy(), table.attrs["note"])
+
     def checks(self) -> pd.DataFrame:
         """Whether this fit can be trusted: one row for each check that applies to it.
 
@@ -268,9 +286,9 @@ class Fit:
         With `weights=`, the check "weights" asks whether they behave as precisions.
         The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that grows with
         the mean), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
-        (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
-        "small bases" and "overlap" (of a
-        treatment's groups). "leakage" asks whether a predictor is the response in another form.
+        (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves", "small bases",
+        "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
+        "leakage" asks whether a predictor is the response in another form.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -405,6 +423,7 @@ class Fit:
         `". ~ . - sm(x) + z"` changes two terms, and `"log(.) ~ ."` changes the response.
 
         With `data`, the same terms are fitted to those rows alone. Knots, levels and scales are learnt anew.
+        `searched` may be one number: how many pairs were tried to find the interactions that this call adds.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -504,6 +523,33 @@ class Fit:
         from ssgam_nb.views.effect_plots import check_size
 
         return plot_variables(self._analysis.assessment, check_size("width", width), labels)
+
+    def plot_interactions(
+        self,
+        *names: str,
+        interval: float = 0.8,
+        scale: str = "link",
+        columns: int = 3,
+        width: int | None = None,
+        height: int | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> "AnyChart":
+        """A picture of all pairs of variables, and then of each interaction that the data support.
+
+        Given two `names`, it draws only their interaction. The options are as in `plot`.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("y ~ sm1 + sm2 * f + lin3", ss.datasets.didactic(), seed=1)
+            >>> chart = fit.plot_interactions()
+        """
+        from ssgam_nb.views.effect_plots import PlotOptions
+        from ssgam_nb.views.pairs import plot_pairs
+
+        options = PlotOptions(
+            interval=interval, scale=scale, columns=columns, width=width, height=height, labels=labels, slices=True
+        )
+        return plot_pairs(self._analysis.assessment, None if names else self._analysis.review.pairs, names, options)
 
     def plot_inclusion(self, *, threshold: float = 0.5) -> "AnyChart":
         """Each term's inclusion probability as a bar, with a line at `threshold`.
@@ -716,6 +762,8 @@ def fit(
     hold: bool | list[str] = True,
     order: Sequence[Any] | None = None,
     left_out: Mapping[str, str] | None = None,
+    ranks: bool = True,
+    searched: Mapping[tuple[str, str], int] | None = None,
 ) -> Fit:
     """Fit an additive model and find which of its terms matter.
 
@@ -755,6 +803,10 @@ def fit(
             names the columns to hold, in place of the bare ones.
         order: the labels of an "ordinal" response, lowest first, if the column is not an ordered categorical.
         left_out: why some columns are not in the formula, by name, for the report. It does not change the model.
+        ranks: in an interaction, measure a skewed bare column by its rank, so that a few rows cannot decide it and it
+            cannot run away in the tails. False multiplies the plain values, as the paper does.
+        searched: the interactions that were picked by a search, with the number of pairs that it tried, as in
+            `{("a", "b"): 45}`. Their prior chance is lowered to match. The check "interactions" fills this in.
 
     Returns:
         A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
@@ -791,6 +843,8 @@ def fit(
             "hold": hold,
             "order": order,
             "left_out": left_out,
+            "ranks": ranks,
+            "searched": searched,
         }
     )
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)

@@ -131,6 +131,11 @@ def _leak(rng):
     return formula + " + twin", data.assign(twin=(50 + 22.046 * data["y"]).round()), options
 
 
+def _gaps(rng):
+    formula, data, options, _ = sound("gaussian", rng)
+    return formula, data.assign(c=data["c"].mask(rng.random(len(data)) < 0.2)), options
+
+
 def _uneven_steps(rng):
     formula, data, options, eta = sound("ordinal", rng, rows=600)
     hidden = eta + rng.logistic(size=len(eta)) * np.where(data["f"] == "r", 2.5, 1)
@@ -192,5 +197,13 @@ FAULTS = {
     "shared frailty": ("independence", _patients("survival")),
     "slopes that differ": ("independence", _patients("gaussian", "y ~ a + b + rnd(patient)", slopes=True)),
     "a shuffled series": ("independence", _series),
+    "a product": ("interactions", _response("gaussian", lambda rng, data, _: data["y"] + 2.5 * data["a"] * data["c"])),
+    "slopes by level": (
+        "interactions",
+        _response(
+            "poisson", lambda rng, data, eta: rng.poisson(np.exp(1 + eta - 0.6 * data["b"] * (data["f"] == "r")))
+        ),
+    ),
+    "gaps in a covariate": ("lost rows", _gaps),
     "a fast wave": ("small bases", _response("gaussian", lambda rng, data, _: data["y"] + np.sin(55 * data["c"]))),
 }

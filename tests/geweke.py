@@ -46,7 +46,10 @@ def draw_prior(rng, layout, prior, family):
     """Written from the model's definition, with none of the sampler's code."""
     shape = (CHAINS, len(layout.dims))
     w = rng.beta(prior.a_w, prior.b_w, CHAINS)
-    gamma = (rng.random(shape) < w[:, None]) | layout.flat | layout.always
+    chances = np.tile(w[:, None], shape[1])
+    for term, chance in layout.fixed_chances:
+        chances[:, term] = chance
+    gamma = (rng.random(shape) < chances) | layout.flat | layout.always
     for term, parents in sorted(enumerate(layout.parents), key=lambda item: len(item[1])):
         if parents:
             gamma[:, term] &= (np.all if prior.heredity == "strong" else np.any)(gamma[:, parents], axis=1)

@@ -55,6 +55,11 @@ CASES = {
     "a latent series of grades": ("n ~ lin(x) + fct(f) + ar()", {"family": "ordinal"}),
     "strong heredity": (CROSSED, {"prior": replace(PRIOR, heredity="strong")}),
     "weak heredity": (CROSSED, {"prior": replace(PRIOR, heredity="weak")}),
+    "a searched pair": ("y ~ lin(x) * lin(z) + fct(f)", {"searched": {("x", "z"): 9}}),
+    "a searched pair under heredity": (
+        "y ~ lin(x) * fct(f)",
+        {"family": "binomial", "searched": {("x", "f"): 9}, "prior": replace(PRIOR, heredity="strong")},
+    ),
     "strong heredity, poisson": (
         "y ~ lin(x) * fct(f)",
         {"family": "poisson", "prior": replace(PRIOR, heredity="strong")},

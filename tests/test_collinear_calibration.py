@@ -64,6 +64,11 @@ def test_the_surrogate_transition_is_exact_with_parameters(family, every, monkey
     assert_exact(collinear("n ~ lin(x) + lin(twin) + sm(x, k=6)", family), visits=0.8, per_sweep=True)
 
 
+def test_exact_with_a_searched_pair_beside_its_near_copy():
+    formula = "y ~ lin(x) + lin(twin) + lin(mirror) + lin(x):lin(n) + lin(twin):lin(n)"
+    assert_exact(collinear(formula, searched={("x", "n"): 9}), visits=0.8)
+
+
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 def test_exact_under_heredity(family):
     prior = replace(PRIOR, heredity="strong")

@@ -18,6 +18,7 @@ from .duplicates import check_duplicates
 from .findings import Finding
 from .independence import check_independence
 from .influence import check_influence
+from .interactions import check_interactions, pair_table, search_of
 from .leakage import check_leakage
 from .lost_rows import check_lost_rows
 from .omissions import check_curves, missing_trends
@@ -58,6 +59,7 @@ CHECKS: dict[str, Check] = {
     "small bases": Check(check_bases, 31),
     "overlap": Check(check_overlap, 99),
     "lost rows": Check(check_lost_rows, 0),
+    "interactions": Check(check_interactions, 32),
 }
 
 # %% ../../nbs/api/checks/review.ipynb #1f00800e
@@ -74,7 +76,7 @@ class Review:
             return check_convergence(self._results)
 
     @cached_property
-    def _found(self) -> tuple[dict[str, Finding], pd.DataFrame, list[str]]:
+    def _found(self) -> tuple[dict[str, Finding], pd.DataFrame, list[str], list[tuple[str, str]]]:
         listed = self._results.target.family.checks
         with one_thread(), np.errstate(all="ignore"):  # a perfect fit leaves a check nothing to divide by
             sample = take_sample(self._results, self._source)
@@ -83,7 +85,9 @@ class Review:
             faults = sorted(
                 (name for name, each in findings.items() if not each.ok), key=lambda name: CHECKS[name].rank
             )
-            return {name: findings[name] for name in [*faults, *findings]}, basis_table(sample), missing_trends(sample)
+            in_order = {name: findings[name] for name in [*faults, *findings]}
+            missed = [(first.name, second.name) for first, second in search_of(sample).found]
+            return in_order, basis_table(sample), missing_trends(sample), missed
 
     @property
     def findings(self) -> dict[str, Finding]:
@@ -108,6 +112,16 @@ class Review:
     def notes(self) -> list[str]:
         """Remarks on terms that the formula seems to lack."""
         return self._found[2]
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """The table of `Fit.interactions`. The search holds much memory, so it is made again and not kept."""
+        with one_thread(), np.errstate(all="ignore"):
+            return pair_table(search_of(take_sample(self._results, self._source)))
+
+    def missed_pairs(self) -> list[tuple[str, str]]:
+        """The pairs of variables for which the check "interactions" fails."""
+        return self._found[3]
 
     def table(self) -> pd.DataFrame:
         """One row for each check."""

@@ -55,8 +55,8 @@ def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Ite
         seen = was_seen(design.rows, term.columns)
         values, name = term.variables[0](design.rows[seen]), term.variables[0].text
         extremes = [(low[seen], high[seen]) for low, high in all_extremes]
-        if not all(end.any() for end in (extremes[0][0], extremes[-1][1])):  # then the gap, not the value, tells
-            continue
+        if any(end.any() and not end[seen].any() for end in (all_extremes[0][0], all_extremes[-1][1])):
+            continue  # the gap tells the outcome, and not the value
         by_level = term.kind == "fct" or kind_of(values) == "label" or (is_flat(term) and count_up_to(values, 3) == 2)
         if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
             message = (

@@ -28,7 +28,7 @@ from .guesses import Guesser
 from .holding import with_held
 from .linear import Polynomials
 from .nesting import find_nesting
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, with_ranks
 from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
 from .registry import TERM_TYPES
 from .smooth import holds
@@ -297,7 +297,12 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
 
 
 def build_design(
-    formula: str | Formula, data: Any, *, context: Mapping[str, Any] | None = None, hold: bool = True
+    formula: str | Formula,
+    data: Any,
+    *,
+    context: Mapping[str, Any] | None = None,
+    hold: bool = True,
+    ranks: bool = True,
 ) -> Design:
     """Build the design of a model without fitting it.
 
@@ -306,6 +311,7 @@ def build_design(
         data: a data frame or a dict of columns. Rows with missing values are dropped, with a warning.
         context: the objects that the formula names, such as a table of neighbours.
         hold: whether a bare column counts as the nearest end of its training range when it is outside that.
+        ranks: whether the interactions of a skewed bare column measure it by its rank.
 
     Returns:
         A `Design`, with `labels`, `dims` and `matrix(new_data=None)`.
@@ -317,7 +323,7 @@ def build_design(
     """
     plan = make_plan(formula, Columns(as_frame(data)), context, need_response=False)
     limits.check_memory(8 * plan.dense_columns**2, plan.dims)
-    design = realise(with_held(plan, check_flag("hold", hold)))
+    design = realise(with_ranks(with_held(plan, check_flag("hold", hold)), check_flag("ranks", ranks)))
     for note in design.notes:
         warn(note)
     return design

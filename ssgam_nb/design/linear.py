@@ -14,23 +14,25 @@ from ..arrays import Array
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, compressed, count_levels, fit_block
 from .terms import Term, make_term
-from ..errors import InputError, check_whole
+from ..errors import InputError, check_flag, check_whole
 
 # %% ../../nbs/api/design/linear.ipynb #af5e3258
-def lin(x: str, *, degree: int = 1, always: bool = False) -> Term:
+def lin(x: str, *, degree: int = 1, always: bool = False, ranks: bool = False) -> Term:
     """A linear or polynomial effect. It runs on beyond the training range, where that of a bare column is held.
 
     Args:
         x: a numeric column, or a transform such as "log(x)".
         degree: the polynomial's degree, up to 10.
         always: keep the term in the slab, so that it is shrunk but never selected out.
+        ranks: as a part of an interaction, measure `x` by its rank, as a skewed bare column is.
 
     Examples:
         >>> import ssgam_nb as ss
         >>> print(ss.Formula("y", [ss.lin("age", degree=2), ss.lin("log(income)")]))
         y ~ lin(age, degree=2) + lin(log(income))
     """
-    return make_term("lin", [x], always, degree=(check_whole("degree of lin", degree, 1, 10), 1))
+    degree = check_whole("degree of lin", degree, 1, 10)
+    return make_term("lin", [x], always, degree=(degree, 1), ranks=(check_flag("ranks", ranks), False))
 
 # %% ../../nbs/api/design/linear.ipynb #3eb6986f
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ __all__ = ['TERM_TYPES']
 # %% ../../nbs/api/design/registry.ipynb #2a379da0
 from . import factor, groups, linear, markov, smooth, surface, unpenalised
 from .blocks import TermType
+from .on_ranks import taking_ranks
 
 # %% ../../nbs/api/design/registry.ipynb #a44571f2
 TERM_TYPES: dict[str, TermType] = {
-    "lin": linear.LIN,
-    "sm": smooth.SM,
+    "lin": taking_ranks(linear.LIN),
+    "sm": taking_ranks(smooth.SM),
     "fct": factor.FCT,
     "rnd": groups.RND,
     "mrf": markov.MRF,

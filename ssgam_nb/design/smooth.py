@@ -19,7 +19,7 @@ from .ranks import Ranks, fit_ranks, is_crowded
 from .reduction import centre_against, leading_directions, split_penalty
 from .splines import Axis, difference_penalty, make_axis
 from .terms import Term, make_term
-from ..errors import InputError, check_choice, check_number, check_whole
+from ..errors import InputError, check_choice, check_flag, check_number, check_whole
 
 # %% ../../nbs/api/design/smooth.ipynb #cc9bd384
 KEEP = 0.999
@@ -65,6 +65,7 @@ def sm(
     period: float | None = None,
     decomposition: str = "ortho",
     always: bool = False,
+    ranks: bool = False,
 ) -> Term:
     """The non-linear part of a smooth effect. Put `lin(x)` beside it for the linear part.
 
@@ -83,6 +84,7 @@ def sm(
         period: make the curve repeat with this period (in days for dates). It then needs no `lin(x)`.
         decomposition: "ortho" for the reduced SVD, or "mixed" for the full mixed-model form.
         always: keep the term in the slab, so that it is shrunk but never selected out.
+        ranks: as a part of an interaction, measure `x` by its rank, as a skewed bare column is.
 
     Examples:
         >>> import ssgam_nb as ss
@@ -93,8 +95,9 @@ def sm(
     order = check_whole(f"order of sm with degree {degree}", order, 1, min(degree + 1, 4))
     if k is not None:
         k = check_whole("k of sm", k, max(degree, order) + 1, limits.BASIS_SIZE)
-    if knots == "rank" and period is not None:
-        raise InputError('A smooth with a period cannot have knots="rank". Use knots="quantile".')
+    if (knots == "rank" or ranks) and period is not None:
+        option = "ranks=True" if ranks else 'knots="rank"'
+        raise InputError(f'A smooth with a period cannot have {option}. Use knots="quantile".')
     return make_term(
         "sm",
         [x],
@@ -104,6 +107,7 @@ def sm(
         order=(order, 2),
         knots=(check_choice("knots", knots, ["auto", "equal", "quantile", "rank"]), "auto"),
         beyond=beyond_option(beyond),
+        ranks=(check_flag("ranks", ranks), False),
         period=(None if period is None else check_number("period", period), None),
         **reduction_options(keep, decomposition),
     )

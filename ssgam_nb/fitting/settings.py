@@ -21,6 +21,19 @@ def fresh_seed() -> int:
     return secrets.randbelow(2**31)
 
 
+def _searched_pairs(given: Any) -> tuple[tuple[tuple[str, str], int], ...]:
+    try:
+        counts = dict(given)
+    except (TypeError, ValueError):
+        counts = None
+    if counts is None or not all(isinstance(pair, tuple) and len(pair) == 2 for pair in counts):
+        raise InputError(
+            "searched must be a dict from pairs of columns to the number of pairs that were tried, as in "
+            "{('a', 'b'): 45}. Only update() also takes one number, for the interactions that it adds."
+        )
+    return tuple(((str(a), str(b)), check_whole("A count in searched", count, 1)) for (a, b), count in counts.items())
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The options of `fit` that shape its result."""
@@ -42,6 +55,8 @@ class Settings:
     hold: bool | tuple[str, ...] = True  # a fit's own settings have no names here: its formula has taken them
     order: tuple[str, ...] | None = None
     left_out: tuple[tuple[str, str], ...] | None = None  # columns, and why they are not in the formula
+    ranks: bool = True
+    searched: tuple[tuple[tuple[str, str], int], ...] | None = None  # pairs, and how many each was picked from
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -101,6 +116,14 @@ class Settings:
             except (TypeError, ValueError):
                 raise InputError("left_out must be a dict from the names of columns to reasons.") from None
             object.__setattr__(self, "left_out", reasons or None)
+        object.__setattr__(self, "ranks", check_flag("ranks", self.ranks))
+        if self.searched is not None:
+            object.__setattr__(self, "searched", _searched_pairs(self.searched) or None)
+
+    @property
+    def pairs_tried(self) -> dict[frozenset[str], int]:
+        """For each interaction that came from a search, the number of pairs that it was picked from."""
+        return {frozenset(pair): count for pair, count in self.searched or ()}
 
     @property
     def weight_columns(self) -> list[str]:

@@ -18,12 +18,13 @@ from .. import limits
 from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns
 from ..design.design import Design, realise
+from ..design.editing import crossed_pairs
 from ..design.expressions import Expression
 from ..design.formula import Formula, bare_of, serial_term
 from ..design.holding import with_held
-from ..design.plan import Plan, make_plan, needed_columns, offering_to_keep
+from ..design.plan import Plan, make_plan, needed_columns, offering_to_keep, with_ranks
 from ..design.timeline import Timeline
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
 from .arrangement import Arrangement, arrange, choose_unit
@@ -140,7 +141,7 @@ class Target:
     @cached_property
     def layout(self) -> Layout:
         """The terms as the sampler sees them."""
-        return self.arrangement.layout(self.design, self.settings.prior.heredity)
+        return self.arrangement.layout(self.design, self.settings)
 
     def _chunks(self) -> list[slice]:
         width = sum(dim for index, dim in enumerate(self.design.dims) if index not in self.arrangement.uncentred)
@@ -267,8 +268,13 @@ def check_request(
     needed = estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings)
     limits.check_memory(needed + _series_memory(plan, len(response.y), settings), plan.dims)
     plan = response.settle(replace(plan, notes=[*dropped, *plan.notes]))
-    plan = with_held(plan, settings.hold, settings.treatment)
-    return Request(plan, response, replace(settings, hold=settings.hold is not False), provenance or Provenance())
+    plan = with_ranks(with_held(plan, settings.hold, settings.treatment), settings.ranks, settings.pairs_tried)
+    for name in {name for pair in settings.pairs_tried for name in pair} - set(columns.frame.columns):
+        raise unknown("column in searched", name, columns.frame.columns)
+    crossed = set(map(frozenset, crossed_pairs(plan.formula)))
+    searched = tuple(each for each in settings.searched or () if frozenset(each[0]) in crossed)
+    settings = replace(settings, hold=settings.hold is not False, searched=searched)
+    return Request(plan, response, settings, provenance or Provenance())
 
 
 def rough_negligible_sd(request: Request) -> float:
@@ -303,7 +309,7 @@ def build_target(request: Request) -> Target:
     if settings.treatment is not None:
         with one_thread():
             target = target_of(adjusted_design(target))
-    target.arrangement.layout(target.design, settings.prior.heredity)  # refuses an interaction that heredity bars
+    target.arrangement.layout(target.design, settings)  # refuses an interaction that heredity bars
     resolve(settings.prior, target.arrangement.unit)  # and a negligible size that no v0 gives
     return target
 

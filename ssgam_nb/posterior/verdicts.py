@@ -5,7 +5,7 @@ __all__ = ['MATTERS', 'UNSUPPORTED', 'CERTAIN', 'LIKELY', 'TOSS_UP', 'CLEAR', 'F
            'wald_p_value', 'discounted', 'Assessment']
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #8527ebba
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -57,10 +57,21 @@ Terms = Sequence[int]
 
 
 class Assessment:
-    """The verdicts on one fit's variables. Each part is worked out when it is first asked for."""
+    """The verdicts on one fit's variables. Each part is worked out when it is first asked for.
 
-    def __init__(self, results: Results) -> None:
-        self.results = results
+    `missed_pairs` gives the clear interactions that the model lacks.
+    """
+
+    def __init__(self, results: Results, missed_pairs: Callable[[], Sequence[tuple[str, str]]] = tuple) -> None:
+        self.results, self._missed_pairs = results, missed_pairs
+
+    def missed_partners(self, name: str) -> list[str]:
+        """The variables with which one clearly interacts, though not in the model."""
+        return [other for pair in self._missed_pairs() if name in pair for other in pair if other != name]
+
+    def is_hidden(self, name: str) -> bool:
+        """Whether such an interaction is all that shows a variable to matter. Nothing then bounds its size."""
+        return bool(self.missed_partners(name)) and self._verdict(self.variables[name]) not in MATTERS
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -201,12 +212,12 @@ class Assessment:
         shares = importances(self.results, self.variables)
         rows = [
             (
-                self._verdict(each),
+                "unclear" if self.is_hidden(name) else self._verdict(each),
                 *map(self.probability, (each.terms, each.curves, each.interactions)),
                 self.sizes[name].size,
                 shares[name],
                 bool(self.kept & set(each.terms)),
-                self.sizes[name].at_most,
+                np.nan if self.is_hidden(name) else self.sizes[name].at_most,
                 self.sizes[name].comparison.label,
             )
             for name, each in self.variables.items()

@@ -120,7 +120,7 @@ class CollapsedMove:
         alpha, log_q = draw_candidates(rng, target, state.alpha.T, count)
         alpha[layout.flat] = layout.flat_scale
         alpha = alpha.reshape(len(alpha), -1)  # (terms, options)
-        slab, spike = log_slab_and_spike(target.prior, alpha, state.w.repeat(count))
+        slab, spike = log_slab_and_spike(target.prior, alpha, layout.slab_chances(state.w.repeat(count)))
         log_prior = slab + np.log1p(np.exp(spike - slab)) * layout.selected[:, None]
         if target.heredity.linked:
             self._gamma = np.log(rng.random(alpha.shape)) < slab - log_prior

@@ -74,7 +74,8 @@ class Collinearity:
         self._collinear = scaled & (self._overlap.sum(axis=1) > SOME_OVERLAP)
         near_copy = self._overlap[:, :narrow].max(axis=1, initial=0) > NEAR_COPY
         self._first_rates = np.where(scaled & near_copy, COPY_RATE, 0.0)
-        free = self._layout.selected[:narrow] & ~np.isin(np.arange(narrow), heredity.linked)
+        # A swap has no term for the prior, so both its terms must have the same one.
+        free = self._layout.follows_w[:narrow] & ~np.isin(np.arange(narrow), heredity.linked)
         self._pairs = np.argwhere(np.triu(self._overlap[:, :narrow] > SWAP_PAIR) & free & free[:, None])
         self._swaps: dict[int, Swap] = {}
 

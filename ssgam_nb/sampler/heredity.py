@@ -14,7 +14,7 @@ class Heredity:
     """The rule for eligibility. With `rule=None` every term is eligible."""
 
     def __init__(self, layout: Layout, rule: str | None) -> None:
-        count, self.selected = len(layout.dims), layout.selected
+        count, self.layout, self.selected = len(layout.dims), layout, layout.selected
         parents = layout.parents if rule else ((),) * count
         widest = max(map(len, parents)) or 1
         # Each row is padded by repetition. The row of a term with no parents is never used.
@@ -48,7 +48,8 @@ class Heredity:
         trial[:, term] = False
         decisive &= ~self.eligible(trial, children)
         needed = (decisive & gamma[:, children]).any(axis=1)
-        return slab + decisive.sum(axis=1) * np.log1p(-w), np.where(needed, -np.inf, 0.0)
+        staying_out = decisive * np.log1p(-self.layout.slab_chances(w, children)).T
+        return slab + staying_out.sum(axis=1), np.where(needed, -np.inf, 0.0)
 
     def enforce(self, gamma: Array) -> Array:
         """Move to the spike every term that is not eligible."""

@@ -17,7 +17,8 @@ def draw_indicators(
     rng: np.random.Generator, heredity: Heredity, log_ratio: Array, gamma: Array, w: Array
 ) -> tuple[Array, Array]:
     """New indicators, and the probabilities that they were drawn with. `log_ratio` is slab against spike."""
-    odds = log_ratio + np.log(w / (1 - w))[:, None]
+    chances = heredity.layout.slab_chances(w).T
+    odds = log_ratio + np.log(chances / (1 - chances))
     probability = np.where(heredity.selected, expit(odds), 1.0)
     uniform = rng.random(odds.shape)
     drawn = uniform < probability
@@ -44,7 +45,8 @@ def draw_w(
     rng: np.random.Generator, prior: Prior, heredity: Heredity, gamma: Array, opposite: Array | None = None
 ) -> Array:
     """The prior inclusion probability, drawn afresh or overrelaxed from `opposite`. Only terms with a choice count."""
-    choosing = heredity.selected & heredity.eligible(gamma) if heredity.linked else heredity.selected
+    follows = heredity.layout.follows_w
+    choosing = follows & heredity.eligible(gamma) if heredity.linked else follows
     inside = (choosing & gamma).sum(axis=1)
     a, b = prior.a_w + inside, prior.b_w + choosing.sum(axis=-1) - inside
     level = rng.random(len(gamma)) if opposite is None else betainc(b, a, 1 - opposite)

@@ -70,7 +70,8 @@ class ScaleCandidates:
         self.flips = np.copysign(1.0, rng.random(log_q.shape) - 0.5)
         self.flips[:, :, 0] = 1
         self.gumbel_over_q = -np.log(rng.standard_exponential(log_q.shape)) - log_q
-        self.slab, spike = log_slab_and_spike(target.prior, self.alpha, w[:, None])
+        chances = target.layout.slab_chances(w, terms)[:, :, None]
+        self.slab, spike = log_slab_and_spike(target.prior, self.alpha, chances)
         self.spike = np.where(target.layout.selected[terms, None, None], spike, -np.inf)
         self.log_prior = np.logaddexp(self.slab, self.spike)
 

@@ -29,6 +29,7 @@ class Layout:
     flat_scale: float  # the prior standard deviation of a flat coefficient
     parents: tuple[tuple[int, ...], ...] = ()  # per term, under heredity only
     spherical: tuple[int, ...] = ()  # the terms whose xi is N(0, 2), with no signs
+    fixed_chances: tuple[tuple[int, float], ...] = ()  # terms with a prior chance of the slab of their own, and not w
 
     @cached_property
     def edges(self) -> Array:
@@ -49,6 +50,22 @@ class Layout:
     def selected(self) -> Array:
         """Marks the terms whose gamma is unknown."""
         return np.asarray(~(self.flat | self.always))
+
+    @cached_property
+    def follows_w(self) -> Array:
+        """Marks the terms whose prior chance of the slab is w."""
+        return np.asarray(self.selected & np.isnan(self._chances))
+
+    @cached_property
+    def _chances(self) -> Array:
+        return np.array([dict(self.fixed_chances).get(term, np.nan) for term in range(len(self.dims))])
+
+    def slab_chances(self, w: Array, terms: Array | slice = slice(None)) -> Array:
+        """The prior chance of the slab, of shape (terms, len(w)). One row stands for all if they all have w."""
+        if not self.fixed_chances:
+            return w[None]
+        own = self._chances[terms, None]
+        return np.where(np.isnan(own), w, own)
 
     @cached_property
     def signed(self) -> Array:

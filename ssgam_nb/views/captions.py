@@ -98,7 +98,9 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
             supported = verdict not in UNSUPPORTED
             chance = f"probability that it matters {as_probability(ranking.loc[variable.name, 'probability'])}"
             notes = [f"{verdict.capitalize()}; {standing if kept else chance}"]
-            if verdict in ("unclear", "no sign"):
+            if assessment.is_hidden(variable.name):
+                notes.append("The model lacks an interaction of it")
+            elif verdict in ("unclear", "no sign"):
                 (bound,), unit = bounds_in_words(assessment, [variable.name])
                 where = "" if unit or not target.family.scale else " in the mean"
                 notes.append(f"Up to {bound}{unit}{where} is still possible")

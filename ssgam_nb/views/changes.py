@@ -46,7 +46,9 @@ def formula_changes(before: Formula, after: Formula) -> list[str]:
 
 def _setting_changes(before: Settings, after: Settings) -> list[str]:
     pairs: list[tuple[Any, Any, str]] = [(before.prior, after.prior, item.name) for item in fields(Prior)]
-    pairs += [(before, after, item.name) for item in fields(Settings) if item.name not in ("family", "prior")]
+    pairs += [
+        (before, after, item.name) for item in fields(Settings) if item.name not in ("family", "prior", "searched")
+    ]
     changed = [f"{name} = {getattr(new, name)}" for old, new, name in pairs if getattr(old, name) != getattr(new, name)]
     return changed if after.family == before.family else [FAMILIES[after.family].title, *changed]
 

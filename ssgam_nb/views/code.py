@@ -52,7 +52,7 @@ def ordering_code(given: pd.Series, ordered: pd.Series, variable: str = "data") 
 def python_for(results: Results) -> str:
     """A script that leaves an identical fit in the variable `fit`."""
     formula, origin = results.design.formula, results.target.provenance
-    settings, defaults = replace(results.target.settings, thin=results.thin, left_out=None), Settings()
+    settings, defaults = replace(results.target.settings, thin=results.thin, left_out=None, searched=None), Settings()
     arguments = [_wrapped(str(formula)), origin.variable + origin.selection]
     arguments += [
         f"{item.name}={'ss.' if item.name == 'prior' else ''}{getattr(settings, item.name)!r}"
@@ -63,6 +63,8 @@ def python_for(results: Results) -> str:
         arguments.append(
             f"hold={pformat(list(map(name_of, held)), width=72, compact=True)}".replace("\n", "\n" + " " * 9)
         )
+    if searched := results.target.settings.searched:
+        arguments.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
     if reasons := "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items()):
         arguments.append(f"left_out={{{reasons}\n    }}")
     options = [option for term in formula.terms for part in term.parts for option in part.options]

@@ -109,6 +109,7 @@ class PlotOptions:
     width: int | None = None
     height: int | None = None
     labels: Mapping[str, str] | None = None
+    slices: bool = False  # whether the interaction of two numbers is drawn as curves, and not as a surface
 
     def __post_init__(self) -> None:
         for name in ("cumulative", "common_scale", "residuals"):
@@ -171,7 +172,7 @@ def effect_charts(results: Results, effects: dict[Effect, Caption], options: Plo
     """One chart for each panel."""
     labels, response = Labels(results.target, options.labels), options.scale == "response"
     made = [
-        make_panels(results, effect, caption, labels, options.interval, response, options.residuals)
+        make_panels(results, effect, caption, labels, options.interval, response, options.residuals, options.slices)
         for effect, caption in effects.items()
     ]
     domains = [_domain(kind, panels) for kind, panels in made]

@@ -21,10 +21,12 @@ from ..errors import InputError, check_number, counted
 from ..posterior.selection import inclusion
 from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
+from .captions import Labels
 from .code import python_for
 from .diagnostic_plots import plot_residuals, plot_trace, survival_charts
 from .effect_plots import PlotOptions, align_titles, choose_effects, effect_charts, serial_charts
-from .methods import CITATION, methods, software
+from .methods import CITATION, methods, search_method, software
+from .pairs import all_pairs_chart
 from .rendering import facts_html, findings_html, html_block, html_table, lead_html, notes_html, percent
 from .sentences import findings
 from .serial import serial_sentences
@@ -132,7 +134,7 @@ class Report:
         page = Page(f"What matters for {self.assessment.results.response.subject}?")
         self._opening(page)
         if self.assessment.variables:
-            for section in (self._findings, self._variation, self._effects, self._contrasts):
+            for section in (self._findings, self._variation, self._effects, self._pairs, self._contrasts):
                 section(page)
         if (results := self.assessment.results).design.timeline:
             page.text("h2", "Serial correlation")
@@ -199,6 +201,7 @@ class Report:
             scale=response.chart_scale,
             width=230,
             height=170,
+            slices=True,
         )
         effects = choose_effects(self.assessment, [], options)
         page.text("h2", "Effects")
@@ -224,6 +227,13 @@ class Report:
             page.text("h3", "Survival curves")
             page.text("p", "For a subject whose other variables have their median or commonest value.", "aside")
             page.charts([chart(230, 170) for chart in curves.values()])
+
+    def _pairs(self, page: Page) -> None:
+        target = self.assessment.results.target
+        if target.settings.searched or self.review.missed_pairs():
+            page.text("h2", "The search for interactions")
+            page.text("p", search_method(self.assessment.results) or "The pairs marked ! are not in this model.")
+            page.charts([all_pairs_chart(self.assessment, self.review.pairs, Labels(target))])
 
     def _contrasts(self, page: Page) -> None:
         assessment = self.assessment

@@ -8,15 +8,17 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..errors import counted, joined
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
-from ..posterior.scenarios import moves_offset
-from ..posterior.selection import Variable
+from ..posterior.effects import grid_rows
+from ..posterior.scenarios import link_draws, moves_offset, with_draws
+from ..posterior.selection import Variable, by_columns
 from ..posterior.shapes import Shape, shape_of
 from ..posterior.stand_ins import SURE
-from ..posterior.values import precise_labels, value_labels
+from ..posterior.values import precise_labels, quantiles, usual_values, value_labels
 from ..posterior.verdicts import LIKELY, MATTERS, Assessment
 from ..threads import one_thread
 from .captions import as_probability, bounds_in_words
@@ -119,7 +121,23 @@ def _level_count(assessment: Assessment, name: str) -> float:
     return int(assessment.results.target.rows[name].nunique()) if assessment.variables[name].discrete else 0
 
 
-def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> str:
+def _telling_pair(assessment: Assessment, name: str, by: str, terms: list[int]) -> pd.Series:
+    """A variable's usual pair of values, unless the contrast of two others changes far more with `by`."""
+    results, comparison = assessment.results, assessment.sizes[name].comparison
+    if by not in assessment.variables or assessment.variables[name].discrete:
+        return comparison.pair
+    values = pd.concat([comparison.pair, quantiles(results.response.seen(name)[0], [0.1, 0.3, 0.5, 0.7, 0.9])])
+    column = results.response.seen(by)[0]
+    at = usual_values(column, True) if assessment.variables[by].discrete else quantiles(column, [0.25, 0.5, 0.75])
+    effects = link_draws(with_draws(results, 1), grid_rows({name: values, by: at}), tuple(terms)).reshape(
+        len(values), -1
+    )
+    changes = np.ptp(effects[:, None] - effects, axis=2)
+    best = list(np.unravel_index(changes.argmax(), changes.shape))
+    return values.iloc[best].sort_values() if changes.max() > 1.5 * changes[0, 1] else comparison.pair
+
+
+def _by_level(assessment: Assessment, name: str, by: str, terms: list[int], interval: float) -> str:
     """The least and the greatest contrast of one variable over the levels or quartiles of another, or over time."""
     results, partner = assessment.results, assessment.variables.get(by)
     if assessment.sizes[name].comparison.pair is None:
@@ -131,7 +149,8 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
         )
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
-    table = quoted(assessment, name, "ratio" if results.response.ratio_name else "response", interval, by)
+    scale = "ratio" if results.response.ratio_name else "response"
+    table = quoted(assessment, name, scale, interval, by, _telling_pair(assessment, name, by, terms))
     means = table["mean"].drop(
         index=list(assessment.sizes[by].comparison.rare) if partner else [], level=0, errors="ignore"
     )
@@ -140,9 +159,8 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     (low, pair), (high, _) = means.idxmin(), means.idxmax()
     like = None if results.response.ratio_name else means.abs().max()
     least, most = (figure(value, like=like) for value in means.agg(["min", "max"]))
-    among = "" if partner and partner.discrete else f" and the quartiles of {by}"
     ends = f"from {least} where {by} is {low} to {most} where it is {high}"
-    return f" For {pair}{among}, the {table.attrs['scale']} runs {ends}."
+    return f" Comparing {name} at {pair}, the {table.attrs['scale']} runs {ends}."
 
 
 def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
@@ -157,12 +175,30 @@ def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
             for index in assessment.variables[first].interactions
             if set(blocks[index].term.columns) == set(columns)
         ]
-        sure = "" if kept or support < 0.5 else f" (probability {as_probability(assessment.probability(terms))})"
-        detail = _by_level(assessment, first, others[0], interval) if len(others) == 1 else ""
+        chance = f"probability {as_probability(assessment.probability(terms))}"
+        remarks = [] if kept or support < 0.5 else [chance]
+        if frozenset(columns) in assessment.results.target.settings.pairs_tried:
+            remarks.append("found by a search")
+        sure = f" ({'; '.join(remarks)})" if remarks else ""
+        detail = _by_level(assessment, first, others[0], terms, interval) if len(others) == 1 else ""
         sentences.append(
             f"The effect of {first} {how} on {partners}{sure}, so any one figure for it is an average.{detail}"
         )
     return sentences
+
+
+def _of_unsupported_pairs(assessment: Assessment) -> list[str]:
+    """What became of the pairs from a search that have no sentence of their own."""
+    target, small, doubtful = assessment.results.target, list[str](), list[str]()
+    supported = set(map(frozenset, assessment.interactions))
+    for columns, terms in by_columns(target, range(len(target.design.blocks))).items():
+        if frozenset(columns) in target.settings.pairs_tried.keys() - supported:
+            (small if assessment.is_clear(terms) else doubtful).append(" × ".join(columns))
+    return [
+        f"Of the interactions found by a search, {joined(names)} {'is' if len(names) == 1 else 'are'} {what}."
+        for names, what in [(small, "clearly not zero, but may be too small to count"), (doubtful, "not confirmed")]
+        if names
+    ]
 
 
 def _up_to(assessment: Assessment, names: list[str]) -> str:
@@ -198,6 +234,11 @@ def _of_the_rest(assessment: Assessment) -> list[str]:
             or (assessment.is_supported(assessment.variables[name].terms) and assessment.rests_on_few_rows(name))
         )
 
+    if names := take("unclear", assessment.is_hidden):
+        sentences.append(
+            f"This model cannot judge {joined(names, 'or')}: it lacks "
+            f"{'its interaction' if len(names) == 1 else 'their interactions'}, which the data show."
+        )
     for names, probability in assessment.likely_sets.itertuples(index=False):
         take("unclear", set(names).__contains__)
         sentences.append(
@@ -258,7 +299,9 @@ def meaning_for(assessment: Assessment, name: str) -> str:
     text = MEANINGS[verdict].capitalize() + "."
     if not assessment.is_sure(name):
         text = text.replace("It matters", "It probably matters")
-    if verdict in ("unclear", "no sign"):
+    if assessment.is_hidden(name):
+        text = f"This model cannot judge it: it lacks the interaction with {joined(assessment.missed_partners(name))}."
+    elif verdict in ("unclear", "no sign"):
         text = f"{text[:-1]}; {_up_to(assessment, [name])}."
     twins = [other for names in assessment.sets["variables"] if name in names for other in names if other != name]
     return text + f" It carries much the same information as {joined(list(dict.fromkeys(twins)))}." if twins else text
@@ -285,6 +328,7 @@ def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
             _opening(assessment),
             *_of_variables(assessment, interval),
             *_of_interactions(assessment, interval),
+            *_of_unsupported_pairs(assessment),
             *_of_the_rest(assessment),
             *gap_sentences(assessment.results, interval),
             *serial_sentences(assessment.results, interval),

@@ -6,6 +6,7 @@ __all__ = ['model_facts', 'variables_table', 'revision_notes', 'summarise_fit']
 # %% ../../nbs/api/views/summary.ipynb #01b868fd
 import pandas as pd
 
+from ..design.formula import ranked_names
 from ..errors import counted, joined
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
@@ -26,12 +27,14 @@ def model_facts(results: Results) -> dict[str, str]:
     target, design, figures = results.target, results.design, deviances(results)
     settings, prior, family = target.settings, target.prior, target.family
     facts = {
-        "Model": str(design.formula).replace(', unseen="interpolate"', ""),  # that concerns only new data
+        "Model": str(design.formula).replace(', unseen="interpolate"', "").replace(", ranks=True", ""),
         "Size": f"{target.response.count}; {sum(design.dims):,} coefficients in {len(design.blocks):,} model terms",
         **target.response.facts(),
         **target.response.survey_facts(),
         **gap_facts(results),
     }
+    if ranked := ranked_names(design.formula):
+        facts["By rank"] = f"{joined(ranked, most=20)}, in interactions, so that a long tail cannot decide them"
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)
     if target.arrangement.unit != 1 or (family.has_unit and not family.discrete):

@@ -63,7 +63,8 @@ def variables_text(assessment: Assessment) -> pd.DataFrame:
         "" if pd.isna(size) else figure(size, like=min(table["size"].max(), max(100 * size, table["size"].median())))
         for size in table["size"]
     ]
-    text["at most"], text["comparison"] = list(map(upper_figure, table["at_most"])), table["comparison"].map(shortened)
+    text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) for bound in table["at_most"]]
+    text["comparison"] = table["comparison"].map(shortened)
     return text.loc[:, (text != "").any()]
 
 # %% ../../nbs/api/views/variable_tables.ipynb #c2443b8b

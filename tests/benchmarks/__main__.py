@@ -11,6 +11,7 @@ import subprocess
 import sys
 from statistics import median
 
+from tests.crossed import SHAPES
 from tests.faults import FAMILIES
 
 CHILD = """
@@ -36,6 +37,7 @@ print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - beg
 SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
 GAPPED = ("gaussian", "binomial", "count", "factor")
+SEARCHED = ["1000x30", "10000x30", "300x200"]  # rows by covariates
 SURVEYED = ["gaussian", "binomial", "poisson"]
 LARGE = [
     "oscillating",
@@ -78,6 +80,9 @@ def cases():
     yield from ((f"gaps, stand-ins, {kind}", 1, None, ("gaps", "stand_ins", kind)) for kind in GAPPED)
     yield from ((f"gaps, cost, {family}", 1, None, ("gaps", "cost", family)) for family in ("gaussian", "poisson"))
     yield from ((f"far values, {name}", 1, None, ("far_values", name, "")) for name in ("real", "line"))
+    yield from ((f"interactions, {shape}", 1, None, ("interactions", "power", shape)) for shape in SHAPES)
+    yield "interactions, false alarms", 1, None, ("interactions", "false_alarms", "2")
+    yield from ((f"interactions, {size}", 3, None, ("interactions", "cost", size)) for size in SEARCHED)
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):

@@ -14,11 +14,12 @@ from ssgam_nb.data.copies import leaks
 
 SEED = 25
 #: for each table that `drawn` gives, in order, a response that its help page suggests
-RESPONSES = (
+_RESPONSES = (
     "In body_mass infmort earnings tempDiff accel reaction yield price close OnTime Salary m mdu wage deaths days wage "
     "gas like infl run_time_minutes grass chldcov abortion Extraversion lwage Rating voteA Biomass money_pro r cost "
     "religion compounds Change fatal Vote hale Y2"
-).split()
+)
+RESPONSES = _RESPONSES.split()
 
 
 def drawn(seed=SEED):
