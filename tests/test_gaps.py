@@ -109,14 +109,15 @@ def test_a_column_of_ticks_and_blanks_is_a_factor():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_family_keeps_gaps_in_every_kind_of_term(family, tmp_path):
     rng = np.random.default_rng(4)
-    formula, data, options, _ = sound(family, rng)
-    data["g"], data["p"], data["q"], data["r"] = rng.integers(0, 12, 300), *rng.random((3, 300))
+    rows = 1200 if family == "binomial" else 300  # 300 answers of yes or no leave a unclear, even with no gaps
+    formula, data, options, _ = sound(family, rng, rows)
+    data["g"], data["p"], data["q"], data["r"] = rng.integers(0, 12, rows), *rng.random((3, rows))
     for name in "abfgpr":
-        data[name] = data[name].mask(rng.random(300) < 0.15)
+        data[name] = data[name].mask(rng.random(rows) < 0.15)
     fit = keep(
         f"{formula} + lin(a):f + rnd(g) + lin(b):rnd(g) + srf(p, q) + u(r)", data, draws=60, warmup=60, **options
     )
-    assert len(fit.data) == 300 and fit.variables["verdict"]["a"] in MATTERS
+    assert len(fit.data) == rows and fit.variables["verdict"]["a"] in MATTERS
     predicted = fit.predict(data)
     assert predicted.notna().all().all() and np.allclose(predicted, fit.predict())
     fit.save(tmp_path / "fit.nc")
