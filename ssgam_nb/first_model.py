@@ -316,6 +316,11 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     if trials := chosen.get("trials"):
         jobs.setdefault(trials, Role("trials", "is named like a total, and is never below the response"))
     roles = assign_roles(profiles, jobs)
+    for name in status_columns(profiles) if notes else ():  # the only such note is on a survival time
+        if name in roles:
+            roles[name] = Role(
+                LEFT_OUT, f"seems to say how {left.text} ended; this model takes no account of censoring"
+            )
     notes += _weigh_against_response(roles, left, profiles, chosen.get("trials"))
     notes += _series_note(roles, profiles, profiles[left.columns[0]])
     notes += _fit_to_size(roles, profiles, len(columns.frame))

@@ -29,12 +29,14 @@ def fits_with(fault, count):
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Dropped 60 of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_found_in_nine_of_ten_data_sets(fault):
     assert sum(FAULTS[fault][0] in failed(each) for each in fits_with(fault, 20)) >= 18
 
 
 @pytest.mark.slow_after(1)
+@pytest.mark.filterwarnings("ignore:Dropped 60 of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_reported_and_its_fix_cures_it(fault):
     check = FAULTS[fault][0]
@@ -181,7 +183,7 @@ def fast_counts(rng):
         ("missed curves", bent_counts),
         ("missed curves", steep_curve),
         ("small bases", fast_counts),
-        FAULTS["growing spread"],
+        ("interactions", FAULTS["growing spread"][1]),  # effects that multiply
     ],
 )
 def test_the_root_cause_comes_before_its_symptoms(cause, make):

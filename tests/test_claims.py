@@ -152,7 +152,7 @@ def test_hazard_ratios_by_time():
 
     table = fitted.contrasts("s", by="t", scale="ratio")["mean"]
     assert np.allclose(np.log(table), log_ratio(table.index.get_level_values("t").astype(float)))
-    assert table.iloc[0] < 1 < table.iloc[-1] and "hazard ratio runs from" in said(fitted)
+    assert table.iloc[0] < 1 < table.iloc[-1] and "the hazard ratio is" in said(fitted)
     assert np.isclose(fitted.contrasts("s", scale="link")["mean"].item(), log_ratio(t[t < 2]).mean())
 
 

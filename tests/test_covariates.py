@@ -180,7 +180,9 @@ def test_negligible_draws_the_line_where_it_is_told(family, scale, where, tmp_pa
             "y ~ lin(small) + lin(large)", data, family=family, prior=ss.Prior(negligible=size * scale), draws=300
         )
         assert (fitted.inclusion["probability"] > 0.5).tolist() == chosen
-        assert f"is under {size * scale:g}, {where}" in " ".join(str(fitted).split())
+        assert f"is under {size * scale:g}, or a difference under {2 * size * scale:g}, {where}" in " ".join(
+            str(fitted).split()
+        )
     assert fitted.update(prior=ss.Prior(v0=fitted.prior.v0)).posterior.equals(fitted.posterior)
     fitted.save(tmp_path / "fit.nc")
     assert ss.load(tmp_path / "fit.nc").update(prior=fitted.prior, progress=False).posterior.equals(fitted.posterior)

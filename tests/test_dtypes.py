@@ -209,9 +209,11 @@ def test_the_workbench_takes_a_table_with_every_type(expected, tmp_path):
     bench.load(tmp_path / "history.zip")
     assert len(bench.history) == 2 and np.array_equal(bench.fit.update(progress=False).posterior["beta"], expected[0])
     bench.close()
-    picker = ss.TermPicker(data)
-    assert {"sparse floats", "sparse text"} <= set(picker.formula.columns)
-    picker.close()
+    ss.TermPicker(data).close()
+    for name in ("sparse floats", "sparse text"):  # together, they are recodings of each other
+        picker = ss.TermPicker(data[["y", name]])
+        assert name in picker.formula.columns
+        picker.close()
 
 
 def test_unused_columns_of_polars_never_matter(expected):

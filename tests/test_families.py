@@ -100,6 +100,7 @@ def test_maximum_likelihood(family):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Leaving out single rows")  # x and y pass for a place, and amount is made from y
 @pytest.mark.parametrize("family", NEW)
 def test_every_term_prediction_comparison_and_saving(family, tmp_path):
     left, options = NEW[family]

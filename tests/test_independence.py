@@ -154,3 +154,15 @@ def stretches(frailty, repeats):
 def test_a_subjects_stretches_are_one_subject(frailty, repeats, fix):
     row = finding("surv(stop, event, entry=start, id=code) ~ lin(a)", stretches(frailty, repeats), family="survival")
     assert row["fix"] == f'fit.update(". ~ . + {fix}")' if fix else row["ok"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_batches_that_are_each_sorted_by_the_answer_are_no_series(shuffled):
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame({"x": rng.normal(size=900), "batch": np.arange(900) // 300})
+    data["y"] = 1 * (rng.logistic(size=900) < 0.4 * data["x"])
+    data = data.sort_values(["batch", "y"], ignore_index=True).drop(columns="batch").assign(rownames=range(900))
+    data = data.sample(frac=1, random_state=1, ignore_index=True) if shuffled else data
+    fitted = ss.fit("y ~ x", data, family="binomial", draws=60, warmup=60, seed=1, progress=False)
+    assert fitted.checks().loc["independence", "ok"]

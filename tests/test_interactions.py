@@ -188,3 +188,19 @@ def test_written_lines_stay_plain_and_a_main_effect_takes_no_ranks():
     assert "ranks" not in str(ss.build_design("y ~ a + b + lin(a):lin(b)", data).formula)
     with pytest.raises(ss.InputError, match="for the parts of an interaction"):
         ss.build_design("y ~ lin(a, ranks=True)", data)
+
+
+@pytest.mark.slow
+def test_a_pair_with_a_skewed_column_is_drawn_and_reported(tmp_path):
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({"a": rng.lognormal(size=300), "b": rng.normal(size=300)})
+    data["y"] = rng.normal(np.log(data["a"]) * data["b"])
+    fitted = ss.fit("y ~ a * b", data, draws=60, warmup=60, seed=1, progress=False)
+    assert "ranks=True" in str(fitted.formula) and "NaN" not in fitted.plot_interactions().to_json()
+    fitted.report(tmp_path / "report.html")
+
+
+@pytest.mark.slow
+def test_slopes_that_differ_between_subjects_are_not_blamed_on_the_scale():
+    fitted = ss.fit("Reaction ~ Days + rnd(Subject)", ss.datasets.sleepstudy(), draws=100, seed=1, progress=False)
+    assert "rnd(Subject):lin(Days)" in fitted.checks().loc["interactions", "fix"]

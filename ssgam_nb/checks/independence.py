@@ -143,10 +143,10 @@ class Search:
         return [each for each in self._slow if self._is_factor(each) or (each in spare and each.count < 8)]
 
     def _follows_response(self, first: Array, second: Array) -> bool:
-        """Whether pairs of rows are in the order of the response, perhaps within the levels of other columns."""
+        """Whether pairs of rows are in the order of the response, perhaps within a few batches or a column's levels."""
         ways = [[each] for each in self._slow] + [self._slow]
         for values in self._responses:
-            if is_sorted(values, first, second):
+            if is_sorted(values, first, second) or (values[first] != values[second]).sum() <= min(10, len(first) / 100):
                 return True
             for clues in ways:
                 same = np.all([each.values[first] == each.values[second] for each in clues], axis=0)
@@ -321,7 +321,8 @@ class Search:
             order = order[np.argsort((series * time.count + time.codes)[order], kind="stable")]
         bands, residuals = self._between_subjects(lag_bands(order, series)), self.residuals
         first, second = bands[0]
-        if len(first) < FEWEST_ROWS - 1 or (time is None and self._follows_response(first, second)):
+        undated = time is None or not (time.is_time or time.modelled)  # the rows' order, or a counter that kept it
+        if len(first) < FEWEST_ROWS - 1 or (undated and self._follows_response(first, second)):
             return None
         if by is not None:
             if time is not None and (time.codes[first] == time.codes[second]).mean() > 0.5:
@@ -331,7 +332,7 @@ class Search:
             residuals = residuals.within(time.codes) if time else residuals
         factors = self._sorting_factors if time is None else []
         found = self._in_bands(residuals, bands, MOST_PAIRS, cells=cells_of(factors, self.count) if factors else None)
-        if not found.p_value < level:
+        if not found.p_value < level / (10 if factors and by is None else 1):  # a sorted table is seldom in time order
             return None
         overstated = self._overstated(found, [*self.random.values(), *(each.codes for each in self.new)])
         numbers = [each for each in self.clues.values() if each.modelled and each.kind != "label"]

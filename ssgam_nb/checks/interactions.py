@@ -39,7 +39,8 @@ def try_logarithm(sample: Sample, search: PairSearch) -> Logarithm:
     """Search again on the log scale."""
     target, random = sample.results.target, sample.random
     plain = target.family.scale is None and target.design.formula.response.is_column
-    if not plain or target.data.y.min() <= 0 or sample.data.offset.any():
+    across_groups = any(not second.columns.size for _, second in search.found)  # its test would miss them on logs
+    if not plain or across_groups or target.data.y.min() <= 0 or sample.data.offset.any():
         return Logarithm()
     y, weights = sample.data.y[random], sample.data.counted(sample.data.weights)[random]
     logged = PairSearch(sample, search.offered, Leftover.of(weights * np.log(y), weights, rescaled=True))
@@ -71,8 +72,9 @@ def check_interactions(sample: Sample) -> Finding | None:
         additive = not any(each.interactions for each in variables.values())
         return not_tested(f"Under {FEWEST_ROWS} rows cannot show interactions.") if untried and additive else None
     if not search.found:
+        hint = f" There is a hint of one, {_in_words(search.near_miss)}." if search.near_miss else ""
         return passed(
-            f"No interaction that the model lacks is both clear and large enough to matter ({_extent(search)})."
+            f"No interaction that the model lacks is both clear and large enough to matter ({_extent(search)}).{hint}"
         )
     names, variables = {each.name for pair in search.found for each in pair}, find_variables(results.target)
     hidden = any(any_in_slab(results, variables[name].terms).mean() < 0.75 for name in names)

@@ -106,7 +106,7 @@ class Leftover:
     def test(self, directions: Array, inflation: float = 1.0) -> Evidence:
         """Whether the residuals lie along some directions. Related rows may inflate the variance along them."""
         z = self.residuals / self.noise / np.sqrt(inflation)
-        p_value, length = nested_tests(directions, z, z**2 * len(z) / max(self.room, 1), fewest=1)
+        p_value, length = nested_tests(directions, z, z**2 * len(z) / max(self.room, 1), first_alone=True)
         return Evidence(p_value, self._as_size(length * np.sqrt(inflation)))
 
     def test_between(self, directions: Array, groups: Array, absorbed: Array) -> Evidence:

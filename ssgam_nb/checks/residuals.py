@@ -41,15 +41,23 @@ def score_test(
     return nested_tests(directions / root, score, squares)
 
 
-def nested_tests(directions: Array, score: Array, squares: Array, fewest: int = 2) -> tuple[float, float]:
-    """The same, for directions in which the model gives the score a variance of 1. The first try has the `fewest`."""
+def nested_tests(directions: Array, score: Array, squares: Array, first_alone: bool = False) -> tuple[float, float]:
+    """The same, for directions in which the model gives the score a variance of 1.
+
+    With `first_alone`, the first direction is also tried by itself, and gets half of the level.
+    """
+    fewest = 1 if first_alone else 2
     z, robust, tries = score @ directions, (directions.T * squares) @ directions, []
     for m in sorted({min(fewest * 2**power, len(z)) for power in range(8)} - {0}):
         total, mean = z[:m] @ z[:m], np.trace(robust[:m, :m]) + 1e-300
         freedom = mean**2 / (np.sum(robust[:m, :m] ** 2) + 1e-300)
         p_value = max(chdtrc(m, total), chdtrc(freedom, total * freedom / mean))
         tries.append((float(p_value), float(np.sqrt(max(total - mean, 0)))))
-    return (min(min(tries)[0] * len(tries), 1.0), max(missed for _, missed in tries)) if tries else (1.0, 0.0)
+    if not tries:
+        return 1.0, 0.0
+    (p_values, lengths), count = np.transpose(tries), len(tries)
+    allowance = np.r_[2, np.full(count - 1, 2 * (count - 1))] if first_alone and count > 1 else count
+    return min(float(np.min(p_values * allowance)), 1.0), float(lengths.max())
 
 # %% ../../nbs/api/checks/residuals.ipynb #5e43c34e
 MOST_ROWS = 10_000

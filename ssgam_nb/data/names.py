@@ -11,7 +11,7 @@ IDS = re.compile(r"\b([pcsfhu]?id|idnum|idcode|nr|subj|subject|patient|person|pa
 UNITS = re.compile(
     r"\b(no|key|child|student|animal|chick|rat|mouse|tree|plant|litter|family|household|cluster|group|unit|site|"
     r"cent(re|er)|clinic|hospital|school|firm|company|store|state|county|country|district|village|herd|plot|block|"
-    r"batch|\w*psu)(id)?$"
+    r"inst|institution|batch|\w*psu)(id)?$"
 )
 TIMES = re.compile(
     r"\b(t|times?|timestamp|date|years?|yr|quarter|months?|weeks?|days?|hours?|period|wave|visit|occasion)$"

@@ -250,7 +250,8 @@ class Sizes:
         )
         on_link = self._row_mean(np.abs(ends[1] - ends[0]))[0]
         on_link = on_link if comparison.rare else max(on_link, self._twice_sd(self._at_mean, variable)[0])
-        return Size(comparison, difference, size, max(at_most, size) + 2 * error, float(on_link), (low, high))
+        at_most = min(max(at_most, size) + 2 * error, 1 if self._results.response.mean_is_probability else np.inf)
+        return Size(comparison, difference, size, at_most, float(on_link), (low, high))
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #5b03b8b3
 def importances(results: Results, variables: dict[str, Variable]) -> dict[str, float]:

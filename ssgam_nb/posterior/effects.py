@@ -19,6 +19,7 @@ from ..design.blocks import Block, Levels
 from ..design.design import Design
 from ..design.formula import Formula
 from ..design.groups import Groups
+from ..design.on_ranks import OnRanks
 from ..design.products import Product
 from ..design.ranks import View, choose_view
 from ..design.registry import TERM_TYPES
@@ -105,7 +106,7 @@ def view_of(design: Design, column: str) -> View:
 def _on_ranks(block: Block) -> bool:
     if isinstance(block.basis, Product):
         return any(map(_on_ranks, block.basis.parts))
-    return isinstance(block.basis, RankCurve) or any(getattr(block.basis, "ranks", ()))
+    return isinstance(block.basis, RankCurve | OnRanks) or any(getattr(block.basis, "ranks", ()))
 
 
 def make_grid(design: Design, effect: Effect, drawn: bool = False) -> dict[str, pd.Series]:

@@ -8,17 +8,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from ..errors import counted, joined
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
-from ..posterior.effects import grid_rows
-from ..posterior.scenarios import link_draws, moves_offset, with_draws
+from ..posterior.scenarios import moves_offset
 from ..posterior.selection import Variable, by_columns
 from ..posterior.shapes import Shape, shape_of
 from ..posterior.stand_ins import SURE
-from ..posterior.values import precise_labels, quantiles, usual_values, value_labels
+from ..posterior.values import precise_labels, value_labels
 from ..posterior.verdicts import LIKELY, MATTERS, Assessment
 from ..threads import one_thread
 from .captions import as_probability, bounds_in_words
@@ -26,7 +24,7 @@ from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences
 from .rendering import figure
 from .serial import serial_sentences
-from .variable_tables import MEANINGS, quoted
+from .variable_tables import MEANINGS, quoted, telling_pair, with_interval
 
 # %% ../../nbs/api/views/sentences.ipynb #462b938e
 MOST_DESCRIBED = 10  # variables that get a sentence of their own
@@ -121,23 +119,7 @@ def _level_count(assessment: Assessment, name: str) -> float:
     return int(assessment.results.target.rows[name].nunique()) if assessment.variables[name].discrete else 0
 
 
-def _telling_pair(assessment: Assessment, name: str, by: str, terms: list[int]) -> pd.Series:
-    """A variable's usual pair of values, unless the contrast of two others changes far more with `by`."""
-    results, comparison = assessment.results, assessment.sizes[name].comparison
-    if by not in assessment.variables or assessment.variables[name].discrete:
-        return comparison.pair
-    values = pd.concat([comparison.pair, quantiles(results.response.seen(name)[0], [0.1, 0.3, 0.5, 0.7, 0.9])])
-    column = results.response.seen(by)[0]
-    at = usual_values(column, True) if assessment.variables[by].discrete else quantiles(column, [0.25, 0.5, 0.75])
-    effects = link_draws(with_draws(results, 1), grid_rows({name: values, by: at}), tuple(terms)).reshape(
-        len(values), -1
-    )
-    changes = np.ptp(effects[:, None] - effects, axis=2)
-    best = list(np.unravel_index(changes.argmax(), changes.shape))
-    return values.iloc[best].sort_values() if changes.max() > 1.5 * changes[0, 1] else comparison.pair
-
-
-def _by_level(assessment: Assessment, name: str, by: str, terms: list[int], interval: float) -> str:
+def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> str:
     """The least and the greatest contrast of one variable over the levels or quartiles of another, or over time."""
     results, partner = assessment.results, assessment.variables.get(by)
     if assessment.sizes[name].comparison.pair is None:
@@ -150,17 +132,18 @@ def _by_level(assessment: Assessment, name: str, by: str, terms: list[int], inte
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
     scale = "ratio" if results.response.ratio_name else "response"
-    table = quoted(assessment, name, scale, interval, by, _telling_pair(assessment, name, by, terms))
+    table = quoted(assessment, name, scale, interval, by, telling_pair(assessment, name, by))
     means = table["mean"].drop(
         index=list(assessment.sizes[by].comparison.rare) if partner else [], level=0, errors="ignore"
     )
     if len(means) < 2:
         return ""
-    (low, pair), (high, _) = means.idxmin(), means.idxmax()
-    like = None if results.response.ratio_name else means.abs().max()
-    least, most = (figure(value, like=like) for value in means.agg(["min", "max"]))
-    ends = f"from {least} where {by} is {low} to {most} where it is {high}"
-    return f" Comparing {name} at {pair}, the {table.attrs['scale']} runs {ends}."
+    (low, pair), (high, _) = ends = means.idxmin(), means.idxmax()
+    least, most = (with_interval(table.loc[end], scale == "ratio") for end in ends)
+    return (
+        f" For example, for {name} {pair}, the {table.attrs['scale']} is {least} where {by} is {low}, "
+        f"and {most} where it is {high}."
+    )
 
 
 def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
@@ -180,7 +163,7 @@ def _of_interactions(assessment: Assessment, interval: float) -> list[str]:
         if frozenset(columns) in assessment.results.target.settings.pairs_tried:
             remarks.append("found by a search")
         sure = f" ({'; '.join(remarks)})" if remarks else ""
-        detail = _by_level(assessment, first, others[0], terms, interval) if len(others) == 1 else ""
+        detail = _by_level(assessment, first, others[0], interval) if len(others) == 1 else ""
         sentences.append(
             f"The effect of {first} {how} on {partners}{sure}, so any one figure for it is an average.{detail}"
         )
@@ -235,12 +218,19 @@ def _of_the_rest(assessment: Assessment) -> list[str]:
         )
 
     if names := take("unclear", assessment.is_hidden):
+        which = "it" if len(names) == 1 else "each"
         sentences.append(
-            f"This model cannot judge {joined(names, 'or')}: it lacks "
-            f"{'its interaction' if len(names) == 1 else 'their interactions'}, which the data show."
+            f"This model cannot judge {joined(names, 'or')}, since {which} is in an interaction that the model lacks."
         )
     for names, probability in assessment.likely_sets.itertuples(index=False):
         take("unclear", set(names).__contains__)
+        sure = [name for name in names if assessment.table.loc[name, "probability"] >= SURE]
+        if sure and (others := [name for name in names if name not in sure]):
+            sentences.append(
+                f"The information in {joined(others)} is much the same as in {joined(sure)}, so the data say little "
+                f"about {'its own effect' if len(others) == 1 else 'their own effects'}."
+            )
+            continue
         sentences.append(
             f"At least one of {joined(names)} matters (probability {as_probability(probability)}). They carry much "
             "the same information, so the data cannot say for sure which deserves the credit."
@@ -251,6 +241,16 @@ def _of_the_rest(assessment: Assessment) -> list[str]:
     if names := take("unclear", only_in_rare_levels):
         sentences.append(
             f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by."
+        )
+    if names := take(
+        "unclear",
+        lambda name: (
+            bool(assessment.table.loc[name, "probability"] >= LIKELY) and not assessment.table.loc[name, "always"]
+        ),
+    ):
+        sentences.append(
+            f"A high probability does not settle whether {joined(names, 'or')} matters, since it comes from having "
+            f"many terms, or an ordinary test does not agree; {_up_to(assessment, names)}."
         )
     if names := take("unclear", assessment.is_probably_not_zero):
         sentences.append(
