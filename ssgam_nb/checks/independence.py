@@ -332,7 +332,9 @@ class Search:
             residuals = residuals.within(time.codes) if time else residuals
         factors = self._sorting_factors if time is None else []
         found = self._in_bands(residuals, bands, MOST_PAIRS, cells=cells_of(factors, self.count) if factors else None)
-        if not found.p_value < level / (10 if factors and by is None else 1):  # a sorted table is seldom in time order
+        if factors and by is None and found.correlation < 0.2:  # a faint likeness in a sorted table is seldom a series
+            level /= 10
+        if not found.p_value < level:
             return None
         overstated = self._overstated(found, [*self.random.values(), *(each.codes for each in self.new)])
         numbers = [each for each in self.clues.values() if each.modelled and each.kind != "label"]
