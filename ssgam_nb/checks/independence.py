@@ -369,7 +369,7 @@ class Search:
         subjects = [each for each in self._subjects if not np.isnan(each.values).any()][:3]
         subjects += [each for each in self.clues.values() if self._is_factor(each) and each.could_group][:1]
         ways += [(time, by) for by in dict.fromkeys(subjects) for time in (*times, None) if time is not by]
-        found = [each for way in ways if (each := self._series(*way, CLEAR / len(ways))) and each[1].overstated]
+        found = [each for way in ways if (each := self._series(*way, 2 * CLEAR / len(ways))) and each[1].overstated]
         if found:
             yield max(found, key=lambda each: each[0])[1]
 
