@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .composite_fit import refuse_part
 from .errors import InputError, listing, warn
 from .fitting.run import Run
 from .fitting.workers import complete
-from .model import Fit, analysis_of, warn_if_unconverged
+from .model import Fit, analysis_of, fit_of, warn_if_unconverged
 from .posterior.criteria import compare_results
 from .views.captioned import captioned
 from .views.rendering import html_block, html_table
@@ -60,10 +61,17 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(each, Fit) for each in fits.values()):
         raise InputError('compare needs a dict of fits by name, as in compare({"a": fit_a, "b": fit_b}).')
+    for each in fits.values():
+        refuse_part(each)
     table = compare_results({name: analysis_of(each).results for name, each in fits.items()})
     if doubt := wrong_test(fits):
         warn(doubt)
-    elif any(part.kind == "rnd" for each in fits.values() for term in each.formula.terms for part in term.parts):
+    elif any(
+        part.kind == "rnd"
+        for each in fits.values()
+        for term in (each.design.shared or each.formula).terms
+        for part in term.parts
+    ):
         doubt = "This scores new rows of the groups that were seen. To score new groups, hold out whole groups."
     return captioned(table, doubt) if doubt else table
 
@@ -135,11 +143,12 @@ def sensitivity(
     """
     if not isinstance(fit, Fit) or isinstance(v0, str) or not isinstance(v0, Iterable) or not (values := list(v0)):
         raise InputError("sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005]).")
+    refuse_part(fit)
     runs = sensitivity_runs(fit, values)
     if runs:
         complete(list(runs.values()), executor, progress)
     fits = {
-        value: Fit(runs[value].results(), analysis_of(fit).source, analysis_of(fit).context, progress)
+        value: fit_of(runs[value].results(), analysis_of(fit).source, analysis_of(fit).context, progress)
         if value in runs
         else fit
         for value in map(float, values)

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, TypeVar
 
 from .limits import container_cores
@@ -81,12 +82,13 @@ def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
     return first + [result for other in others for result in other.result()]
 
 
-def over_blocks(work: Callable[[slice], Result], rows: int) -> list[Result]:
-    """The results of `work` for each block of rows."""
+def over_blocks(work: Callable[[slice], Result], rows: int, step: int = 1) -> list[Result]:
+    """The results of `work` for each block of rows. Each block starts at a multiple of `step`."""
     if (count := -(-rows // BLOCK_ROWS)) <= 2:
         return [work(slice(0, rows))]
     count += count % 2
-    return side_by_side([partial(work, slice(rows * k // count, rows * (k + 1) // count)) for k in range(count)])
+    edges = [rows // step * k // count * step for k in range(count + 1)]
+    return side_by_side([partial(work, slice(*ends)) for ends in pairwise(edges)])
 
 # %% ../nbs/api/parallel.ipynb #32930799
 def in_turn(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:

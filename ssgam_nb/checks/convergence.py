@@ -16,7 +16,7 @@ from ..fitting.run import MOST_THINNING
 def competing_terms(results: Results, label: str) -> list[str]:
     """Up to three terms whose fitted effects trade off against this one's from draw to draw."""
     design, beta = results.design, results.flat("beta")
-    if label not in design.labels:
+    if label not in design.labels or results.parts:
         return []
     rows, beta = design.rows.iloc[some_rows(len(design.rows), 300)], beta[some_rows(len(beta), 400)]
 

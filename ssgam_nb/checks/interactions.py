@@ -21,6 +21,7 @@ def search_of(sample: Sample) -> PairSearch:
     """The finished search. With too few rows it has no pairs."""
     if "pairs" not in sample.shared:
         enough = sample.subjects >= FEWEST_ROWS and np.isfinite(sample.score).all() and sample.information.any()
+        enough = enough and sample.results.response.takes_check("interactions")
         search = PairSearch(sample, candidates_of(sample) if enough else [])
         sample.shared["pairs"] = search.run(sample.results.target.negligible)
     found: PairSearch = sample.shared["pairs"]

@@ -186,7 +186,7 @@ class PairSearch:
 
     def run(self, least: float) -> "PairSearch":
         """Fill in `found`, clearest first. What is missed must have a standard deviation above `least`."""
-        level = LEVEL / max(len(self.pairs), 1)
+        level = LEVEL / max(len(self.pairs), 1) / self._sample.tries
 
         def clear(tests: dict[Pair, Evidence], leeway: float = 1) -> Iterator[tuple[Pair, Evidence]]:
             ranked = sorted(tests.items(), key=lambda item: (item[1].p_value, -item[1].size))

@@ -76,6 +76,7 @@ class Sample:
     terms: Array  # (terms, rows): each term's part of the predictor
     shared: dict[str, Any] = field(default_factory=dict)  # what one check has worked out and others may need
     source: pd.DataFrame | None = None  # the user's frame, with the columns and rows that are not in use
+    tries: int = 1  # how many parts of a response get the same search
 
     @cached_property
     def eta(self) -> Array:
@@ -129,7 +130,7 @@ class Sample:
         return score_test(known, extra[random], score, score**2, self.information[random], len(score))
 
 
-def take_sample(results: Results, source: pd.DataFrame | None = None) -> Sample:
+def take_sample(results: Results, source: pd.DataFrame | None = None, tries: int = 1) -> Sample:
     """All rows, or a sample. A subject's rows stay together."""
     target = results.target
     count, owners = len(target.rows), target.response.owners
@@ -149,6 +150,7 @@ def take_sample(results: Results, source: pd.DataFrame | None = None) -> Sample:
         weights[owners],
         results.contributions(rows),
         source=source,
+        tries=tries,
     )
 
 # %% ../../nbs/api/checks/residuals.ipynb #f7ceabf5

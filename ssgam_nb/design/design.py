@@ -105,6 +105,7 @@ class Design:
     guesser: Guesser | None = None  # if gaps are kept
     lost: int = 0  # the rows that keeping them would have saved
     held: tuple[Expression, ...] = ()
+    shared: Formula | None = None  # if it is one of two predictors, both of which read the columns of this
 
     @cached_property
     def labels(self) -> list[str]:
@@ -207,13 +208,14 @@ class Design:
 
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
-        terms = [term for term in self.formula.terms if offsets or term.has_coefficients]
+        formula = self.shared or self.formula
+        terms = [term for term in formula.terms if offsets or term.has_coefficients]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[[*names, *marks_in(self.rows, names)]]
-        if offsets and self.timeline:
-            new_data = with_places(new_data, self.rows, self.timeline.term, names, level_columns(self.formula))
-        rows = new_rows(new_data, self.rows, names, level_columns(self.formula))
+        if offsets and (serial := serial_term(formula)):
+            new_data = with_places(new_data, self.rows, serial, names, level_columns(formula))
+        rows = new_rows(new_data, self.rows, names, level_columns(formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
         outside = outside_range(parts, self.rows, rows, self.held)
         for note in (outside, between_levels(parts, self.rows, rows), self._unseen(rows)):
@@ -289,9 +291,11 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
                 first_factor &= block.basis.tag != "factor"
             blocks.append(block)
         kept.append(term)
-    blocks += gap_blocks(plan.guesser, rows, plan.rows) if plan.guesser else []
+    if plan.guesser:
+        of_gaps = gap_blocks(plan.guesser, rows, plan.rows)
+        blocks += [block for block in of_gaps if block.term.parts[0].option("of") in formula.columns]
     formula = Formula(formula.response, kept, intercept=formula.intercept)
-    design = Design(formula, tuple(blocks), rows, tuple(notes), plan.guesser, plan.lost, plan.held)
+    design = Design(formula, tuple(blocks), rows, tuple(notes), plan.guesser, plan.lost, plan.held, plan.shared)
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 

@@ -28,7 +28,7 @@ from .products import groupings_of
 from .ranks import bulk_range, is_crowded
 from .registry import TERM_TYPES
 from .smooth import count_up_to
-from .terms import ROW, AnyTerm, Term
+from .terms import ROW, AnyTerm, Term, key_of
 from .timeline import places_in_series
 from ..errors import InputError, joined
 
@@ -45,6 +45,8 @@ class Plan:
     guesser: Guesser | None = None  # if gaps are kept
     lost: int = 0  # the rows that were dropped, and that keeping gaps would have used
     held: tuple[Expression, ...] = ()  # see `design/holding`
+    shared: Formula | None = None  # with the terms of both predictors, if there are two
+    beside: "Plan | None" = None  # that of the second predictor, on the same rows
 
 
 def _check_varies(part: Term, rows: pd.DataFrame) -> None:
@@ -171,10 +173,14 @@ def make_plan(
     missing: str = "drop",
     need_response: bool = True,
     were_bare: Collection[Expression] = (),
+    beside: str | None = None,
 ) -> Plan:
-    """Resolve a formula against data. `extra` names further columns in use, such as weights."""
+    """Resolve a formula against data. `extra` names further columns in use, such as weights.
+
+    `beside` has the terms of a second predictor, as in "~ a + b".
+    """
     if isinstance(formula, Formula):
-        context, were_bare = formula.context, bare_of(formula)
+        context, were_bare = dict(context or {} if beside else {}) | formula.context, bare_of(formula)
         formula = _as_text(formula, columns.frame)
     if not isinstance(formula, str):
         raise InputError(
@@ -187,7 +193,17 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return dict.fromkeys([*response, *resolved.columns, *extra])
 
-    resolved, notes = expand(formula, columns, context, extra, were_bare)
+    def resolve(text: str, columns: Columns) -> tuple[list[Formula], Formula, list[str]]:
+        """Each predictor's formula, one with all their terms, and any notes."""
+        own, notes = expand(text, columns, context, extra, were_bare)
+        if beside is None:
+            return [own], own, notes
+        special = [name for term in own.terms if term.kind in ("offset", "ar", "rnd", "mrf") for name in term.columns]
+        other, more = expand(f"{own.response.text} {beside}", columns, context, [*extra, *special])
+        terms = {key_of(term): term for term in (*other.terms, *own.terms)}
+        return [own, other], Formula(own.response, terms.values()), list(dict.fromkeys([*notes, *more]))
+
+    formulas, resolved, notes = resolve(formula, columns)
     if (serial := serial_term(resolved)) and ROW in serial.columns and ROW not in columns.frame.columns:
         columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
     rows = columns.table(in_use(resolved), level_columns(resolved))
@@ -200,7 +216,7 @@ def make_plan(
         if missing == "keep":
             columns, recoded = _gaps_as_levels(columns, [name for name in columns.read if name not in needed])
         if dropped or recoded:
-            resolved, notes = expand(formula, columns, context, extra, were_bare)
+            formulas, resolved, notes = resolve(formula, columns)
             rows = columns.table(in_use(resolved), level_columns(resolved))
         outcome, guesser = resolved.response.outcome, None
         for term in resolved.terms:
@@ -218,11 +234,14 @@ def make_plan(
             }
             guesser = fit_guesser(rows, optional, groups)
             rows = guesser.marked(rows)
-        dims, dense_columns = _sizes(resolved, rows)
-    if not dims and not resolved.intercept:
+        sizes = [_sizes(each, rows) for each in formulas]
+    if any(not dims and not each.intercept for each, (dims, _) in zip(formulas, sizes, strict=True)):
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")
     notes = [*dropped, *recoded, *notes, *_odd_values(resolved, columns, rows)]
-    return Plan(resolved, rows, dims, dense_columns, notes, guesser, lost)
+    plan = Plan(formulas[0], rows, *sizes[0], notes, guesser, lost)
+    if beside is None:
+        return plan
+    return replace(plan, shared=resolved, beside=Plan(formulas[1], rows, *sizes[1], [], guesser, 0, shared=resolved))
 
 
 def with_ranks(plan: Plan, wanted: bool, searched: Collection[frozenset[str]] = ()) -> Plan:

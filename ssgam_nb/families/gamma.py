@@ -5,11 +5,11 @@ __all__ = ['Gamma']
 
 # %% ../../nbs/api/families/gamma.ipynb #0b12dae2
 import numpy as np
-from scipy.special import gammainc, gammaln, polygamma
+from scipy.special import digamma, gammainc, gammaln, polygamma
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOG
+from .links import LOG, trigamma
 from .parameters import Precision
 
 # %% ../../nbs/api/families/gamma.ipynb #0b7cc556
@@ -30,7 +30,8 @@ class Gamma(Family):
     plain = "A positive, skewed amount"
     response, weight_option, discrete, has_unit = "amounts", "weights", False, True
     parameters = (Precision("shape", "Shape"),)
-    ratio, checks = "ratio of means", ("heavy tails",)
+    ratio, checks = "ratio of means", ("heavy tails", "spread")
+    scatter: str | None = "the standard deviation as a share of the mean"
     noise_meaning = "The noise is that of the log of the response."
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -38,10 +39,12 @@ class Gamma(Family):
         return np.asarray(_log_peak(shape) - np.log(data.y) - shape * _half_deviance(eta, data.y))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
+        if data.weights.ndim > 1:  # each chain has its own
+            return np.asarray(-values["shape"][..., 0] * np.vecdot(_half_deviance(eta, data.y), data.weights))
         return np.asarray((-values["shape"] * (_half_deviance(eta, data.y) @ data.weights[:, None]))[..., 0])
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
-        if np.ptp(data.weights) == 0:
+        if data.weights.ndim == 1 and np.ptp(data.weights) == 0:
             return np.asarray(len(data.weights) * _log_peak(values["shape"] * data.weights[:1])[..., 0])
         return np.asarray(_log_peak(values["shape"] * data.weights).sum(axis=-1))
 
@@ -63,6 +66,14 @@ class Gamma(Family):
 
     def dispersion(self, values: Values) -> Array:
         return np.asarray(1 / values["shape"])
+
+    def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
+        shape = values["shape"] * data.weights
+        return np.asarray(2 * shape * (digamma(shape) - np.log(shape) + _half_deviance(eta, data.y)))
+
+    def scatter_information(self, eta: Array, data: Observations, values: Values) -> Array:
+        shape = np.minimum(values["shape"] * data.weights, 1e6) * np.ones_like(eta)
+        return np.asarray(4 * shape * (shape * trigamma(shape) - 1))
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
         return np.asarray(gammainc(values["shape"] * weights, values["shape"] * weights * y * LOG.inverse(-eta)))

@@ -21,7 +21,7 @@ class Gaussian(Family):
     plain = "A measurement"
     discrete, standardised, has_unit, conjugate = False, True, True, True
     checks, wider = ("heavy tails", "skew", "spread"), "student_t"
-    in_paper = True
+    in_paper, scatter = True, "the standard deviation of the errors"
     parameters = (Variance("phi", "Error sd"),)
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -37,6 +37,12 @@ class Gaussian(Family):
 
     def information(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(data.weights * np.ones_like(eta) / values["phi"])
+
+    def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
+        return np.asarray(data.weights * (data.y - eta) ** 2 / values["phi"] - 1)
+
+    def scatter_information(self, eta: Array, data: Observations, values: Values) -> Array:
+        return np.full_like(eta, 2.0)
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
         return np.asarray(ndtr((y - eta) * np.sqrt(weights / values["phi"])))

@@ -5,10 +5,13 @@ __all__ = ['FAMILIES']
 
 # %% ../../nbs/api/families/registry.ipynb #8f79828d
 from ssgam_nb.families import (
+    beta,
     beta_binomial,
     binomial,
+    categorical,
     gamma,
     gaussian,
+    hurdle,
     negative_binomial,
     ordinal,
     poisson,
@@ -28,4 +31,8 @@ FAMILIES: dict[str, Family] = {
     "negative_binomial": negative_binomial.NegativeBinomial(),
     "ordinal": ordinal.Ordinal(),
     "survival": survival.Survival(),
+    "beta": beta.Beta(),
+    "categorical": categorical.Categorical(),
+    "hurdle_gamma": hurdle.HurdleGamma(),
+    "hurdle_negative_binomial": hurdle.HurdleNegativeBinomial(),
 }

@@ -62,7 +62,7 @@ class StudentT(Family):
     response, weight_option = "numbers", "weights"
     discrete, standardised, has_unit, resistant = False, True, True, True
     parameters = (SIGMA, Freedom("nu", "Tail df"))
-    checks = ("skew", "spread")
+    checks, scatter = ("skew", "spread"), "the scale of the errors"
     noise_meaning = "The noise is that of equally informative normal errors, so outliers add little to it."
 
     def _log_peak(self, values: Values) -> Array:
@@ -74,7 +74,7 @@ class StudentT(Family):
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         tails = np.log(1 + _squares(eta, data, values)).sum(axis=-1, keepdims=True)
-        return np.asarray((len(data.weights) * self._log_peak(values) - (values["nu"] + 1) / 2 * tails)[..., 0])
+        return np.asarray((len(data.offset) * self._log_peak(values) - (values["nu"] + 1) / 2 * tails)[..., 0])
 
     def scoring_weights(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(
@@ -93,6 +93,12 @@ class StudentT(Family):
 
     def dispersion(self, values: Values) -> Array:
         return np.asarray(values["sigma"] ** 2 * (values["nu"] + 3) / (values["nu"] + 1))
+
+    def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
+        return np.asarray(values["nu"] - (values["nu"] + 1) / (1 + _squares(eta, data, values)))
+
+    def scatter_information(self, eta: Array, data: Observations, values: Values) -> Array:
+        return np.asarray(2 * values["nu"] / (values["nu"] + 3) * np.ones_like(eta))
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
         return np.asarray(stdtr(values["nu"], (y - eta) * np.sqrt(weights) / values["sigma"]))

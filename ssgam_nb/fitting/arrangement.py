@@ -158,20 +158,22 @@ def _keeps_series_whole(design: Design, groups: Groups) -> bool:
     return len(np.unique(timeline.series[timeline.points] + 1j * groups.codes(design.rows))) == len(timeline.levels)
 
 
-def arrange(design: Design, data: Observations, settings: Settings) -> Arrangement:
-    """Choose the arrangement for a model."""
-    wide = [index for index, dim in enumerate(design.dims) if dim > WIDE]
-    narrow = [index for index, dim in enumerate(design.dims) if dim <= WIDE]
+def arrange(design: Design, data: Observations, settings: Settings, family: Family | None = None) -> Arrangement:
+    """Choose the arrangement for a model, by default of the family that the settings name."""
+    family = family or FAMILIES[settings.family]
+    widest = WIDE // max(family.width - 1, 1)  # categories multiply each term's coefficients
+    wide = [index for index, dim in enumerate(design.dims) if dim > widest]
+    narrow = [index for index, dim in enumerate(design.dims) if dim <= widest]
     uncentred = tuple(
         index
         for index in wide
         if design.formula.intercept
+        and family.width == 1
         and isinstance(basis := design.blocks[index].basis, Groups)
         and basis.root is None
         and design.dims[index] == len(basis.cells)
         and _keeps_series_whole(design, basis)
     )
-    family = FAMILIES[settings.family]
     order, mean_weight = (*narrow, *wide), float(data.weights.mean()) if family.weight_option == "weights" else 1.0
     if not family.has_unit:
         return Arrangement(order, len(narrow), uncentred, 0.0, 1.0, mean_weight, 100.0)

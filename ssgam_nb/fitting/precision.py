@@ -5,7 +5,11 @@ __all__ = ['R_HAT_LIMIT', 'ESS_LIMIT', 'ERROR_LIMIT', 'term_amplitudes', 'diagno
            'precision']
 
 # %% ../../nbs/api/fitting/precision.ipynb #7d74df64
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -25,11 +29,24 @@ def term_amplitudes(results: Results) -> Array:
     return np.stack(sizes, axis=2)
 
 
+def _worst(table: pd.DataFrame) -> pd.DataFrame:
+    return table.groupby("term", sort=False).agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
+
+
+def _of_parts(results: Results, table_of: Callable[[Results], Any]) -> Any:
+    """Each part's table or series, under the labels of the whole."""
+    return pd.concat(
+        table_of(part).rename(index=partial(results.label_in, name)) for name, part in results.parts.items()
+    )
+
+
 def diagnostics(results: Results, quick: bool = False) -> pd.DataFrame:
     """R-hat and ESS for each term, and for w and the family's parameters.
 
     Ranking the draws is slow. `quick` is for the verdict after each fit, and ranks only the series that mix least well.
     """
+    if results.parts:
+        return _worst(_of_parts(results, lambda part: diagnostics(part, quick)))
     design, posterior = results.design, results.posterior
     scalars = results.scalars()
     p_slab = posterior["p_slab"].to_numpy()
@@ -48,7 +65,7 @@ def diagnostics(results: Results, quick: bool = False) -> pd.DataFrame:
         },
         pd.Index(labels, name="term"),
     )
-    return table.groupby("term", sort=False).agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
+    return _worst(table)
 
 # %% ../../nbs/api/fitting/precision.ipynb #32d04720
 R_HAT_LIMIT, ESS_LIMIT, ERROR_LIMIT = 1.05, 100, 0.015
@@ -56,7 +73,7 @@ R_HAT_LIMIT, ESS_LIMIT, ERROR_LIMIT = 1.05, 100, 0.015
 
 def in_words(series: str) -> str:
     """The name of a series in a message."""
-    return "the share of terms that matter (w)" if series == "w" else series
+    return re.sub(r"^(\w+: )?w$", r"\1the share of terms that matter (w)", series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +107,15 @@ class MonteCarloError:
 _known: WeakKeyDictionary[Results, MonteCarloError] = WeakKeyDictionary()
 
 
+def _errors(results: Results) -> pd.Series:
+    p_slab = results.posterior["p_slab"].to_numpy()
+    errors = measure("mcse", p_slab)
+    return pd.Series(np.nan_to_num(errors) if p_slab.shape[1] >= 8 else errors, results.posterior["term"].to_numpy())
+
+
 def precision(results: Results) -> MonteCarloError:
     """The precision of some results. A run and its checks both ask, so it is remembered."""
     if results not in _known:
-        p_slab = results.posterior["p_slab"].to_numpy()
-        errors = measure("mcse", p_slab)
-        errors = pd.Series(
-            np.nan_to_num(errors) if p_slab.shape[1] >= 8 else errors, results.posterior["term"].to_numpy()
-        )
-        _known[results] = MonteCarloError(diagnostics(results, quick=True), errors)
+        errors = _of_parts(results, _errors) if results.parts else _errors(results)
+        _known[results] = MonteCarloError(diagnostics(results, quick=True), errors[~errors.index.duplicated()])
     return _known[results]

@@ -14,8 +14,9 @@ from ..data.columns import as_numbers, kind_of
 from ..data.frames import as_frame, training_rows
 from ..data.outcomes import as_counts, as_events, require
 from ..design.design import Design
+from ..design.expressions import quote
 from ..design.formula import offsets_of
-from ..errors import InputError, listing
+from ..errors import InputError, counted, listing
 from ..families.registry import FAMILIES
 from .settings import Settings
 
@@ -64,7 +65,7 @@ def _quantities(convert: Callable[[pd.Series], Array], column: pd.Series) -> tup
     if len(words) > 2 and (column.cat.ordered or len(words) == column.nunique() <= 12):
         raise InputError(
             f"The response {column.name!r} has the labels {listing(words, 5)}. "
-            "If they have an order, use family='ordinal'."
+            "If they have an order, use family='ordinal', and if not, family='categorical'."
         )
     y = convert(column)
     refuse_constant(column, np.ptp(y) == 0)
@@ -89,7 +90,29 @@ def _grouped_successes(column: pd.Series, weights: Array, settings: Settings) ->
 
 def _as_amounts(column: pd.Series) -> Array:
     y = as_numbers(column)
-    require(column, y > 0, "This family needs values above 0. For counts, use family='negative_binomial'.")
+    others = "For amounts with zeros, use family='hurdle_gamma'. For counts, use family='negative_binomial'."
+    require(column, y > 0, f"This family needs values above 0. {others}")
+    return y
+
+
+def _as_amounts_or_zeros(column: pd.Series) -> Array:
+    y = as_numbers(column)
+    require(column, y >= 0, "This family needs values from 0 up.")
+    return y
+
+
+def _as_proportions(column: pd.Series) -> Array:
+    y, name = as_numbers(column), quote(str(column.name))
+    percentages = f" For percentages, write I({name} / 100) on the left." if y.min() >= 0 and y.max() <= 100 else ""
+    require(column, (y >= 0) & (y <= 1), f"This family needs proportions between 0 and 1.{percentages}")
+    if ends := int(((y == 0) | (y == 1)).sum()):
+        raise InputError(
+            f"The response {column.name!r} is exactly 0 or 1 in {counted(ends, 'row')}, which a beta distribution "
+            "cannot give. If it counts successes, use family='beta_binomial' with trials=. If the zeros mean that "
+            "there was none at all, use family='hurdle_gamma', or model the zeros apart with family='binomial'. If "
+            f"they come from rounding, move all values inward a little: I(({name} * {len(y) - 1} + 0.5) / {len(y)}) "
+            "on the left."
+        )
     return y
 
 
@@ -97,6 +120,8 @@ def _as_amounts(column: pd.Series) -> Array:
 READERS: dict[str, Callable[[pd.Series, Array, Settings], tuple[Array, str | None]]] = {
     "numbers": lambda column, *_: _quantities(as_numbers, column),
     "amounts": lambda column, *_: _quantities(_as_amounts, column),
+    "amounts or zeros": lambda column, *_: _quantities(_as_amounts_or_zeros, column),
+    "proportions": lambda column, *_: _quantities(_as_proportions, column),
     "counts": lambda column, *_: _quantities(as_counts, column),
     "successes": _successes,
     "grouped successes": _grouped_successes,

@@ -41,6 +41,20 @@ class Results:
         """The target's design."""
         return self.target.design
 
+    @property
+    def parts(self) -> dict[str, "Results"]:
+        """One for each predictor by its name, if the response has several."""
+        return {}
+
+    @property
+    def for_the_mean(self) -> "Results":
+        """The part that alone decides the mean, if there is one; or else the whole."""
+        return self
+
+    def label_in(self, part: str, label: str) -> str:
+        """What the whole calls a part's term or parameter."""
+        return label
+
     def flat(self, name: str) -> Array:
         """A variable's draws with the chains one after another."""
         values = self.posterior[name].to_numpy()
@@ -139,7 +153,7 @@ def by_term(target: Target, values: Array) -> Array:
     return values.take(np.argsort(target.arrangement.order)[target.design.selectable], axis=-1)
 
 
-def to_datasets(target: Target, draws: Draws) -> tuple[xr.Dataset, xr.Dataset]:
+def to_datasets(target: Target, draws: Draws, deviance_shift: float | None = None) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the per-draw statistics."""
     design, unit = target.design, target.arrangement.unit
     variables = {
@@ -154,7 +168,8 @@ def to_datasets(target: Target, draws: Draws) -> tuple[xr.Dataset, xr.Dataset]:
     variables |= {
         name: draws[name] if scale == 1 else draws[name] * scale for name, scale in scales.items() if name in draws
     }
-    stats = {"deviance": draws["deviance"] + target.deviance_shift} | {
+    shift = target.deviance_shift if deviance_shift is None else deviance_shift
+    stats = {"deviance": draws["deviance"] + shift} | {
         name: draws[name] for name in draws if name.startswith("accept_")
     }
     return label_draws(target, variables), label_draws(target, stats)

@@ -12,11 +12,11 @@ import numpy as np
 import xarray as xr
 
 from ..arrays import Array
+from .composite_results import datasets_of, results_of
 from .precision import precision
-from .results import Results, to_datasets
+from .results import Results
 from .target import Target
-from ..sampler.chains import Chains, Checkpoint, Draws
-from ..sampler.problem import Problem
+from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
 from ..threads import one_thread
 
 # %% ../../nbs/api/fitting/run.ipynb #e79259f2
@@ -28,7 +28,7 @@ FEWEST_TO_JUDGE = 400  # draws in all chains together; fewer could not pass the 
 class Run:
     """Chains on their way to `target.settings.draws` draws, from the start or from `earlier` results."""
 
-    def __init__(self, target: Target, earlier: Results | None = None, problem: Problem | None = None) -> None:
+    def __init__(self, target: Target, earlier: Results | None = None, problem: AnyProblem | None = None) -> None:
         settings, self.problem = target.settings, problem or target.problem()
         self.target, self.earlier = target, earlier
         self.thin = 1 if settings.thin == "auto" else int(settings.thin)
@@ -118,11 +118,11 @@ class Run:
         names = dict.fromkeys(name for _, draws in self._chunks for name in draws if not name.startswith("warmup_"))
         parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
         if names:
-            parts.append(to_datasets(target, {name: np.asarray(self.trace(name)) for name in names}))
+            parts.append(datasets_of(target, {name: np.asarray(self.trace(name)) for name in names}))
         posterior, stats = (
             pieces[0] if len(pieces) == 1 else xr.concat(pieces, "draw").assign_coords(draw=np.arange(self.draws))
             for pieces in zip(*parts, strict=True)
         )
-        return Results(
+        return results_of(
             target, posterior.assign_attrs(seed=str(target.settings.seed)), stats, self.checkpoints, self.thin
         )

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..data.columns import label_of
-from ..errors import InputError, check_choice, check_flag, check_whole, plain_text, unknown
+from ..design.expressions import has_tilde
+from ..errors import InputError, check_choice, check_flag, check_whole, joined, plain_text, unknown
 from ..families.registry import FAMILIES
 from ..sampler.chains import SAMPLERS
 from ..sampler.prior import Prior, as_given
@@ -57,6 +58,8 @@ class Settings:
     left_out: tuple[tuple[str, str], ...] | None = None  # columns, and why they are not in the formula
     ranks: bool = True
     searched: tuple[tuple[tuple[str, str], int], ...] | None = None  # pairs, and how many each was picked from
+    spread: str | None = None  # each of these two is the right side of a formula, with its tilde
+    zeros: str | None = None
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -104,6 +107,28 @@ class Settings:
         if self.sampler == "paper" and not FAMILIES[self.family].in_paper:
             raise InputError(f"The paper's sampler cannot fit family={self.family!r}. Use sampler='collapsed'.")
         self._settle_lists()
+        self._settle_second_formula()
+
+    def _settle_second_formula(self) -> None:
+        family = FAMILIES[self.family]
+        for name, fits in [("spread", lambda each: each.scatter), ("zeros", lambda each: each.composite == "hurdle")]:
+            if (text := getattr(self, name)) is None:
+                continue
+            if not isinstance(text, str) or not (right := text.strip().removeprefix("~").strip()) or has_tilde(right):
+                raise InputError(f"{name} must be terms with no response, such as '~ a + b', not {text!r}.")
+            if not fits(family):
+                owners = joined([repr(key) for key, each in FAMILIES.items() if fits(each)], "or")
+                raise InputError(
+                    f"{name} goes with family={owners}, but the family is {self.family!r}. Pass {name}=None."
+                )
+            object.__setattr__(self, name, f"~ {right}")
+        if self.spread is not None and self.sampler == "paper":
+            raise InputError("The paper's sampler cannot fit spread. Use sampler='collapsed'.")
+
+    @property
+    def second_formula(self) -> str | None:
+        """The terms of a second predictor, if the user gave any."""
+        return self.spread or self.zeros
 
     def _settle_lists(self) -> None:
         if self.order is not None:

@@ -18,9 +18,8 @@ from ..design.design import Design
 from ..errors import InputError, warn
 from .run import Run
 from ..parallel import one_core
-from ..sampler.chains import Chains, Checkpoint, Draws
+from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
 from ..sampler.prior import Prior
-from ..sampler.problem import Problem
 
 # %% ../../nbs/api/fitting/workers.ipynb #a38da10e
 @contextmanager
@@ -56,7 +55,7 @@ class Task(NamedTuple):
 
 
 def _work(
-    nonce: str, problem: Problem, how: tuple[Prior, str, int, int], start: Checkpoint, sweeps: int, alone: bool
+    nonce: str, problem: AnyProblem, how: tuple[Prior, str, int, int], start: Checkpoint, sweeps: int, alone: bool
 ) -> TaskResult:
     prior, sampler, warmup, thin = how
     with nullcontext() if alone else one_core():  # other tasks have the other cores

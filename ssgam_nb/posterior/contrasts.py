@@ -60,6 +60,8 @@ def _measure(results: Results, scale: str, time: float | None = None) -> Measure
     response = results.response
     if scale != "ratio" or response.ratio_name:
         return measure_on(results, "link" if scale == "ratio" else scale, time)
+    if results.parts:
+        return measure_on(results, "response")
     if response.expression.outermost[0] != "sqrt":
         raise InputError(
             f"Effects on {response.name} add in this model, so they have no ratio. "
@@ -205,13 +207,19 @@ def contrasts_at(
         means, partly = _means(results, variable, group, measure, most_rows, BUDGET // len(groups))
         sampled |= partly
         absurd |= scale == "response" and means.mean(axis=2).max() > response.highest_plausible_mean / 10
+        first, *others = label(group.values)
+        index = pd.Index([f"{each} vs {first}" for each in others], name=name)
+        if results.parts and (coords := response.prediction_coords):
+            index = pd.MultiIndex.from_product([index, *coords.values()], names=[name, *coords])
+            means = (
+                means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3).reshape(2, len(index), -1)
+            )
         if scale == "ratio" and not response.ratio_name:
-            band = np.exp(summarise(np.log(means[1] / means[0]), interval))
+            band = np.exp(summarise(np.log((means[1] + 1e-300) / (means[0] + 1e-300)), interval))
         else:
             band = summarise(means[1] - means[0], interval)
             band = response.ratios(band) if scale == "ratio" else band
-        first, *others = label(group.values)
-        tables[group.label] = pd.DataFrame(band, pd.Index([f"{each} vs {first}" for each in others], name=name), BAND)
+        tables[group.label] = pd.DataFrame(band, index, BAND)
     table, title = (
         tables[""] if splitter is None else pd.concat(tables, names=[by]),
         _title(results, name, scale, measure),

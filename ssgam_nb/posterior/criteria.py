@@ -17,15 +17,21 @@ from .. import limits
 from ..arrays import Array
 from ..data.columns import as_numbers
 from ..errors import InputError
+from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.target import Target
-from .prediction import link_chunks, regression_draws
+from .prediction import link_chunks, part_chunks, regression_draws
 from .series import given_the_past, given_the_series, has_correlated_errors
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
     """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
     target, carried = results.target, np.zeros(1)
+    if isinstance(results, CompositeResults):
+        for rows, etas in part_chunks(results, results.design.read(None), widened=False):
+            densities = results.response.log_density(etas, rows, results.parameters)
+            yield target.data[rows].counted(densities.T).reshape(*results.posterior["w"].shape, -1)
+        return
     owner = np.r_[target.response.subjects[target.response.owners], -1]
     for rows, eta in link_chunks(results, results.design.read(None)):
         data = target.data[rows, None]
@@ -42,12 +48,20 @@ def log_likelihood_chunks(results: Results) -> Iterator[Array]:
             yield densities.T.reshape(*results.posterior["w"].shape, -1)
 
 # %% ../../nbs/api/posterior/criteria.ipynb #ee25f79d
+def _densities_at_the_mean(results: Results) -> Array:
+    if not results.parts:
+        at = given_the_series(results, both_sides=False)
+        return results.target.family.log_density(*at, results.central_parameters)
+    by_category = bool(results.response.prediction_coords)  # each row then counts once, in its own
+    return np.concatenate(
+        [_densities_at_the_mean(part)[(part.target.data.y == 1) | (not by_category)] for part in results.parts.values()]
+    )
+
+
 def deviances(results: Results) -> dict[str, float]:
     """The `mean` deviance, `p_dic` and `dic`."""
-    target, mean = results.target, float(results.stats["deviance"].mean())
-    p_dic = mean + 2 * float(
-        target.family.log_density(*given_the_series(results, both_sides=False), results.central_parameters).sum()
-    )
+    mean = float(results.stats["deviance"].mean())
+    p_dic = mean + 2 * float(_densities_at_the_mean(results.for_the_mean).sum())
     return {"mean": mean, "p_dic": p_dic, "dic": mean + p_dic}
 
 # %% ../../nbs/api/posterior/criteria.ipynb #facf7f02
@@ -133,6 +147,11 @@ def incomparable(one: Target, other: Target) -> str | None:
         )
     if not np.allclose(_population(one), _population(other), rtol=1e-6, atol=0):
         return "they must have the same sampling weights, or they describe different populations."
+    if one.response.mass_at_zero != other.response.mass_at_zero:
+        return (
+            "one gives zero a probability and other values a density, and the other does not "
+            f"({one.family.title} and {other.family.title}). Choose between such families by their checks()."
+        )
     if one.family.discrete != other.family.discrete:
         return (
             f"a density of measurements and a probability of counts are on different scales ({one.family.title} and "
@@ -190,7 +209,7 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
     """The groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
     y = results.response.observed["y"]
     obs = {"obs": np.arange(len(y))}
-    posterior = results.posterior if results.posterior.sizes["term"] else results.posterior.drop_dims("term")
+    posterior = results.posterior.drop_dims([name for name, size in results.posterior.sizes.items() if not size])
     groups = {
         "posterior": posterior,
         "sample_stats": results.stats,

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BAND, Array, summarise
-from ..data.columns import label_in_brief
+from ..data.columns import label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, as_frame
 from ..data.gaps import was_seen, with_gaps
 from ..design.formula import offsets_of
-from ..errors import InputError, check_number, listing
+from ..errors import InputError, check_number, listing, unknown
+from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from .far_rows import HELD, pull_back
 from .gaps import Unseen
-from .prediction import read_rows, regression_draws
+from .prediction import part_chunks, read_rows, regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
@@ -66,7 +67,45 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean()))) | end
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e41a9442
-def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
+def _table(
+    steps: dict[str, Array], values: dict[str, str], running: Array, outcome: str, interval: float
+) -> pd.DataFrame:
+    table = pd.DataFrame(
+        summarise(np.array(list(steps.values())), interval), pd.Index(list(steps), name="variable"), BAND
+    )
+    table.insert(0, "value", [values.get(name, "") for name in steps])
+    table["prediction"] = running[:, 0]
+    table.attrs = {"outcome": outcome, "interval": interval, "band": tuple(running[-1].tolist())}
+    return table
+
+
+def _explain_parts(
+    results: CompositeResults, row: pd.DataFrame, values: dict[str, str], interval: float, category: object
+) -> pd.DataFrame:
+    """A step moves every predictor at once. They have no common link scale, so it is measured in the mean."""
+    response, by_part = results.response, {name: _steps(part, row) for name, part in results.parts.items()}
+    sizes: dict[str, float] = {}
+    for name, step in (item for steps in by_part.values() for item in steps.items()):
+        sizes[name] = sizes.get(name, 0) + abs(step.mean())
+    names = sorted(sizes, key=lambda name: (name == HELD, -sizes[name] if name in {*values, GAPS} else -np.inf))
+    etas = {
+        part: np.cumsum([steps.get(name, 0 * steps[BASELINE]) for name in names], axis=0)
+        for part, steps in by_part.items()
+    }
+    means, outcome = response.combined(etas, results.parameters)[:, 0], response.mean_name
+    whole = response.combined(next(part_chunks(results, row))[1], results.parameters)[0]
+    if response.prediction_coords:
+        label = response.categories[whole.mean(axis=0).argmax()] if category is None else label_of(category)
+        if label not in response.categories:
+            raise unknown("category", label, response.categories)
+        means, whole = (each[..., response.categories.index(label)] for each in (means, whole))
+        outcome = f"probability that {response.name} = {label}"
+    running = summarise(means, interval)
+    running[-1, 1:] = summarise(whole[None], interval)[0, 1:]  # with the doubt about any gaps
+    return _table(dict(zip(names, np.diff(means, axis=0, prepend=0), strict=True)), values, running, outcome, interval)
+
+
+def explain(results: Results, row: Any, interval: float, category: object = None) -> pd.DataFrame:
     """How each variable moves the prediction for one row."""
     check_number("interval", interval, 0, 1)
     target, frame = results.target, _one_row(results, row)
@@ -76,6 +115,11 @@ def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
             f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain. "
             "With missing='keep', only an offset or a time is needed."
         )
+    values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
+    if category is not None and not (results.parts and target.response.prediction_coords):
+        raise InputError("category goes with family='categorical'.")
+    if isinstance(results, CompositeResults):
+        return _explain_parts(results, clean, values, interval, category)
     outcome = target.response.outcome_for(frame)
     steps, unseen = _steps(results, copies := outcome.expand(clean)), Unseen(results, clean)
     draws = np.array(list(steps.values()))  # (steps, rows, draws)
@@ -86,9 +130,4 @@ def explain(results: Results, row: Any, interval: float) -> pd.DataFrame:
         whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
         running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
         draws = draws + [unseen.errors(copies, name) for name in steps]
-    values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
-    table = pd.DataFrame(summarise(draws[:, -1], interval), pd.Index(list(steps), name="variable"), BAND)
-    table.insert(0, "value", [values.get(name, "") for name in steps])
-    table["prediction"] = running[:, 0]
-    table.attrs = {"outcome": outcome.name, "interval": interval, "band": tuple(running[-1].tolist())}
-    return table
+    return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, outcome.name, interval)

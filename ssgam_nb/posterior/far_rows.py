@@ -79,6 +79,7 @@ def pull_back(results: Results, rows: pd.DataFrame) -> Array:
 def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
     several, rows = len(rows) > 1, rows[rows.notna().all(axis=1).to_numpy()]
+    results = max(results.parts.values(), key=lambda part: np.count_nonzero(pull_back(part, rows)), default=results)
     if (far := pull_back(results, rows) != 0).any():
         which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""
         warn(

@@ -26,7 +26,7 @@ class Unseen:
 
     def errors(self, rows: pd.DataFrame, name: str) -> Array:
         """Those from one column, of shape (rows, draws)."""
-        count, seed = self._results.posterior["w"].size, self._results.target.settings.seed
+        count, seed = self._results.posterior["w"].size, self._results.target.noise_seed
         if name not in self._variances:
             return np.zeros((len(rows), count))
         rng, marks = np.random.default_rng([seed, zlib.crc32(ascii(name).encode())]), rows[mark_of(name)].to_numpy()

@@ -39,6 +39,11 @@ class OwnUnits:
                 f"{response.name} cannot be turned back into a mean in its own units. That takes a log or a "
                 "square root, with family='gaussian' or 'student_t'. Undo it on predict_draws(kind='observation')."
             )
+        if results.target.settings.spread:
+            raise InputError(
+                f"With spread=, the mean of {inner.name} depends on the scatter too. Undo the transform on "
+                "predict_draws(kind='observation'), or model the column itself with family='gamma'."
+            )
         self.name, self._line = inner.name, np.array([1.0, 0.0])
         if rescaled and not inner.is_column:
             self.name, self._line = column, np.polyfit(as_numbers(inner(rows)), as_numbers(rows[column]), 1)

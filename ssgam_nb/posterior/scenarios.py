@@ -2,10 +2,11 @@
 
 # %% auto #0
 __all__ = ['AT_ONCE', 'BUDGET', 'link_draws', 'moves_offset', 'Change', 'pieces', 'Measure', 'measure_on', 'Scenarios',
-           'weighted_sample', 'weighted_mean', 'average_draws', 'with_draws']
+           'PartScenarios', 'scenarios_of', 'weighted_sample', 'weighted_mean', 'average_draws', 'with_draws']
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #b273735c
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -18,10 +19,12 @@ from ..data.frames import with_values
 from ..data.gaps import marks_in, seen_rows
 from ..design.design import Design
 from ..design.formula import offsets_of
+from ..fitting.composite import CompositeResponse
+from ..fitting.composite_results import CompositeResults
 from ..fitting.response import Outcome
 from ..fitting.results import Results, label_draws
 from .own_units import OwnUnits, is_transformed
-from .prediction import link_chunks
+from .prediction import link_chunks, refuse_one_link
 from .selection import Variable
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #8885870e
@@ -54,11 +57,21 @@ class Change:
     """Giving every row, in turn, each of some values of a variable. Unless `offset`, only its terms respond."""
 
     def __init__(self, results: Results, variable: Variable, values: pd.Series, offset: bool = True) -> None:
-        design, self.values = results.design, values
+        self.values, self._with_offset = values, offset
         self.settings, self._shares = _settings(results, variable, values)
+        self.find_terms(results.design)
+
+    def within(self, part: Results) -> "Change":
+        """The same change, as one predictor of several sees it."""
+        other = copy(self)
+        other.find_terms(part.design)
+        return other
+
+    def find_terms(self, design: Design) -> None:
+        """Settle what responds in a design."""
         used = {index: block.term.columns for index, block in enumerate(design.blocks)}
         self.terms = tuple(index for index, columns in used.items() if set(columns) & set(self.settings))
-        self.offset = offset and any(moves_offset(design, name) for name in self.settings)
+        self.offset = self._with_offset and any(moves_offset(design, name) for name in self.settings)
         sources = [used[index] for index in self.terms]
         sources += [each.columns for each in offsets_of(design.formula) if self.offset]
         self.columns = list(dict.fromkeys(name for columns in sources for name in columns))
@@ -109,6 +122,12 @@ def _family_mean(results: Results, eta: Array, rows: pd.DataFrame) -> Array:
 def measure_on(results: Results, scale: str, time: float | None = None) -> Measure:
     """The measure on the "link" or "response" scale, or in a transformed response's "original" units."""
     response = results.response
+    if results.parts:
+        if scale == "link":
+            refuse_one_link(results)
+        if scale == "original" and is_transformed(response):
+            OwnUnits(results)  # which says why not
+        return Measure(Outcome(response.mean_name, most_copies=2 * len(results.parts)), _family_mean)
     if scale == "link":
         return Measure(response.link_outcome(time))
     if scale == "original" and is_transformed(response):
@@ -150,6 +169,36 @@ class Scenarios:
         )
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #c65f7e4b
+class PartScenarios:
+    """The same for the mean of a composite response. Any categories follow the draws along the last axis."""
+
+    def __init__(self, response: CompositeResponse, parts: Mapping[str, Results], rows: pd.DataFrame) -> None:
+        self._response, self._parts, self._rows = response, parts, rows
+        self._etas = {name: link_draws(part, rows) for name, part in parts.items()}
+        self._values = {name: value for part in parts.values() for name, value in part.parameters.items()}
+
+    def under(
+        self, change: Change, summary: Callable[[Array], Array], effects: Mapping[str, Results] | None = None
+    ) -> Array:
+        """For each value, a linear `summary` of the means. The change's own terms may come from other `effects`."""
+        changes, sources = {name: change.within(part) for name, part in self._parts.items()}, effects or self._parts
+        others = {name: eta - changes[name].part(self._parts[name], self._rows) for name, eta in self._etas.items()}
+
+        def means(piece: slice) -> Array:
+            etas = {name: eta + changes[name].effect(sources[name], self._rows, piece) for name, eta in others.items()}
+            combined = self._response.combined(etas, self._values)
+            return summary(combined.reshape(*combined.shape[:2], -1))
+
+        return change.by_value(means, sum(eta.size for eta in others.values()))
+
+
+def scenarios_of(results: Results, rows: pd.DataFrame, measure: Measure) -> Scenarios | PartScenarios:
+    """Whichever some results call for."""
+    if isinstance(results, CompositeResults):
+        return PartScenarios(results.response, results.parts, rows)
+    return Scenarios(results, rows, measure)
+
+
 BUDGET = 400_000_000  # predictions: a few seconds
 
 
@@ -181,7 +230,7 @@ def average_draws(
     most = min(most_rows // measure.outcome.cost, budget // (per_row * (len(change.settings) + 1)))
     positions, shares = weighted_sample(results.response.row_weights(rows), max(most, 50))
     total = sum(
-        Scenarios(results, rows.iloc[positions[piece]], measure).under(
+        scenarios_of(results, rows.iloc[positions[piece]], measure).under(
             change, partial(weighted_mean, shares=shares[piece])
         )
         for piece in pieces(len(positions), per_row)

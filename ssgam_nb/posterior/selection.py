@@ -5,7 +5,8 @@ __all__ = ['inclusion', 'visited_models', 'Variable', 'find_variables', 'changes
 
 # %% ../../nbs/api/posterior/selection.ipynb #5c99dda7
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
 from ..design.terms import AnyTerm, Term
 from ..errors import check_number
+from ..fitting.composite_results import CompositeResults
 from ..fitting.precision import precision
 from ..fitting.results import Results, by_term
 from ..fitting.target import Target
@@ -23,7 +25,14 @@ from ..sampler.heredity import Heredity
 # %% ../../nbs/api/posterior/selection.ipynb #4d4298e8
 def inclusion(results: Results) -> pd.DataFrame:
     """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
-    p_slab, products = results.posterior["p_slab"].to_numpy(), results.fitted[1]
+    if isinstance(results, CompositeResults) and results.response.second_name:
+        return pd.concat(
+            inclusion(part).rename(index=partial(results.label_in, name)) for name, part in results.parts.items()
+        )
+    p_slab, products = (
+        results.posterior["p_slab"].to_numpy(),
+        np.sum([each.fitted[1] for each in results.parts.values() or [results]], axis=0),
+    )
     return pd.DataFrame(
         {
             "probability": p_slab.mean(axis=(0, 1)),
@@ -35,19 +44,30 @@ def inclusion(results: Results) -> pd.DataFrame:
     )[results.offered]
 
 # %% ../../nbs/api/posterior/selection.ipynb #e8b79cca
-def visited_models(results: Results, threshold: float) -> pd.DataFrame:
-    """The distinct models, most often visited first."""
+def _terms_inside(results: Results, threshold: float) -> pd.DataFrame:
+    """Marks the offered terms that each draw has."""
+    if isinstance(results, CompositeResults) and results.response.second_name:
+        each = (
+            _terms_inside(part, threshold).rename(columns=partial(results.label_in, name))
+            for name, part in results.parts.items()
+        )
+        return pd.concat(each, axis=1)
     target = results.target
     inside = results.flat("p_slab") > check_number("threshold", threshold, 0, 1)
     if rule := target.settings.prior.heredity:
         gamma = np.ones((len(inside), len(target.layout.dims)), dtype=bool)
         gamma[:, by_term(target, np.arange(gamma.shape[1]))] = inside
         inside = by_term(target, Heredity(target.layout, rule).enforce(gamma))
-    inside = inside[:, results.offered]
+    return pd.DataFrame(inside[:, results.offered], columns=list(results.posterior["term"].to_numpy()[results.offered]))
+
+
+def visited_models(results: Results, threshold: float) -> pd.DataFrame:
+    """The distinct models, most often visited first."""
+    inside = (table := _terms_inside(results, threshold)).to_numpy(bool)
     _, first, counts = np.unique(np.packbits(inside, axis=1), axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     share, index = counts[order] / len(inside), pd.RangeIndex(1, len(order) + 1, name="model")
-    terms = pd.DataFrame(inside[first[order]], index, list(results.posterior["term"].to_numpy()[results.offered]))
+    terms = pd.DataFrame(inside[first[order]], index, table.columns)
     return pd.concat([pd.DataFrame({"probability": share, "cumulative": share.cumsum()}, index), terms], axis=1)
 
 # %% ../../nbs/api/posterior/selection.ipynb #f41f93ce
@@ -119,6 +139,9 @@ def find_variables(target: Target) -> dict[str, Variable]:
             within=within,
             contains=contains,
         )
+    for part in target.parts.values() if target.design.shared else ():
+        for name, each in find_variables(part).items():  # the positions of its terms are in another design
+            variables.setdefault(name, replace(each, main=(), curves=(), interactions=()))
     return variables
 
 

@@ -95,7 +95,7 @@ def series_draws(results: Results, rows: pd.DataFrame, regression: Regression) -
             behind, left, carried = (places[k] - places[k - 1]).imag, drawn[k - 1], noise[k - 1]
         (a, b), (v_a, v_b) = carry_over(rho, timeline.steps(np.array([[behind], [ahead]])))
         name = ascii((names and names[k], places[k].imag.item())).encode()
-        fresh = sd * np.random.default_rng([results.target.settings.seed, zlib.crc32(name)]).standard_normal(len(rho))
+        fresh = sd * np.random.default_rng([results.target.noise_seed, zlib.crc32(name)]).standard_normal(len(rho))
         precision = 1 / v_a + b * b / v_b
         drawn[k] = (a * left / v_a + b * right / v_b) / precision
         noise[k] = a * carried / v_a / precision + fresh / np.sqrt(precision)

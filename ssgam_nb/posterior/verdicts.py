@@ -59,11 +59,13 @@ Terms = Sequence[int]
 class Assessment:
     """The verdicts on one fit's variables. Each part is worked out when it is first asked for.
 
-    `missed_pairs` gives the clear interactions that the model lacks.
+    `missed_pairs` gives the clear interactions that the model lacks. Each classical test is one of so many `tries`.
     """
 
-    def __init__(self, results: Results, missed_pairs: Callable[[], Sequence[tuple[str, str]]] = tuple) -> None:
-        self.results, self._missed_pairs = results, missed_pairs
+    def __init__(
+        self, results: Results, missed_pairs: Callable[[], Sequence[tuple[str, str]]] = tuple, tries: int = 1
+    ) -> None:
+        self.results, self._missed_pairs, self._tries = results, missed_pairs, tries
 
     def missed_partners(self, name: str) -> list[str]:
         """The variables with which one clearly interacts, though not in the model."""
@@ -106,7 +108,7 @@ class Assessment:
     def _kept_is_significant(self, terms: Terms) -> bool:
         kept, selectable = [index for index in terms if index in self.kept], self.results.design.selectable
         each = (self.p_value([index]) if index in selectable else wald_p_value(self.results, [index]) for index in kept)
-        return len(kept) * min(each, default=np.nan) < USUAL_LEVEL
+        return self._tries * len(kept) * min(each, default=np.nan) < USUAL_LEVEL
 
     def support(self, terms: Terms) -> float:
         """Their probability, allowing for their number. A kept term counts only if it is not zero; no terms give 0."""
@@ -118,12 +120,13 @@ class Assessment:
 
     @cached_property
     @one_thread()
-    def _unshrunk(self) -> Unshrunk:
+    def unshrunk(self) -> Unshrunk:
+        """The fit without its spike."""
         return unshrink(self.results)
 
     def p_value(self, terms: Terms) -> float:
         """Of the classical test that some terms are zero, with Bonferroni's correction."""
-        return float(min([1.0, *(len(terms) * self._unshrunk.p_values[list(terms)])]))
+        return float(min([1.0, *(self._tries * len(terms) * self.unshrunk.p_values[list(terms)])]))
 
     def is_clear(self, terms: Terms) -> bool:
         """Whether some terms are clearly not all zero, whatever their size."""
@@ -139,7 +142,7 @@ class Assessment:
     @one_thread()
     def sizes(self) -> dict[str, Size]:
         """Each variable's comparison and size."""
-        sizes, found = Sizes(self.results, self._unshrunk), {}
+        sizes, found = Sizes(self.results, self.unshrunk), {}
         for name, each in self.variables.items():
             bends = any(self.is_supported(terms) or self.is_clear(terms) for terms in (each.curves, each.interactions))
             found[name] = sizes.measure(each, sizes.compare(each, bends))
@@ -168,7 +171,7 @@ class Assessment:
             return False
         change = Change(results, variable, comparison.values, offset=False)
         means = change.by_value(
-            lambda piece: change.effect(self._unshrunk.results, rows[:50], piece).mean(axis=1), 20_000
+            lambda piece: change.effect(self.unshrunk.results, rows[:50], piece).mean(axis=1), 20_000
         )
         return _p_value((means[1:] - means[0]).T, shrunk=False) > FAIRLY_CLEAR
 
@@ -251,7 +254,12 @@ class Assessment:
 
     def is_probably_not_zero(self, name: str) -> bool:
         """Whether a variable's effect differs from zero at the usual level, whatever its size."""
-        return wald_p_value(self.results, self.variables[name].terms) < USUAL_LEVEL
+        return self._tries * wald_p_value(self.results, self.variables[name].terms) < USUAL_LEVEL
+
+    def kept_in(self, name: str) -> list[bool]:
+        """Whether any of a variable's terms, of its curves and of its interactions is always in the model."""
+        variable = self.variables[name]
+        return [bool(self.kept & set(terms)) for terms in (variable.terms, variable.curves, variable.interactions)]
 
     @property
     def likely_sets(self) -> pd.DataFrame:

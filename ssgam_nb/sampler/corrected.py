@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..families.base import Given
+from ..families.base import Given, Observations
 from .expansion import interweave
 from .hyper import update_hierarchy
 from .layout import State
@@ -49,6 +49,13 @@ class CorrectedKernel(Kernel[CorrectedTuning]):
         self._problem, self._every, self._cache = problem, pass_every(problem), LikelihoodCache(problem)
         self._surrogate: Surrogate | None = None
         self._few_rows = len(problem.data.weights) <= FEW_ROWS and len(problem.layout.segments) == 1
+
+    def condition_on(self, data: Observations) -> None:
+        """Take other observations of the same rows, for a model with a second predictor. The surrogate stays."""
+        self._problem = replace(self._problem, data=data)
+        self._cache = LikelihoodCache(self._problem)
+        if self._surrogate is not None:
+            self._surrogate.problem = self._problem
 
     def _schedule(self, tuning: CorrectedTuning, index: int, warmup: int) -> Schedule | None:
         """The pass that this sweep makes, if any."""

@@ -115,6 +115,10 @@ class Rows:
         """The numbers that one pass over the design reads."""
         return int(sum(segment.size for segment in self.transposed))
 
+    def weighted(self, weights: Array, eta: Array) -> Array:
+        """W @ eta."""
+        return np.asarray(weights * eta)
+
     def gram(self, weights: Array) -> Gram:
         """X'WX."""
         total: Gram = {}

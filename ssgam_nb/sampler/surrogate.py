@@ -35,7 +35,7 @@ def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) ->
         per_chain = phi * curvature(own, data, values), phi * family.score(own, data, values), own - data.offset
         return np.array([np.mean(each, axis=0) for each in per_chain])
 
-    return np.hstack(over_blocks(of_block, eta.shape[1]))
+    return np.hstack(over_blocks(of_block, eta.shape[1], family.width))
 
 
 class Quadratic(NamedTuple):
@@ -48,7 +48,7 @@ class Quadratic(NamedTuple):
 def fit_quadratic(problem: Rows, averages: Array) -> Quadratic:
     """The quadratic that matches averaged `moments`."""
     information, score, predictor = averages
-    return Quadratic(information, problem.project(score + information * predictor))
+    return Quadratic(information, problem.project(score + problem.weighted(information, predictor)))
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #28a108e5
 WEAK = 50  # a direction is weak if its standard error is over the flat prior's width divided by this; by trial
@@ -136,7 +136,9 @@ class SplitLikelihood:
         """The gradient of `exact`."""
         family, data = self.problem.family, self.problem.data
         return np.hstack(
-            over_blocks(lambda rows: family.score(eta[:, rows], data.block(rows), self._values), eta.shape[1])
+            over_blocks(
+                lambda rows: family.score(eta[:, rows], data.block(rows), self._values), eta.shape[1], family.width
+            )
         )
 
     def error_gradient(self, beta: Array, eta: Array) -> Array:

@@ -30,12 +30,15 @@ from ..sampler.layout import State
 from ..sampler.passes import CorrectedTuning
 from ..sampler.prior import Prior
 from ..sampler.surrogate import Quadratic
+from ..sampler.two_predictors import TwoTunings
 
 # %% ../../nbs/api/storage/codec.ipynb #e5a5bd6f
 _TUNING_KEYS = {"edges": "group_edges", "steps": "hamiltonian_steps", "rates": "group_acceptance"}
 
 
-def _stored_tuning(tuning: Tuning) -> dict[str, Array]:
+def _stored_tuning(tuning: Tuning) -> dict[str, Any]:
+    if isinstance(tuning, TwoTunings):
+        return {"first": tuning.first, "second": tuning.second}
     stored: dict[str, Array] = {}
     if isinstance(tuning, CorrectedTuning):
         stored = tuning.quadratic._asdict() | {"bold": np.asarray(tuning.per_sweep)}
@@ -48,6 +51,8 @@ def _stored_tuning(tuning: Tuning) -> dict[str, Array]:
 
 
 def _restored_tuning(stored: dict[str, Any]) -> Tuning:
+    if "second" in stored:
+        return TwoTunings(first=_restored_tuning(stored["first"]), second=_restored_tuning(stored["second"]))
     if "information" not in stored:
         return Tuning(visit_rates=stored.get("visits"))
     return CorrectedTuning(

@@ -19,9 +19,10 @@ import xarray as xr
 from ..design.design import Design
 from ..design.formula import Formula
 from ..errors import InputError
+from ..fitting.composite_results import labelled, results_of
 from ..fitting.provenance import Provenance
 from ..fitting.response import Predictor
-from ..fitting.results import Results, label_draws
+from ..fitting.results import Results
 from ..fitting.target import Target, response_kind
 from .codec import Encoder, decode
 from .migration import upgrade, with_stored_unit
@@ -62,17 +63,19 @@ def _printable(labels: Any) -> Any:
     return np.array([label if label.isprintable() else ascii(label) for label in labels], dtype=str)
 
 
+_ADDED_IN_3 = ("guesser", "lost", "held", "shared")
+
+
+def _design_record(design: Design) -> dict[str, Any]:
+    return {name: getattr(design, name) for name in ("formula", "blocks", "notes", *_ADDED_IN_3)}
+
+
 def as_bytes(results: Results) -> bytes:
     """The content of a fit's file."""
     target, design, rows, encoder = results.target, results.design, results.target.rows, Encoder()
     arrays, descriptions = pack_frame(rows)
     record = {
-        "formula": design.formula,
-        "blocks": design.blocks,
-        "notes": design.notes,
-        "guesser": design.guesser,
-        "lost": design.lost,
-        "held": design.held,
+        **_design_record(design),
         **target.response.record(),
         "settings": target.settings,
         "arrangement": target.arrangement,
@@ -80,6 +83,11 @@ def as_bytes(results: Results) -> bytes:
         "thin": results.thin,
         "checkpoints": results.checkpoints,
         "rows": descriptions,
+        "other_predictors": {
+            name: _design_record(each.design) | {"offset": each.offset, "arrangement": each.arrangement}
+            for name, each in target.response.predictors.items()
+            if name != target.response.main_name
+        },
     }
     manifest = np.frombuffer(json.dumps(encoder.encode(record)).encode("ascii"), dtype="uint8")
     data = {name: ("row", numbers) for name, numbers in arrays.items()}
@@ -135,18 +143,21 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     )
     record = decode(upgrade(json.loads(model["manifest"].tobytes()), version), model)
     rows = unpack_frame(data, record["rows"])
-    response = response_kind(record["settings"].family).restore(record, rows, data["y"], data["size"])
-    formula = Formula(response.expression, record["formula"].terms, intercept=record["formula"].intercept)
-    later = {name: record[name] for name in ("guesser", "lost", "held") if name in record}
-    design = Design(formula, record["blocks"], response.design_rows(), record["notes"], **later)
-    response = response.with_predictor(response.main_name, Predictor(design, data["offset"], record["arrangement"]))
+    kind = response_kind(record["settings"].family, record["settings"].spread)
+    response = kind.restore(record, rows, data["y"], data["size"])
+    stored = {response.main_name: record | {"offset": data["offset"]}} | record.get("other_predictors", {})
+    for name, own in stored.items():
+        formula = Formula(response.expression, own["formula"].terms, intercept=own["formula"].intercept)
+        later = {key: own[key] for key in _ADDED_IN_3 if key in own}
+        design = Design(formula, own["blocks"], response.design_rows(), own["notes"], **later)
+        response = response.with_predictor(name, Predictor(design, own["offset"], own["arrangement"]))
     settings = record["settings"] if version > 2 else with_stored_unit(response)
     target = Target(response, settings, record.get("provenance", Provenance()))
-    posterior = label_draws(target, {str(name): draws.to_numpy() for name, draws in root.items()})
-    return Results(
+    posterior = labelled(target, {str(name): draws.to_numpy() for name, draws in root.items()})
+    return results_of(
         target,
         posterior.assign_attrs(seed=root.attrs["seed"]),
-        label_draws(target, stats),
+        labelled(target, stats),
         record["checkpoints"],
         record["thin"],
     )

@@ -15,7 +15,7 @@ from ..design.blocks import Block
 from ..design.design import INTERCEPT
 from ..design.factor import Factor
 from ..design.linear import Polynomials
-from ..errors import joined
+from ..errors import InputError, joined
 from ..fitting.results import Results
 from ..posterior.coefficients import coefficients
 from ..posterior.contrasts import contrasts
@@ -92,6 +92,9 @@ def contrast_table(
     results: Results, name: str, values: Any, by: str | None, scale: str, interval: float
 ) -> CaptionedTable:
     """The table of `Fit.contrasts`."""
+    whole, results = results, results.for_the_mean
+    if isinstance(name, str) and name in find_variables(whole.target).keys() - find_variables(results.target):
+        raise InputError(f"{name!r} is only in the terms for the scatter. Use fit.parts['spread'].contrasts({name!r}).")
     table = contrasts(results, name, values, by, scale, interval)
     title, rows, doubt = table.attrs["scale"], "a sample of the rows" if table.attrs["sampled"] else "the rows", ""
     variables = find_variables(results.target)
@@ -138,11 +141,13 @@ class Explanation(CaptionedTable):
         )
 
 
-def explanation_table(results: Results, row: Any, interval: float) -> Explanation:
+def explanation_table(results: Results, row: Any, interval: float, category: object = None) -> Explanation:
     """The table of `Fit.explain`."""
-    made = Explanation(table := explain(results, row, interval))
+    results = results.for_the_mean
+    made = Explanation(table := explain(results, row, interval, category))
+    scale = f"the {table.attrs['outcome']}" if results.parts else results.response.link_name
     note = (
-        f"mean, lower and upper give each step on the scale of {results.response.link_name}, with its "
+        f"mean, lower and upper give each step on the scale of {scale}, with its "
         f"{percent(interval)} interval. prediction is the {table.attrs['outcome']} after that step."
     )
     if HELD in table.index:

@@ -22,7 +22,7 @@ class Labels:
         formula, given = target.design.formula, {} if given is None else given
         if not isinstance(given, Mapping) or not all(isinstance(label, str) for label in given.values()):
             raise InputError("labels must be a dict from column names to text, as in {'bwt': 'Birth weight (g)'}.")
-        known = [*formula.columns, *formula.response.columns, target.response.name]
+        known = [*(target.design.shared or formula).columns, *formula.response.columns, target.response.name]
         for name in given.keys() - set(known):
             raise unknown("column in labels", name, known)
         self._given, self.response = given, target.response.subject

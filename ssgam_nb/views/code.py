@@ -67,7 +67,9 @@ def python_for(results: Results) -> str:
         arguments.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
     if reasons := "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items()):
         arguments.append(f"left_out={{{reasons}\n    }}")
-    options = [option for term in formula.terms for part in term.parts for option in part.options]
+    options = [
+        option for term in (results.design.shared or formula).terms for part in term.parts for option in part.options
+    ]
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
     lines = ["import ssgam_nb as ss", ""]
     if "pd." in origin.loading or any(name == "corr" for name, _ in options):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..design.formula import offsets_of, ranked_names
 from ..errors import counted, joined
+from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
@@ -77,6 +78,17 @@ def _terms(results: Results) -> str:
         sentences.append(f"We kept {joined(kept)} in the model throughout.")
     sentences += [f"The offset was {offset.text}." for offset in offsets_of(design.formula)]
     return " ".join(sentences)
+
+
+def _second_terms(results: Results) -> str:
+    if not isinstance(results, CompositeResults) or (name := results.response.second_name) is None:
+        return ""
+    part = results.parts[name]
+    terms = _terms(part) if results.design.shared else "The terms were the same."
+    return (
+        f"For {part.response.part_title}, {terms[:1].lower()}{terms[1:]} They were selected separately, with a negligible "
+        f"standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
+    )
 
 
 def search_method(results: Results) -> str:
@@ -157,9 +169,10 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
                 results.response.survey_sentence(),
                 gap_method(results),
                 _terms(results),
+                _second_terms(results),
                 search_method(results),
                 _treatment(results),
-                serial_method(results),
+                serial_method(results.parts.get(results.response.main_name, results)),
                 _left_out(results),
                 revised,
                 _prior(results),

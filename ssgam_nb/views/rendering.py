@@ -62,7 +62,7 @@ def html_block(body: str) -> str:
     return f'{STYLE}<div class="ssgam tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def html_table(table: pd.DataFrame, words: Collection[str] = ("verdict", "comparison")) -> str:
+def html_table(table: pd.DataFrame, words: Collection[str] = ("verdict", "comparison", "matters for")) -> str:
     """A frame of text as HTML, with a bar behind any column called `probability`. Columns of `words` are set left."""
 
     def style(column: object) -> str:

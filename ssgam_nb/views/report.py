@@ -23,11 +23,20 @@ from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
 from .captions import Labels
 from .code import python_for
-from .diagnostic_plots import plot_residuals, plot_trace, survival_charts
+from .diagnostic_plots import plot_residuals, survival_charts, trace_charts
 from .effect_plots import PlotOptions, align_titles, choose_effects, effect_charts, serial_charts
 from .methods import CITATION, methods, search_method, software
 from .pairs import all_pairs_chart
-from .rendering import facts_html, findings_html, html_block, html_table, lead_html, notes_html, percent
+from ssgam_nb.views.rendering import (
+    Table,
+    facts_html,
+    findings_html,
+    html_block,
+    html_table,
+    lead_html,
+    notes_html,
+    percent,
+)
 from .sentences import findings
 from .serial import serial_sentences
 from .summary import model_facts, revision_notes
@@ -136,8 +145,15 @@ class Report:
         if self.assessment.variables:
             for section in (self._findings, self._variation, self._effects, self._pairs, self._contrasts):
                 section(page)
-        if (results := self.assessment.results).design.timeline:
-            page.text("h2", "Serial correlation")
+        for results in (
+            each for each in self.assessment.results.parts.values() or [self.assessment.results] if each.design.timeline
+        ):
+            page.text(
+                "h2",
+                f"Serial correlation in {results.response.subject}"
+                if self.assessment.results.parts
+                else "Serial correlation",
+            )
             page.text("p", serial_sentences(results, self.interval)[0])
             page.charts(serial_charts(results, PlotOptions(interval=self.interval, width=360, height=170)))
         self._methods(page)
@@ -145,13 +161,28 @@ class Report:
         html = page.html()
         write_atomically(path, lambda draft: draft.write_text(html, encoding="utf-8", errors="replace"))
 
+    def _lead(self) -> list[str]:
+        return treatment_lines(self.assessment, self.interval)
+
+    def _sentences(self) -> list[str]:
+        return findings(self.assessment, self.interval)
+
+    def _variation_tables(self) -> list[Table]:
+        return variation_tables(self.assessment.results, self.interval)
+
+    def _contrasts_of(self, name: str) -> pd.DataFrame:
+        return contrasts_text(self.assessment, name, self.interval)
+
+    def _traces(self) -> list[AnyChart]:
+        return trace_charts(self.assessment.results, self.diagnostics, [])[:4]
+
     def _opening(self, page: Page) -> None:
         target, name = self.assessment.results.target, self.name or self.assessment.results.target.provenance.name
         data = target.response.data_sentence(counted(len(self.assessment.variables), "candidate variable"))
         page.text("p", f"Data: {name}, with {data}" if name else f"Data: {data}")
-        page.add(lead_html(treatment_lines(self.assessment, self.interval)))
+        page.add(lead_html(self._lead()))
         failed = [f"A check failed ({check}). {each.message}" for check, each in self.review.having("failed").items()]
-        page.add(notes_html([*failed, *target.design.notes, *self.review.notes, *revision_notes(target.provenance)]))
+        page.add(notes_html([*failed, *target.notes, *self.review.notes, *revision_notes(target.provenance)]))
         page.add(notes_html(target.response.caveats))
         if not failed:
             which = " that could be made" if self.review.having("not tested") else ""
@@ -160,7 +191,7 @@ class Report:
     def _findings(self, page: Page) -> None:
         assessment, level = self.assessment, percent(self.interval)
         page.text("h2", "Findings")
-        page.add(findings_html(findings(assessment, self.interval)))
+        page.add(findings_html(self._sentences()))
         page.text(
             "p",
             "Each comparison holds the other variables fixed. It shows what goes with what in these data, "
@@ -188,7 +219,7 @@ class Report:
         )
 
     def _variation(self, page: Page) -> None:
-        for heading, table, key in variation_tables(self.assessment.results, self.interval):
+        for heading, table, key in self._variation_tables():
             page.text("h2", heading)
             page.add(html_table(table))
             page.text("p", key, "aside")
@@ -238,7 +269,7 @@ class Report:
     def _contrasts(self, page: Page) -> None:
         assessment = self.assessment
         names = [name for name in assessment.table.index if not assessment.variables[name].grouping]
-        tables = [contrasts_text(assessment, name, self.interval) for name in names[:MOST_CONTRASTED]]
+        tables = [self._contrasts_of(name) for name in names[:MOST_CONTRASTED]]
         if tables:
             page.add('<div class="whole">' if sum(map(len, tables)) < 30 else "<div>")
             page.text("h2", "Contrasts")
@@ -251,7 +282,7 @@ class Report:
                 f"{first if len(names) > MOST_CONTRASTED else ''}",
                 "aside",
             )
-            page.add(html_table(pd.concat(tables), words=["comparison"]) + "</div>")
+            page.add(html_table(pd.concat(tables), words=["comparison", "measure"]) + "</div>")
 
     def _methods(self, page: Page) -> None:
         results = self.assessment.results
@@ -274,7 +305,7 @@ class Report:
         page.add(html_table(outcome.to_frame("outcome"), words=["outcome"]))
         page.text("h3", "Residuals and chains")
         page.text("p", "The lower charts follow the simulation, draw by draw. Their lines should overlap.", "aside")
-        page.charts([plot_residuals(results), *plot_trace(results, self.diagnostics, []).concat[:4]])
+        page.charts([plot_residuals(results), *self._traces()])
         page.text("h3", "Terms")
         page.text(
             "p",

@@ -57,10 +57,8 @@ def variables_text(assessment: Assessment) -> pd.DataFrame:
     """The table of the variables as text, without the columns that would be empty."""
     table = assessment.table
     text = table[["probability", "curve", "interaction"]].map(lambda p: "" if pd.isna(p) else as_probability(p))
-    for name, variable in assessment.variables.items():
-        for column, terms in zip(text, (variable.terms, variable.curves, variable.interactions), strict=True):
-            if assessment.kept & set(terms):
-                text.loc[name, column] = "kept in"
+    for name in assessment.variables:
+        text.loc[name, assessment.kept_in(name)] = "kept in"
     text.insert(0, "verdict", table["verdict"])
     text["size"] = [
         "" if pd.isna(size) else figure(size, like=min(table["size"].max(), max(100 * size, table["size"].median())))
@@ -68,6 +66,8 @@ def variables_text(assessment: Assessment) -> pd.DataFrame:
     ]
     text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) for bound in table["at_most"]]
     text["comparison"] = table["comparison"].map(shortened)
+    if "parts" in table:
+        text["matters for"] = table["parts"].map(lambda parts: textwrap.shorten(parts, 40, placeholder=" …"))
     return text.loc[:, (text != "").any()]
 
 # %% ../../nbs/api/views/variable_tables.ipynb #c2443b8b
