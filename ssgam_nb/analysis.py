@@ -186,7 +186,11 @@ class Analysis:
         source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 
+    @property
+    def can_enlarge(self) -> bool:
+        """Whether any smooth of the formula is flagged and can grow."""
+        return refined_formula(self.results, self.review.flagged) != self.formula
+
     def rerun_enlarged(self) -> Run | None:
         """A run with the flagged smooths enlarged, if any is flagged and can grow."""
-        formula = refined_formula(self.results, self.review.flagged)
-        return None if formula == self.formula else self.rerun(formula)
+        return self.rerun(refined_formula(self.results, self.review.flagged)) if self.can_enlarge else None

@@ -66,9 +66,11 @@ def _parser() -> _Parser:
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
     run.add_argument("--thin", type=int, help="keep one sweep in this many (default: as many as precision needs)")
     run.add_argument("--trials", metavar="COLUMN", help="the trials of a binomial or beta_binomial response")
-    run.add_argument("--weights", metavar="COLUMN", help="the precisions of a gaussian, student_t or gamma response")
+    run.add_argument("--weights", metavar="COLUMN", help="the precisions of measurements, amounts or proportions")
     run.add_argument("--sampling-weights", metavar="COLUMN", help="a survey's weights, for estimates of its population")
     run.add_argument("--treatment", metavar="COLUMN", help="the variable whose effect is the question")
+    run.add_argument("--spread", metavar="TERMS", help="terms for the scatter, such as '~ a + b'")
+    run.add_argument("--zeros", metavar="TERMS", help="a hurdle's terms for whether there is any, such as '~ a + b'")
     run.add_argument(
         "--missing",
         choices=["drop", "keep", "raise"],
@@ -136,7 +138,18 @@ def _fit(arguments: argparse.Namespace) -> int:
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
-    names = ("family", "seed", "draws", "trials", "weights", "treatment", "sampling_weights", "missing")
+    names = (
+        "family",
+        "seed",
+        "draws",
+        "trials",
+        "weights",
+        "treatment",
+        "sampling_weights",
+        "missing",
+        "spread",
+        "zeros",
+    )
     formula = arguments.formula
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     if formula is None:

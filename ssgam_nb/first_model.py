@@ -23,9 +23,17 @@ from .design.expressions import Expression
 from .design.formula import Formula
 from .errors import InputError, check_choice, counted, listing, unknown
 from .families.registry import FAMILIES
+from .fitting.categories import MOST_LABELS
 from .fitting.roles import LEFT_OUT, Role, assign_roles
 from .fitting.settings import make_settings
-from .fitting.suggestions import family_for, giveaways, status_columns, suggest_family, trials_column
+from ssgam_nb.fitting.suggestions import (
+    family_for,
+    giveaways,
+    status_columns,
+    suggest_composite,
+    suggest_family,
+    trials_column,
+)
 from .fitting.target import build_target, check_request, response_kind
 from .views.rendering import html_block, html_table, notes_html
 
@@ -107,9 +115,9 @@ def _order_of(name: str, own: Profile) -> dict[str, Any]:
     if own.caution:
         raise InputError(f"{name!r} cannot be the response, since it {own.caution}.")
     raise InputError(
-        f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}. No family fits "
-        "unordered labels. If they have an order, give it, lowest first, as order=[...], or with --order on the "
-        "command line. If not, make a column that is True for one of them, and explain that."
+        f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}. If they have "
+        "an order, give it, lowest first, as order=[...], or with --order on the command line. If not, use "
+        f"family='categorical', after merging the rare ones if there are over {MOST_LABELS}."
     )
 
 
@@ -126,7 +134,7 @@ def _response_models(
         for status in (each for each in status_columns(profiles) if each != name):
             reason = f"looks like a time, and {status} like whether it ended in the event"
             yield lifetime(name, status, None, None, None, None), {"family": chosen or family}, reason
-    family, why = suggest_family(name, {name: profiles[name]})
+    family, why = suggest_composite(profiles[name]) or suggest_family(name, {name: profiles[name]})
     if given.get("order"):
         family, why = "ordinal", "has labels in the order given"
     if trials := given.get("trials") or (not chosen and not given.get("weights") and trials_column(name, profiles)):
@@ -146,7 +154,11 @@ def _choose_response(
     for each, options, why in _response_models(left, profiles, given):
         options |= given
         try:
-            check_request(Formula(each), columns, make_settings(options | {"treatment": None, "missing": "drop"}))
+            check_request(
+                Formula(each),
+                columns,
+                make_settings(options | {"treatment": None, "missing": "drop", "spread": None, "zeros": None}),
+            )
         except InputError as error:
             refusals.append(error)
             continue
@@ -288,7 +300,7 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
         options: those of `fit` that you have already settled, such as `family`, `trials` or `sampling_weights`.
 
     Raises:
-        InputError: if no family can fit the response, as for labels with no order.
+        InputError: if no family can fit the response, as for over 20 labels with no order.
 
     Examples:
         >>> import ssgam_nb as ss

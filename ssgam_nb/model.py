@@ -303,10 +303,10 @@ class Fit:
         and may change the family or the response.
 
         With `weights=`, the check "weights" asks whether they behave as precisions.
-        The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that changes with
-        the mean or with a variable), "proportional odds", "proportional hazards", "separation", "influential rows", "duplicated columns"
-        (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves", "small bases",
-        "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
+        The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that changes
+        with the mean or a variable), "proportional odds", "proportional hazards", "separation", "influential rows",
+        "duplicated columns" (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
+        "small bases", "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
         "leakage" asks whether a predictor is the response in another form.
 
         Examples:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
     from sklearn.utils import Tags, check_consistent_length, check_random_state
     from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
@@ -28,10 +28,14 @@ from .data.outcomes import as_events
 from .design.expressions import quote
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
+from .fitting.categories import MOST_LABELS
 from .model import analysis_of, fit
 from .sampler.prior import Prior
 
 # %% ../nbs/api/sklearn.ipynb #e5e198a6
+_QUANTITIES = ("numbers", "amounts", "amounts or zeros", "proportions", "counts")
+
+
 def _unused(name: str, frame: pd.DataFrame) -> str:
     return _unused(name + "_", frame) if name in frame.columns else name
 
@@ -47,7 +51,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     hold: bool | list[str]
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "fit_")
+        return hasattr(self, "feature_importances_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -58,7 +62,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         """The features under the names that they had in `fit`. With `reset`, a new fit begins."""
         least = 2 if reset else 1
         if reset:
-            for name in ("fit_", "feature_importances_"):
+            for name in ("fit_", "feature_importances_", "estimators_"):
                 self.__dict__.pop(name, None)
         if hasattr(X, "columns") and len(X.columns) and len(X) >= least:
             validate_data(self, X, reset=reset, skip_check_array=True)
@@ -116,7 +120,7 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             hold=self.hold,
         )
         assessment = analysis_of(self.fit_).assessment
-        probability = {name: assessment.probability(each.terms) for name, each in assessment.variables.items()}
+        probability = {name: assessment.chance(name) for name in assessment.variables}
         self.feature_importances_ = np.array([probability.get(name, 0.0) for name in self._names()])
         return self
 
@@ -145,7 +149,7 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
 
     Args:
         terms: the right side of a formula. The default offers every feature, as a line and a curve or as a factor.
-        family: "gaussian", "student_t", "gamma", "poisson" or "negative_binomial".
+        family: "gaussian", "student_t", "gamma", "beta", "poisson", "negative_binomial", or one of the two hurdles.
         prior, chains, draws, warmup, thin, hold: as for `ssgam_nb.fit`.
         random_state: a seed or a `RandomState`. A seed gives the draws of `ssgam_nb.fit` with that seed.
 
@@ -190,7 +194,7 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
             >>> model.fit_.family
             'gaussian'
         """
-        numeric = [name for name, each in FAMILIES.items() if each.response in ("numbers", "amounts", "counts")]
+        numeric = [name for name, each in FAMILIES.items() if each.response in _QUANTITIES]
         family = check_choice("family", self.family, numeric)
         frame, y, weights = self._rows(X, y, sample_weight)
         return self._fit(frame, y.astype(float), weights, family)
@@ -237,17 +241,18 @@ def _decode(classes: Array, order: list[Any]) -> Array:
 
 
 class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
-    """An additive logistic regression that finds which features matter.
+    """An additive logistic or multinomial regression that finds which features matter.
 
     Args:
         terms, prior, chains, draws, warmup, thin, random_state, hold: as for `SpikeSlabRegressor`.
         ordered: for three or more classes, their order from the lowest, such as `["low", "mid", "high"]`. True takes
-            it from numbers or an ordered categorical, which `cross_val_predict` and ensembles do not pass on. For
-            classes without an order, wrap this estimator in `OneVsRestClassifier`.
+            it from numbers or an ordered categorical, which `cross_val_predict` and ensembles do not pass on. With
+            False, they get the "categorical" family. Beyond its 20 classes, each is fitted against the rest.
 
     Attributes:
         fit_, feature_importances_: as for `SpikeSlabRegressor`.
         classes_: the classes, sorted.
+        estimators_: in place of `fit_`, one classifier for each of over 20 classes with no order.
 
     Examples:
         >>> import ssgam_nb as ss
@@ -274,11 +279,6 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         self.terms, self.ordered, self.prior, self.random_state = terms, ordered, prior, random_state
         self.chains, self.draws, self.warmup, self.thin, self.hold = chains, draws, warmup, thin, hold
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = self._lists_order() or bool(self.ordered)
-        return tags
-
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. `sample_weight` is taken as the `sampling_weights` of `ssgam_nb.fit`, and not as counts.
 
@@ -298,13 +298,26 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         names = _decode(self.classes_, list(self.ordered)) if self._lists_order() else self.classes_
         order = [name for name in self._order(y, names) if name in set(names)]
         self._columns = pd.Index(order).get_indexer(names)  # of the predictions, for each class
-        if len(order) > 2:
+        if len(order) > 2 and (self._lists_order() or self.ordered):
             return self._fit(frame, pd.Categorical(names[codes], order, ordered=True), weights, "ordinal")
+        if len(order) > MOST_LABELS:
+            return self._fit_each(frame, codes, weights)
+        if len(order) > 2:
+            legible = len({label_of(name) for name in order} - {""}) == len(order)  # a blank label would be a gap
+            return self._fit(
+                frame, pd.Categorical.from_codes(codes, order) if legible else codes, weights, "categorical"
+            )
         if order == [0, 1] or len({label_of(name) for name in order} - {""}) < 2:  # a blank label would be a gap
             return self._fit(frame, self._columns[codes], weights, "binomial")
         column = pd.Series(names[codes] if names.dtype.kind in "iuf" else pd.Categorical.from_codes(codes, names))
         evident = as_events(column)[1] == label_of(order[1])
         return self._fit(frame, column, weights, "binomial", None if evident else order[1])
+
+    def _fit_each(self, frame: pd.DataFrame, codes: Array, weights: Array | None) -> Self:
+        """Each class against the rest. A feature's importance is its largest."""
+        self.estimators_ = [clone(self).fit(frame, 1 * (codes == code), weights) for code in range(len(self.classes_))]
+        self.feature_importances_ = np.max([each.feature_importances_ for each in self.estimators_], axis=0)
+        return self
 
     def _lists_order(self) -> bool:
         if isinstance(self.ordered, set | frozenset):
@@ -315,13 +328,8 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
         """The classes from the lowest. The higher of two is the event."""
         if self._lists_order():
             return self.ordered
-        if len(classes) == 2:
+        if len(classes) == 2 or not self.ordered:
             return classes
-        if not self.ordered:
-            raise InputError(
-                f"Only binary classification is supported, but y has {len(classes)} classes. If they have an order, "
-                "pass ordered=[...] with the lowest first. Otherwise, wrap this estimator in OneVsRestClassifier."
-            )
         if getattr(getattr(y, "dtype", None), "ordered", False):
             return y.dtype.categories
         if classes.dtype.kind not in "iuf":
@@ -347,6 +355,10 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
             >>> model.predict_proba(women[["glucose"]]).shape
             (524, 2)
         """
+        if hasattr(self, "estimators_"):
+            frame = self._frame(X, reset=False)
+            chances = np.column_stack([each.predict_proba(frame)[:, 1] for each in self.estimators_])
+            return np.asarray(chances / chances.sum(axis=1, keepdims=True))
         table = self._predict(X)
         chances = table.to_numpy() if len(self.classes_) > 2 else np.column_stack([1 - table["mean"], table["mean"]])
         return np.asarray(chances[:, self._columns])

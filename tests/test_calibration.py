@@ -36,6 +36,7 @@ CASES = {
     "student t": (MIXED, {"family": "student_t", "weights": "n"}),
     "gamma": (MIXED.replace("y", "n"), {"family": "gamma"}),
     "gamma with weights": (MIXED.replace("y", "n"), {"family": "gamma", "weights": "z"}),
+    "beta": ("x ~ lin(z) + sm(z, k=6) + fct(f)", {"family": "beta", "weights": "m"}),
     "ordinal": (MIXED.replace("y", "n"), {"family": "ordinal"}),
     "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
     "survival in steps": ("surv(n, y, step=1) ~ lin(x) + fct(f) + lin(n):lin(x)", {"family": "survival"}),
@@ -78,6 +79,7 @@ def target_for(formula, options):
         "f": rows % 3,
         "g": rows % 8,
         "n": 1 + rows % 5,
+        "m": 40 + 10 * (rows % 5),  # so that no simulated proportion is rounded to 0 or 1
     }
     return prepare(formula, pd.DataFrame(data), Settings(**{"prior": PRIOR} | options), {"ring": RING, "corr": CORR})
 

@@ -14,7 +14,6 @@ from ..arrays import Array
 from .findings import Finding, Remedy, passed
 from .review import Review, in_order
 from ..design.terms import is_flat
-from ..families.registry import FAMILIES
 from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 
@@ -51,7 +50,7 @@ class CompositeReview(Review):
             return None
         if "+ ar(" in change and not settings.spread and response.second_name is None:
             return None
-        if settings.spread and ("+ ar(" in change or not FAMILIES[options.get("family", settings.family)].scatter):
+        if settings.spread and "+ ar(" in change:
             return replace(remedy, options=options | {"spread": None})
         if change and name == response.second_name and settings.second_formula:
             return Remedy("update", (), {name: change} | options)

@@ -65,6 +65,13 @@ def _candidate(mains: list[Term], rows: pd.DataFrame, all_rows: pd.DataFrame) ->
 
 def candidates_of(sample: Sample) -> list[Candidate]:
     """In the formula's order. The time of a survival model has a check of its own."""
+    if "candidates" not in sample.shared:
+        sample.shared["candidates"] = _candidates(sample)
+    found: list[Candidate] = sample.shared["candidates"]
+    return found
+
+
+def _candidates(sample: Sample) -> list[Candidate]:
     design, mains = sample.results.design, dict[str, list[Term]]()
     for term in design.formula.terms:
         alone = isinstance(term, Term) and term.has_coefficients and len(term.columns) == 1

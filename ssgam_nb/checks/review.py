@@ -26,6 +26,7 @@ from .overlap import check_overlap
 from .precisions import check_weights
 from .proportionality import check_hazards, check_odds
 from .residuals import Sample, take_sample
+from .scatter import check_spread
 from .separation import check_separation
 from ..fitting.results import Results
 from ..threads import one_thread
@@ -47,7 +48,7 @@ CHECKS: dict[str, Check] = {
     "excess zeros": Check(distribution.excess_zeros, 41, by_family=True),
     "heavy tails": Check(distribution.heavy_tails, 43, by_family=True),
     "skew": Check(distribution.skew, 42, by_family=True),
-    "spread": Check(distribution.spread, 40, by_family=True),
+    "spread": Check(check_spread, 40, by_family=True),
     "proportional odds": Check(check_odds, 99, by_family=True),
     "proportional hazards": Check(check_hazards, 60, by_family=True),
     "leakage": Check(check_leakage, 10),

@@ -22,6 +22,7 @@ from ssgam_nb.dashboards.parts import (
     row,
 )
 from ..errors import joined
+from ..families.registry import FAMILIES
 from ..fitting.precision import precision
 from ..model import Fit, analysis_of
 from ..views.changes import remedy_label
@@ -44,7 +45,10 @@ class Banner:
         for fix, findings in faults.items():
             text = start + " ".join(each.message for each in findings)
             grave = any(each.undermines or each == analysis.review.convergence for each in findings)
-            if (remedy := findings[0].remedy) is None:
+            remedy = findings[0].remedy
+            if remedy and ("spread" in remedy.options or FAMILIES[remedy.options.get("family", fit.family)].composite):
+                text, remedy = f"{text} The cure is a model that cannot be shown here: {fix}", None
+            if remedy is None:
                 lines.append(markup(alert_html(text, ERROR if grave else WARNING)))
                 continue
             label = remedy_label(remedy, analysis.target)

@@ -12,7 +12,18 @@ import ipywidgets as widgets
 
 from ..charts.rankings import inclusion_chart
 from ..charts.style import HEIGHT, arrange, legible
-from .parts import Notice, close_all, column, control, hint, markup, row, show, working
+from ssgam_nb.dashboards.parts import (
+    Notice,
+    close_all,
+    column,
+    control,
+    hint,
+    markup,
+    refuse_composite,
+    row,
+    show,
+    working,
+)
 from .view import ChartView
 from ..errors import InputError, check_choice, check_number
 from ..model import Fit, analysis_of
@@ -99,6 +110,8 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def fit(self, fit: Fit | None) -> None:
         if fit is not None and not isinstance(fit, Fit):
             raise InputError(f"EffectBrowser needs a fit, not {type(fit).__name__}.")
+        if fit is not None:
+            refuse_composite(analysis_of(fit).settings)
         alike = fit is not None and self._fit is not None and fit.formula.response == self._fit.formula.response
         self._fit, self._busy = fit, True
         show(self._body, fit is not None)

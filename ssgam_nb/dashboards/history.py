@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..charts.rankings import side_by_side_chart
-from .parts import Notice, control, markup, row, show
+from .parts import Notice, control, markup, refuse_composite, row, show
 from .sources import Source, source_of
 from .view import ChartView
 from ..errors import InputError, joined
@@ -151,6 +151,7 @@ def read_saved(name: str, path: Path) -> tuple[list[Entry], int] | None:
         return None
     (steps, current), entries, sources = read_history(path, name), [], dict[int, Source]()
     for step in steps:
+        refuse_composite(step.results.target.settings)
         fit = Fit(step.results, step.frame)
         analysis_of(fit).origin = step.origin
         entries.append(Entry(fit, sources.setdefault(id(step.frame), source_of(fit)), step.name))

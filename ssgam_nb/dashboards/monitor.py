@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..charts.traces import monitor_chart
-from .parts import Notice, close_all, markup, row
+from .parts import Notice, close_all, markup, refuse_composite, row
 from .view import ChartView
 from ..data.frames import Columns, as_frame
 from ..design.formula import Formula
@@ -238,7 +238,7 @@ def monitor(
     """
     source = as_frame(data)
     request = check_request(
-        formula, Columns(source), make_settings(options), context, provenance_of(data)
+        formula, Columns(source), refuse_composite(make_settings(options)), context, provenance_of(data)
     )  # wrong input is raised here, as `fit` would raise it
     watching = Monitor(blocking)
     if blocking:

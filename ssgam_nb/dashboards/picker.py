@@ -15,7 +15,16 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .options_form import OptionsForm
-from .parts import Notice, alert_with_button, close_all, markup, replace_children, row, show
+from ssgam_nb.dashboards.parts import (
+    Notice,
+    alert_with_button,
+    close_all,
+    markup,
+    refuse_composite,
+    replace_children,
+    row,
+    show,
+)
 from .response_form import ResponseForm, choose
 from .spatial_form import SpatialForm
 from .table import ColumnTable, describe_columns
@@ -49,7 +58,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self.problem = ""  # why the model as chosen cannot be fitted
         self.on_change: Callable[[], None] = lambda: None
         self._lay_out()
-        settings, profiles = make_settings(options), self.candidates.profiles
+        settings, profiles = refuse_composite(make_settings(options)), self.candidates.profiles
         self._family_was_given = "family" in options or bool(settings.weight_columns)
         named = self.candidates.evident_response()
         if asking := formula is None and named is None:

@@ -71,7 +71,7 @@ class ResponseForm:
     ) -> None:
         self._profiles, usable = profiles, [name for name, each in profiles.items() if each.distinct > 1]
         numeric = [name for name in usable if profiles[name].kind != "label"]
-        kinds = [(f"{each.plain} ({each.title})", name) for name, each in FAMILIES.items()]
+        kinds = [(f"{each.plain} ({each.title})", name) for name, each in FAMILIES.items() if not each.composite]
         self.column = _menu("Response", usable, "choose…")
         self.family = control(widgets.Dropdown, "Kind", options=kinds)
         self.log = control(widgets.Checkbox, "model its log", indent=False)

@@ -491,7 +491,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     def _enlarge(self) -> None:
         entry = self._current_entry()
-        if analysis_of(entry.fit).enlarged_formula() is None:
+        if not analysis_of(entry.fit).can_enlarge:
             raise InputError("No basis is flagged that could grow.")
         self._follow(entry, lambda sample: refine_with(entry.fit, sample))
 

@@ -146,6 +146,11 @@ class Settings:
             object.__setattr__(self, "searched", _searched_pairs(self.searched) or None)
 
     @property
+    def is_composite(self) -> bool:
+        """Whether the response has several predictors."""
+        return bool(self.spread or FAMILIES[self.family].composite)
+
+    @property
     def pairs_tried(self) -> dict[frozenset[str], int]:
         """For each interaction that came from a search, the number of pairs that it was picked from."""
         return {frozenset(pair): count for pair, count in self.searched or ()}

@@ -90,7 +90,7 @@ class CompositeAssessment(Assessment):
         }
         return none | self.parts[mean].sizes
 
-    def _chance(self, name: str, kind: str) -> float:
+    def chance(self, name: str, kind: str = "terms") -> float:
         """That any of some kind of a variable's terms matters in any part, or NaN if it has none."""
         own = [(each, getattr(each.variables[name], kind)) for each in self.distinct.values() if name in each.variables]
         inside = np.array([any_in_slab(each.results, terms) for each, terms in own if terms])
@@ -117,7 +117,7 @@ class CompositeAssessment(Assessment):
             size, hidden = self.sizes[name], self.is_hidden(name)
             rows[name] = (
                 overall_verdict(each.table.loc[name, "verdict"] for each in self.parts_with(name).values()),
-                *(self._chance(name, kind) for kind in ("terms", "curves", "interactions")),
+                *(self.chance(name, kind) for kind in ("terms", "curves", "interactions")),
                 size.size,
                 shares[name],
                 bool(self.kept_in(name)[0]),

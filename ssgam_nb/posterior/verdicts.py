@@ -99,6 +99,10 @@ class Assessment:
         """The probability that any of some terms matters, or NaN if there are none."""
         return float(any_in_slab(self.results, terms).mean()) if terms else np.nan
 
+    def chance(self, name: str, kind: str = "terms") -> float:
+        """The same for a variable's "terms", "curves" or "interactions"."""
+        return self.probability(getattr(self.variables[name], kind))
+
     def _selected_support(self, terms: Terms) -> float:
         terms, blocks = [index for index in terms if index not in self.kept], self.results.design.blocks
         mains = [index for index in terms if len(blocks[index].term.parts) == 1]

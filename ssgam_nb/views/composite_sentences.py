@@ -58,7 +58,10 @@ def _net_change(assessment: CompositeAssessment, name: str, interval: float) -> 
         for k in ends
     ]
     if size.comparison.pair is None:
-        return f"Between its levels (the 10th and the 90th percentile), {_outcome(assessment, next(iter(ends)))} moves by about {figure(size.size, 2)}."
+        outcome = _outcome(assessment, next(iter(ends)))
+        return (
+            f"Between its levels (the 10th and the 90th percentile), {outcome} moves by about {figure(size.size, 2)}."
+        )
     first, second = precise_labels(size.comparison.pair)
     return f"Where it is {second} rather than {first}, {', and '.join(clauses)}."
 
@@ -85,6 +88,8 @@ def _of_variable(assessment: CompositeAssessment, name: str, interval: float) ->
     for own in (assessment.parts[part] for part in parts):
         if own.table.loc[name, "verdict"] != "interacts":
             whose, sentence = describe_effect(own, name, interval)
+            if response.mean_part is None or len(sentences) > 1:  # what has been said shows that its levels differ
+                sentence = sentence.partition(" differ. For example, ")[2] or sentence
             sentences.append(sentence[0].upper() + sentence[1:] if whose == name else f"For {whose}, {sentence}")
     return " ".join(filter(None, sentences))
 
@@ -99,7 +104,7 @@ def _of_each_part(assessment: CompositeAssessment, interval: float) -> list[str]
         own = [*gap_sentences(part.results, interval), *serial_sentences(part.results, interval)]
         if part.variables:
             own = [*of_interactions(part, interval), *of_unsupported_pairs(part), *of_the_rest(part), *own]
-        found += [f"For {part.results.response.part_title}: {' '.join(own)}"] if own else []
+        found += [f"For {part.results.response.part_title}: {_lowered(' '.join(own))}"] if own else []
     return found
 
 

@@ -86,8 +86,8 @@ def _second_terms(results: Results) -> str:
     part = results.parts[name]
     terms = _terms(part) if results.design.shared else "The terms were the same."
     return (
-        f"For {part.response.part_title}, {terms[:1].lower()}{terms[1:]} They were selected separately, with a negligible "
-        f"standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
+        f"For {part.response.part_title}, {terms[:1].lower()}{terms[1:]} They were selected separately, with a "
+        f"negligible standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
     )
 
 

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from statistics import median
 
+from tests.composites import KINDS
 from tests.crossed import SHAPES
 from tests.faults import FAMILIES
 
@@ -83,6 +84,12 @@ def cases():
     yield from ((f"interactions, {shape}", 1, None, ("interactions", "power", shape)) for shape in SHAPES)
     yield "interactions, false alarms", 1, None, ("interactions", "false_alarms", "2")
     yield from ((f"interactions, {size}", 3, None, ("interactions", "cost", size)) for size in SEARCHED)
+    yield from ((f"parts, credit, {kind}", 1, None, ("composites", "credit", kind)) for kind in KINDS)
+    yield from ((f"parts, plain, {kind}", 1, None, ("composites", "plain_noise", kind)) for kind in SURVEYED[:2])
+    yield from ((f"parts, cost, {kind}", 1, None, ("composites", "cost", kind)) for kind in [*KINDS, "plain beta"])
+    yield from (
+        (f"parts, real, {kind}", 1, None, ("composites", "real", kind)) for kind in [*KINDS, "beta with spread"]
+    )
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):
