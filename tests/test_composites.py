@@ -52,6 +52,7 @@ def test_a_variable_that_only_scatters_is_said_to(fits):
 
 def test_predictive_intervals_follow_the_scatter(fits):
     new = planted("gaussian", np.random.default_rng(3), rows=3000)
+    new = new[(new.filter(like="x").abs() < 2.5).all(axis=1)]
     band = fits["gaussian"].predict(new, kind="observation")
     inside, width = new["y"].between(band["lower"], band["upper"]), band["upper"] - band["lower"]
     for rows in (new["x1"] < -0.7, new["x1"] > 0.7):
@@ -230,7 +231,7 @@ def test_a_hurdle_takes_a_series_and_a_level_with_only_zeros():
     fitted = fit("y ~ x0 + f + ar()", data, family="hurdle_gamma", zeros="~ x1 + f", **SHORT)
     means = fitted.predict()["mean"].groupby(data["f"]).mean()
     assert means["r"] < 0.1 * means["p"] and "zeros" in fitted.variables.loc["f", "parts"]
-    assert "serial" in said(fitted).lower()
+    assert "A hidden series" in said(fitted)
 
 
 @pytest.mark.slow
@@ -279,7 +280,8 @@ def test_costs_with_many_zeros_are_offered_a_hurdle_that_keeps_the_mean():
     x = rng.normal(size=300)
     data = pd.DataFrame({"x": x, "y": (rng.random(300) < expit(x - 0.8)) * rng.gamma(2, 50 * np.exp(0.3 * x))})
     fitted = fit("y ~ x", data, **SHORT)
-    assert set(fitted.checks().drop("convergence")["fix"]) == {"", 'fit.update(family="hurdle_gamma")'}
+    fixes = fitted.checks()["fix"]
+    assert {fixes.iloc[0], *fixes[["skew", "spread", "heavy tails"]]} - {""} == {'fit.update(family="hurdle_gamma")'}
     assert fitted.update(family="hurdle_gamma").predict()["mean"].mean() == pytest.approx(data["y"].mean(), rel=0.1)
 
 

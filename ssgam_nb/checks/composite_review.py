@@ -75,12 +75,14 @@ class CompositeReview(Review):
         part, worst = min(
             found.items(), key=lambda item: (item[1].ok, item[1].status == "passed", not item[1].undermines)
         )
+        if check == "separation" and not worst.undermines:  # dropping the column would lose what it says of the rest
+            worst = replace(worst, remedy=None)
         if check in ("lost rows", "leakage", "overlap") or (worst.status == "passed" and len(found) > 1):
             return worst
         return self._named(part, worst)
 
     @cached_property
-    def findings(self) -> dict[str, Finding]:  # type: ignore[override]
+    def findings(self) -> dict[str, Finding]:
         by_check: dict[str, dict[str, Finding]] = {}
         for part, review in self.parts.items():
             for check, finding in review.findings.items():

@@ -20,8 +20,8 @@ from ..posterior.selection import any_in_slab, find_variables
 def search_of(sample: Sample) -> PairSearch:
     """The finished search. With too few rows it has no pairs."""
     if "pairs" not in sample.shared:
-        enough = sample.subjects >= FEWEST_ROWS and np.isfinite(sample.score).all() and sample.information.any()
-        enough = enough and sample.results.response.takes_check("interactions")
+        wanted = sample.subjects >= FEWEST_ROWS and sample.results.response.takes_check("interactions")
+        enough = wanted and np.isfinite(sample.score).all() and sample.information.any()
         search = PairSearch(sample, candidates_of(sample) if enough else [])
         sample.shared["pairs"] = search.run(sample.results.target.negligible)
     found: PairSearch = sample.shared["pairs"]

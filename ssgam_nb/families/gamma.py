@@ -30,7 +30,8 @@ class Gamma(Family):
     plain = "A positive, skewed amount"
     response, weight_option, discrete, has_unit = "amounts", "weights", False, True
     parameters = (Precision("shape", "Shape"),)
-    ratio, checks = "ratio of means", ("heavy tails", "spread")
+    ratio = "ratio of means"
+    checks: tuple[str, ...] = ("heavy tails", "spread")
     scatter: str | None = "the standard deviation as a share of the mean"
     noise_meaning = "The noise is that of the log of the response."
 

@@ -31,7 +31,8 @@ class NegativeBinomial(Poisson):
     plain = "A count"
     parameters = (Precision("theta", "Theta"),)
     in_paper = False
-    checks, wider = ("excess zeros", "spread"), None
+    checks: tuple[str, ...] = ("excess zeros", "spread")
+    wider = None
     scatter: str | None = "the variation beyond that of Poisson counts, as a share of the mean"
     noise_meaning = "The variance of the noise is taken as log(1 + 1/m + 1/theta), for the mean count m."
 

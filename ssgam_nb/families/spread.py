@@ -23,7 +23,7 @@ class Spread(Family):
 
     name, title, link, scale = "spread", "scatter", LOG, "log scatter"
     response, discrete, ratio = "numbers", False, "scatter ratio"
-    noise_meaning = "The noise is how little one row says of its own scatter."
+    noise_meaning = "The noise is taken as 0.5, one over what a normal row says of its own log scatter."
 
     def __init__(self, family: Family) -> None:
         self._family = family.with_scatter()
@@ -44,6 +44,9 @@ class Spread(Family):
     def scoring_weights(self, eta: Array, data: Observations, values: Values) -> Array:
         # For a row far from its mean, this is about the observed curvature, which keeps the step short.
         return np.asarray(self.information(eta, data, values) + 2 * np.maximum(self.score(eta, data, values), 0))
+
+    def noise_variance(self, eta: Array, data: Observations, values: Values) -> float:
+        return 0.5
 
     def quantile_residuals(self, uniform: Array, eta: Array, data: Observations, values: Values) -> Array:
         return self._family.quantile_residuals(uniform, *self._at(eta, data))

@@ -132,7 +132,7 @@ class CategoricalResponse(CompositeResponse, LabelledResponse):
 
     def combined(self, etas: Etas, values: Values) -> Array:
         odds = np.exp(_stacked(etas))
-        return np.moveaxis(odds / odds.sum(axis=0), 0, -1)
+        return np.asarray(np.moveaxis(odds / odds.sum(axis=0), 0, -1))
 
     def with_same_means(self, etas: Etas, wider: Etas) -> Etas:
         wanted = self.combined(etas, {}).mean(axis=1) + 1e-300

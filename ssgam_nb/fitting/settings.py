@@ -110,14 +110,17 @@ class Settings:
         self._settle_second_formula()
 
     def _settle_second_formula(self) -> None:
-        family = FAMILIES[self.family]
-        for name, fits in [("spread", lambda each: each.scatter), ("zeros", lambda each: each.composite == "hurdle")]:
+        takers = {
+            "spread": [key for key, each in FAMILIES.items() if each.scatter],
+            "zeros": [key for key, each in FAMILIES.items() if each.composite == "hurdle"],
+        }
+        for name, families in takers.items():
             if (text := getattr(self, name)) is None:
                 continue
             if not isinstance(text, str) or not (right := text.strip().removeprefix("~").strip()) or has_tilde(right):
                 raise InputError(f"{name} must be terms with no response, such as '~ a + b', not {text!r}.")
-            if not fits(family):
-                owners = joined([repr(key) for key, each in FAMILIES.items() if fits(each)], "or")
+            if self.family not in families:
+                owners = joined(list(map(repr, families)), "or")
                 raise InputError(
                     f"{name} goes with family={owners}, but the family is {self.family!r}. Pass {name}=None."
                 )

@@ -58,7 +58,7 @@ class NetSizes:
     def measure(self, variable: Variable, comparison: Comparison, bends: bool) -> NetSize:
         """Given the `comparison` of the part in which it does most. Its pair may change, if the net effect `bends`."""
         many = comparison.values is None or len(comparison.values) > MOST_LEVELS
-        values = self._some_levels(variable) if many else comparison.values
+        values: pd.Series = self._some_levels(variable) if many else comparison.values
         ends, means = [0.1, 0.9] if many else [0, 1], self._means(variable, values)
         at_most = max(
             float(np.quantile(np.diff(np.quantile(each, ends, axis=0, method="nearest"), axis=0)[0].max(axis=1), BOUND))

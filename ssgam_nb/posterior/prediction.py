@@ -20,7 +20,7 @@ from ..arrays import BAND, Array, row_chunks, summarise
 from ..data.columns import as_labels
 from ..data.exposure import HAIR
 from ..data.frames import as_frame
-from ..data.gaps import columns_with_gaps
+from ..data.gaps import columns_with_gaps, was_seen
 from ..design.formula import offsets_of
 from ..design.groups import Groups
 from ..design.products import lost_spread
@@ -39,7 +39,9 @@ from ..sampler.prior import SHAPE_VARIANCE, draw_shapes
 # %% ../../nbs/api/posterior/prediction.ipynb #294cde61
 def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array) -> None:
     block = results.design.blocks[index]
-    if not isinstance(block.basis, Groups) or not len(new := np.flatnonzero(block.basis.codes(rows) < 0)):
+    if not isinstance(block.basis, Groups):
+        return
+    if not len(new := np.flatnonzero((block.basis.codes(rows) < 0) & was_seen(rows, block.fills))):
         return
     rows = rows.iloc[new]
     loadings = block.basis.loadings(rows) * block.transform[0]

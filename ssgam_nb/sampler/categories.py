@@ -54,6 +54,6 @@ class CategoryRows(Rows):
         for m, n in combinations_with_replacement(range(c.shape[1]), 2):
             covariance = p @ (c[:, m] * c[:, n]) - means[:, m] * means[:, n] / totals
             whole[:, m, :, n] = whole[:, n, :, m] = (x * covariance) @ x.T
-        whole, segments = whole.reshape(self.layout.edges[-1], -1), self.layout.segments
+        square, segments = whole.reshape(self.layout.edges[-1], -1), self.layout.segments
         pairs = combinations_with_replacement(range(len(segments)), 2)
-        return {(s, t): np.ascontiguousarray(whole[segments[s], segments[t]]) for s, t in pairs}
+        return {(s, t): np.ascontiguousarray(square[segments[s], segments[t]]) for s, t in pairs}

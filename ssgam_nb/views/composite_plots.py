@@ -29,7 +29,7 @@ from ssgam_nb.views.effect_plots import (
     effect_charts,
     serial_charts,
 )
-from .pairs import MOST_PANELS, all_pairs_chart, check_crossed
+from .pairs import all_pairs_chart, check_crossed, supported_pairs
 from .panels import assign_roles, make_panels
 
 # %% ../../nbs/api/views/composite_plots.ipynb #eb6bbb27
@@ -160,7 +160,7 @@ def plot_composite_pairs(
     results = assessment.results
     check_crossed(results.design.shared or results.design.formula, names)
     charts = [] if names else composite_triangles(assessment, lacking, Labels(results.target, options.labels))
-    for pair in [names] if names else [pair for pair in assessment.interactions if len(pair) == 2][:MOST_PANELS]:
+    for pair in [names] if names else supported_pairs(assessment):
         charts += [chart for _, chart in composite_charts(assessment, pair, options)]
     if not charts:
         raise InputError("This model has no pair of variables to draw.")

@@ -52,7 +52,9 @@ def _net_change(assessment: CompositeAssessment, name: str, interval: float) -> 
     if not size.changes.size:
         return ""
     bands = summarise(size.changes, interval)
-    ends = dict.fromkeys(sorted([bands[:, 0].argmax(), bands[:, 0].argmin()], key=lambda k: -abs(bands[k, 0])))
+    ends = dict.fromkeys(
+        sorted([int(bands[:, 0].argmax()), int(bands[:, 0].argmin())], key=lambda k: -abs(bands[k, 0]))
+    )
     clauses = [
         f"{_outcome(assessment, k)} is {difference_in_words(bands[k], interval, response.mean_is_probability)}"
         for k in ends
