@@ -65,6 +65,13 @@ def _candidate(mains: list[Term], rows: pd.DataFrame, all_rows: pd.DataFrame) ->
 
 def candidates_of(sample: Sample) -> list[Candidate]:
     """In the formula's order. The time of a survival model has a check of its own."""
+    if "candidates" not in sample.shared:
+        sample.shared["candidates"] = _candidates(sample)
+    found: list[Candidate] = sample.shared["candidates"]
+    return found
+
+
+def _candidates(sample: Sample) -> list[Candidate]:
     design, mains = sample.results.design, dict[str, list[Term]]()
     for term in design.formula.terms:
         alone = isinstance(term, Term) and term.has_coefficients and len(term.columns) == 1
@@ -186,7 +193,7 @@ class PairSearch:
 
     def run(self, least: float) -> "PairSearch":
         """Fill in `found`, clearest first. What is missed must have a standard deviation above `least`."""
-        level = LEVEL / max(len(self.pairs), 1)
+        level = LEVEL / max(len(self.pairs), 1) / self._sample.tries
 
         def clear(tests: dict[Pair, Evidence], leeway: float = 1) -> Iterator[tuple[Pair, Evidence]]:
             ranked = sorted(tests.items(), key=lambda item: (item[1].p_value, -item[1].size))
