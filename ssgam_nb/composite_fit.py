@@ -91,6 +91,9 @@ class CompositeFit(Fit):
         dimension = "category_" if "category" in each[0].dims else "category"
         return xr.concat(each, pd.Index(list(results.parts), dtype=object, name=dimension))
 
+    def plot(self, *names: str, **options: Any) -> "AnyChart":
+        return super().plot(*names, **{"scale": self._results.response.plot_scale} | options)
+
     def _effects_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
         from ssgam_nb.views.composite_plots import plot_composite
 

@@ -493,7 +493,7 @@ class Fit:
         *names: str,
         cumulative: bool = True,
         interval: float = 0.8,
-        scale: str | None = None,
+        scale: str = "link",
         common_scale: bool = False,
         residuals: bool = False,
         geometry: Any = None,
@@ -510,8 +510,8 @@ class Fit:
             names: columns or term labels, as for `effect`. The default is every effect, and any `ar`.
             cumulative: sum the terms of each column or set of columns. False draws each term alone.
             interval: the probability within each band.
-            scale: "link", or "response" for the mean response with all other terms at their average. The default
-                is "link", but for a categorical response.
+            scale: "link", or "response" for the mean response with all other terms at their average. For a
+                categorical response, the default is "response".
             common_scale: give all panels the same range, so that their sizes can be compared.
             residuals: add partial residuals.
             geometry: draws `mrf` terms as maps. Give GeoJSON whose features have the region's name as an id or a
@@ -527,7 +527,6 @@ class Fit:
         """
         from ssgam_nb.views.effect_plots import PlotOptions
 
-        scale = self._results.response.plot_scale if scale is None else scale
         return self._effects_chart(
             names,
             PlotOptions(cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels),

@@ -10,7 +10,7 @@ from ssgam_nb.families.base import Observations, by_chain
 from ssgam_nb.families.hurdle import HurdleNegativeBinomial
 from ssgam_nb.families.negative_binomial import NegativeBinomial
 from ssgam_nb.fitting import arrangement
-from ssgam_nb.sampler import passes
+from ssgam_nb.sampler import passes, walks
 from ssgam_nb.sampler.chains import kernel_for
 from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.two_predictors import TwoPredictors, TwoTunings, both_states, with_second
@@ -31,6 +31,11 @@ CASES = {
     "hurdle gamma": (f"g ~ {TERMS}", {"family": "hurdle_gamma", "zeros": "~ lin(x)"}),
     "hurdle negative binomial": (f"g ~ {TERMS} + offset(log(n))", {"family": "hurdle_negative_binomial"}),
     "three categories": ("f ~ lin(x) + sm(x, k=6) + u(z)", {"family": "categorical"}),
+    "a hurdle with levels that separate": (
+        "g ~ lin(z)",
+        {"family": "hurdle_gamma", "zeros": "~ fct(n, contrasts='sum')"},
+    ),
+    "categories with levels that separate": ("f ~ fct(I(n + 5 * y))", {"family": "categorical"}),
     "five categories": ("n ~ lin(x) + fct(f)", {"family": "categorical"}),
 }
 
@@ -175,4 +180,10 @@ def test_counts_that_are_not_truncated_are_caught(monkeypatch):
 @pytest.mark.parametrize("case", ["hurdle gamma", "three categories"])
 def test_an_update_without_its_correction_is_caught(case, monkeypatch):
     monkeypatch.setattr(passes, "metropolis", lambda rng, ratio: (ratio > -30, np.ones(len(ratio))))
+    assert_caught(case)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if "separate" in case])
+def test_a_walk_along_a_level_that_forgets_the_prior_is_caught(case, monkeypatch):
+    monkeypatch.setattr(walks, "_log_shape_prior", lambda layout, beta, alpha: 0.0)
     assert_caught(case)

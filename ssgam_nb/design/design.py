@@ -34,6 +34,7 @@ from .registry import TERM_TYPES
 from .smooth import holds
 from .terms import GAPS, Term, is_flat
 from .timeline import Timeline, with_places
+from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, check_flag, joined, listing, warn
 
@@ -265,7 +266,9 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
 
     @cache
     def main(part: Term) -> Block:
-        block = TERM_TYPES[part.kind].fit(part, seen_rows(rows, part.columns))
+        kind, seen = TERM_TYPES[part.kind], seen_rows(rows, part.columns)
+        trims = plan.trimmed and part.kind in ("lin", "sm") and part.variables[0] in plan.held
+        block = fit_trimmed(kind, part, seen) if trims and not part.option("ranks") else kind.fit(part, seen)
         if not block.dim:
             raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
         if isinstance(block.basis, Polynomials) and part.variables[0] in plan.held:

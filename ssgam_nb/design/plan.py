@@ -45,6 +45,7 @@ class Plan:
     guesser: Guesser | None = None  # if gaps are kept
     lost: int = 0  # the rows that were dropped, and that keeping gaps would have used
     held: tuple[Expression, ...] = ()  # see `design/holding`
+    trimmed: bool = False  # whether the held variables are also winsorised; see `design/trimmed`
     shared: Formula | None = None  # with the terms of both predictors, if there are two
     beside: "Plan | None" = None  # that of the second predictor, on the same rows
 

@@ -22,12 +22,12 @@ from ..design.plan import Plan
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
 from .arrangement import arrange
-from .composite import CompositeResponse, Etas, refuse_series, shared_prior
+from .composite import CompositeResponse, Etas, absent_levels, refuse_series, shared_prior
 from .ordered import LabelledResponse
 from .response import Predictor, PredictorFor, ResponseModel
 from .response_values import refuse_constant
 from .settings import Settings
-from ..sampler.categories import CategoryRows
+from ..sampler.categories import CategoryRows, category_contrasts
 from ..sampler.prior import Prior
 
 if TYPE_CHECKING:
@@ -121,7 +121,11 @@ class CategoricalResponse(CompositeResponse, LabelledResponse):
         layout = replace(layout, dims=layout.dims * (count - 1), spherical=tuple(range(len(layout.dims))))
         x = np.vstack([dense(segment) for segment in target.rows_problem(self.data, 1.0).transposed])
         y, weights = np.eye(count)[self.y.astype(int) - 1].ravel(), self.data.counted(self.weights).repeat(count)
-        return CategoryRows(layout, target.prior, self.family, (x,), Observations(y, weights, np.zeros(len(y))))
+        contrasts, data = 2 * category_contrasts(count), Observations(y, weights, np.zeros(len(y)))
+        directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(target, self.y.astype(int) - 1)]
+        return CategoryRows(
+            layout, target.prior, self.family, (x,), data, one_sided=np.array(directions) if directions else None
+        )
 
     def given_the_rest(self, parts: Mapping[str, "Results"]) -> dict[str, ResponseModel]:
         eta, found = np.array([part.fitted[0] for part in parts.values()]), {}

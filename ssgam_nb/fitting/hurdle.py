@@ -17,7 +17,7 @@ from ..design.expressions import Expression
 from ..errors import InputError
 from ..families.base import Observations, Values
 from ..families.links import LOGIT, softplus
-from .composite import CompositeResponse, Etas, shared_prior
+from .composite import CompositeResponse, Etas, absent_levels, shared_prior
 from .response import Predictor, PredictorFor, ResponseModel
 from .settings import Settings
 from ..sampler.prior import Prior
@@ -124,6 +124,8 @@ class HurdleResponse(CompositeResponse):
     def problem(self, target: "Target") -> TwoPredictors:
         amount, zeros = (target.parts[name].problem() for name in ("amount", "zeros"))
         assert isinstance(amount, Rows) and isinstance(zeros, Rows)
+        if directions := [each for each, _ in absent_levels(target.parts["zeros"], 1 * (self.y > 0))]:
+            zeros = replace(zeros, one_sided=np.array(directions))
         return TwoPredictors(amount, zeros, "zeros", target.prior, coupled=False)
 
     def combined(self, etas: Etas, values: Values) -> Array:

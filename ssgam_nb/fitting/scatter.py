@@ -104,7 +104,7 @@ class ScatterResponse(CompositeResponse):
                 "spread needs at least one term, and cannot drop its intercept. For one scatter in all rows, "
                 "pass spread=None."
             )
-        return super().settle(plan)
+        return super().settle(replace(plan, beside=replace(plan.beside, trimmed=True)))
 
     def _row_family(self) -> Family:
         return super()._row_family().with_scatter()

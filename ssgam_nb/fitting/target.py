@@ -325,7 +325,7 @@ def check_request(
     plan = response.settle(replace(plan, notes=[*dropped, *plan.notes]))
     plan = with_ranks(with_held(plan, settings.hold, settings.treatment), settings.ranks, settings.pairs_tried)
     if plan.beside is not None:  # its text keeps its bare columns, so names in `hold` are not for it
-        second = with_held(plan.beside, settings.hold is not False, settings.treatment)
+        second = with_held(plan.beside, settings.hold is not False or plan.beside.trimmed, settings.treatment)
         plan = replace(plan, beside=with_ranks(second, settings.ranks, settings.pairs_tried))
     for name in {name for pair in settings.pairs_tried for name in pair} - set(columns.frame.columns):
         raise unknown("column in searched", name, columns.frame.columns)

@@ -16,6 +16,7 @@ from .layout import State
 from .passes import CorrectedTuning, LikelihoodCache, Schedule, per_move_pass, per_sweep_pass
 from .problem import Kernel, Rows, Transition
 from .surrogate import SplitLikelihood, Surrogate
+from .walks import level_walk
 from .warmup import adapt_steps, add_to_window, close_window
 
 # %% ../../nbs/api/sampler/22_corrected.ipynb #a5fea567
@@ -73,6 +74,7 @@ class CorrectedKernel(Kernel[CorrectedTuning]):
             self._surrogate = Surrogate(problem, tuning.quadratic)
 
         if schedule := self._schedule(tuning, index, warmup):
+            state = state if problem.one_sided is None else level_walk(rng, problem, state)
             likelihood = SplitLikelihood(self._surrogate, state.parameters, chains)
             if tuning.per_sweep:
                 result = per_sweep_pass(rng, likelihood, self._cache, state, tuning, schedule)

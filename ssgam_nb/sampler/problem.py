@@ -6,7 +6,7 @@ __all__ = ['Problem', 'TuningT', 'Sufficient', 'Rows', 'Transition', 'Kernel']
 # %% ../../nbs/api/sampler/05_problem.ipynb #f0a6b8e7
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Generic, TypeVar, cast
 
@@ -90,6 +90,8 @@ class Rows:
     family: Family
     transposed: tuple[Matrix, ...]
     data: Observations
+    #: changes of the coefficients that the data bound on one side only, as rows; see `walks`
+    one_sided: Array | None = field(default=None, kw_only=True)
 
     def times(self, beta: Array, within: slice | None = None) -> Array:
         """X @ beta for each chain, without the offset. `within` promises that beta is zero elsewhere."""
