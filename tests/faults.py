@@ -176,6 +176,10 @@ FAULTS = {
     ),
     "skewed errors": ("skew", _response("gaussian", lambda rng, _, eta: eta + rng.gamma(2, 0.5, len(eta)))),
     "growing spread": ("spread", _other_family("gamma", "gaussian")),
+    "a scatter of its own": (
+        "spread",
+        _response("gaussian", lambda rng, data, eta: rng.normal(eta, np.exp(1.5 * data["c"] - 1))),
+    ),
     "a column that separates": (
         "separation",
         lambda rng: (
