@@ -5,11 +5,11 @@ __all__ = ['Beta']
 
 # %% ../../nbs/api/families/beta.ipynb #071a79b6
 import numpy as np
-from scipy.special import betainc, digamma, gammaln, logit
+from scipy.special import betainc, digamma, logit
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOGIT, trigamma
+from .links import LOGIT, log_gamma, trigamma
 from .parameters import Precision
 
 # %% ../../nbs/api/families/beta.ipynb #3ce59442
@@ -20,7 +20,7 @@ def _shapes(eta: Array, weights: Array, values: Values) -> tuple[Array, Array]:
 
 
 def _kernel(a: Array, b: Array, y: Array) -> Array:
-    return np.asarray(a * np.log(y) + b * np.log1p(-y) - gammaln(a) - gammaln(b))
+    return np.asarray(a * np.log(y) + b * np.log1p(-y) - log_gamma(a) - log_gamma(b))
 
 
 class Beta(Family):
@@ -36,15 +36,15 @@ class Beta(Family):
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         kernel = _kernel(*_shapes(eta, data.weights, values), data.y)
-        return np.asarray(kernel + gammaln(values["precision"] * data.weights) - np.log(data.y * (1 - data.y)))
+        return np.asarray(kernel + log_gamma(values["precision"] * data.weights) - np.log(data.y * (1 - data.y)))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(_kernel(*_shapes(eta, data.weights, values), data.y).sum(axis=-1))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
         if data.weights.ndim == 1 and np.ptp(data.weights) == 0:
-            return np.asarray(len(data.weights) * gammaln(values["precision"] * data.weights[:1])[..., 0])
-        return np.asarray(gammaln(values["precision"] * data.weights).sum(axis=-1))
+            return np.asarray(len(data.weights) * log_gamma(values["precision"] * data.weights[:1])[..., 0])
+        return np.asarray(log_gamma(values["precision"] * data.weights).sum(axis=-1))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         a, b = _shapes(eta, data.weights, values)

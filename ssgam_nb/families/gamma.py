@@ -9,7 +9,7 @@ from scipy.special import digamma, gammainc, gammaln, polygamma
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOG, trigamma
+from .links import LOG, log_gamma, trigamma
 from .parameters import Precision
 
 # %% ../../nbs/api/families/gamma.ipynb #0b7cc556
@@ -19,8 +19,9 @@ def _half_deviance(eta: Array, y: Array) -> Array:
     return np.asarray(LOG.inverse(log_ratio) - 1 - log_ratio)
 
 
-def _log_peak(shape: Array) -> Array:
-    return np.asarray(shape * (np.log(shape) - 1) - gammaln(shape))
+def _log_peak(shape: Array, varied: bool = False) -> Array:
+    """If the shape is `varied` from row to row and chain to chain, this is most of a sweep's time."""
+    return np.asarray(shape * (np.log(shape) - 1) - (log_gamma if varied else gammaln)(shape))
 
 
 class Gamma(Family):
@@ -37,7 +38,9 @@ class Gamma(Family):
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         shape = values["shape"] * data.weights
-        return np.asarray(_log_peak(shape) - np.log(data.y) - shape * _half_deviance(eta, data.y))
+        return np.asarray(
+            _log_peak(shape, data.weights.ndim > 1) - np.log(data.y) - shape * _half_deviance(eta, data.y)
+        )
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         if data.weights.ndim > 1:  # each chain has its own
@@ -47,7 +50,7 @@ class Gamma(Family):
     def log_normaliser(self, data: Observations, values: Values) -> Array:
         if data.weights.ndim == 1 and np.ptp(data.weights) == 0:
             return np.asarray(len(data.weights) * _log_peak(values["shape"] * data.weights[:1])[..., 0])
-        return np.asarray(_log_peak(values["shape"] * data.weights).sum(axis=-1))
+        return np.asarray(_log_peak(values["shape"] * data.weights, data.weights.ndim > 1).sum(axis=-1))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(values["shape"] * data.weights * (data.y * LOG.inverse(-eta) - 1))

@@ -9,7 +9,7 @@ from scipy.special import betainc, betaln, digamma
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOG, LOGIT, softplus
+from .links import LOG, LOGIT, log_gamma, softplus
 from .parameters import Precision
 from .poisson import Poisson
 
@@ -76,20 +76,27 @@ SERIES_TERMS = 12
 
 
 def _own(weights: Array, values: Values) -> Values:
-    return {"theta": values["theta"] * weights}
+    """Beyond this limit the counts are Poisson's, and a difference of log gammas would lose its digits."""
+    return {"theta": np.minimum(values["theta"] * weights, 1e7)}
+
+
+def _log_rising(y: Array, values: Values) -> Array:
+    """The part of the first term that involves theta."""
+    return np.asarray(log_gamma(y + values["theta"]) - log_gamma(values["theta"]))
 
 
 class WeightedTheta(NegativeBinomial):
     """The negative binomial, with theta in proportion to each row's weight."""
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
-        return super().log_density(eta, data, _own(data.weights, values))
+        own = _own(data.weights, values)
+        return np.asarray(_log_rising(data.y, own) - log_gamma(data.y + 1) + _log_kernel(eta, data.y, own["theta"]))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         return super().log_likelihood(eta, data, _own(data.weights, values))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
-        return np.asarray(_log_ways(data.y, values["theta"] * data.weights).sum(axis=-1))
+        return np.asarray(_log_rising(data.y, _own(data.weights, values)).sum(axis=-1))
 
     def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
         return super().noise_variance(eta, data, _own(data.weights, values))
@@ -110,7 +117,7 @@ class WeightedTheta(NegativeBinomial):
         return super().simulate(rng, eta, weights, _own(weights, values))
 
     def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
-        theta, mean = values["theta"] * data.weights, LOG.inverse(eta)
+        theta, mean = _own(data.weights, values)["theta"], LOG.inverse(eta)
         slope = digamma(data.y + theta) - digamma(theta) - np.log1p(mean / theta) + (mean - data.y) / (mean + theta)
         return np.asarray(-2 * theta * slope)
 
