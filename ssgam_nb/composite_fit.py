@@ -92,7 +92,8 @@ class CompositeFit(Fit):
         return xr.concat(each, pd.Index(list(results.parts), dtype=object, name=dimension))
 
     def plot(self, *names: str, **options: Any) -> "AnyChart":
-        return super().plot(*names, **{"scale": self._results.response.plot_scale} | options)
+        options.setdefault("scale", self._results.response.plot_scale)
+        return super().plot(*names, **options)
 
     def _effects_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
         from ssgam_nb.views.composite_plots import plot_composite

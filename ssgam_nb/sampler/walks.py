@@ -85,9 +85,9 @@ def level_walk(rng: np.random.Generator, problem: Rows, state: State) -> State:
         )
         return np.asarray(likelihood + _log_shape_prior(problem.layout, beta, state.alpha))
 
-    current = log_density(beta)
+    current, (shortest, longest) = log_density(beta), np.log(LEVEL_STEPS)
     for direction in problem.one_sided[rng.integers(len(problem.one_sided), size=(LEVELS_AT_ONCE, len(beta)))]:
-        jump = np.exp(rng.uniform(*np.log(LEVEL_STEPS), len(beta))) * rng.standard_normal(len(beta))
+        jump = np.exp(rng.uniform(shortest, longest, len(beta))) * rng.standard_normal(len(beta))
         proposed = log_density(proposal := beta + jump[:, None] * direction)
         accept, _ = metropolis(rng, proposed - current)
         beta, current = np.where(accept[:, None], proposal, beta), np.where(accept, proposed, current)
