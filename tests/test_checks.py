@@ -29,14 +29,14 @@ def fits_with(fault, count):
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:Dropped 60 of 300 rows")
+@pytest.mark.filterwarnings("ignore:Dropped .* of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_found_in_nine_of_ten_data_sets(fault):
     assert sum(FAULTS[fault][0] in failed(each) for each in fits_with(fault, 20)) >= 18
 
 
 @pytest.mark.slow_after(1)
-@pytest.mark.filterwarnings("ignore:Dropped 60 of 300 rows")
+@pytest.mark.filterwarnings("ignore:Dropped .* of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_reported_and_its_fix_cures_it(fault):
     check = FAULTS[fault][0]

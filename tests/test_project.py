@@ -102,7 +102,9 @@ def test_no_code_outside_the_families_asks_which_family_it_has():
         if path.parent.name != "families"
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         if isinstance(node, ast.Compare | ast.MatchValue)
-        and any(isinstance(part, ast.Constant) and part.value in FAMILIES for part in ast.walk(node))
+        for part in ast.walk(node)
+        if isinstance(part, ast.Constant) and part.value in FAMILIES
+        if part.value != "beta" or "family" in ast.unparse(node)  # it is also the name of the coefficients
     ]
     assert asking == []
 

@@ -99,11 +99,15 @@ def test_an_evident_order_is_used_and_kept(tmp_path):
 
 @pytest.mark.parametrize(
     ("y", "message"),
-    [(list("pqrs") * 30, "no evident order"), (1.0, "same outcome"), (np.nan, "No row has a value")],
+    [(1.0, "same outcome"), (np.nan, "No row has a value")],
 )
 def test_a_response_that_no_family_fits_is_refused(y, message):
     with pytest.raises(ss.InputError, match=message):
         ss.review(plain().assign(y=y), "y")
+
+
+def test_labels_with_no_evident_order_are_categories():
+    assert ss.review(plain().assign(y=list("pqrs") * 30), "y").options["family"] == "categorical"
 
 
 def test_an_unclear_status_is_not_guessed():
