@@ -30,7 +30,7 @@ from ssgam_nb.fitting.suggestions import (
     family_for,
     giveaways,
     status_columns,
-    suggest_composite,
+    suggest_closer,
     suggest_family,
     trials_column,
 )
@@ -134,7 +134,7 @@ def _response_models(
         for status in (each for each in status_columns(profiles) if each != name):
             reason = f"looks like a time, and {status} like whether it ended in the event"
             yield lifetime(name, status, None, None, None, None), {"family": chosen or family}, reason
-    family, why = suggest_composite(profiles[name]) or suggest_family(name, {name: profiles[name]})
+    family, why = suggest_closer(name, profiles[name]) or suggest_family(name, {name: profiles[name]})
     if given.get("order"):
         family, why = "ordinal", "has labels in the order given"
     if trials := given.get("trials") or (not chosen and not given.get("weights") and trials_column(name, profiles)):

@@ -100,11 +100,12 @@ def test_maximum_likelihood(family):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Leaving out single rows")  # x and y pass for a place, and amount is made from y
+@pytest.mark.filterwarnings("ignore:Leaving out single rows")  # so many overlapping terms can pass for a pattern
 @pytest.mark.parametrize("family", NEW)
 def test_every_term_prediction_comparison_and_saving(family, tmp_path):
     left, options = NEW[family]
-    fitted = quick(left + EVERY_TERM[1:], DATA, family=family, context=CONTEXT, **options)
+    data = DATA if left == "y" else DATA.drop(columns="y")  # the checks would take a spare y for a coordinate
+    fitted = quick(left + EVERY_TERM[1:], data, family=family, context=CONTEXT, **options)
     whole = fitted.predict()
     assert len(whole) == 240 and np.isfinite(whole).all(axis=None)
     pd.testing.assert_frame_equal(fitted.predict(DATA.iloc[[17]]), whole.iloc[[17]])

@@ -61,7 +61,7 @@ def test_a_twin_is_not_negligible_for_losing_the_credit():
     table, sets = fitted.variables, fitted.variable_sets()
     assert table.loc["twin", "probability"] < 0.25 and table.loc["twin", "verdict"] == "unclear"
     assert list(sets["variables"]) == [("x", "twin")] and sets["probability"].item() > 0.99
-    assert "At least one of x and twin matters" in " ".join(str(fitted).split())
+    assert "The information in twin is much the same as in x" in " ".join(str(fitted).split())
     assert fitted.update("y ~ x + n0 + n1").variable_sets().empty
 
 
