@@ -307,7 +307,8 @@ class Fit:
         with the mean or a variable), "proportional odds", "proportional hazards", "separation", "influential rows",
         "duplicated columns" (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
         "small bases", "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
-        "leakage" asks whether a predictor is the response in another form.
+        "leakage" asks whether a predictor is the response in another form, and "ties" whether a pile of equal
+        responses misleads the beta family or a model of the scatter.
 
         Examples:
             >>> import ssgam_nb as ss

@@ -350,3 +350,47 @@ def test_a_part_is_no_whole_and_the_dashboards_say_what_they_cannot_show(fits, t
     for call in (lambda: ss.EffectBrowser(fits["categorical"]), lambda: ss.monitor("y ~ x0", DATA, spread="~ x1")):
         with pytest.raises(ss.InputError, match="dashboards cannot show"):
             call()
+
+
+def at_a_ceiling(rng, rows=600):
+    """Percentages, which are all 100 for middling values of `rate`."""
+    data = pd.DataFrame({"rate": rng.uniform(size=rows), "size": rng.normal(size=rows)})
+    y = 85 + 8 * data["size"] + 8 * rng.normal(size=rows) + 60 * (np.abs(data["rate"] - 0.6) < 0.15)
+    return data.assign(y=np.minimum(y, 100))
+
+
+@pytest.mark.slow
+def test_a_scatter_that_collapses_on_a_pile_is_not_offered_and_is_caught():
+    plain = fit("y ~ rate + size", at_a_ceiling(np.random.default_rng(1)), **SHORT)
+    assert not plain.checks()["fix"].str.contains("spread=").any() and "ties" not in plain.checks().index
+    table = plain.update(spread="~ rate").checks()
+    assert table.index[0] == "ties" and table["fix"].iloc[0] == "fit.update(spread=None)"
+
+
+@pytest.mark.slow
+def test_a_pile_of_ones_is_not_moved_inward():
+    data = at_a_ceiling(np.random.default_rng(1))
+    with pytest.raises(ss.InputError, match="family='gaussian'") as refusal:
+        fit("I(y / 100) ~ size", data, family="beta")
+    assert "inward" not in str(refusal.value) and "zeros" not in str(refusal.value)
+    moved = data.assign(y=np.minimum(data["y"] / 100, 0.999))
+    assert ss.review(moved, "y").options["family"] == "gaussian"
+    beta = fit("y ~ rate + size", moved, family="beta", **SHORT)
+    assert beta.checks().loc["ties", "fix"] == 'fit.update(family="gaussian")'
+    assert not beta.update(family="gaussian").checks()["fix"].str.contains("beta").any()
+
+
+def test_the_formula_that_moves_proportions_inward_runs():
+    data = pd.DataFrame({"x": range(50), "y": [0, *np.random.default_rng(1).uniform(1, 99, 49)]})
+    with pytest.raises(ss.InputError) as refusal:
+        fit("I(y / 100) ~ x", data, family="beta")
+    left = str(refusal.value).split("a little: ")[1].removesuffix(" on the left.")
+    assert quick(f"{left} ~ x", data, family="beta").family == "beta"
+
+
+@pytest.mark.slow
+def test_a_treatment_is_said_to_be_adjusted_for_the_variables_of_both_parts():
+    data = planted("hurdle_gamma", np.random.default_rng(1), rows=400)
+    fitted = fit("y ~ x0 + x2", data, family="hurdle_gamma", zeros="~ x1", treatment="x2", **SHORT)
+    adjusted = said(fitted).split("It is adjusted")[1].split(".")[0]
+    assert "x0" in adjusted and "x1" in adjusted

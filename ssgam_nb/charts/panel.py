@@ -69,9 +69,10 @@ class Panel:
         )
         if not (dated or scale) and self.table[name].between(1000, 3000).all():  # years have no comma
             ticks = {"format": ".12~g"}
+        squeezed = "" if not scale else " (log scale)" if self.table[name].min() >= 0 else " (log scale each side of 0)"
         return {
             "shorthand": f"{source or name}:{'T' if dated else 'Q'}",
-            "title": plain(f"{self.names[name]} (log scale)" if scale else self.names[name]),
+            "title": plain(self.names[name] + squeezed),
             "scale": alt.Scale(type="utc") if dated else alt.Scale(nice=False, **scale or {"zero": False}),
             "axis": axis(grid=False, **ticks),
         }

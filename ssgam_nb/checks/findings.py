@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from ..data.outcomes import piled_end
 from ..design.expressions import quote
 from ..design.formula import Formula
 from ..errors import plain_text
@@ -92,6 +93,8 @@ def model_the_scatter(results: Results, columns: Iterable[str]) -> Remedy | None
     settings, terms = results.target.settings, " + ".join(map(quote, columns))
     if not terms or results.design.timeline or not results.target.family.scatter:
         return None
+    if not results.target.family.discrete and piled_end(results.target.data.y) is not None:
+        return None  # the scatter would fall to nothing where all rows are in the pile
     options = {"sampler": "collapsed"} if settings.sampler == "paper" else {}
     return update(spread=f". ~ . + {terms}" if settings.spread else f"~ {terms}", **options)
 

@@ -28,6 +28,7 @@ from .proportionality import check_hazards, check_odds
 from .residuals import Sample, take_sample
 from .scatter import check_spread
 from .separation import check_separation
+from .ties import check_ties
 from ..fitting.results import Results
 from ..threads import one_thread
 
@@ -55,6 +56,7 @@ CHECKS: dict[str, Check] = {
     "separation": Check(check_separation, 11),
     "influential rows": Check(check_influence, 50),
     "duplicated columns": Check(check_duplicates, 10),
+    "ties": Check(check_ties, 12),
     "independence": Check(lambda sample: check_independence(sample, stiff_terms(sample)), 20),
     "missed curves": Check(check_curves, 30),
     "small bases": Check(check_bases, 31),

@@ -159,7 +159,7 @@ class CategoricalResponse(CompositeResponse, LabelledResponse):
         right, commonest = weights @ (predicted.argmax(axis=1) == codes), np.bincount(codes, weights).max()
         return (
             f"The likeliest category is the right one for {right / weights.sum():.0%} of these rows, "
-            f"where always guessing the commonest gives {commonest / weights.sum():.0%}."
+            f"where always guessing the commonest gives {commonest / weights.sum():.0%}. Expect less on new rows."
         )
 
     @property

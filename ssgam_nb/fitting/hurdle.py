@@ -66,7 +66,7 @@ class AmountResponse(ResponseModel):
         return f"{super().rising} when above zero"
 
     def ratio_subject(self, just_named: bool) -> str:
-        return "the rate behind those counts is" if self.family.discrete else super().ratio_subject(just_named)
+        return f"the underlying rate of {self.name} is" if self.family.discrete else super().ratio_subject(just_named)
 
 # %% ../../nbs/api/fitting/hurdle.ipynb #a8cc0c37
 FEWEST_AMOUNTS = 5

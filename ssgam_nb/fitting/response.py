@@ -81,6 +81,9 @@ class ResponseModel:
     charts: ClassVar[tuple[str, ...]] = ()  # what to draw besides effects
     plot_scale: ClassVar[str] = "link"  # the default of `Fit.plot`
     has_units: ClassVar[bool] = True  # whether a difference in its mean is worth quoting beside a ratio
+    relative_to: ClassVar[str | None] = (
+        None  # what a bound on an effect is a multiple of, if it has no difference to give
+    )
 
     # Reading and saving
 

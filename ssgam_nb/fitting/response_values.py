@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Array
 from ..data.columns import as_numbers, kind_of
 from ..data.frames import as_frame, training_rows
-from ..data.outcomes import as_counts, as_events, require
+from ..data.outcomes import as_counts, as_events, piled_end, require
 from ..design.design import Design
 from ..design.expressions import quote
 from ..design.formula import offsets_of
@@ -102,16 +102,22 @@ def _as_amounts_or_zeros(column: pd.Series) -> Array:
 
 
 def _as_proportions(column: pd.Series) -> Array:
-    y, name = as_numbers(column), quote(str(column.name))
+    y, name = as_numbers(column), str(column.name)
+    name = name.removeprefix("I") if name.startswith("I(") and name.endswith(")") else quote(name)
     percentages = f" For percentages, write I({name} / 100) on the left." if y.min() >= 0 and y.max() <= 100 else ""
     require(column, (y >= 0) & (y <= 1), f"This family needs proportions between 0 and 1.{percentages}")
     if ends := int(((y == 0) | (y == 1)).sum()):
+        ways = ["If it counts successes, use family='beta_binomial' with trials=."]
+        if y.min() == 0:
+            ways.append("If the zeros mean that there was none at all, use family='hurdle_gamma'.")
+        if piled_end(y) in (0, 1):
+            ways.append("Otherwise use family='gaussian', which estimates the mean however many rows sit at an end.")
+        else:
+            inward = f"I(({name} * {len(y) - 1} + 0.5) / {len(y)})"
+            ways.append(f"If they come from rounding, move all values inward a little: {inward} on the left.")
         raise InputError(
             f"The response {column.name!r} is exactly 0 or 1 in {counted(ends, 'row')}, which a beta distribution "
-            "cannot give. If it counts successes, use family='beta_binomial' with trials=. If the zeros mean that "
-            "there was none at all, use family='hurdle_gamma', or model the zeros apart with family='binomial'. If "
-            f"they come from rounding, move all values inward a little: I(({name} * {len(y) - 1} + 0.5) / {len(y)}) "
-            "on the left."
+            f"cannot give. {' '.join(ways)}"
         )
     return y
 

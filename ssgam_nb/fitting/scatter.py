@@ -55,7 +55,7 @@ class SpreadResponse(ResponseModel):
 
     of: Observations = field(kw_only=True)  # the mean's, with their `centre` once it has been estimated
 
-    part_title, has_units = "the scatter", False
+    part_title, has_units, relative_to = "the scatter", False, "the scatter"
 
     def takes_check(self, name: str) -> bool:
         return name in ("convergence", "small bases")

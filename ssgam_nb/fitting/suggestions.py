@@ -16,7 +16,7 @@ from ..data.columns import as_numbers
 from ..data.copies import leaks
 from ..data.frames import Columns, column_of
 from ..data.names import words_of
-from ..data.outcomes import in_order, known_order, look_like_counts
+from ..data.outcomes import in_order, known_order, look_like_counts, piled_bound
 from ..data.profile import Profile, profile
 from ..design import editing
 from ..design.expressions import Expression
@@ -84,7 +84,8 @@ def suggest_closer(name: str, own: Profile) -> tuple[str, str] | None:
     if own.kind != "number" or own.distinct <= 7:
         return None
     if values.min() > 0 and values.max() < 1 and (values.max() > 0.5 or _SHARE.search(words_of(name))):
-        return "beta", f"runs from {own.extent}, like a proportion"
+        piled = piled_bound(as_numbers(values)) is not None
+        return None if piled else ("beta", f"runs from {own.extent}, like a proportion")
     if values.min() != 0 or (zeros := (values == 0).sum()) < 10:
         return None
     why = f"is zero in {zeros / len(values):.0%} of the rows"

@@ -125,6 +125,8 @@ def make_grid(design: Design, effect: Effect, drawn: bool = False) -> dict[str, 
             points = np.linspace(x.min(), x.max(), count) if column in numeric[:2] else np.quantile(x, [0.1, 0.5, 0.9])
             if column in numeric[:2] and (drawn or ranked):
                 points = np.r_[view_of(design, column).points(count), [] if drawn else points[[0, -1]]]
+            if drawn and numeric == [column] and np.ptp(points) <= 10 and not (x % 1).any():
+                points = np.rint(points)  # a curve is unknown between a few whole numbers, and means nothing there
             found = from_numbers(np.unique(points), design.rows[column])
         grid[column] = found.reset_index(drop=True)
     if (size := prod(map(len, grid.values()))) > 500_000:

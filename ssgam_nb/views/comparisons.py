@@ -26,7 +26,8 @@ def _span(band: Sequence[float], digits: int) -> str:
     _, lower, upper = band
     like = max(abs(lower), abs(upper))
     if lower < 0 < upper:
-        return f"{figure(-lower, digits, like)} lower to {figure(upper, digits, like)} higher"
+        ends = [(figure(-lower, digits, like), "lower"), (figure(upper, digits, like), "higher")]
+        return " to ".join(f"{end} {way}" if end.strip("0.") else "0" for end, way in ends)
     return " to ".join(figure(abs(end), digits, like) for end in sorted([lower, upper], key=abs))
 
 

@@ -36,6 +36,11 @@ from .panels import assign_roles, make_panels
 Drawn = list[tuple[bool, AnyChart]]  # each with whether the data support it
 
 
+def _rank(assessment: CompositeAssessment, effect: Effect) -> int:
+    """The place in the table of an effect's least important variable."""
+    return int(assessment.table.index.get_indexer(pd.Index(effect.columns)).max())
+
+
 def _of_part(part: Assessment, effects: dict[Effect, Caption], options: PlotOptions) -> Drawn:
     results = part.results
     titled = {
@@ -100,9 +105,8 @@ def _of_categories(assessment: CompositeAssessment, names: Sequence[str], option
     if options.residuals:
         raise InputError("A row's category has no partial residual. Use plot_residuals().")
     first, drawn = next(iter(assessment.parts.values())), Drawn()
-    rank = {name: place for place, name in enumerate(assessment.table.index)}
     effects = choose_effects(first, names, linked := replace(options, scale="link"))
-    for effect in effects if names else sorted(effects, key=lambda each: max(map(rank.__getitem__, each.columns))):
+    for effect in effects if names else sorted(effects, key=lambda each: _rank(assessment, each)):
         caption = _category_caption(assessment, effect, effects[effect])
         roles = assign_roles(first.results, effect, make_grid(first.results.design, effect, drawn=True))
         if len(effect.columns) == 1 and effect.per is None and roles.kind in ("curve", "levels"):
@@ -120,16 +124,19 @@ def composite_charts(assessment: CompositeAssessment, names: Sequence[str], opti
     if assessment.results.response.second_name is None:
         drawn = _of_categories(assessment, names, options)
     else:
-        drawn, refusals = [], []
+        chosen, refusals = list[tuple[Assessment, Effect, Caption]](), []
         for part in assessment.parts.values():
             try:
                 effects = choose_effects(part, names, options)
             except InputError as refusal:  # the other part may have them
                 refusals.append(refusal)
                 continue
-            drawn += _of_part(part, effects, options)
-        if not drawn:
+            chosen += [(part, *each) for each in effects.items()]
+        if not chosen:
             raise refusals[0]
+        if not names:  # so that a variable's parts are neighbours
+            chosen.sort(key=lambda each: _rank(assessment, each[1]))
+        drawn = [each for part, effect, caption in chosen for each in _of_part(part, {effect: caption}, options)]
     return drawn if names else sorted(drawn, key=lambda each: not each[0])
 
 

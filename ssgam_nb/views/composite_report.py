@@ -67,7 +67,8 @@ class CompositeReport(Report):
         page.text("h2", "Effects")
         page.text(
             "p",
-            "In each panel one variable changes, and the others stay at their average. Each has its own scale.",
+            "In each panel one variable changes, and the others stay at their average. Read each panel's own axis. An "
+            "effect that is linear in the log odds, or in a logarithm, still bends here.",
             "aside",
         )
         for wanted, most in [(True, MOST_EFFECTS), (False, MOST_UNSUPPORTED)]:

@@ -24,9 +24,11 @@ from ssgam_nb.views.sentences import (
     MOST_DESCRIBED,
     cautions,
     describe_effect,
+    despite_probability,
     of_interactions,
     of_the_rest,
     of_unsupported_pairs,
+    seems_likely,
     up_to,
     which_matter,
 )
@@ -47,25 +49,27 @@ def _outcome(assessment: CompositeAssessment, k: int) -> str:
 
 
 def _net_change(assessment: CompositeAssessment, name: str, interval: float) -> str:
-    """The change in the overall mean, or the largest rise and fall among the categories."""
+    """The change in the overall mean, or the largest and the clear changes among the categories."""
     size, response = assessment.net_sizes[name], assessment.results.response
     if not size.changes.size:
         return ""
     bands = summarise(size.changes, interval)
-    ends = dict.fromkeys(
-        sorted([int(bands[:, 0].argmax()), int(bands[:, 0].argmin())], key=lambda k: -abs(bands[k, 0]))
-    )
+    by_size = [int(k) for k in np.argsort(-np.abs(bands[:, 0]))]
+    named = assessment.mattering_parts(name) if response.prediction_coords else []
+    ends = [by_size[0], *[k for k in by_size[1:] if response.categories[k] in named][:3]]
+    if len({bands[k, 0] > 0 for k in ends}) == 1:  # what one category gains, another loses
+        ends += [k for k in by_size if (bands[k, 0] > 0) != (bands[ends[0], 0] > 0)][:1]
     clauses = [
         f"{_outcome(assessment, k)} is {difference_in_words(bands[k], interval, response.mean_is_probability)}"
         for k in ends
     ]
     if size.comparison.pair is None:
-        outcome = _outcome(assessment, next(iter(ends)))
+        outcome = _outcome(assessment, ends[0])
         return (
             f"Between its levels (the 10th and the 90th percentile), {outcome} moves by about {figure(size.size, 2)}."
         )
     first, second = precise_labels(size.comparison.pair)
-    return f"Where it is {second} rather than {first}, {', and '.join(clauses)}."
+    return f"Where it is {second} rather than {first}, {'; '.join(clauses)}."
 
 
 _IN_THE_MEAN = {
@@ -78,13 +82,14 @@ _IN_THE_MEAN = {
 
 def _of_variable(assessment: CompositeAssessment, name: str, interval: float) -> str:
     response, parts = assessment.results.response, assessment.mattering_parts(name)
+    leads = name == assessment.results.target.settings.treatment  # so its net change has been given
     if response.second_name is None:
-        return f"{name}: {_lowered(_net_change(assessment, name, interval)) or 'its levels differ.'}"
+        return "" if leads else f"{name}: {_lowered(_net_change(assessment, name, interval)) or 'its levels differ.'}"
     sentences = [
         f"{name} matters for {' and for '.join(assessment.parts[part].results.response.part_title for part in parts)}."
     ]
     if response.mean_part is None:
-        sentences.append(_net_change(assessment, name, interval))
+        sentences.append("" if leads else _net_change(assessment, name, interval))
     elif response.mean_part not in parts and (mean := assessment.parts_with(name).get(response.mean_part)):
         sentences = [f"{name} {_IN_THE_MEAN[mean.table.loc[name, 'verdict']]}, but changes the scatter."]
     for own in (assessment.parts[part] for part in parts):
@@ -126,17 +131,17 @@ def _of_the_categories(assessment: CompositeAssessment, interval: float) -> list
             )
     if hidden := list(filter(assessment.is_hidden, assessment.having("unclear"))):
         found.append(f"This model cannot judge {joined(hidden, 'or')}, for lack of an interaction that the data show.")
+    said = {*hidden, assessment.results.target.settings.treatment}
+    if names := [name for name in assessment.having("unclear") if name not in said and seems_likely(assessment, name)]:
+        found.append(despite_probability(assessment, names))
+        said.update(names)
     for verdict, start in [
         ("small", "Clearly not zero, but too small to count, is the effect of {}"),
         ("unclear", "These data cannot settle whether {} matters"),
         ("no sign", "There is no sign of an effect of {}"),
         ("negligible", "Given the other variables, any effect of {} is negligible"),
     ]:
-        if names := [
-            name
-            for name in assessment.having(verdict)
-            if name not in {*hidden, assessment.results.target.settings.treatment}
-        ]:
+        if names := [name for name in assessment.having(verdict) if name not in said]:
             found.append(f"{start.format(joined(names, 'or'))}; {up_to(assessment, names)}.")
     return (
         found
@@ -162,9 +167,10 @@ def composite_findings(assessment: CompositeAssessment, interval: float) -> list
     response = assessment.results.response
     if not assessment.variables:
         return _of_each_part(assessment, interval)
+    mattering = assessment.having(*MATTERS)[:MOST_DESCRIBED]
     return [
         f"{which_matter(assessment)} {response.quality_sentence(_fitted_means(assessment))}",
-        *(_of_variable(assessment, name, interval) for name in assessment.having(*MATTERS)[:MOST_DESCRIBED]),
+        *filter(None, (_of_variable(assessment, name, interval) for name in mattering)),
         *(_of_each_part if response.second_name else _of_the_categories)(assessment, interval),
     ]
 
@@ -194,7 +200,7 @@ def composite_lead(assessment: CompositeAssessment, interval: float) -> list[str
             for k in np.argsort(-np.abs(bands[:, 0]))[:MOST_ARMS]
         ]
         lines.append(f"Where {name} is {label} rather than {first}, {'; '.join(clauses)}.")
-    how = f"The estimate is neither selected nor shrunk. {adjustment(next(iter(assessment.parts.values())))} {CAUSE}"
+    how = f"The estimate is neither selected nor shrunk. {adjustment(assessment)} {CAUSE}"
     return [f"The effect of {name}. {lines[0]}", *lines[1:], how]
 
 # %% ../../nbs/api/views/composite_sentences.ipynb #17f7bc3c

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['MOST_DESCRIBED', 'describe_effect', 'of_interactions', 'of_unsupported_pairs', 'up_to', 'negligible_difference',
-           'of_the_rest', 'which_matter', 'meaning_for', 'cautions', 'findings']
+           'seems_likely', 'despite_probability', 'of_the_rest', 'which_matter', 'meaning_for', 'cautions', 'findings']
 
 # %% ../../nbs/api/views/sentences.ipynb #14510543
 from collections.abc import Callable
@@ -20,10 +20,10 @@ from ..posterior.stand_ins import SURE
 from ..posterior.values import precise_labels, value_labels
 from ..posterior.verdicts import LIKELY, MATTERS, Assessment
 from ..threads import one_thread
-from .captions import as_probability, bounds_in_words
+from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences
-from .rendering import figure
+from .rendering import figure, upper_figure
 from .serial import serial_sentences
 from .variable_tables import MEANINGS, quoted, telling_pair, with_interval
 
@@ -192,11 +192,10 @@ def of_unsupported_pairs(assessment: Assessment) -> list[str]:
 
 def up_to(assessment: Assessment, names: list[str]) -> str:
     """What is still possible for some variables."""
-    bounds, unit = bounds_in_words(assessment, names)
-    text = f"{joined(bounds)}{unit}{', respectively,' if len(names) > 1 else ''}"
+    bounds, unit = bounds_of(assessment, names)
+    text = f"{joined(list(map(upper_figure, bounds)))}{unit}{', respectively,' if len(names) > 1 else ''}"
     if len(names) > 4:
-        sizes = [assessment.sizes[name].at_most for name in names]
-        text = f"{bounds[np.argmax(sizes)]}{unit}"
+        text = f"{upper_figure(np.max(bounds))}{unit}"
     measure = "" if unit else f", as a difference in the {assessment.results.response.mean_name}"
     return f"up to {text} is still possible{measure}{' (the table has each bound)' if len(names) > 4 else ''}"
 
@@ -207,6 +206,19 @@ def negligible_difference(assessment: Assessment) -> str:
         return f"a difference of {figure(least, 2)} in {response.name}"
     ratio = ratio_figure(float(response.ratios(np.array(least))))
     return f"{'an' if response.ratio_name.startswith('o') else 'a'} {response.ratio_name} of {ratio}"
+
+
+def seems_likely(assessment: Assessment, name: str) -> bool:
+    """Whether the table shows a high probability for a variable."""
+    return bool(assessment.table.loc[name, "probability"] >= LIKELY) and not assessment.table.loc[name, "always"]
+
+
+def despite_probability(assessment: Assessment, names: list[str]) -> str:
+    """Why some variables that seem likely are still unclear."""
+    return (
+        f"A high probability does not settle whether {joined(names, 'or')} matters, since it comes from having "
+        f"many terms, or an ordinary test does not agree; {up_to(assessment, names)}."
+    )
 
 
 def of_the_rest(assessment: Assessment) -> list[str]:
@@ -248,16 +260,8 @@ def of_the_rest(assessment: Assessment) -> list[str]:
         sentences.append(
             f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by."
         )
-    if names := take(
-        "unclear",
-        lambda name: (
-            bool(assessment.table.loc[name, "probability"] >= LIKELY) and not assessment.table.loc[name, "always"]
-        ),
-    ):
-        sentences.append(
-            f"A high probability does not settle whether {joined(names, 'or')} matters, since it comes from having "
-            f"many terms, or an ordinary test does not agree; {up_to(assessment, names)}."
-        )
+    if names := take("unclear", partial(seems_likely, assessment)):
+        sentences.append(despite_probability(assessment, names))
     if names := take("unclear", assessment.is_probably_not_zero):
         sentences.append(
             f"Probably not zero, but perhaps too small to count: {joined(names)}; {up_to(assessment, names)}."

@@ -56,12 +56,8 @@ CAUSE = "It shows cause and effect only if no other confounder is missing from t
 
 def adjustment(assessment: Assessment) -> str:
     """What the treatment's effect allows for."""
-    others = {
-        name: each
-        for name, each in assessment.variables.items()
-        if name != assessment.results.target.settings.treatment
-    }
-    kept = [name for name, each in others.items() if assessment.kept & set(each.terms)]
+    others = [name for name in assessment.variables if name != assessment.results.target.settings.treatment]
+    kept = [name for name in others if assessment.kept_in(name)[0]]
     rest = [name for name in others if name not in kept]
     parts = [f"for {joined(kept, most=30)}, always"] if kept else []
     parts += [f"for {joined(rest)}, as far as the data call for it"] if rest else []

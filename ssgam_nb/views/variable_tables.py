@@ -65,6 +65,8 @@ def variables_text(assessment: Assessment) -> pd.DataFrame:
         for size in table["size"]
     ]
     text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) for bound in table["at_most"]]
+    if "parts" in table:  # a variable of the scatter alone has nothing to bound
+        text.loc[table["at_most"].isna() & ~table.index.map(assessment.is_hidden).to_numpy(bool), "at most"] = ""
     text["comparison"] = table["comparison"].map(shortened)
     if "parts" in table:
         text["matters for"] = table["parts"].map(lambda parts: textwrap.shorten(parts, 40, placeholder=" …"))
