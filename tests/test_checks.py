@@ -48,6 +48,11 @@ def test_a_fault_is_reported_and_its_fix_cures_it(fault):
     assert fault in NO_CURE or check not in failed(cured)
 
 
+@pytest.mark.slow
+def test_very_early_events_do_not_hide_a_shared_frailty_behind_a_small_basis():
+    assert [failed(each) for each in fits_with("shared frailty", 4)] == [["independence"]] * 4
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_sound_model_passes(family):
     formula, data, options, _ = sound(family, np.random.default_rng(0))

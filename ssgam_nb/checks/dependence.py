@@ -184,8 +184,10 @@ def in_groups(
     share = (1 - leverage) / size
     between, expected = (total**2 / size).sum(), (own * share).sum() + 1e-300
     freedom = expected**2 / (((own**2 - fourth) * share / size).sum() + 1e-300)
-    whole, spent = weights @ values**2, np.minimum(np.bincount(codes), 1 if slope is None else 2) @ typical
-    noise = max(whole - between, 1e-6 * whole) / max(len(values) - spent, 1) + 1e-300
+    # A ratio of sums, since a row with next to no information, such as a very early event, has a wild residual.
+    inside, free = weights * (values - x * (total / size)[codes]), np.maximum(kept - loads / size[codes], 0)
+    whole = weights @ values**2
+    noise = max(inside @ inside / ((weights * each_row) @ free + 1e-300), 1e-6 * whole / len(values)) + 1e-300
     variance = max(between - noise * (share * size) @ typical, 0) / ((share * size**2).sum() + 1e-300)
     grown = variance * size / (noise * np.maximum(typical, 1e-9))
     left = max(whole - (total**2 / size * grown / (1 + grown) / np.maximum(typical, 1e-9)).sum(), 1e-12 * whole)

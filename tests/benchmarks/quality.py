@@ -8,7 +8,6 @@ import pandas as pd
 from scipy import stats
 
 import ssgam_nb as ss
-from ssgam_nb.families.registry import FAMILIES
 from tests import faults
 from tests.benchmarks.rivals import run_mgcv, smooths
 from tests.benchmarks.work import TRUE_COLUMNS, simulate
@@ -75,5 +74,5 @@ def false_alarms(_, seed):
             bool(failed_checks(*faults.sound(family, np.random.default_rng(k), rows=rows)[:3], seed))
             for k, rows in sizes
         )
-        for family in FAMILIES
+        for family in faults.FAMILIES
     }

@@ -7,9 +7,9 @@ import numpy as np
 
 import ssgam_nb as ss
 from ssgam_nb.checks.review import Review
-from ssgam_nb.families.registry import FAMILIES
 from ssgam_nb.fitting.run import Run
 from tests.benchmarks.work import TRUE_TERMS, model, simulate, worst_ess
+from tests.faults import FAMILIES
 from tests.support import quick, rmse
 
 
@@ -51,7 +51,7 @@ def families(rows, seed):
     for family in FAMILIES:
         formula, data, options = model(f"{family}-{rows}")
         fitted, seconds[family] = timed(partial(ss.fit, formula, data, seed=seed, progress=False, **options))
-        checking = timed(lambda results=fitted._results: Review(results).model)[1]
+        checking = timed(lambda results=fitted._results: Review(results).findings)[1]
         shares[f"checks of {family}"] = checking / (seconds[family] - checking)
     return {family: each / seconds["poisson"] for family, each in seconds.items()} | shares
 
