@@ -6,8 +6,8 @@ __all__ = ['LEVEL', 'LARGE', 'MOST_NAMED', 'scattering_variables', 'check_spread
 # %% ../../nbs/api/checks/scatter.ipynb #ca2701b0
 import numpy as np
 
-from .distribution import growing_spread
-from .findings import Finding, Remedy, failed, model_the_scatter, passed
+from .distribution import growing_spread, misshapen
+from .findings import Finding, model_the_scatter, passed
 from .pair_search import FEWEST_ROWS, candidates_of
 from .pair_tests import Leftover
 from .residuals import Sample
@@ -44,8 +44,8 @@ def check_spread(sample: Sample) -> Finding:
     finding = growing_spread(sample) if in_own_units else passed("No variable clearly changes the scatter.")
     if finding.status != "passed" or not (names := scattering_variables(sample)):
         return finding
-    return failed(
+    return misshapen(
         f"The scatter changes with {joined(names)}. The model takes no account of that, so its ranges for new values "
         "are too wide in some rows and too narrow in others, and it learns less from the precise rows than it could.",
-        model_the_scatter(sample.results, names) or Remedy("plot_residuals"),
+        model_the_scatter(sample.results, names),
     )
