@@ -304,6 +304,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution.heavy_tails': ( 'api/checks/distribution.html#heavy_tails',
                                                                                             'ssgam_nb/checks/distribution.py'),
+                                              'ssgam_nb.checks.distribution.misshapen': ( 'api/checks/distribution.html#misshapen',
+                                                                                          'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution.overdispersion': ( 'api/checks/distribution.html#overdispersion',
                                                                                                'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution.skew': ( 'api/checks/distribution.html#skew',
