@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -193,7 +193,7 @@ def assert_words_are_true(fitted, data, text):
     derandomize=True,
     database=None,
     suppress_health_check=list(HealthCheck),
-    phases=["generate"],
+    phases=[Phase.generate],
 )
 @given(
     shape=st.sampled_from([np.positive, *studies.CURVES]),

@@ -138,7 +138,7 @@ def test_a_used_column_fits_or_is_refused(name):
     model = SpikeSlabRegressor("c", **SHORT)
     try:
         use(data)
-        assert np.isfinite(model.fit(data[["c"]], data["y"]).predict(data[["c"]])).all()
+        assert np.isfinite(model.fit(data["c"].to_frame(), data["y"]).predict(data["c"].to_frame())).all()
     except ss.InputError as error:
         assert name in ODD and "'c'" in str(error)
 
@@ -192,7 +192,7 @@ def test_an_unused_column_never_matters(name, expected):
     data = GAPPY.assign(c=COLUMNS[name](WITH_GAP))
     assert same(workflow(data), expected)
     assert len(ss.split_survival(data.assign(t=BASE["y"].abs(), e=1), "t", "e")) > ROWS
-    features = data[["c"]].assign(x=BASE["x"])
+    features = data["c"].to_frame().assign(x=BASE["x"])
     assert len(SpikeSlabRegressor("lin(x)", **SHORT).fit(features, BASE["y"]).predict(features)) == ROWS
     if isinstance(data["c"].dtype, pd.ArrowDtype):
         table = pa.Table.from_pandas(GAPPY).append_column("c", data["c"].array.__arrow_array__())

@@ -6,6 +6,7 @@ __all__ = ['FEW_VALUES', 'label_of', 'label_in_brief', 'ordinary', 'as_labels', 
 
 # %% ../../nbs/api/data/columns.ipynb #a3ace563
 import re
+from contextlib import suppress
 from numbers import Integral, Real
 
 import numpy as np
@@ -77,7 +78,7 @@ def as_labels(column: pd.Series) -> pd.Series:
             )
         else:
             codes, values = pd.factorize(column, sort=True)
-    except TypeError:
+    except (TypeError, OverflowError):
         if not column.map(pd.api.types.is_hashable).all():
             raise InputError(
                 f"Column {column.name!r} holds lists or other containers. Give it one value in each row."
@@ -153,8 +154,9 @@ def clean_column(column: pd.Series) -> pd.Series:
     """The column as numbers, dates, durations or labels."""
     column = ordinary(column)
     if column.dtype == object:
-        inferred = column.infer_objects()
-        column = column if inferred.dtype.kind == "f" and _beyond_floats(inferred) else inferred
+        with suppress(OverflowError):  # pandas 2 raises it for whole numbers beyond any float
+            inferred = column.infer_objects()
+            column = column if inferred.dtype == "float64" and _beyond_floats(inferred) else inferred
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     kind = column.dtype.kind
