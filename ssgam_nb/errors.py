@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['InputError', 'ConvergenceWarning', 'ModelWarning', 'DataWarning', 'calling_frame', 'warn', 'listing', 'joined',
-           'counted', 'unknown', 'plain_text', 'check_choice', 'check_flag', 'check_whole', 'check_number']
+           'as_share', 'counted', 'unknown', 'plain_text', 'check_choice', 'check_flag', 'check_whole', 'check_number']
 
 # %% ../nbs/api/errors.ipynb #efa56318
 import difflib
@@ -58,6 +58,11 @@ def joined(names: Sequence[str], word: str = "and", most: int = 12) -> str:
     """Names as a list in a sentence."""
     names = [*names[:most], f"{len(names) - most} others"] if len(names) > most + 1 else list(names)
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def as_share(share: float) -> str:
+    """A whole percentage, but never 100%."""
+    return "over 99%" if share > 0.995 else f"{share:.0%}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -16,7 +16,7 @@ from ..design.blocks import level_codes
 from ..design.factor import Factor
 from ..design.formula import serial_term
 from ..design.plan import Plan
-from ..errors import InputError
+from ..errors import InputError, as_share
 from ..families.base import Values
 from .response import Predictor, ResponseModel
 from .settings import Settings
@@ -117,7 +117,4 @@ class CompositeResponse(ResponseModel):
         """How well some predictions for `rows` fit them."""
         weights = self.row_weights(self.rows)
         ours, null = (weights @ (self.y - each) ** 2 for each in (predicted, np.average(self.y, weights=weights)))
-        share = max(1 - ours / null, 0)
-        return (
-            f"The model accounts for {'over 99%' if share > 0.995 else f'{share:.0%}'} of the variation in these data."
-        )
+        return f"The model accounts for {as_share(max(1 - ours / null, 0))} of the variation in these data."

@@ -93,7 +93,8 @@ def contrast_table(
 ) -> CaptionedTable:
     """The table of `Fit.contrasts`."""
     whole, results = results, results.for_the_mean
-    if isinstance(name, str) and name in find_variables(whole.target).keys() - find_variables(results.target):
+    of_scatter = () if results is whole else find_variables(whole.target).keys() - find_variables(results.target)
+    if isinstance(name, str) and name in of_scatter:
         raise InputError(f"{name!r} is only in the terms for the scatter. Use fit.parts['spread'].contrasts({name!r}).")
     table = contrasts(results, name, values, by, scale, interval)
     title, rows, doubt = table.attrs["scale"], "a sample of the rows" if table.attrs["sampled"] else "the rows", ""

@@ -15,7 +15,6 @@ from .captions import Labels
 from .composite_plots import composite_charts, composite_traces, composite_triangles
 from .composite_sentences import composite_findings, composite_lead, composite_variation
 from .effect_plots import PlotOptions, align_titles
-from .methods import search_method
 from .rendering import Table
 from .report import MOST_EFFECTS, MOST_UNSUPPORTED, Page, Report
 from .variable_tables import contrasts_text, listed_values, with_interval
@@ -35,6 +34,9 @@ class CompositeReport(Report):
 
     def _variation_tables(self) -> list[Table]:
         return composite_variation(self.assessment, self.interval)
+
+    def _triangles(self, labels: Labels) -> list[AnyChart]:
+        return composite_triangles(self.assessment, self.review.pairs, labels)
 
     def _traces(self) -> list[AnyChart]:
         return composite_traces(self.assessment, [])[:4]
@@ -78,10 +80,3 @@ class CompositeReport(Report):
                 page.charts(align_titles(charts[:most], len(charts)))
                 if len(charts) > most:
                     page.text("p", f"The first {most} of {len(charts):,} are drawn.", "aside")
-
-    def _pairs(self, page: Page) -> None:
-        results = self.assessment.results
-        if results.target.settings.searched or self.review.missed_pairs():
-            page.text("h2", "The search for interactions")
-            page.text("p", search_method(results) or "The pairs marked ! are not in this model.")
-            page.charts(composite_triangles(self.assessment, self.review.pairs, Labels(results.target)))

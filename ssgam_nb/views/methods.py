@@ -14,7 +14,7 @@ from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
-from .rendering import percent
+from .rendering import lowered, percent
 from .serial import serial_method
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
@@ -86,7 +86,7 @@ def _second_terms(results: Results) -> str:
     part = results.parts[name]
     terms = _terms(part) if results.design.shared else "The terms were the same."
     return (
-        f"For {part.response.part_title}, {terms[:1].lower()}{terms[1:]} They were selected separately, with a "
+        f"For {part.response.part_title}, {lowered(terms)} They were selected separately, with a "
         f"negligible standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
     )
 

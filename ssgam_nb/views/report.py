@@ -173,6 +173,9 @@ class Report:
     def _contrasts_of(self, name: str) -> pd.DataFrame:
         return contrasts_text(self.assessment, name, self.interval)
 
+    def _triangles(self, labels: Labels) -> list[AnyChart]:
+        return [all_pairs_chart(self.assessment, self.review.pairs, labels)]
+
     def _traces(self) -> list[AnyChart]:
         return trace_charts(self.assessment.results, self.diagnostics, [])[:4]
 
@@ -264,7 +267,7 @@ class Report:
         if target.settings.searched or self.review.missed_pairs():
             page.text("h2", "The search for interactions")
             page.text("p", search_method(self.assessment.results) or "The pairs marked ! are not in this model.")
-            page.charts([all_pairs_chart(self.assessment, self.review.pairs, Labels(target))])
+            page.charts(self._triangles(Labels(target)))
 
     def _contrasts(self, page: Page) -> None:
         assessment = self.assessment
