@@ -1,14 +1,19 @@
 """Run the benchmarks, or those whose names contain any of the arguments, and print their medians.
 
 Every run is a fresh process, so that its peak memory is its own. Nothing else should be running on the machine.
+With `--against`, each run of ours alternates with one of the package at that commit, and the ratios are printed.
 """
 
+import argparse
+import io
 import json
 import os
 import platform
 import shutil
 import subprocess
 import sys
+import tarfile
+import tempfile
 from statistics import median
 
 from tests.composites import KINDS
@@ -21,7 +26,7 @@ warnings.simplefilter("ignore")
 module, function, argument, seed, *rest = sys.argv[1:]
 figures = getattr(importlib.import_module("tests.benchmarks." + module), function)(argument, int(seed), *rest)
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-print(json.dumps(figures | ({"peak MB": peak} if module == "speed" else {})))
+print(json.dumps(figures | ({"peak MB": peak} if module in ("speed", "waits") else {})))
 """
 START_UP = """
 import json, time
@@ -37,6 +42,9 @@ print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - beg
 """
 SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
+SHOWN = ["pima", "ames", "boston pairs"]
+WIDE = {"gaussian-100": 3, "gaussian-300": 3, "gaussian-1000": 1, "gaussian-5000": 1, "binomial-1000": 1}  # with runs
+PATIENCE = 400  # seconds for a run at another commit
 GAPPED = ("gaussian", "binomial", "count", "factor")
 SEARCHED = ["1000x30", "10000x30", "300x200"]  # rows by covariates
 SURVEYED = ["gaussian", "binomial", "poisson"]
@@ -70,6 +78,8 @@ def cases():
         if name != "wide":  # mgcv refuses more coefficients than rows
             yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
+    yield from ((f"waiting for {name}", 3, None, ("waits", "showing", name)) for name in SHOWN)
+    yield from ((f"covariates {size}", count, None, ("waits", "wide", size)) for size, count in WIDE.items())
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
@@ -108,13 +118,48 @@ def cases():
     )
 
 
-def run(call, seed):
+def run(call, seed, package=None):
+    """One run's figures. `package` is a folder with another `ssgam_nb`."""
     arguments = [START_UP] if call is None else [CHILD, *call[:3], str(seed), *call[3:]]
-    output = subprocess.run([sys.executable, "-c", *arguments], check=True, stdout=subprocess.PIPE, text=True).stdout
-    return json.loads(output.splitlines()[-1])
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", *arguments],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [package, os.getcwd()]))},
+        check=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE if package else None,
+        text=True,
+        timeout=PATIENCE if package else None,
+    )
+    return json.loads(done.stdout.splitlines()[-1])
 
 
-def main(wanted):
+def run_other(call, seed, package):
+    """The same at another commit, or the reason why it gave none."""
+    try:
+        return run(call, seed, package)
+    except subprocess.TimeoutExpired:
+        return f"gave up after {PATIENCE} s"
+    except subprocess.CalledProcessError as error:
+        return (error.stderr.strip() or "its process was killed").splitlines()[-1][:150]
+
+
+def medians(runs):
+    return {key: median(each[key] for each in runs) for key in runs[0]}
+
+
+def as_text(figures):
+    return "; ".join(f"{key} {value if isinstance(value, str) else f'{value:.4g}'}" for key, value in figures.items())
+
+
+def print_comparison(figures, others):
+    if reasons := [each for each in others if isinstance(each, str)]:
+        return print(f"    then: {reasons[0]}", flush=True)
+    then = medians(others)
+    ratios = {key: figures[key] / old for key, old in then.items() if key in figures and not isinstance(old, str) and old}
+    print(f"    then: {as_text(then)}\n    now over then: {as_text(ratios)}", flush=True)
+
+
+def main(wanted, package):
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}", flush=True)
     ours, failed = {}, []
     for name, count, program, call in cases():
@@ -123,23 +168,40 @@ def main(wanted):
         if program and not shutil.which(program):
             print(f"{name}: skipped, since {program} is not installed")
             continue
+        runs, others = [], []
         try:
-            runs = [run(call, seed) for seed in range(1, count + 1)]
+            for seed in range(1, count + 1):
+                runs.append(run(call, seed))
+                if package and program in (None, "chromium"):
+                    others.append(run_other(call, seed, package))
         except subprocess.CalledProcessError:
             failed.append(name)
             continue
-        figures = ours[name] = {key: median(each[key] for each in runs) for key in runs[0]}
+        figures = ours[name] = medians(runs)
         if "seconds" in figures and "," in name and (base := ours.get(name.split(",")[0])):
             by_rate = "ESS/s" in figures
             figures["ours is faster by"] = (
                 base["ESS/s"] / figures["ESS/s"] if by_rate else figures["seconds"] / base["seconds"]
             )
-        text = "; ".join(
-            f"{key} {value if isinstance(value, str) else format(value, '.4g')}" for key, value in figures.items()
-        )
-        print(f"{name} ({count}): {text}", flush=True)
+        print(f"{name} ({count}): {as_text(figures)}", flush=True)
+        if others:
+            print_comparison(figures, others)
 
     return f"Failed: {', '.join(failed)}" if failed else 0
 
 
-sys.exit(main(sys.argv[1:]))
+def unpack(commit, folder):
+    """Write the package as it was at a commit, compiled as an installed one would be."""
+    archive = subprocess.run(["git", "archive", commit, "ssgam_nb"], check=True, stdout=subprocess.PIPE).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    return folder
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("words", nargs="*")
+parser.add_argument("--against", metavar="COMMIT")
+given = parser.parse_args()
+with tempfile.TemporaryDirectory() as scratch:
+    sys.exit(main(given.words, given.against and unpack(given.against, scratch)))
