@@ -27,7 +27,7 @@ from ..design.timeline import Timeline
 from ..errors import InputError, unknown
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
-from .arrangement import Arrangement, arrange, choose_unit
+from .arrangement import Arrangement, arrange, choose_unit, has_active_set, prior_for
 from .categories import CategoricalResponse
 from .composite import CompositeResponse
 from .follow_up import SurvivalResponse
@@ -41,6 +41,7 @@ from .scatter import ScatterResponse
 from .settings import Settings
 from .survey import design_effect, in_population, without_zero_weights
 from .treatment import adjusted_design, lacking_term
+from ..sampler.active_set import WideData
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
@@ -126,7 +127,7 @@ class Target:
     @cached_property
     def prior(self) -> Prior:
         """The prior, with its v0 settled."""
-        return resolve(self.settings.prior, self.arrangement.unit)
+        return resolve(prior_for(self.settings.prior, self.design, len(self.rows)), self.arrangement.unit)
 
     @property
     def sampled_data(self) -> Observations:
@@ -182,10 +183,13 @@ class Target:
         """The arrays for the sampler."""
         if isinstance(self.response, CompositeResponse):
             return self.response.problem(self)
+        scale = 1.0 if self.family.standardised else self.arrangement.unit
+        if self.arrangement.active_set:
+            return WideData(self.layout, self.prior, self.family, self._transposed(scale), self.sampled_data)
         if self.family.conjugate and self.design.timeline is None:
             data = self.sampled_data
             return replace(self.sufficient(replace(data, weights=data.counted(data.weights))), rows=data.count)
-        return self.rows_problem(self.sampled_data, 1.0 if self.family.standardised else self.arrangement.unit)
+        return self.rows_problem(self.sampled_data, scale)
 
     def rows_problem(self, data: Observations, scale: float) -> Rows:
         """The sampler's columns times a scale, with some response and any series."""
@@ -357,7 +361,8 @@ def _predictor_for(response: ResponseModel, design: Design, settings: Settings) 
 
     def arranged(design: Design) -> Predictor:
         arrangement = replace(arrange(design, observations, settings), design_effect=effect, reliability=reliable)
-        return Predictor(design, observations.offset, arrangement)
+        active_set = design.timeline is None and has_active_set(design.dims, len(response.rows), settings)
+        return Predictor(design, observations.offset, replace(arrangement, active_set=active_set))
 
     if settings.treatment is None:
         return arranged(design)

@@ -2,15 +2,17 @@
 
 # %% auto #0
 __all__ = ['CENTRE', 'CENTRE_PER_RANGE', 'CENTRE_PER_CONDITION', 'WIDTH', 'WIDTH_PER_RANGE', 'WIDTH_PER_CONDITION',
-           'ILL_CONDITIONED', 'MANY_COLUMNS', 'SHORT_ARCS', 'EVERY', 'GaussianTarget', 'log_marginal',
-           'log_slab_and_spike', 'centre_and_width', 'arcs_before', 'draw_offsets', 'draw_candidates']
+           'ILL_CONDITIONED', 'MANY_COLUMNS', 'SHORT_ARCS', 'EVERY', 'TURN', 'LARGEST_LOG_RATIO', 'GaussianTarget',
+           'log_marginal', 'log_slab_and_spike', 'centre_and_width', 'arcs_before', 'draw_offsets', 'draw_candidates',
+           'AntitheticChoice']
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #c669c57c
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_expit
 
 from ..arrays import Array
 from .curvature import Curvature
@@ -46,8 +48,8 @@ def log_slab_and_spike(prior: Prior, alpha: Array, w: Array) -> tuple[Array, Arr
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #cf863ded
 # The centre and width of q are linear in D and E, with these numbers. By trial.
-CENTRE, CENTRE_PER_RANGE, CENTRE_PER_CONDITION = -0.2, -0.75, 1.5
-WIDTH, WIDTH_PER_RANGE, WIDTH_PER_CONDITION = 0.5, 0.08, 0.7
+CENTRE, CENTRE_PER_RANGE, CENTRE_PER_CONDITION = 0.9, -0.75, 1.5
+WIDTH, WIDTH_PER_RANGE, WIDTH_PER_CONDITION = 0.7, 0.08, 0.7
 ILL_CONDITIONED = 2e4  # a term's largest eigenvalue over its smallest; by trial
 MANY_COLUMNS = 16  # a scale is known to about 1 / sqrt(d), and from here on that is less than an arc
 SHORT_ARCS = 0.5  # the chance that they are shortened; by trial
@@ -57,9 +59,10 @@ EVERY = slice(None)
 def centre_and_width(target: GaussianTarget, terms: Array | slice) -> tuple[Array, Array]:
     """c and s, each (terms, chains, 1)."""
     prior, curvature = target.prior, target.curvature
-    top, precision = math.log(slab_scale(prior)), curvature.peaks[terms, None] / target.phi
-    log_condition = 0.25 * np.log(np.maximum(curvature.conditions[terms] / ILL_CONDITIONED, 1))[:, None, None]  # E
-    log_range = 0.5 * np.log(np.maximum(precision * math.exp(2 * top - 1), 1 / prior.v0))[:, :, None]  # D
+    top = math.log(slab_scale(prior))
+    log_condition = 0.25 * np.log(np.maximum(curvature.conditions[terms, None, None] / ILL_CONDITIONED, 1))  # E
+    precision = curvature.peaks[terms, None, None] * (math.exp(2 * top - 1) / target.phi[:, None])
+    log_range = 0.5 * np.log(np.maximum(precision, 1 / prior.v0))  # D
     centre = top + CENTRE + CENTRE_PER_CONDITION * log_condition + CENTRE_PER_RANGE * log_range
     return centre, WIDTH + WIDTH_PER_CONDITION * log_condition + WIDTH_PER_RANGE * log_range
 
@@ -87,7 +90,30 @@ def draw_candidates(
     now = (np.log(alpha)[:, :, None] - centre) / width
     u = expit(now) + draw_offsets(rng, target.layout.dims[terms], len(target.phi), count)
     u -= np.floor(u)
-    x = np.log((u + 1e-300) / (1 - u + 1e-300))
-    x[:, :, :1] = now
-    distance, log_alpha = np.abs(x), centre + width * x
-    return np.exp(log_alpha), -2 * np.log1p(np.exp(-distance)) - distance - log_alpha
+    log_u, log_rest = np.log(u + 1e-300), np.log(1 - u + 1e-300)
+    log_u[:, :, :1], log_rest[:, :, :1] = log_expit(now), log_expit(-now)  # far out, u itself is rounded
+    log_alpha = centre + width * (log_u - log_rest)
+    return np.exp(log_alpha), log_u + log_rest - log_alpha
+
+# %% ../../nbs/api/sampler/10_candidates.ipynb #fdad04bf
+TURN = (0.35, 0.65)  # the range of v; by trial
+LARGEST_LOG_RATIO = 600.0  # to the current weight. Only a chain that has just started meets it.
+
+
+@cache
+def _running_sums(count: int) -> Array:
+    return np.triu(np.ones((count, count)))
+
+
+class AntitheticChoice:
+    """The random numbers for choices among `count` candidates, by each of some terms in each chain."""
+
+    def __init__(self, rng: np.random.Generator, terms: int, chains: int, count: int) -> None:
+        self._uniform = rng.random((terms * chains, 1)).repeat(count, axis=1)
+        self._sums, self._chains = _running_sums(count) - rng.uniform(*TURN), chains
+
+    def pick(self, log_weight: Array, term: int) -> Array:
+        """A candidate for each row. The rows are the chains of this term, and then of any terms after it."""
+        weight = np.exp(np.minimum(log_weight - log_weight[:, :1], LARGEST_LOG_RATIO))  # so W_0 = 1
+        start = term * self._chains
+        return np.asarray((weight.dot(self._sums) > self._uniform[start : start + len(weight)]).argmax(axis=1))

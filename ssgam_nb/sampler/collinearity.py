@@ -113,11 +113,8 @@ class Collinearity:
             self._swaps[pair] = make_swap(self._curvature, self._pairs[pair].tolist())
         return self._swaps[pair]
 
-    def adapt(self, tuning: AnyTuning, index: int, warmup: int, p_slab: Array, repeats: int = 1) -> AnyTuning:
-        """Add a warm-up sweep to its batch. At the end of each stage, set how often each term is visited.
-
-        `repeats` is how many of these sweeps a later one will be worth.
-        """
+    def adapt(self, tuning: AnyTuning, index: int, warmup: int, p_slab: Array) -> AnyTuning:
+        """Add a warm-up sweep to its batch. At the end of each stage, set how often each term is visited."""
         length = 9 * warmup // (10 * STAGES * BATCHES)
         position, stage = index - warmup // 10, BATCHES * length
         if length < SHORTEST_BATCH or not 0 <= position < STAGES * stage:
@@ -127,6 +124,6 @@ class Collinearity:
         if (position + 1) % stage:
             return replace(tuning, batch_moments=sums)
         means, squares = sums[..., : self._layout.narrow].swapaxes(0, 1)
-        asymptotic = np.where(self._collinear, length * means.var(axis=(0, 1)) / repeats, 0)
+        asymptotic = np.where(self._collinear, length * means.var(axis=(0, 1)), 0)
         marginal = squares.mean(axis=(0, 1)) - means.mean(axis=(0, 1)) ** 2
         return replace(tuning, visit_rates=raised_rates(self._rates(tuning), asymptotic, marginal), batch_moments=None)

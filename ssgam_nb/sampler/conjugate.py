@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import Array
 from .candidates import GaussianTarget
 from .collapse import CollapsedMove, plan_batches
 from .collinearity import Collinearity, Tuning
@@ -37,6 +38,10 @@ class ConjugateKernel(Kernel[Tuning]):
         self._collinearity = Collinearity(self._curvature, self._heredity)
         self._joint_every = min(1 + problem.layout.segments[0].stop // COLUMNS_PER_WAIT, LONGEST_WAIT)
 
+    def condition_on(self, xty: Array, yty: Array) -> None:
+        """Take another response, with one for each chain."""
+        self._problem, self._linear = replace(self._problem, xty=xty, yty=yty), self._curvature.rotate(xty)
+
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int
     ) -> Transition[Tuning]:
@@ -46,7 +51,7 @@ class ConjugateKernel(Kernel[Tuning]):
         if index % 2 or has_wide_term:
             state = interweave(rng, prior, problem.layout, state)
         signs = draw_rotated_signs(rng, curvature, state.beta, state.alpha)
-        state = replace(state, beta=curvature.rotate(state.beta))
+        state = state.with_beta(curvature.rotate(state.beta))
 
         joint_is_due = index % self._joint_every == 0
         if chosen := self._collinearity.choose(rng, tuning, index):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix, dense, scale_rows
-from .layout import Layout
+from .layout import SMALL_MATRIX, Layout
 
 # %% ../../nbs/api/sampler/04_curvature.ipynb #fc8bdd6c
 Gram: TypeAlias = dict[tuple[int, int], Matrix]  # the blocks on and above the diagonal
@@ -76,6 +76,9 @@ class Curvature:
         pairs = [_diagonalise(own) for own in owns]
         self.rotations = [rotation for _, rotation in pairs]
         self._by_segment = _rotators(layout, self.rotations)
+        self._whole: Array | None = None
+        if self._by_segment and layout.edges[-1] ** 2 <= 2 * SMALL_MATRIX:  # one product then beats picking columns
+            self._whole = self.rotate(np.eye(layout.edges[-1]))
 
         self.eigenvalues = np.maximum(np.concatenate([values for values, _ in pairs]), 0)
         self.peaks = np.maximum.reduceat(self.eigenvalues, layout.edges[:-1])  # each term's largest
@@ -94,6 +97,8 @@ class Curvature:
 
     def rotate(self, vectors: Array, back: bool = False) -> Array:
         """Into rotated coordinates, or back."""
+        if self._whole is not None:
+            return np.asarray(vectors @ (self._whole.T if back else self._whole))
         rotated = vectors.copy()
         for columns, rotation in self._by_segment:
             rotated[..., columns] = vectors[..., columns] @ (rotation.T if back else rotation)

@@ -18,7 +18,7 @@ class Heredity:
         parents = layout.parents if rule else ((),) * count
         widest = max(map(len, parents)) or 1
         # Each row is padded by repetition. The row of a term with no parents is never used.
-        self._parents = np.array([np.resize(own or (0,), widest) for own in parents])
+        self._parents = np.array([((own or (0,)) * widest)[:widest] for own in parents])
         self._orphan = np.array([not own for own in parents])
         self._combine = np.logical_and if rule == "strong" else np.logical_or
         children: list[list[int]] = [[] for _ in range(count)]

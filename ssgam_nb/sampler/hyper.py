@@ -57,9 +57,11 @@ def draw_w(
 
 
 def update_hierarchy(rng: np.random.Generator, prior: Prior, heredity: Heredity, state: State) -> tuple[State, Array]:
-    """Draw gamma, tau2 and w. Also returns the slab probabilities."""
+    """Draw gamma, and for a whole model tau2 and w. Also returns the slab probabilities."""
     log_ratio = slab_evidence(prior, state.alpha)
     gamma, p_slab = draw_indicators(rng, heredity, log_ratio, state.gamma, state.w)
+    if not heredity.layout.whole:
+        return State(state.beta, state.alpha, gamma, state.tau2, state.w, state.parameters), p_slab
     tau2 = draw_tau2(rng, prior, state.alpha, gamma)
     w = draw_w(rng, prior, heredity, gamma, opposite=state.w if rng.random() < OVERRELAXED else None)
     return State(state.beta, state.alpha, gamma, tau2, w, state.parameters), p_slab

@@ -5,8 +5,6 @@ __all__ = ['BLOCK', 'JITTER', 'cluster_terms', 'cholesky', 'JointBlock', 'joint_
            'joint_move']
 
 # %% ../../nbs/api/sampler/12_joint.ipynb #53c5e2bc
-from dataclasses import replace
-
 import numpy as np
 from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
@@ -170,4 +168,4 @@ def joint_move(
     beta = state.beta.copy()
     for block in blocks:
         beta[:, block.columns] = Conditional(block, target.linear, beta, state.alpha, signs, target.phi).draw(rng)
-    return replace(state, beta=beta)
+    return state.with_beta(beta)

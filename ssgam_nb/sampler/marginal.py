@@ -25,7 +25,8 @@ def integrate_out_first(system: Array, precision: Array, weighted_mean: Array) -
     """The system of the other columns, when the first have a prior with this precision and weighted mean."""
     count = precision.shape[1]
     own = with_prior(system[:, :count], precision, weighted_mean)
-    solved = np.linalg.solve(own[:, :, :count], own[:, :, count:])
+    left, right = own[:, :, :count], own[:, :, count:]
+    solved = right / left if count == 1 else np.linalg.solve(left, right)
     return np.asarray(system[:, count:, count:] - system[:, count:, :count] @ solved)
 
 

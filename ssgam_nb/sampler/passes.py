@@ -19,7 +19,6 @@ from .collapse import CollapsedMove
 from .collinearity import MOST_VISITS, Tuning
 from .expansion import draw_rotated_signs, interweave
 from .hamiltonian import hamiltonian_move
-from .hyper import update_hierarchy
 from .integrated import CollinearSet, integrated_move
 from .joint import Conditional, joint_move
 from .layout import State
@@ -57,7 +56,6 @@ class Schedule(NamedTuple):
     number: int  # the passes before it, which decides the moves that are not made every time
     every: int = 1  # the sweeps from one pass to the next, after warm-up
     unadjusted: bool = False
-    twice: bool = False  # whether a pass that is corrected per move repeats the collapsed move
 
 
 class PassResult(NamedTuple):
@@ -78,9 +76,7 @@ def corrected_integrated_move(
     signs: Array,
 ) -> tuple[State, Position, Array]:
     """The state, position and signs after step 3. The coefficients are those of the position."""
-    new, new_signs = integrated_move(
-        rng, likelihood.target, chosen, replace(state, beta=start.beta), signs, fresh=False
-    )
+    new, new_signs = integrated_move(rng, likelihood.target, chosen, state.with_beta(start.beta), signs, fresh=False)
     proposal = likelihood.at(new.beta, start.eta + likelihood.surrogate.shift(new.beta - start.beta))
     accept, _ = metropolis(rng, proposal.error - start.error)
     return new.or_else(accept, state), proposal.or_else(accept, start), np.where(accept[:, None], new_signs, signs)
@@ -101,13 +97,13 @@ def corrected_collapsed_moves(
     for terms in groups:
         batches, columns = surrogate.batches[terms.start : terms.stop], slice(edges[terms.start], edges[terms.stop])
         forward = rng.random() < 0.5
-        new = move.update(batches if forward else reversed(batches), replace(state, beta=position.beta))
+        new = move.update(batches if forward else reversed(batches), state.with_beta(position.beta))
         proposal = likelihood.at(new.beta, position.eta + surrogate.shift(new.beta - position.beta, columns))
         accept, probability = metropolis(rng, proposal.error - position.error)
         accept |= unadjusted
         position, state = proposal.or_else(accept, position), new.or_else(accept, state)
         acceptance.append(probability)
-    return replace(state, beta=surrogate.curvature.rotate(position.beta, back=True)), position, np.array(acceptance)
+    return state.with_beta(surrogate.curvature.rotate(position.beta, back=True)), position, np.array(acceptance)
 
 # %% ../../nbs/api/sampler/20_passes.ipynb #ae7a30c6
 # All by trial.
@@ -130,7 +126,7 @@ def random_walks(
 ) -> tuple[State, Position]:
     """Step 1. `acceptance` is each group's in warm-up."""
     surrogate, problem = likelihood.surrogate, likelihood.problem
-    eta = problem.times(state.beta) + problem.data.offset
+    eta = problem.predictor(state.beta)
     for terms, rate in zip(groups, acceptance, strict=True):
         if rate < SCALE_WALK_BELOW and len(terms) == 1 and not problem.layout.flat[terms[0]]:
             state, eta = scale_walk(rng, likelihood, state, eta, terms[0])
@@ -166,10 +162,6 @@ def per_move_pass(
 
     unadjusted = schedule.unadjusted
     state, position, rates = corrected_collapsed_moves(rng, likelihood, groups, state, position, signs, unadjusted)
-    if schedule.twice:
-        state, _ = update_hierarchy(rng, target.prior, target.heredity, state)
-        signs = draw_rotated_signs(rng, target.curvature, state.beta, state.alpha)
-        state, position, rates = corrected_collapsed_moves(rng, likelihood, groups, state, position, signs, unadjusted)
 
     known = position.error + likelihood.approximate(position.beta)
     return PassResult(
@@ -189,7 +181,7 @@ class LikelihoodCache:
         """The predictor and likelihood of these coefficients, which are not rotated."""
         if self._latest is None or self._latest[0] is not beta:
             problem = self._problem
-            self._latest = beta, Given(problem.family, problem.times(beta) + problem.data.offset, problem.data, values)
+            self._latest = beta, Given(problem.family, problem.predictor(beta), problem.data, values)
         return self._latest[1]
 
     def keep(self, beta: Array, given: Given, reusable: bool) -> None:
@@ -248,12 +240,12 @@ def per_sweep_pass(
     curvature, rare = likelihood.target.curvature, schedule.every > 1
     state = interweave(rng, likelihood.problem.prior, curvature.layout, state)
     signs = draw_rotated_signs(rng, curvature, state.beta, state.alpha)
-    start = replace(state, beta=curvature.rotate(state.beta))
+    start = state.with_beta(curvature.rotate(state.beta))
     occasion = 0 if rare else schedule.number  # a rare pass never skips the integrated move
     chosen = likelihood.surrogate.collinearity.choose(rng, tuning, occasion)
     end = surrogate_proposal(rng, likelihood, chosen, start, signs, twice=rare)
 
-    proposal = replace(end, beta=curvature.rotate(end.beta, back=True))
+    proposal = end.with_beta(curvature.rotate(end.beta, back=True))
     old, new = cache.given(state.beta, state.parameters), cache.given(proposal.beta, state.parameters)
     old_error, new_error = (
         old.kernel - likelihood.approximate(start.beta),

@@ -16,7 +16,7 @@ from scipy import sparse
 from ..arrays import Array, Matrix, row_chunks
 from ..families.base import Family, Observations, Values
 from ..families.parameters import Variance
-from ..parallel import over_blocks
+from ..parallel import BLOCK_ROWS, over_blocks
 from .curvature import Gram, cross_products
 from .layout import Layout, State
 from .prior import Prior
@@ -74,7 +74,7 @@ def _cross_products(transposed: list[Matrix], weights: Array, rows: slice) -> Gr
 
 
 def _times(beta: Array, transposed: Matrix) -> Array:
-    if sparse.issparse(transposed):
+    if transposed.shape[1] <= BLOCK_ROWS or sparse.issparse(transposed):
         return np.asarray(beta @ transposed)
     product = np.empty((len(beta), transposed.shape[1]))
     over_blocks(lambda rows: np.matmul(beta, transposed[:, rows], out=product[:, rows]), transposed.shape[1])
@@ -92,6 +92,13 @@ class Rows:
     data: Observations
     #: changes of the coefficients that the data bound on one side only, as rows; see `walks`
     one_sided: Array | None = field(default=None, kw_only=True)
+    #: (chains, rows), what terms outside this problem add to the predictor; see `active_set`
+    rest: Array | None = field(default=None, kw_only=True)
+
+    def predictor(self, beta: Array) -> Array:
+        """Each chain's whole predictor."""
+        eta = self.times(beta) + self.data.offset
+        return np.asarray(eta if self.rest is None else eta + self.rest)
 
     def times(self, beta: Array, within: slice | None = None) -> Array:
         """X @ beta for each chain, without the offset. `within` promises that beta is zero elsewhere."""
@@ -103,6 +110,11 @@ class Rows:
             elif start < stop:
                 products.append(_times(beta[:, start:stop], segment[start - span.start : stop - span.start]))
         return np.asarray(sum(products[1:], products[0]))
+
+    @property
+    def row_weights(self) -> Array:
+        """Each row's weight, times its multiplier in a survey."""
+        return self.data.counted(self.data.weights)
 
     def dispersion(self, values: Values, chains: int) -> Array:
         """Each chain's dispersion."""

@@ -117,7 +117,10 @@ class SplitLikelihood:
     def __init__(self, surrogate: Surrogate, values: Values, chains: int) -> None:
         self.surrogate, self.problem, self._values = surrogate, surrogate.problem, by_chain(values)
         phi = self.problem.dispersion(values, chains)
-        self.target = GaussianTarget(self.problem.prior, surrogate.heredity, surrogate.curvature, surrogate.linear, phi)
+        linear, rest = surrogate.linear, self.problem.rest
+        if rest is not None:  # h is for the whole predictor, of which these terms need not supply that part
+            linear = linear - surrogate.curvature.rotate(self.problem.project(surrogate.quadratic.information * rest))
+        self.target = GaussianTarget(self.problem.prior, surrogate.heredity, surrogate.curvature, linear, phi)
 
     def exact(self, eta: Array) -> Array:
         """The true log likelihood."""

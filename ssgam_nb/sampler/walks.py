@@ -80,9 +80,7 @@ def level_walk(rng: np.random.Generator, problem: Rows, state: State) -> State:
     beta, values = state.beta, by_chain(state.parameters)
 
     def log_density(beta: Array) -> Array:
-        likelihood = total_log_likelihood(
-            problem.family, problem.times(beta) + problem.data.offset, problem.data, values
-        )
+        likelihood = total_log_likelihood(problem.family, problem.predictor(beta), problem.data, values)
         return np.asarray(likelihood + _log_shape_prior(problem.layout, beta, state.alpha))
 
     current, (shortest, longest) = log_density(beta), np.log(LEVEL_STEPS)

@@ -24,6 +24,7 @@ from ..design.terms import Interaction, Term
 from ..fitting.arrangement import Arrangement
 from ..fitting.provenance import Provenance
 from ..fitting.settings import Settings
+from ..sampler.active_set import ActiveTuning
 from ..sampler.chains import Checkpoint
 from ..sampler.collinearity import Tuning
 from ..sampler.layout import State
@@ -39,6 +40,8 @@ _TUNING_KEYS = {"edges": "group_edges", "steps": "hamiltonian_steps", "rates": "
 def _stored_tuning(tuning: Tuning) -> dict[str, Any]:
     if isinstance(tuning, TwoTunings):
         return {"first": tuning.first, "second": tuning.second}
+    if isinstance(tuning, ActiveTuning):
+        return {"active": tuning.active, "of_active": tuning.of_active, "since": tuning.since}
     stored: dict[str, Array] = {}
     if isinstance(tuning, CorrectedTuning):
         stored = tuning.quadratic._asdict() | {"bold": np.asarray(tuning.per_sweep)}
@@ -53,6 +56,8 @@ def _stored_tuning(tuning: Tuning) -> dict[str, Any]:
 def _restored_tuning(stored: dict[str, Any]) -> Tuning:
     if "second" in stored:
         return TwoTunings(first=_restored_tuning(stored["first"]), second=_restored_tuning(stored["second"]))
+    if "active" in stored:
+        return ActiveTuning(**stored | {"of_active": _restored_tuning(stored["of_active"])})
     if "information" not in stored:
         return Tuning(visit_rates=stored.get("visits"))
     return CorrectedTuning(

@@ -25,7 +25,7 @@ from ..fitting.response import Predictor
 from ..fitting.results import Results
 from ..fitting.target import Target, response_kind
 from .codec import Encoder, decode
-from .migration import upgrade, with_stored_unit
+from .migration import upgrade, with_stored_prior
 from .packing import pack_frame, unpack_frame
 from .writing import write_atomically
 
@@ -151,7 +151,7 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
         later = {key: own[key] for key in _ADDED_IN_3 if key in own}
         design = Design(formula, own["blocks"], response.design_rows(), own["notes"], **later)
         response = response.with_predictor(name, Predictor(design, own["offset"], own["arrangement"]))
-    settings = record["settings"] if version > 2 else with_stored_unit(response)
+    settings = record["settings"] if version > 2 else with_stored_prior(response)
     target = Target(response, settings, record.get("provenance", Provenance()))
     posterior = labelled(target, {str(name): draws.to_numpy() for name, draws in root.items()})
     return results_of(
