@@ -16,10 +16,10 @@ from pathlib import Path
 from .errors import InputError
 
 # %% ../nbs/api/limits.ipynb #e284ce60
-FORMULA_LENGTH = 200_000  # characters
+FORMULA_LENGTH = 1_000_000  # characters
 FORMULA_NESTING = 30  # brackets inside brackets
 CALL_OPERATORS = 200  # arithmetic inside one call, such as I(...)
-TERMS = 5_000
+TERMS = 25_000
 BASIS_SIZE = 1_000  # k of one smooth
 TERM_COLUMNS = 6_000  # columns of one term before its SVD; an independent rnd needs none and is exempt
 MEMORY_GB = 16.0
@@ -54,6 +54,7 @@ def _control_groups(controller: str, root: Path) -> Iterator[Path]:
         yield root / "sys/fs/cgroup" / controller / folder
 
 
+@cache
 def container_limit(root: Path = Path("/")) -> float:
     """The most bytes that this process's container allows."""
     least = math.inf

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from .analysis import Analysis
+from .converter import start_helper
 from .data.frames import as_frame
 from .data.gaps import with_gaps
 from .design.design import Design
@@ -502,13 +503,15 @@ class Fit:
         width: int | None = None,
         height: int | None = None,
         labels: Mapping[str, str] | None = None,
+        show_all: bool = False,
     ) -> "AnyChart":
         """The effects as an Altair chart, most important first, and grey where the data do not support them.
 
         A single panel can be layered: `fit.plot("x") + my_line`.
 
         Args:
-            names: columns or term labels, as for `effect`. The default is every effect, and any `ar`.
+            names: columns or term labels, as for `effect`. The default is the variables that matter or might, at most
+                twelve, and any `ar`.
             cumulative: sum the terms of each column or set of columns. False draws each term alone.
             interval: the probability within each band.
             scale: "link", or "response" for the mean response with all other terms at their average. For a
@@ -520,18 +523,18 @@ class Fit:
             columns: the number of panels in a row.
             width, height: the size of each panel, in pixels.
             labels: titles for the axes, by the name of a column or of the response: `{"bwt": "Birth weight (g)"}`.
+            show_all: with no names, draw every effect.
 
         Examples:
             >>> import ssgam_nb as ss
             >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
             >>> chart = fit.plot("sm1", residuals=True, labels={"sm1": "Dose (mg)"})
         """
+        start_helper()
         from ssgam_nb.views.effect_plots import PlotOptions
 
-        return self._effects_chart(
-            names,
-            PlotOptions(cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels),
-        )
+        options = cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels
+        return self._effects_chart(names, PlotOptions(*options, show_all=show_all))
 
     def _effects_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
         from ssgam_nb.views.effect_plots import plot_effects
@@ -702,6 +705,7 @@ class Fit:
             >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
             >>> fit.report("fit.html", name="the simulated example")
         """
+        start_helper()
         from ssgam_nb.views.report import Report
 
         Report(

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['BLOCK_ROWS', 'MOST_THREADS', 'Result', 'FIRST_PROCESS', 'cores', 'one_core', 'side_by_side', 'over_blocks', 'in_turn',
-           'run_apart']
+           'over_chunks', 'run_apart']
 
 # %% ../nbs/api/parallel.ipynb #1d28675c
 import concurrent.futures.process  # noqa: F401  (Dask needs it, and it cannot be imported once the main thread ends)
@@ -101,6 +101,12 @@ def in_turn(jobs: Iterable[Callable[[], Result]]) -> Iterator[Result]:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def over_chunks(work: Callable[[slice], Result], chunks: Iterable[slice]) -> Iterator[Result]:
+    """The results of `work` for each of some chunks of rows, in order. Few are held at once."""
+    jobs = [partial(work, chunk) for chunk in chunks]
+    return in_turn(jobs) if len(jobs) > 2 and not _one_core.get() else (job() for job in jobs)
 
 # %% ../nbs/api/parallel.ipynb #a3e29818
 FIRST_PROCESS = os.getpid()  # any other that has this module is a fork

@@ -33,7 +33,7 @@ def levels_chart(panel: Panel) -> AnyChart:
     """A panel with `level`, and perhaps a `group` of a few colours."""
     table = panel.table
     levels = list(dict.fromkeys(table["level"]))
-    shared: dict[str, Any] = {"y": _level_axis(levels), "color": alt.value(panel.ink)}
+    shared: dict[str, Any] = {"y": _level_axis(levels), "color": alt.ColorValue(panel.ink)}
     groups = list(dict.fromkeys(table["group"])) if "group" in table else []
     if groups:
         colour = colour_by("group", panel.names["group"], groups)
@@ -44,7 +44,8 @@ def levels_chart(panel: Panel) -> AnyChart:
         rows = alt.Chart(panel.points).mark_circle(size=14, opacity=0.3, yOffset=7, clip=True)
         layers.append(
             rows.encode(
-                alt.X(**panel.value("value", padding=10)), **shared | ({} if groups else {"color": alt.value(GREY)})
+                alt.X(**panel.value("value", padding=10)),
+                **shared | ({} if groups else {"color": alt.ColorValue(GREY)}),
             )
         )
     base = alt.Chart(table).encode(tooltip=panel.tooltips(), **shared)

@@ -131,6 +131,4 @@ class Panel:
     def finish(self, layers: list[AnyChart], *notes: str, width: int = WIDTH, height: int = HEIGHT) -> AnyChart:
         """Stack the layers under the panel's title. The size is the picture's own, unless the user chose one."""
         width, height = self.width or width, self.height or height
-        return alt.layer(*layers).properties(
-            width=width, height=height, title=heading(self.title, [*self.notes, *notes], width)
-        )
+        return alt.layer(*layers, width=width, height=height, title=heading(self.title, [*self.notes, *notes], width))

@@ -6,20 +6,21 @@ __all__ = ['SHARPNESS', 'specification', 'as_svgs', 'as_png', 'vega_bundle', 'Ch
 
 # %% ../../nbs/api/charts/pictures.ipynb #cd689495
 import base64
-import multiprocessing
 import os
 import struct
 import threading
 from collections.abc import Sequence
+from copy import copy as shallow_copy
 from functools import cache
 from typing import Any
 
 import altair as alt
-import vl_convert
+import numpy as np
+import pandas as pd
 
 from .style import AnyChart
 from ..errors import InputError
-from ..parallel import FIRST_PROCESS, run_apart
+from ..converter import convert
 
 # %% ../../nbs/api/charts/pictures.ipynb #db5c04d4
 @cache
@@ -28,40 +29,57 @@ def _transformer_lock(process: int) -> threading.Lock:
     return threading.Lock()
 
 
+def _as_values(data: Any, known: dict[int, Any]) -> Any:
+    """Altair's own transformer, but once for a table that several layers share, and directly for plain numbers."""
+    if id(data) not in known:
+        plain = (
+            isinstance(data, pd.DataFrame) and (data.dtypes == float).all() and all(type(name) is str for name in data)
+        )
+        if plain and np.isfinite(cells := data.to_numpy()).all():
+            names = list(data)
+            known[id(data)] = data, {"values": [dict(zip(names, row, strict=True)) for row in cells.tolist()]}
+        else:
+            known[id(data)] = data, alt.default_data_transformer(data, max_rows=None)
+    return known[id(data)][1]
+
+
+alt.data_transformers.register("ssgam_nb", _as_values)
+
+
 def specification(chart: AnyChart, validate: bool = False) -> dict[str, Any]:
     """A chart in Vega-Lite, with its data inside."""
-    with _transformer_lock(os.getpid()), alt.data_transformers.enable("default", max_rows=None):
+    with _transformer_lock(os.getpid()), alt.data_transformers.enable("ssgam_nb", known={}):
         return dict(chart.to_dict(validate=validate))
 
 
-_CONVERTER = """
-import pickle, sys, vl_convert
-name, inputs, options = pickle.load(sys.stdin.buffer)
-pickle.dump([getattr(vl_convert, name)(each, **options) for each in inputs], sys.stdout.buffer)
-"""
+def _still(chart: dict[str, Any]) -> dict[str, Any]:
+    """A specification without the unseen marks that only carry tooltips."""
 
+    def is_seen(part: dict[str, Any]) -> bool:
+        unseen = isinstance(mark := part.get("mark"), dict) and mark.get("opacity") == 0
+        return not (unseen and {"tooltip", "opacity"} & set(part.get("encoding", {})) == {"tooltip"})
 
-def _convert(name: str, inputs: Sequence[Any], **options: Any) -> list[Any]:
-    """What a function of `vl_convert` makes of each input."""
-    if os.getpid() == FIRST_PROCESS and multiprocessing.parent_process() is None:
-        return [getattr(vl_convert, name)(each, **options) for each in inputs]
-    return list(run_apart(_CONVERTER, (name, inputs, options)))
+    nested = [key for key in ("layer", "concat", "hconcat", "vconcat") if key in chart]
+    return chart | {
+        key: [_still(part) for part in chart[key] if key != "layer" or is_seen(part)] or chart[key] for key in nested
+    }
 
 
 def as_svgs(specifications: Sequence[dict[str, Any]]) -> list[str]:
     """Each chart as the text of an SVG file."""
-    return _convert("vegalite_to_svg", specifications)
+    return convert("vegalite_to_svg", [each if "params" in each else _still(each) for each in specifications])
 
 
 def as_png(chart: dict[str, Any], sharpness: float) -> bytes:
     """A specification as a PNG file, with `sharpness` pixels for each on the page."""
-    return bytes(_convert("vegalite_to_png", [chart], scale=sharpness)[0])
+    chart = chart if "params" in chart else _still(chart) | {"config": chart.get("config", {}) | {"aria": False}}
+    return bytes(convert("vegalite_to_png", [chart], scale=sharpness)[0])
 
 
 @cache
 def vega_bundle(snippet: str) -> str:
     """Vega, Vega-Lite and `vegaEmbed` as one script, with some code that uses them."""
-    return str(_convert("javascript_bundle", [snippet])[0])
+    return str(convert("javascript_bundle", [snippet])[0])
 
 # %% ../../nbs/api/charts/pictures.ipynb #55ed4b1a
 SHARPNESS = 2  # pixels in the PNG for each on the page
@@ -131,7 +149,7 @@ def picture(chart: AnyChart) -> AnyChart:
     """
     for kind in (Chart, LayerChart, ConcatChart, HConcatChart, VConcatChart, FacetChart, RepeatChart):
         if isinstance(chart, kind.__bases__[1]):
-            copy = chart.copy(deep=False)  # type: ignore[attr-defined]
-            object.__setattr__(copy, "__class__", kind)
+            copy = object.__new__(kind)  # Altair's own shallow copy checks and copies every subchart again
+            vars(copy).update({name: shallow_copy(value) for name, value in vars(chart).items()})
             return copy
     raise InputError(f"picture needs an Altair chart, not {type(chart).__name__}.")

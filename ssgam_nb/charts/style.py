@@ -6,6 +6,7 @@ __all__ = ['AnyChart', 'PALETTE', 'MUTED', 'BLUE', 'RED', 'GREY', 'QUIET', 'DIVE
 
 # %% ../../nbs/api/charts/style.ipynb #adbd8d99
 import re
+import textwrap
 from collections.abc import Sequence
 from math import floor, log10
 from typing import Any, TypeAlias
@@ -62,11 +63,10 @@ def heading(text: str, notes: Sequence[str] = (), width: int = WIDTH) -> alt.Tit
     )
 
 
-def axis(**options: Any) -> alt.Axis:
-    """A quiet axis."""
+def axis(**options: Any) -> Any:
+    """A quiet axis. It is a plain dict, which Altair copies far more quickly than its own class."""
     quiet: dict[str, Any] = {"gridOpacity": 0.35, "tickCount": 5, "titleFontWeight": "normal", "titleLimit": 300}
-    quiet.update({"labelOverlap": True, "labelFlush": True} | options)
-    return alt.Axis(**quiet)
+    return quiet | {"labelOverlap": True, "labelFlush": True} | options
 
 
 def round_ticks(values: pd.Series, least: float) -> list[float]:
@@ -83,7 +83,7 @@ def round_ticks(values: pd.Series, least: float) -> list[float]:
     return ticks[:: -(-len(ticks) // 6) or 1]
 
 
-def label_axis(**options: Any) -> alt.Axis:
+def label_axis(**options: Any) -> Any:
     """An axis of names, such as terms."""
     return axis(
         **{
@@ -125,8 +125,21 @@ def rule(**position: float) -> AnyChart:
     )
 
 
-def arrange(charts: Sequence[AnyChart], columns: int = 3) -> AnyChart:
-    """Panels in rows, each with its own legends. One panel is returned as it is, so that it can be layered."""
+def arrange(charts: Sequence[AnyChart], columns: int = 3, note: str = "") -> AnyChart:
+    """Panels in rows, each with its own legends. One panel is returned as it is, so that it can be layered.
+
+    A `note` goes beneath them all.
+    """
     if len(charts) == 1:
+        if note:
+            charts[0].title.subtitle = [*charts[0].title.subtitle, *textwrap.wrap(note, 55)]
         return charts[0]
-    return alt.concat(*charts, columns=columns, spacing=26).resolve_scale(color="independent", shape="independent")
+    lines = textwrap.wrap(note, 55 * min(columns, len(charts)))
+    style: dict[str, Any] = {"fontSize": 12, "fontWeight": "normal", "color": QUIET, "offset": 16}
+    return alt.ConcatChart(
+        concat=list(charts),
+        columns=columns,
+        spacing=26,
+        resolve=alt.Resolve(scale={"color": "independent", "shape": "independent"}),
+        title=alt.TitleParams(lines, orient="bottom", anchor="start", **style) if note else alt.Undefined,
+    )

@@ -51,7 +51,8 @@ class Clue:
     @cached_property
     def count(self) -> int:
         """How many different values there are."""
-        return int(self.codes[~np.isnan(self.values)].max(initial=-1)) + 1
+        ordered = np.sort(self.values[~np.isnan(self.values)])
+        return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + min(len(ordered), 1)
 
     @cached_property
     def changes(self) -> Array:
@@ -93,7 +94,7 @@ class Clue:
             return fewest <= self.count
         if self.is_time or (not self.whole and self.changes[:5000].all() and not self.modelled):
             return False
-        return fewest <= self.count and self.codes.max() < 0.8 * len(self.codes)
+        return fewest <= self.count and self.count + np.isnan(self.values).sum() - 1 < 0.8 * len(self.values)
 
     @property
     def could_be_id(self) -> bool:

@@ -107,15 +107,18 @@ class Review:
         """The findings with one status."""
         return {name: each for name, each in self.findings.items() if each.status == status}
 
-    @property
+    @cached_property
     def basis(self) -> pd.DataFrame:
         """The table of `Fit.check_basis`."""
-        return self._found[1]
+        if (table := self._found[1])["k"].all():
+            return table
+        with one_thread(), np.errstate(all="ignore"):
+            return basis_table(take_sample(self._results, self._source, self._tries), in_full=True)
 
     @property
     def flagged(self) -> list[str]:
         """The smooths that are too stiff."""
-        return list(self.basis.index[self.basis["flagged"]])
+        return list(self._found[1].query("flagged").index)
 
     @property
     def notes(self) -> list[str]:

@@ -50,7 +50,7 @@ def _determination(x: Array, y: Array, by_labels: bool, of_labels: bool) -> floa
 
 
 def _is_labels(column: pd.Series) -> bool:
-    return kind_of(column) == "label" or column.nunique() <= 2
+    return kind_of(column) == "label" or (column.iloc[:1000].nunique() <= 2 and column.nunique() <= 2)
 
 
 def determination(by: pd.Series, of: pd.Series) -> float:

@@ -4,7 +4,7 @@
 __all__ = ['INTERCEPT', 'outside_range', 'between_levels', 'Design', 'realise', 'build_design']
 
 # %% ../../nbs/api/design/design.ipynb #e13878f0
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
@@ -151,6 +151,23 @@ class Design:
     def spans(self) -> list[slice]:
         """Where each term's columns lie."""
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
+
+    @cached_property
+    def _users(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for index, block in enumerate(self.blocks):
+            for name in block.term.columns:
+                found.setdefault(name, []).append(index)
+        return found
+
+    def terms_using(self, columns: Iterable[str]) -> tuple[int, ...]:
+        """The positions of the terms that read any of some columns."""
+        return tuple(sorted({index for name in columns for index in self._users.get(name, ())}))
+
+    @cached_property
+    def selectable_places(self) -> dict[int, int]:
+        """For the position of each term under selection, its place among those terms."""
+        return {index: place for place, index in enumerate(self.selectable)}
 
     @cached_property
     def selectable(self) -> list[int]:

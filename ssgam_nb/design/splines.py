@@ -5,6 +5,8 @@ __all__ = ['Axis', 'make_axis', 'difference_penalty', 'row_products']
 
 # %% ../../nbs/api/design/splines.ipynb #87fba7ee
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +14,15 @@ from scipy import sparse
 from ..arrays import Array, Matrix, scale_rows
 
 # %% ../../nbs/api/design/splines.ipynb #8ddb5e0e
+_CUBIC_PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power of u
+
+
+def _bspline() -> Any:
+    from scipy.interpolate import BSpline  # slow to import
+
+    return BSpline
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """B-splines along one variable. `low` and `high` are its training range, or span one period."""
@@ -28,16 +39,33 @@ class Axis:
         """The number of splines."""
         return len(self.knots) - self.degree - 1 - self.degree * self.cyclic
 
-    def __call__(self, x: Array) -> Matrix:
-        from scipy.interpolate import BSpline  # slow to import, and only needed here
+    @cached_property
+    def _is_even_cubic(self) -> bool:
+        return self.degree == 3 and bool(np.ptp(np.diff(self.knots)) < 1e-14)
 
+    def _even_cubics(self, unit: Array) -> Matrix:
+        """The usual case, where each interval has the same four polynomials. It is several times quicker."""
+        count = len(self.knots) - 7  # of the intervals
+        place = (unit - self.knots[3]) * (count / (self.knots[-4] - self.knots[3]))
+        first = np.clip(place.astype("int32"), 0, count - 1)
+        u = place - first
+        values = np.array([np.ones(len(u)), u, u * u, u * u * u]).T @ _CUBIC_PIECES
+        columns = np.column_stack([first + k for k in range(4)])
+        starts = np.arange(0, values.size + 1, 4, dtype="int32")
+        return sparse.csr_array((values.ravel(), columns.ravel(), starts), (len(u), count + 3))
+
+    def __call__(self, x: Array) -> Matrix:
         unit = (x - self.low) / (self.high - self.low)
         inside = unit % 1 if self.cyclic else np.clip(unit, 0, 1)
-        values = BSpline.design_matrix(inside, self.knots, self.degree, extrapolate=True)
+        values = (
+            self._even_cubics(inside)
+            if self._is_even_cubic
+            else _bspline().design_matrix(inside, self.knots, self.degree, extrapolate=True)
+        )
         if self.cyclic:
             return values @ sparse.csr_array(np.eye(self.size)[np.arange(values.shape[1]) % self.size])
         if not self.hold and (unit != inside).any():
-            slopes = BSpline(self.knots, np.eye(self.size), self.degree)([0.0, 1.0], nu=1)
+            slopes = _bspline()(self.knots, np.eye(self.size), self.degree)([0.0, 1.0], nu=1)
             beyond = np.column_stack([np.minimum(unit, 0), np.maximum(unit - 1, 0)])
             values = values + sparse.csr_array(beyond) @ sparse.csr_array(slopes)
         return values

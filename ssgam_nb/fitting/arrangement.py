@@ -153,12 +153,16 @@ class Arrangement:
             data.multipliers,
         )
 
-    def coefficients(self, design: Design, beta: Array) -> Array:
-        """The sampler's draws of beta as coefficients of `design.matrix()`, in the response's units."""
+    def coefficients(self, design: Design, beta: Array, overwrite: bool = False) -> Array:
+        """The sampler's draws of beta as coefficients of `design.matrix()`, in the response's units.
+
+        With `overwrite`, `beta` may be used for them.
+        """
         columns = np.concatenate(
             [np.arange(design.spans[index].start, design.spans[index].stop) for index in self.order]
         )
-        restored = beta.take(np.argsort(columns), axis=-1)
+        in_order = self.order == tuple(sorted(self.order))
+        restored = beta if overwrite and in_order else beta.take(np.argsort(columns), axis=-1)
         restored *= self.unit
         for index in self.uncentred:
             # Not a matrix product, whose rounding would depend on how many draws are restored at once.

@@ -45,7 +45,7 @@ def _by_category(target: Target, draws: Draws) -> list[dict[str, Array]]:
     by_column = draws["beta"].reshape(*draws["w"].shape, -1, contrasts.shape[1])
     # Not a matrix product, whose rounding would depend on how many draws are restored at once.
     beta = np.stack([(by_column * row).sum(axis=-1) for row in contrasts], axis=2)
-    posterior, stats = map(_arrays, to_datasets(target, draws | {"beta": beta[:, :, 0]}, 0.0))
+    posterior, stats = map(_arrays, to_datasets(target, draws | {"beta": beta[:, :, 0].copy()}, 0.0))
     return [posterior | {"beta": target.arrangement.coefficients(target.design, beta)}, stats]
 
 

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array
+from ..arrays import Array, row_chunks
+from ..parallel import over_chunks
 
 # %% ../../nbs/api/fitting/mixing.ipynb #62d53aa0
 def _halves(series: Array) -> Array:
@@ -76,11 +77,17 @@ def measure(
     statistic: Literal["r_hat", "r_hat_mean", "ess_mean", "ess_bulk", "ess_tail", "mcse"], series: Array
 ) -> Array:
     """A statistic for series of shape (chain, draw, k). It is NaN for one that is flat or too short."""
-    found = np.full(series.shape[2], np.nan)
-    moving = np.ptp(series, axis=(0, 1)) > 1e-12 * np.abs(series).max(axis=(0, 1))
-    if series.shape[1] >= 8 and moving.any():
+    if series.shape[1] < 8:
+        return np.full(series.shape[2], np.nan)
+
+    def of_some(some: slice) -> Array:
+        own = np.moveaxis(series[:, :, some], 2, 0).astype(float, order="C")
+        found, moving = np.full(len(own), np.nan), np.ptp(own, axis=(1, 2)) > 1e-12 * np.abs(own).max(axis=(1, 2))
         if statistic.startswith("r_hat") and len(series) == 1:  # compare the halves of a lone chain
-            series = series[0, : series.shape[1] // 2 * 2].reshape(2, -1, series.shape[2])
-        with np.errstate(all="ignore"):
-            found[moving] = _STATISTICS[statistic](np.moveaxis(series, 2, 0)[moving].astype(float))
-    return found
+            own = own[:, 0, : own.shape[2] // 2 * 2].reshape(len(own), 2, -1)
+        if moving.any():
+            with np.errstate(all="ignore"):
+                found[moving] = _STATISTICS[statistic](own[moving])
+        return found
+
+    return np.concatenate([np.zeros(0), *over_chunks(of_some, row_chunks(series.shape[2], 1, cells=64))])

@@ -178,7 +178,8 @@ class ResponseModel:
 
     def seen(self, name: str) -> tuple[pd.Series, Array | None]:
         """The values of a column that are no gaps, and their sampling weights."""
-        seen = was_seen(self.rows, [name])
+        if (seen := was_seen(self.rows, [name])).all():
+            return self.rows[name], self.population
         return self.rows[name][seen], None if self.population is None else self.population[seen]
 
     @property

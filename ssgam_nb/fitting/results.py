@@ -16,6 +16,7 @@ from ..design.design import Design
 from ..families.base import Values
 from .response import ResponseModel
 from .target import Target
+from ..parallel import over_chunks
 from ..sampler.chains import Checkpoint, Draws
 from ..sampler.serial import RHO, SERIES, SERIES_SD
 from ..threads import one_thread
@@ -57,7 +58,7 @@ class Results:
 
     def flat(self, name: str) -> Array:
         """A variable's draws with the chains one after another."""
-        values = self.posterior[name].to_numpy()
+        values = self.posterior.variables[name].to_numpy()
         return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
     @cached_property
@@ -110,12 +111,15 @@ class Results:
         design = self.design
         eta, products = self.target.data.offset + self.mean_series, np.zeros(len(design.selectable))
         data, sums = self.target.data, np.zeros(len(products))
-        for rows in row_chunks(len(eta), 100 + len(design.blocks), cells=8_000_000):
+
+        def of_chunk(rows: slice) -> tuple[Array, Array]:
             terms = self.contributions(design.rows.iloc[rows])
             eta[rows] += terms.sum(axis=0)
-            counted = data.block(rows).counted(terms[design.selectable])
-            products += counted @ terms[design.selectable][self.offered].sum(axis=0)
-            sums += counted.sum(axis=1)
+            counted = data.block(rows).counted(selectable := terms[design.selectable])
+            return counted @ (self.offered @ selectable), counted.sum(axis=1)
+
+        for own_products, own_sums in over_chunks(of_chunk, row_chunks(len(eta), 100 + len(design.blocks), 4_000_000)):
+            products, sums = products + own_products, sums + own_sums
         if data.multipliers is not None:  # the terms are centred in the sample, but not in the population
             products -= sums * sums[self.offered].sum() / data.count
         return eta, products
@@ -148,18 +152,19 @@ def label_draws(target: Target, variables: dict[str, Array]) -> xr.Dataset:
     )
 
 
-def by_term(target: Target, values: Array) -> Array:
-    """The selectable terms, in the design's order, from an array in the sampler's order."""
-    return values.take(np.argsort(target.arrangement.order)[target.design.selectable], axis=-1)
+def by_term(target: Target, values: Array, factor: float = 1) -> Array:
+    """The selectable terms, in the design's order and times a factor, from an array in the sampler's order."""
+    chosen = values.take(np.argsort(target.arrangement.order)[target.design.selectable], axis=-1)
+    return chosen if factor == 1 else np.multiply(chosen, factor, out=chosen)
 
 
 def to_datasets(target: Target, draws: Draws, deviance_shift: float | None = None) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the per-draw statistics."""
+    """The posterior and the per-draw statistics. The draws of beta are used up."""
     design, unit = target.design, target.arrangement.unit
     variables = {
-        "beta": target.arrangement.coefficients(design, draws["beta"]),
-        "alpha": by_term(target, draws["alpha"]) * unit,
-        "tau2": by_term(target, draws["tau2"]) * unit**2,
+        "beta": target.arrangement.coefficients(design, draws["beta"], overwrite=True),
+        "alpha": by_term(target, draws["alpha"], unit),
+        "tau2": by_term(target, draws["tau2"], unit**2),
         "gamma": by_term(target, draws["gamma"]).astype("int8"),
         "p_slab": by_term(target, draws["p_slab"]),
         "w": draws["w"],

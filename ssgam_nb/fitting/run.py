@@ -71,7 +71,9 @@ class Run:
 
     def record(self, outcomes: list[tuple[Checkpoint, Draws]]) -> None:
         """Keep a chunk from every group. It is one append, so an interrupt keeps all of it or none."""
-        merged = {name: np.concatenate([draws[name] for _, draws in outcomes]) for name in outcomes[0][1]}
+        merged = outcomes[0][1]
+        if len(outcomes) > 1:
+            merged = {name: np.concatenate([draws[name] for _, draws in outcomes]) for name in merged}
         self._chunks.append((tuple(checkpoint for checkpoint, _ in outcomes), merged))
         self._chunks[-2] = ((), self._chunks[-2][1])
         if self.done == self.total and self._deciding and self.thin < MOST_THINNING:

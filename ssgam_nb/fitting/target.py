@@ -7,7 +7,8 @@ __all__ = ['KINDS', 'Target', 'estimate_memory', 'Request', 'response_kind', 'ch
 # %% ../../nbs/api/fitting/target.ipynb #a00a9a04
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from ..design.timeline import Timeline
 from ..errors import InputError, unknown
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
-from .arrangement import Arrangement, arrange, choose_unit, has_active_set, prior_for
+from .arrangement import MOST_WITHOUT, Arrangement, arrange, choose_unit, has_active_set, prior_for
 from .categories import CategoricalResponse
 from .composite import CompositeResponse
 from .follow_up import SurvivalResponse
@@ -41,10 +42,11 @@ from .scatter import ScatterResponse
 from .settings import Settings
 from .survey import design_effect, in_population, without_zero_weights
 from .treatment import adjusted_design, lacking_term
-from ..sampler.active_set import WideData
+from ..parallel import over_chunks
+from ..sampler.active_set import BLOCK_COLUMNS, WideData
 from ..sampler.chains import AnyProblem
-from ..sampler.layout import Layout
-from ..sampler.prior import Prior, negligible_sd, resolve
+from ..sampler.layout import WIDE, Layout
+from ..sampler.prior import MANY_TERMS, Prior, negligible_sd, resolve
 from ..sampler.problem import Rows, Sufficient
 from ..sampler.serial import is_latent, with_series
 from ..threads import one_thread
@@ -64,7 +66,11 @@ class Target:
         """One for each predictor by its name, if the response has several."""
         if not isinstance(self.response, CompositeResponse):
             return {}
-        responses = self.response.parts(self.settings, self.prior).items()
+        settings, prior = self.settings, self.prior
+        if any(len(each.design.selectable) > MANY_TERMS for each in self.response.predictors.values()):
+            settled = replace(prior_for(settings.prior, self.design, len(self.rows)), for_wide_data=False)
+            settings, prior = replace(settings, prior=settled), resolve(settled, self.arrangement.unit)  # one for all
+        responses = self.response.parts(settings, prior).items()
         return {name: Target(each, each.settings, self.provenance, k) for k, (name, each) in enumerate(responses)}
 
     @property
@@ -170,13 +176,18 @@ class Target:
 
     def _chunks(self) -> list[slice]:
         width = sum(dim for index, dim in enumerate(self.design.dims) if index not in self.arrangement.uncentred)
-        return list(row_chunks(len(self.design.rows), width, cells=max(4_000_000, width**2)))
+        return list(row_chunks(len(self.design.rows), width, cells=max(2_000_000, width**2)))
 
     def sufficient(self, data: Observations) -> Sufficient:
         """The sampler's columns times themselves, and times some working response. They are never held whole."""
-        design = self.design
-        pieces = ((self.arrangement.segments(design, design.rows.iloc[rows]), data[rows]) for rows in self._chunks())
-        return Sufficient.accumulate(self.layout, self.prior, self.family, pieces)
+        design, how = self.design, (self.layout, self.prior, self.family)
+
+        def of_chunk(rows: slice) -> Sufficient:
+            return Sufficient.accumulate(
+                *how, [(self.arrangement.segments(design, design.rows.iloc[rows]), data[rows])]
+            )
+
+        return reduce(add, over_chunks(of_chunk, self._chunks()))
 
     @one_thread()
     def problem(self) -> AnyProblem:
@@ -220,7 +231,9 @@ class Target:
         return tuple(sparse.vstack(each, format="csr").T if isinstance(each, list) else each for each in whole)
 
 # %% ../../nbs/api/fitting/target.ipynb #b2663be2
-def estimate_memory(dims: Mapping[str, int], dense_columns: int, rows: int, settings: Settings) -> float:
+def estimate_memory(
+    dims: Mapping[str, int], dense_columns: int, rows: int, settings: Settings, active_set: bool = False
+) -> float:
     """About how many bytes a fit will need."""
     columns = sum(dims.values()) + 1
     if settings.sampler == "paper":
@@ -228,6 +241,10 @@ def estimate_memory(dims: Mapping[str, int], dense_columns: int, rows: int, sett
     gram = 5 * (dense_columns + 1) * columns
     draws = 3 * settings.chains * settings.draws * (columns + 4 * len(dims) + 4) + 2 * settings.chains * settings.warmup
     design = 0 if FAMILIES[settings.family].conjugate else rows * (1.2 * dense_columns + 12 * settings.chains + 12)
+    if active_set:  # each block has its own small matrix, and the verdicts need one of the rows or of the columns
+        wide = sum(dim for dim in dims.values() if dim > WIDE)
+        gram = 5 * (wide + MOST_WITHOUT) * min(dense_columns, wide + MOST_WITHOUT) + 3 * BLOCK_COLUMNS * columns
+        gram, design = gram + 4 * min(rows, columns) * columns, rows * (2 * dense_columns + 12 * settings.chains + 12)
     return 8.0 * (gram + draws + design)
 
 # %% ../../nbs/api/fitting/target.ipynb #c2c14bd8
@@ -283,7 +300,8 @@ def _series_memory(plan: Plan, rows: int, settings: Settings) -> float:
 def _memory_for(plan: Plan, response: ResponseModel, settings: Settings) -> float:
     """`estimate_memory` for all of a response's predictors."""
     if not isinstance(response, CompositeResponse):
-        return estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings)
+        active_set = not serial_term(plan.formula) and has_active_set(plan.dims.values(), len(plan.rows), settings)
+        return estimate_memory(plan.dims, plan.dense_columns, len(response.y), settings, active_set)
     settings = replace(settings, family="binomial", weights=None, spread=None, zeros=None)  # each reads the rows
     if response.second_name is not None:
         plans = plan, plan.beside or plan

@@ -8,6 +8,7 @@ __all__ = ['Effect', 'find_term', 'terms_within', 'choose_effect', 'levels_of', 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -53,8 +54,9 @@ def find_term(design: Design, name: str) -> int | None:
 
 def terms_within(design: Design, columns: Sequence[str]) -> tuple[int, ...]:
     """The terms that use these columns and no others."""
-    used = [set(block.term.columns) for block in design.blocks]
-    return tuple(index for index, own in enumerate(used) if own and own <= set(columns))
+    return tuple(
+        index for index in design.terms_using(columns) if set(design.blocks[index].term.columns) <= set(columns)
+    )
 
 
 def choose_effect(design: Design, names: Sequence[str]) -> Effect:
@@ -98,9 +100,15 @@ def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
     return distinct.astype(object) if kind_of(values) == "label" else distinct
 
 
+_views: WeakKeyDictionary[Design, dict[str, View]] = WeakKeyDictionary()
+
+
 def view_of(design: Design, column: str) -> View:
     """How to show a numeric column."""
-    return choose_view(as_numbers(design.rows[column]), plain=kind_of(design.rows[column]) == "date")
+    known = _views.setdefault(design, {})
+    if column not in known:
+        known[column] = choose_view(as_numbers(design.rows[column]), plain=kind_of(design.rows[column]) == "date")
+    return known[column]
 
 
 def _on_ranks(block: Block) -> bool:

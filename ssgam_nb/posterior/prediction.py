@@ -30,6 +30,7 @@ from ..fitting.composite_results import CompositeResults
 from ..fitting.response import ResponseModel
 from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
+from .bulk import bands_in_bulk
 from .far_rows import HELD, pull_back, warn_of_far_rows
 from .gaps import Unseen
 from .own_units import OwnUnits, is_transformed
@@ -87,11 +88,11 @@ def link_chunks(
     plain_beta = np.vstack([np.empty((0, len(beta))), *(beta[:, design.spans[index]].T for index in plain)])
     group_beta = {index: np.ascontiguousarray(beta[:, design.spans[index]].T) for index in grouped}
     with_empty_cells = [index for index in plain if getattr(design.blocks[index].basis, "overlap", None) is not None]
-    complete = np.flatnonzero(rows.notna().all(axis=1).to_numpy())
+    complete = np.flatnonzero(~pd.isna(rows.to_numpy()).any(axis=1) if rows.size < 500 else rows.notna().all(axis=1))
     serial = terms is None and design.timeline is not None
     for outer in row_chunks(len(complete), max(len(plain_beta) + 100, 1000 if serial else 0)):
         positions = complete[outer]
-        part = rows.iloc[positions]
+        part = rows if len(positions) == len(rows) else rows.iloc[positions]
         x = np.hstack([np.empty((len(part), 0)), *(design.blocks[index].matrix(part) for index in plain)])
         offset = design.offset(part) if terms is None else np.zeros(len(part))
         offset = offset + pull_back(results, part) if pulled and terms is None else offset
@@ -253,9 +254,10 @@ def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.D
             if kind == "observation"
             else _expected_chunks(results, rows, kind, new_data)
         )
-    table = np.full((len(rows), len(columns)), np.nan)
-    for positions, draws in chunks:
-        table[positions] = summary(draws, interval)
+    if (table := bands_in_bulk(results, rows, kind, interval)) is None:
+        table = np.full((len(rows), len(columns)), np.nan)
+        for positions, draws in chunks:
+            table[positions] = summary(draws, interval)
     if kind != "link" and new_data is not None:
         _doubt_huge_means(response, table[:, 0], rows)
     return pd.DataFrame(table, rows.index.copy(deep=True), list(columns))

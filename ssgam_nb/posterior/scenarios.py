@@ -69,13 +69,13 @@ class Change:
 
     def find_terms(self, design: Design) -> None:
         """Settle what responds in a design."""
-        used = {index: block.term.columns for index, block in enumerate(design.blocks)}
-        self.terms = tuple(index for index, columns in used.items() if set(columns) & set(self.settings))
-        self.offset = self._with_offset and any(moves_offset(design, name) for name in self.settings)
-        sources = [used[index] for index in self.terms]
+        names = list(self.settings.columns)
+        self.terms = design.terms_using(names)
+        self.offset = self._with_offset and any(moves_offset(design, name) for name in names)
+        sources = [design.blocks[index].term.columns for index in self.terms]
         sources += [each.columns for each in offsets_of(design.formula) if self.offset]
         self.columns = list(dict.fromkeys(name for columns in sources for name in columns))
-        self.is_uniform = set(self.columns) <= set(self.settings)  # whether it does the same to every row's predictor
+        self.is_uniform = set(self.columns) <= set(names)  # whether it does the same to every row's predictor
 
     def _own(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[[*self.columns, *marks_in(rows, self.columns)]]
@@ -87,7 +87,10 @@ class Change:
 
     def effect(self, results: Results, rows: pd.DataFrame, piece: slice = slice(None)) -> Array:
         """f(a, z), of shape (settings, rows, draws). If there is no z, one row stands for all."""
-        rows, settings = self._own(rows).iloc[: 1 if self.is_uniform else None], self.settings.iloc[piece]
+        settings = self.settings.iloc[piece]
+        if self.is_uniform and self.terms and not (self.offset or marks_in(rows, self.columns)):
+            return link_draws(results, settings, self.terms)[:, None]
+        rows = self._own(rows).iloc[: 1 if self.is_uniform else None]
         return self.part(results, with_values(rows, settings)).reshape(len(settings), len(rows), -1)
 
     def by_value(self, compute: Callable[[slice], Array], numbers: int) -> Array:

@@ -164,8 +164,8 @@ def by_columns(target: Target, terms: Iterable[int]) -> dict[tuple[str, ...], li
 # %% ../../nbs/api/posterior/selection.ipynb #8c99f654
 def any_in_slab(results: Results, terms: Iterable[int]) -> Array:
     """For each draw, the probability that at least one of some terms is not negligible."""
-    terms, selectable = list(terms), results.design.selectable
+    places = [results.design.selectable_places.get(index) for index in terms]
     slab = results.flat("gamma" if results.target.settings.prior.heredity else "p_slab")
-    if not set(terms) <= set(selectable):
+    if None in places:
         return np.ones(len(slab))
-    return np.asarray(1 - np.prod(1.0 - slab[:, np.searchsorted(selectable, terms)], axis=1))
+    return np.asarray(1 - np.prod(1.0 - slab.T[np.array(places, dtype=int)], axis=0))

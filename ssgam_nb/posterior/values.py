@@ -20,7 +20,7 @@ def quantiles(column: pd.Series, shares: Any, weights: Array | None = None) -> p
     """The distinct quantiles of a clean column, in its own type. With sampling weights, they are the population's."""
     x = as_numbers(column)
     if weights is None:
-        found = np.quantile(x, shares, method="inverted_cdf" if (x % 1 == 0).all() else "linear")
+        found = np.quantile(np.sort(x), shares, method="inverted_cdf" if (x == np.rint(x)).all() else "linear")
     else:
         found = np.quantile(x, shares, method="inverted_cdf", weights=weights)
     return from_numbers(np.unique(found), column)

@@ -27,7 +27,7 @@ from .warmup import first_tuning, starting_state
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #a84ba91d
 # All by trial.
-ACTIVE_FROM, LIKELY_FROM = 0.02, 0.15  # mean probabilities of the slab
+ACTIVE_FROM, LIKELY_FROM = 0.05, 0.15  # mean probabilities of the slab
 PARTNER_COLUMNS = 400
 SCREENED = 8  # terms that are active at the start
 
@@ -160,7 +160,7 @@ def wide_start(rng: np.random.Generator, problem: WideData, chains: int) -> tupl
     return replace(state, w=w), ActiveTuning(active=active.terms, of_active=tuning)
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #a3e1c8d5
-BLOCK_COLUMNS, SCAN = 250, 4  # an idle block is visited once in SCAN sweeps; by trial
+BLOCK_COLUMNS, SCAN = 250, 5  # an idle block is visited once in SCAN sweeps; by trial
 
 
 class ActiveSetKernel(Kernel[ActiveTuning]):

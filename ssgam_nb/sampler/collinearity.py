@@ -4,7 +4,7 @@
 __all__ = ['NEAR_COPY', 'SWAP_PAIR', 'WIDE_NEIGHBOUR', 'SOME_OVERLAP', 'MOST_NEIGHBOURS', 'MOVE_EVERY', 'MOST_VISITS',
            'VISITS_AT_ONCE', 'COPY_RATE', 'LEAST_RATE', 'VISITS_PER_SWAP', 'SHORTEST_BATCH', 'STAGES', 'BATCHES',
            'WORTH_STARTING', 'LOW_VARIANCE', 'HIGH_VARIANCE', 'AUTOCORRELATION_TIME', 'AnyTuning', 'Tuning',
-           'raised_rates', 'Collinearity']
+           'raised_rates', 'partial_correlations', 'Collinearity']
 
 # %% ../../nbs/api/sampler/15_collinearity.ipynb #1256ba05
 from dataclasses import dataclass, replace
@@ -59,6 +59,21 @@ def raised_rates(rates: Array, asymptotic: Array, marginal: Array) -> Array:
     return np.asarray(rates * min(1, MOST_VISITS / max(rates.sum(), 1e-9)))
 
 
+def partial_correlations(curvature: Curvature) -> Array:
+    """Of each two narrow terms with one column, given all others of that kind. Other pairs get 0."""
+    layout, found = curvature.layout, np.zeros((curvature.layout.narrow,) * 2)
+    lines = np.flatnonzero(layout.dims[: layout.narrow] == 1)
+    columns = layout.edges[lines]
+    norms = np.sqrt(curvature.eigenvalues[columns]) + 1e-150
+    inverse = np.linalg.inv(
+        curvature.coupling[np.ix_(columns, columns)] / np.outer(norms, norms) + 1.001 * np.eye(len(lines))
+    )
+    found[np.ix_(lines, lines)] = np.eye(len(lines)) - inverse / np.sqrt(
+        np.outer(inverse.diagonal(), inverse.diagonal())
+    )
+    return found
+
+
 def _some(rng: np.random.Generator, chances: Array, most: int) -> list[int]:
     """Each position with its chance, in a random order."""
     return list(rng.permutation(np.flatnonzero(rng.random(len(chances)) < chances))[:most].tolist())
@@ -70,6 +85,9 @@ class Collinearity:
     def __init__(self, curvature: Curvature, heredity: Heredity) -> None:
         self._curvature, self._layout = curvature, curvature.layout
         self._overlap, narrow = curvature.overlap(), curvature.layout.narrow  # (narrow terms, all terms)
+        partial = partial_correlations(curvature)
+        self._partial = np.where(partial**2 > self._overlap[:, :narrow], partial, 0)
+        self._overlap[:, :narrow] = np.maximum(self._overlap[:, :narrow], partial**2)
         scaled = ~self._layout.flat[:narrow]
         self._collinear = scaled & (self._overlap.sum(axis=1) > SOME_OVERLAP)
         near_copy = self._overlap[:, :narrow].max(axis=1, initial=0) > NEAR_COPY
@@ -110,7 +128,8 @@ class Collinearity:
 
     def _swap(self, pair: int) -> Swap:
         if pair not in self._swaps:
-            self._swaps[pair] = make_swap(self._curvature, self._pairs[pair].tolist())
+            first, second = self._pairs[pair].tolist()
+            self._swaps[pair] = make_swap(self._curvature, [first, second], self._partial[first, second])
         return self._swaps[pair]
 
     def adapt(self, tuning: AnyTuning, index: int, warmup: int, p_slab: Array) -> AnyTuning:

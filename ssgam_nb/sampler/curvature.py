@@ -33,7 +33,7 @@ def full_matrix(gram: Gram) -> Array:
 def _diagonalise(own: Matrix) -> tuple[Array, Array | None]:
     """The eigenvalues and V, or None for V if the matrix is diagonal already, as after an SVD with equal weights."""
     values = own.diagonal()
-    if sparse.issparse(own) or np.abs(own - np.diag(values)).max() <= 1e-13 * values.max():
+    if sparse.issparse(own) or np.abs(own - np.diag(values)).max() <= 1e-11 * values.max():
         return values, None
     return np.linalg.eigh(own)
 
@@ -77,7 +77,7 @@ class Curvature:
         self.rotations = [rotation for _, rotation in pairs]
         self._by_segment = _rotators(layout, self.rotations)
         self._whole: Array | None = None
-        if self._by_segment and layout.edges[-1] ** 2 <= 2 * SMALL_MATRIX:  # one product then beats picking columns
+        if self._by_segment and layout.edges[-1] ** 2 <= SMALL_MATRIX:  # one product then beats picking columns
             self._whole = self.rotate(np.eye(layout.edges[-1]))
 
         self.eigenvalues = np.maximum(np.concatenate([values for values, _ in pairs]), 0)

@@ -42,8 +42,11 @@ class CollinearSet(NamedTuple):
     wide: int | None  # a wide neighbour
 
 
-def make_swap(curvature: Curvature, terms: list[int]) -> Swap:
-    """Column k of one term is matched with column k of the other, with the sign of their correlation."""
+def make_swap(curvature: Curvature, terms: list[int], partial: float = 0.0) -> Swap:
+    """Column k of one term is matched with column k of the other, with the sign of their correlation.
+
+    For two lines, a `partial` correlation takes the place of that.
+    """
     layout, rotations = curvature.layout, curvature.rotations
     (first, second), columns = layout.dims[terms], layout.columns_of(np.array(terms))
     rotation = block_diag(*(np.eye(layout.dims[j]) if rotations[j] is None else rotations[j] for j in terms))
@@ -52,7 +55,7 @@ def make_swap(curvature: Curvature, terms: list[int]) -> Swap:
     if layout.signed[terms].all():
         k = np.arange(min(first, second))
         exchange[k, k] = exchange[first + k, first + k] = 0
-        exchange[k, first + k] = exchange[first + k, k] = np.copysign(1, cross[k, k])
+        exchange[k, first + k] = exchange[first + k, k] = np.copysign(1, partial or cross[k, k])
     return Swap(terms, columns, rotation.T @ exchange @ rotation)
 
 # %% ../../nbs/api/sampler/14_integrated.ipynb #9b3cfbd8

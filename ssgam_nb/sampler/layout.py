@@ -17,7 +17,7 @@ from .prior import SHAPE_VARIANCE
 
 # %% ../../nbs/api/sampler/03_layout.ipynb #a422f233
 WIDE = 64  # a term with more columns than this gets its own segment; by trial
-SMALL_MATRIX = 5000  # up to so many cells, a dense product is quicker than a sparse one; by trial
+SMALL_MATRIX = 20_000  # up to so many cells, a dense product is quicker than a sparse one; by trial
 
 
 @dataclass(frozen=True, eq=False)

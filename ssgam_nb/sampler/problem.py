@@ -52,6 +52,11 @@ class Sufficient:
             yty, rows = yty + y**2 @ data.weights, rows + len(data.weights)
         return cls(layout, prior, family, gram, xty, yty, rows)
 
+    def __add__(self, other: "Sufficient") -> "Sufficient":
+        """The statistics of the rows of both."""
+        sums = _add(self.gram, other.gram), self.xty + other.xty, self.yty + other.yty, self.rows + other.rows
+        return Sufficient(self.layout, self.prior, self.family, *sums)
+
     @property
     def variance(self) -> Variance:
         """The family's one parameter."""

@@ -75,8 +75,8 @@ def _value_title(target: Target, effect: Effect, labels: Labels, response: bool)
 def describe(assessment: Assessment, effect: Effect, labels: Labels, response: bool) -> Caption:
     """The caption of an effect. It goes by a term's label only if it shows just part of its columns' effect."""
     target, ranking = assessment.results.target, assessment.table
-    terms = {index: block.term for index, block in enumerate(target.design.blocks)}
     columns = {*effect.columns, *filter(None, [effect.per])}
+    terms = {index: target.design.blocks[index].term for index in (*effect.terms, *target.design.terms_using(columns))}
     own = [index for index in effect.terms if set(terms[index].columns) == columns] or list(effect.terms)
     whole = all(index in own for index, term in terms.items() if set(term.columns) == columns)
 

@@ -161,7 +161,7 @@ class Summary:
             lines += [_wrap(each, initial_indent="- ", subsequent_indent="  ") for each in self._findings[1:]]
         lines += ["", *map(_wrap, self._cautions), ""] if self._cautions else [""]
         for name, text in self._facts.items():
-            lines.append(_wrap(text, initial_indent=f"{name + ':':<12}", subsequent_indent=" " * 12))
+            lines.append(_wrap(_shorten(text, 1500), initial_indent=f"{name + ':':<12}", subsequent_indent=" " * 12))
         return "\n".join(lines + _table_lines(self._tables))
 
     def _repr_html_(self) -> str:
@@ -172,5 +172,5 @@ class Summary:
         )
 
 
-def _shorten(text: str) -> str:
-    return text if len(text) <= 400 else text[:400].rsplit(" + ", 1)[0] + " + …"
+def _shorten(text: str, most: int = 400) -> str:
+    return text if len(text) <= most else text[:most].rsplit(" + ", 1)[0] + " + …"

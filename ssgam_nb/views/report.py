@@ -39,9 +39,16 @@ from ssgam_nb.views.rendering import (
 )
 from .sentences import findings
 from .serial import serial_sentences
-from .summary import model_facts, revision_notes
+from .summary import listed_terms, model_facts, revision_notes
 from .treatment_effect import treatment_lines
-from .variable_tables import BOUND_MEANING, MEANINGS, contrasts_text, size_meaning, variables_text
+from ssgam_nb.views.variable_tables import (
+    BOUND_MEANING,
+    MEANINGS,
+    contrasts_text,
+    listed_variables,
+    size_meaning,
+    variables_text,
+)
 from .variation import variation_tables
 
 # %% ../../nbs/api/views/report.ipynb #f7c5c9f7
@@ -204,7 +211,8 @@ class Report:
             f"If the model is right, each interval has the true value with probability {level}.",
             "aside",
         )
-        text = variables_text(assessment)
+        names, others = listed_variables(assessment)
+        text = variables_text(assessment, names)
         page.add(
             html_table(
                 text.rename(columns={"curve": "probability of a curve", "interaction": "probability of an interaction"})
@@ -213,12 +221,12 @@ class Report:
         key = [
             f"{verdict.capitalize()}: {meaning}."
             for verdict, meaning in MEANINGS.items()
-            if verdict in set(text["verdict"])
+            if verdict in set(assessment.table["verdict"])
         ]
         page.text(
             "p",
-            "The probability is that a variable has more than a negligible effect, given the others. "
-            f'The size is {size_meaning(assessment)}, and "at most" is {BOUND_MEANING}. {" ".join(key)}',
+            f"{others} The probability is that a variable has more than a negligible effect, given the others. "
+            f'The size is {size_meaning(assessment)}, and "at most" is {BOUND_MEANING}. {" ".join(key)}'.strip(),
         )
 
     def _variation(self, page: Page) -> None:
@@ -320,11 +328,17 @@ class Report:
         )
         titles = {each.name: f"{each.name} ({each.title.lower()})" for each in results.target.family.parameters}
         terms = self.diagnostics[["r_hat", "ess_bulk"]].join(inclusion(results)[["probability", "mcse"]])
+        listed, others = listed_terms(terms["probability"].dropna())
+        terms = terms[
+            terms.index.isin([*listed, terms["ess_bulk"].sort_values().index[0]]) | terms["probability"].isna()
+        ]
         styles = {"probability": "{:.3f}", "mcse": "{:.3f}", "r_hat": "{:.2f}", "ess_bulk": "{:,.0f}"}
         text = pd.DataFrame(
             {name: terms[name].map(style.format).where(terms[name].notna(), "") for name, style in styles.items()}
         )
         page.add(html_table(text.rename(columns={"r_hat": "R-hat", "ess_bulk": "effective sample size"}, index=titles)))
+        if others:
+            page.text("p", f"{others} Of those, only one that mixes worst of all would be listed.", "aside")
         page.text("h3", "Fit")
         said = ("Model", "Size", "Event", "Baseline", "Order", "Trials", "Weights", "Prior", "Negligible", "MCMC")
         page.add(facts_html({name: text for name, text in model_facts(results).items() if name not in said}))
