@@ -118,6 +118,6 @@ class CompositeFit(Fit):
         from ssgam_nb.views.composite_report import CompositeReport
 
         analysis = self._analysis
-        CompositeReport(analysis.assessment, analysis.review, analysis.diagnostics, name, interval, geometry).write(
-            path
-        )
+        CompositeReport(
+            analysis.assessment, analysis.review, analysis.diagnostics, analysis.findings, name, interval, geometry
+        ).write(path)

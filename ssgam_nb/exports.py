@@ -20,9 +20,8 @@ from .posterior.verdicts import MATTERS
 from .views.captioned import Explanation, captioned
 from .views.diagnostic_plots import survival_charts
 from .views.effect_plots import PlotOptions, choose_effects, effect_charts
-from .views.variable_tables import MOST_LISTED
 from .views.rendering import percent
-from .views.variable_tables import listed_values, quoted
+from .views.variable_tables import MOST_LISTED, listed_values, quoted
 
 # %% ../nbs/api/exports.ipynb #8566514c
 def _all_contrasts(fit: Fit, interval: float) -> pd.DataFrame:

@@ -708,8 +708,9 @@ class Fit:
         start_helper()
         from ssgam_nb.views.report import Report
 
+        analysis = self._analysis
         Report(
-            self._analysis.assessment, self._analysis.review, self._analysis.diagnostics, name, interval, geometry
+            analysis.assessment, analysis.review, analysis.diagnostics, analysis.findings, name, interval, geometry
         ).write(path)
 
 # %% ../nbs/api/model.ipynb #1b1f8dc6

@@ -48,7 +48,7 @@ def curve_chart(panel: Panel) -> AnyChart:
         rug = alt.Chart(rug_rows(panel.points)).mark_tick(
             size=7, thickness=1, opacity=1, fillOpacity=0.45, orient="vertical", yOffset=-4, clip=True
         )
-        layers.append(rug.encode(x, color=shade, y=alt.YValue("height")))
+        layers.append(rug.encode(x, color=shade, y=alt.YValue("height")))  # type: ignore[no-untyped-call]
         rows = alt.Chart(panel.points).encode(x, color=shade)
         if "value" in panel.points:
             layers.append(rows.mark_circle(size=14, opacity=0.45, clip=True).encode(alt.Y(**panel.value("value"))))

@@ -6,12 +6,14 @@ __all__ = ['SHARPNESS', 'specification', 'as_svgs', 'as_png', 'vega_bundle', 'Ch
 
 # %% ../../nbs/api/charts/pictures.ipynb #cd689495
 import base64
+import json
 import os
 import struct
+import sys
 import threading
 from collections.abc import Sequence
 from copy import copy as shallow_copy
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import altair as alt
@@ -19,8 +21,8 @@ import numpy as np
 import pandas as pd
 
 from .style import AnyChart
-from ..errors import InputError
 from ..converter import convert
+from ..errors import InputError
 
 # %% ../../nbs/api/charts/pictures.ipynb #db5c04d4
 @cache
@@ -32,14 +34,12 @@ def _transformer_lock(process: int) -> threading.Lock:
 def _as_values(data: Any, known: dict[int, Any]) -> Any:
     """Altair's own transformer, but once for a table that several layers share, and directly for plain numbers."""
     if id(data) not in known:
-        plain = (
-            isinstance(data, pd.DataFrame) and (data.dtypes == float).all() and all(type(name) is str for name in data)
-        )
-        if plain and np.isfinite(cells := data.to_numpy()).all():
+        plain = isinstance(data, pd.DataFrame) and all(kind == "float64" for kind in data.dtypes)
+        if plain and all(isinstance(name, str) for name in data) and np.isfinite(cells := data.to_numpy()).all():
             names = list(data)
             known[id(data)] = data, {"values": [dict(zip(names, row, strict=True)) for row in cells.tolist()]}
         else:
-            known[id(data)] = data, alt.default_data_transformer(data, max_rows=None)
+            known[id(data)] = data, alt.default_data_transformer(data, max_rows=sys.maxsize)
     return known[id(data)][1]
 
 
@@ -70,10 +70,15 @@ def as_svgs(specifications: Sequence[dict[str, Any]]) -> list[str]:
     return convert("vegalite_to_svg", [each if "params" in each else _still(each) for each in specifications])
 
 
+@lru_cache(maxsize=4)  # a cell is often run again
+def _png_of(text: str, sharpness: float) -> bytes:
+    return bytes(convert("vegalite_to_png", [text], scale=sharpness)[0])
+
+
 def as_png(chart: dict[str, Any], sharpness: float) -> bytes:
     """A specification as a PNG file, with `sharpness` pixels for each on the page."""
     chart = chart if "params" in chart else _still(chart) | {"config": chart.get("config", {}) | {"aria": False}}
-    return bytes(convert("vegalite_to_png", [chart], scale=sharpness)[0])
+    return _png_of(json.dumps(chart), sharpness)
 
 
 @cache

@@ -138,8 +138,8 @@ def take_sample(results: Results, source: pd.DataFrame | None = None, tries: int
     weights[chosen] = count / len(chosen)
     for _, column in target.rows.items() if len(chosen) < count else ():
         if kind_of(column) != "label":
-            order = np.argpartition(as_numbers(column), [EXTREMES, count - EXTREMES - 1])
-            weights[np.r_[order[:EXTREMES], order[-EXTREMES:]]] = 1
+            x = as_numbers(column)
+            weights[np.r_[np.argpartition(x, EXTREMES)[:EXTREMES], np.argpartition(-x, EXTREMES)[:EXTREMES]]] = 1
     positions = np.flatnonzero(weights[owners])
     rows, owners = target.design.rows.iloc[positions], owners[positions]
     return Sample(

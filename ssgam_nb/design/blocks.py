@@ -117,7 +117,7 @@ def distinct_rows(rows: pd.DataFrame, columns: tuple[str, ...]) -> tuple[pd.Data
 def compressed(basis: Basis, rows: pd.DataFrame, columns: tuple[str, ...], width: int) -> Array:
     """A short matrix with the cross-products of `[1, basis(rows)]`."""
     rows, counts = distinct_rows(rows, columns)
-    chunks = row_chunks(len(rows), width, cells=max(400_000, 2 * width**2))
+    chunks = row_chunks(len(rows), width, cells=max(min(400_000, 40_000 * width), 2 * width**2))
 
     def weighted(part: slice) -> Array:
         return np.asarray(
@@ -129,10 +129,12 @@ def compressed(basis: Basis, rows: pd.DataFrame, columns: tuple[str, ...], width
         sums = counts[part] @ raw
         return np.block([[len(raw), sums], [sums[:, None], raw.T @ raw]])
 
-    if len(rows) > MANY_ROWS and counts.max() == 1 and sparse.issparse(basis(rows.iloc[:1])):
-        values, vectors = np.linalg.eigh(sum(over_chunks(products, chunks)))  # local columns lose little by squaring
+    if len(rows) <= MANY_ROWS or counts.max() > 1:
+        return compress(map(weighted, chunks))
+    if sparse.issparse(basis(rows.iloc[:1])):  # local columns lose little by squaring, which is far quicker
+        values, vectors = np.linalg.eigh(sum(over_chunks(products, chunks)))
         return np.asarray((vectors * np.sqrt(values * (values > 1e-14 * values[-1]))).T)
-    return compress(map(weighted, chunks))
+    return compress(over_chunks(lambda part: compress([weighted(part)]), chunks))
 
 
 def fit_block(

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..arrays import Array, some_rows
+from ..arrays import Array, dense, some_rows
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, Columns, as_frame, new_rows
 from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
@@ -29,7 +29,15 @@ from .holding import with_held
 from .linear import Polynomials
 from .nesting import find_nesting
 from .plan import Plan, make_plan, with_ranks
-from .products import Margins, Product, cell_codes, cell_factors, first_empty_cell, fit_interaction
+from ssgam_nb.design.products import (
+    Margins,
+    Product,
+    cell_codes,
+    cell_factors,
+    first_empty_cell,
+    fit_interaction,
+    sharing_parts,
+)
 from .registry import TERM_TYPES
 from .smooth import holds
 from .terms import GAPS, Term, is_flat
@@ -132,9 +140,18 @@ class Design:
         limits.check_memory(8 * len(rows) * sum(self.dims), dict(zip(self.labels, self.dims, strict=True)))
         matrix = np.full((len(rows), sum(self.dims)), np.nan)
         if complete.any():
-            for block, span in zip(self.blocks, self.spans, strict=True):
-                matrix[complete, span] = block.matrix(rows[complete])
+            with sharing_parts(known := rows[complete]):
+                for block, span in zip(self.blocks, self.spans, strict=True):
+                    matrix[complete, span] = block.matrix(known)
         return matrix
+
+    def columns_at(self, rows: pd.DataFrame, terms: Iterable[int]) -> Array:
+        """The columns of some terms at clean, complete rows."""
+        blocks = [self.blocks[index] for index in terms]
+        with sharing_parts(rows):
+            columns = np.hstack([np.empty((len(rows), 0)), *(dense(block.uncentred(rows)) for block in blocks)])
+        columns -= np.concatenate([np.empty(0), *(block.centre for block in blocks)])
+        return columns
 
     @property
     def term_labels(self) -> list[str]:

@@ -6,7 +6,9 @@ __all__ = ['RANK_SHARE', 'NODES', 'LEAST_SHARE', 'Ranks', 'fit_ranks', 'middle_s
 
 # %% ../../nbs/api/design/ranks.ipynb #31ac6c2e
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -24,11 +26,14 @@ class Ranks:
     x: Array
     u: Array
 
-    def __call__(self, x: Array) -> Array:
+    @cached_property
+    def _curve(self) -> Any:
         from scipy.interpolate import PchipInterpolator  # slow to import
 
-        span, inside = self.x[-1] - self.x[0], np.clip(x, self.x[0], self.x[-1])
-        curve = PchipInterpolator((self.x - self.x[0]) / span, self.u)
+        return PchipInterpolator((self.x - self.x[0]) / (self.x[-1] - self.x[0]), self.u)
+
+    def __call__(self, x: Array) -> Array:
+        span, inside, curve = self.x[-1] - self.x[0], np.clip(x, self.x[0], self.x[-1]), self._curve
         slopes = np.diff(self.u)[[0, -1]] / np.diff(self.x)[[0, -1]]
         return np.asarray(curve((inside - self.x[0]) / span) + (x - inside) * np.where(x < inside, *slopes))
 

@@ -140,9 +140,9 @@ class Arrangement:
 
     def segments(self, design: Design, rows: pd.DataFrame) -> list[Matrix]:
         """The sampler's columns for some rows."""
-        blocks = [(design.blocks[index], index in self.uncentred) for index in self.order]
-        columns = [block.uncentred(rows) if sparse else block.matrix(rows) for block, sparse in blocks]
-        return [np.hstack([np.empty((len(rows), 0)), *columns[: self.narrow]]), *columns[self.narrow :]]
+        blocks = [(design.blocks[index], index in self.uncentred) for index in self.order[self.narrow :]]
+        wide = (block.uncentred(rows) if sparse else block.matrix(rows) for block, sparse in blocks)
+        return [design.columns_at(rows, self.order[: self.narrow]), *wide]
 
     def standardise(self, data: Observations) -> Observations:
         """A response in its own units, as the sampler sees it."""

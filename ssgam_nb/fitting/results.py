@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..arrays import Array, row_chunks
 from ..design.design import Design
+from ..design.products import sharing_parts
 from ..families.base import Values
 from .response import ResponseModel
 from .target import Target
@@ -95,7 +96,8 @@ class Results:
     def contributions(self, rows: pd.DataFrame) -> Array:
         """Each term's posterior mean at clean, complete rows, of shape (terms, rows)."""
         pairs = zip(self.design.blocks, self.design.spans, strict=True)
-        return np.array([block.times(rows, self.mean_beta[span]) for block, span in pairs])
+        with sharing_parts(rows):
+            return np.array([block.times(rows, self.mean_beta[span]) for block, span in pairs])
 
     @cached_property
     def mean_series(self) -> Array:

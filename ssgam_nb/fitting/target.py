@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from operator import add
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns
+from ..design.blocks import MANY_ROWS
 from ..design.design import Design, realise
 from ..design.editing import crossed_pairs
 from ..design.expressions import Expression, quote
@@ -52,6 +54,10 @@ from ..sampler.serial import is_latent, with_series
 from ..threads import one_thread
 
 # %% ../../nbs/api/fitting/target.ipynb #dddcf6a6
+#: the statistics of a Gaussian response with many rows, which the verdicts need again
+_summed: WeakKeyDictionary[ResponseModel, Sufficient] = WeakKeyDictionary()
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """A model with its data."""
@@ -199,7 +205,11 @@ class Target:
             return WideData(self.layout, self.prior, self.family, self._transposed(scale), self.sampled_data)
         if self.family.conjugate and self.design.timeline is None:
             data = self.sampled_data
-            return replace(self.sufficient(replace(data, weights=data.counted(data.weights))), rows=data.count)
+            if (known := _summed.get(self.response)) is None:
+                known = replace(self.sufficient(replace(data, weights=data.counted(data.weights))), rows=data.count)
+            if len(data.y) > MANY_ROWS:
+                _summed[self.response] = known
+            return replace(known, layout=self.layout, prior=self.prior)
         return self.rows_problem(self.sampled_data, scale)
 
     def rows_problem(self, data: Observations, scale: float) -> Rows:

@@ -93,7 +93,7 @@ def link_chunks(
     for outer in row_chunks(len(complete), max(len(plain_beta) + 100, 1000 if serial else 0)):
         positions = complete[outer]
         part = rows if len(positions) == len(rows) else rows.iloc[positions]
-        x = np.hstack([np.empty((len(part), 0)), *(design.blocks[index].matrix(part) for index in plain)])
+        x = design.columns_at(part, plain)
         offset = design.offset(part) if terms is None else np.zeros(len(part))
         offset = offset + pull_back(results, part) if pulled and terms is None else offset
         series = series_draws(results, part, partial(regression_draws, results)) if serial else None

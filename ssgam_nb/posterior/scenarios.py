@@ -23,6 +23,7 @@ from ..fitting.composite import CompositeResponse
 from ..fitting.composite_results import CompositeResults
 from ..fitting.response import Outcome
 from ..fitting.results import Results, label_draws
+from .bulk import is_plain
 from .own_units import OwnUnits, is_transformed
 from .prediction import link_chunks, refuse_one_link
 from .selection import Variable
@@ -92,6 +93,16 @@ class Change:
             return link_draws(results, settings, self.terms)[:, None]
         rows = self._own(rows).iloc[: 1 if self.is_uniform else None]
         return self.part(results, with_values(rows, settings)).reshape(len(settings), len(rows), -1)
+
+    def mean_effect(self, results: Results, rows: pd.DataFrame, shares: Array, piece: slice) -> Array:
+        """The average of f(a, z) over rows, of shape (settings, draws). Averaging the columns first saves most work."""
+        design, settings = results.design, self.settings.iloc[piece]
+        copies = with_values(self._own(rows), settings)
+        x = shares @ design.columns_at(copies, self.terms).reshape(len(settings), len(rows), -1)
+        means = x @ results.flat("beta")[:, np.r_[tuple(design.spans[index] for index in self.terms)]].T
+        return np.asarray(
+            means + (design.offset(copies).reshape(-1, len(rows)) @ shares)[:, None] if self.offset else means
+        )
 
     def by_value(self, compute: Callable[[slice], Array], numbers: int) -> Array:
         """Something for each value, from its settings. `compute` takes some settings, at so many `numbers` each."""
@@ -232,6 +243,15 @@ def average_draws(
     per_row = results.posterior["w"].size * measure.outcome.most_copies
     most = min(most_rows // measure.outcome.cost, budget // (per_row * (len(change.settings) + 1)))
     positions, shares = weighted_sample(results.response.row_weights(rows), max(most, 50))
+    if (
+        measure.mean is None
+        and measure.outcome.copies is None
+        and change.terms
+        and is_plain(results.design, change.terms)
+    ):
+        numbers = len(positions) * sum(results.design.dims[index] for index in change.terms)
+        means = change.by_value(partial(change.mean_effect, results, rows.iloc[positions], shares), numbers)
+        return means, len(positions) < len(rows)
     total = sum(
         scenarios_of(results, rows.iloc[positions[piece]], measure).under(
             change, partial(weighted_mean, shares=shares[piece])

@@ -6,6 +6,7 @@ __all__ = ['DRAWS', 'Marginal', 'TermLikelihood', 'Unshrunk', 'unshrink']
 # %% ../../nbs/api/posterior/unshrunk.ipynb #9db1eee9
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -14,12 +15,14 @@ from scipy.linalg.lapack import dtrtri
 from scipy.special import fdtrc, softmax
 
 from ..arrays import Array, Matrix, dense, some_rows
+from ..design.blocks import MANY_ROWS
 from ..families.base import by_chain
 from ..fitting.arrangement import FEWEST_FOR_ACTIVE_SET
 from ..fitting.results import Results
 from .scenarios import with_draws
 from ..sampler.curvature import Gram
 from ..sampler.prior import SHAPE_VARIANCE, log_component, slab_scale
+from ..sampler.problem import Sufficient
 from ..sampler.serial import RHO, SERIES_SD, SerialRows, condition
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #8d0d7069
@@ -37,6 +40,12 @@ def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
     """The curvature and the gradient, with any series integrated out."""
     target, eta, values = results.target, results.fitted[0], results.central_parameters
     if (timeline := results.design.timeline) is None:
+        arrangement, narrow = target.arrangement, len(target.layout.segments) == 1
+        if target.family.conjugate and narrow and len(eta) > MANY_ROWS and not arrangement.active_set:
+            sums = cast(Sufficient, target.problem())  # the sampler's own, which saves a pass over the rows
+            beta = results.mean_beta - arrangement.centre * np.eye(1, len(results.mean_beta))[0]
+            ratio = information.sum() / target.data.counted(target.sampled_data.weights).sum()
+            return {(0, 0): ratio * sums.gram[0, 0]}, ratio * (arrangement.unit * sums.xty - sums.gram[0, 0] @ beta)
         scores = target.family.score(eta, target.data, values)
         working = target.sufficient(replace(target.data, y=scores / information, weights=information, offset=0 * eta))
         return working.gram, working.xty

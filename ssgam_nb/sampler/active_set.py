@@ -93,8 +93,8 @@ class ActiveSet:
 
     def within(self, state: State) -> State:
         """These terms' part of a state."""
-        per_term = (each.take(self.terms, axis=1) for each in (state.alpha, state.gamma, state.tau2))
-        return State(state.beta.take(self.columns, axis=1), *per_term, state.w, state.parameters)
+        alpha, gamma, tau2 = (each.take(self.terms, axis=1) for each in (state.alpha, state.gamma, state.tau2))
+        return State(state.beta.take(self.columns, axis=1), alpha, gamma, tau2, state.w, state.parameters)
 
     def put_back(self, own: State, state: State) -> State:
         """The whole state with that part replaced. Its coefficients, scales and indicators are changed in place."""

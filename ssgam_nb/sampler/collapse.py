@@ -137,7 +137,7 @@ class CollapsedMove:
     def _for_heredity(self, gamma: Array, w: Array, term: int) -> Array:
         """log f, for each option."""
         slab, spike = np.repeat(self._target.heredity.factors(gamma, w, term), self._parts.per_chain, axis=1)
-        return np.where(self._gamma[term], slab, spike)
+        return np.asarray(np.where(self._gamma[term], slab, spike))
 
     def update(self, batches: Iterable[Batch], state: State) -> State:
         """The state after updating these batches in order. Its coefficients are rotated."""

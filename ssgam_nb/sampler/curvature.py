@@ -20,7 +20,7 @@ Gram: TypeAlias = dict[tuple[int, int], Matrix]  # the blocks on and above the d
 
 def cross_products(segments: Sequence[Matrix], weights: Array) -> Gram:
     """X'WX, block by block."""
-    scaled = [scale_rows(segment, np.sqrt(weights)) for segment in segments]
+    scaled = segments if (weights == 1).all() else [scale_rows(segment, np.sqrt(weights)) for segment in segments]
     return {(s, t): scaled[s].T @ scaled[t] for s, t in combinations_with_replacement(range(len(segments)), 2)}
 
 

@@ -57,7 +57,9 @@ def _restored_tuning(stored: dict[str, Any]) -> Tuning:
     if "second" in stored:
         return TwoTunings(first=_restored_tuning(stored["first"]), second=_restored_tuning(stored["second"]))
     if "active" in stored:
-        return ActiveTuning(**stored | {"of_active": _restored_tuning(stored["of_active"])})
+        return ActiveTuning(
+            active=stored["active"], of_active=_restored_tuning(stored["of_active"]), since=stored["since"]
+        )
     if "information" not in stored:
         return Tuning(visit_rates=stored.get("visits"))
     return CorrectedTuning(

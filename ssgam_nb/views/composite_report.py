@@ -13,7 +13,7 @@ from ..posterior.composite_verdicts import CompositeAssessment
 from ..posterior.contrasts import contrasts_at
 from .captions import Labels
 from .composite_plots import composite_charts, composite_traces, composite_triangles
-from .composite_sentences import composite_findings, composite_lead, composite_variation
+from .composite_sentences import composite_lead, composite_variation
 from .effect_plots import PlotOptions, align_titles
 from .rendering import Table
 from .report import MOST_EFFECTS, MOST_UNSUPPORTED, Page, Report
@@ -28,9 +28,6 @@ class CompositeReport(Report):
 
     def _lead(self) -> list[str]:
         return composite_lead(self.assessment, self.interval)
-
-    def _sentences(self) -> list[str]:
-        return composite_findings(self.assessment, self.interval)
 
     def _variation_tables(self) -> list[Table]:
         return composite_variation(self.assessment, self.interval)

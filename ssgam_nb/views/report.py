@@ -7,7 +7,9 @@ __all__ = ['MOST_EFFECTS', 'MOST_UNSUPPORTED', 'MOST_CONTRASTED', 'Page', 'Repor
 import json
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from itertools import islice
 from typing import Any
@@ -18,6 +20,7 @@ from ..charts.pictures import as_svgs, specification, vega_bundle
 from ..charts.style import AnyChart
 from ..checks.review import Review
 from ..errors import InputError, check_number, counted
+from ..parallel import side_by_side
 from ..posterior.selection import inclusion
 from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
@@ -37,7 +40,6 @@ from ssgam_nb.views.rendering import (
     notes_html,
     percent,
 )
-from .sentences import findings
 from .serial import serial_sentences
 from .summary import listed_terms, model_facts, revision_notes
 from .treatment_effect import treatment_lines
@@ -137,6 +139,7 @@ class Report:
     assessment: Assessment
     review: Review
     diagnostics: pd.DataFrame
+    findings: Callable[[float], list[str]]  # the sentences, for an interval's probability
     name: str | None = None
     interval: float = 0.8
     geometry: Any = None
@@ -147,6 +150,12 @@ class Report:
         check_number("interval", self.interval, 0, 1)
         if not isinstance(self.name, str | None):
             raise InputError(f"name must be text, not {type(self.name).__name__}.")
+        # The script takes seconds to put together, which another core can do meanwhile.
+        jobs: list[Callable[[], Any]] = [self._page, partial(vega_bundle, _DRAW)]
+        html = side_by_side(jobs)[0].html()
+        write_atomically(path, lambda draft: draft.write_text(html, encoding="utf-8", errors="replace"))
+
+    def _page(self) -> Page:
         page = Page(f"What matters for {self.assessment.results.response.subject}?")
         self._opening(page)
         if self.assessment.variables:
@@ -165,14 +174,10 @@ class Report:
             page.charts(serial_charts(results, PlotOptions(interval=self.interval, width=360, height=170)))
         self._methods(page)
         self._appendix(page)
-        html = page.html()
-        write_atomically(path, lambda draft: draft.write_text(html, encoding="utf-8", errors="replace"))
+        return page
 
     def _lead(self) -> list[str]:
         return treatment_lines(self.assessment, self.interval)
-
-    def _sentences(self) -> list[str]:
-        return findings(self.assessment, self.interval)
 
     def _variation_tables(self) -> list[Table]:
         return variation_tables(self.assessment.results, self.interval)
@@ -201,7 +206,7 @@ class Report:
     def _findings(self, page: Page) -> None:
         assessment, level = self.assessment, percent(self.interval)
         page.text("h2", "Findings")
-        page.add(findings_html(self._sentences()))
+        page.add(findings_html(self.findings(self.interval)))
         page.text(
             "p",
             "Each comparison holds the other variables fixed. It shows what goes with what in these data, "

@@ -155,7 +155,9 @@ def print_comparison(figures, others):
     if reasons := [each for each in others if isinstance(each, str)]:
         return print(f"    then: {reasons[0]}", flush=True)
     then = medians(others)
-    ratios = {key: figures[key] / old for key, old in then.items() if key in figures and not isinstance(old, str) and old}
+    ratios = {
+        key: figures[key] / old for key, old in then.items() if key in figures and not isinstance(old, str) and old
+    }
     print(f"    then: {as_text(then)}\n    now over then: {as_text(ratios)}", flush=True)
 
 

@@ -37,7 +37,7 @@ def fit(name, seed, sampler="collapsed"):
         chosen = set(fitted.inclusion.query("probability > 0.5").index)
         figures |= {"true terms of 5": len(chosen & set(TRUE_TERMS)), "false terms": len(chosen - set(TRUE_TERMS))}
     if name == "gaussian-1000000":
-        figures["with summary and plot"] = seconds + timed(lambda: (str(fitted), fitted.plot().to_dict()))[1]
+        figures["with summary and plot"] = seconds + timed(lambda: (str(fitted), fitted.plot()._repr_mimebundle_()))[1]
     if name.startswith("gaussian"):
         run = Run(fitted._results.target)
         figures["sampling alone"] = timed(lambda: run.advance(run.total))[1]

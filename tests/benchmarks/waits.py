@@ -1,4 +1,4 @@
-"""The whole wait, from a call to the answer on the screen. Only the public interface is used, so any release runs it."""
+"""The whole wait, from a call to the answer on the screen. Any release can run it."""
 
 import tempfile
 from functools import partial
@@ -9,9 +9,9 @@ from tests.benchmarks.speed import timed, warm_up
 from tests.benchmarks.work import TRUE_TERMS, model, simulate, worst_ess
 
 
-def show(fitted):
+def show(fitted, **options):
     """What a notebook does with `fit.plot()`."""
-    return fitted.plot()._repr_mimebundle_()
+    return fitted.plot(**options)._repr_mimebundle_()
 
 
 def showing(name, seed):
@@ -19,7 +19,8 @@ def showing(name, seed):
     warm_up()
     fitted, seconds = timed(partial(ss.fit, formula, data, seed=seed, progress=False, **options))
     figures = {"fit": seconds}
-    for key, action in [("summary", ss.Fit._repr_html_), ("plot", show), ("plot again", show)]:
+    steps = {"summary": ss.Fit._repr_html_, "plot": show, "plot again": show, "another": partial(show, interval=0.9)}
+    for key, action in steps.items():
         figures[key] = timed(partial(action, fitted))[1]
     with tempfile.TemporaryDirectory() as folder:
         return figures | {"report": timed(partial(fitted.report, Path(folder) / "report.html"))[1]}
