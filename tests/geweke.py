@@ -15,6 +15,7 @@ from scipy import stats
 
 from ssgam_nb.arrays import dense
 from ssgam_nb.families.base import Observations, by_chain
+from ssgam_nb.sampler.active_set import ActiveSetKernel, ActiveTuning, WideData
 from ssgam_nb.sampler.collinearity import Tuning
 from ssgam_nb.sampler.conjugate import ConjugateKernel
 from ssgam_nb.sampler.corrected import CorrectedKernel
@@ -159,10 +160,16 @@ def crude_tuning(problem, split, per_sweep):
     return tuning
 
 
-def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, visits=0.0, per_sweep=False):
+def wide_sweep(rng, problem, active, state, index, per_sweep):
+    own = Tuning() if problem.family.conjugate else crude_tuning(problem.part(active), False, per_sweep)
+    return ActiveSetKernel(problem).sweep(rng, state, ActiveTuning(active=active, of_active=own), index, 0).state
+
+
+def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, visits=0.0, per_sweep=False, active=()):
     """The name and z-score of the statistic that drifted most, and the bound that an exact sampler keeps.
 
     `visits` is each term's chance of the integrated move, and `per_sweep` makes each sweep a surrogate transition.
+    With some `active` terms, the others are idle.
     """
     rng = np.random.default_rng(1)
     layout, prior, family = replace(target.layout, flat_scale=0.5), target.settings.prior, target.family
@@ -192,6 +199,10 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, v
     with one_thread(), np.errstate(all="ignore"):
         for index in range(ROUNDS):
             data = observe(state) if index else data
+            if active:
+                wide = WideData(layout, prior, family, tuple(segment.T for segment in segments), data)
+                state = wide_sweep(rng, wide, np.array(active), state, index, per_sweep)
+                continue
             if family.conjugate and not timeline:
                 problem = Sufficient.accumulate(layout, prior, family, [(segments, data)])
             else:

@@ -14,7 +14,7 @@ from ssgam_nb.families.student_t import Freedom
 from ssgam_nb.fitting import arrangement
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
-from ssgam_nb.sampler import hamiltonian, joint, passes, serial_sweep
+from ssgam_nb.sampler import active_set, hamiltonian, idle, joint, passes, serial_sweep
 from tests.geweke import worst_statistic
 
 pytestmark = pytest.mark.slow
@@ -112,6 +112,38 @@ def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
     target = target_for(formula, {"family": family})
     assert len(target.arrangement.uncentred) == 2 and len(target.layout.segments) == 4
     assert_exact(target)
+
+
+@pytest.fixture
+def two_idle_blocks(monkeypatch):
+    monkeypatch.setattr(active_set, "SCAN", 2)
+    monkeypatch.setattr(active_set.ActiveSetKernel, "_rounds", lambda self, active: 2)
+
+
+@pytest.mark.parametrize("case", [*FAMILIES, "weights", "student t", "ordinal", "negative binomial"])
+def test_exact_with_an_active_set(case, two_idle_blocks):
+    assert_exact(target_for(*CASES[case]), active=(0, 1), per_sweep=case == "negative binomial")
+
+
+def test_exact_with_heredity_in_the_active_set(two_idle_blocks):
+    target = target_for("y ~ sm(z, k=6) + lin(x) * fct(f) + lin(n)", {"prior": replace(PRIOR, heredity="strong")})
+    assert_exact(
+        target,
+        active=tuple(
+            k for k, label in enumerate(target.design.labels) if not set(label) & set("z") and label != "lin(n)"
+        ),
+    )
+
+
+def test_idle_terms_without_their_correction_are_caught(monkeypatch, two_idle_blocks):
+    monkeypatch.setattr(idle, "metropolis", lambda rng, ratio: (ratio > -30, np.ones(len(ratio))))
+    assert_caught(target_for(*CASES["poisson with an offset"]), active=(0, 1))
+
+
+def test_an_active_set_that_ignores_the_idle_terms_is_caught(monkeypatch, two_idle_blocks):
+    right = active_set.ActiveSet.kernel_given
+    monkeypatch.setattr(active_set.ActiveSet, "kernel_given", lambda self, rest: right(self, 0 * rest))
+    assert_caught(target_for(*CASES["gaussian"]), active=(0, 1))
 
 
 @pytest.mark.parametrize("case", [*FAMILIES, "weak heredity"])

@@ -240,11 +240,11 @@ REFUSALS = [
     ("y ~ __import__('os')", DATA, {}, "Unknown function '__import__'"),
     ("y ~ sm(x, k=exit())", DATA, {}, "Unknown function 'exit'"),
     ("y ~ I(x.__class__)", DATA, {}, "Unknown column"),
-    ("x0 ~ (" + " + ".join(WIDE.columns[1:]) + ")^6", WIDE, {}, "more than 5,000 terms"),
+    ("x0 ~ (" + " + ".join(WIDE.columns[1:]) + ")^6", WIDE, {}, "more than 25,000 terms"),
     ("y ~ sm(x, k=10**9)", DATA, {}, "from 4 to 1,000"),
     ("y ~ sm(x, k=9**9**9)", DATA, {}, "from 4 to 1,000"),
     ("y ~ " + "(" * 1000 + "x" + ")" * 1000, DATA, {}, "more than 30 deep"),
-    ("y ~ " + "x + " * 60_000 + "x", DATA, {}, "limit is 200,000"),
+    ("y ~ " + "x + " * 300_000 + "x", DATA, {}, "limit is 1,000,000"),
     (
         "x0 ~ (" + " + ".join(WIDE.columns[1:41]) + ")^2",
         WIDE,

@@ -5,11 +5,15 @@ reversible, the states before and after it are exchangeable. So f(old) g(new) - 
 any f and g, and with g = 1 that says that the move is invariant.
 """
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from ssgam_nb.sampler import candidates, integrated
+from ssgam_nb.families.base import Observations
+from ssgam_nb.families.poisson import Poisson
+from ssgam_nb.sampler import candidates, idle, integrated
 from ssgam_nb.sampler.candidates import GaussianTarget
 from ssgam_nb.sampler.collapse import CollapsedMove, plan_batches
 from ssgam_nb.sampler.curvature import Curvature
@@ -17,6 +21,7 @@ from ssgam_nb.sampler.heredity import Heredity
 from ssgam_nb.sampler.integrated import CollinearSet, make_swap
 from ssgam_nb.sampler.layout import Layout, State
 from ssgam_nb.sampler.prior import Prior
+from ssgam_nb.sampler.problem import Rows
 
 PRIOR = Prior()
 CALLS, CELLS = 100, 12_000  # a call's chains share its coins, so the error comes from the spread between calls
@@ -93,6 +98,41 @@ def is_irreversible(model, move):
 def test_the_collapsed_move_is_reversible():
     model = Model([1, 3, 2], information=10, correlation=0.8)
     assert not is_irreversible(model, model.collapsed)
+
+
+@pytest.mark.slow
+def test_an_antithetic_choice_that_always_turns_one_way_is_caught(monkeypatch):
+    model = Model([1, 1], information=10, correlation=0.3)
+    assert not is_irreversible(model, model.collapsed)
+    monkeypatch.setattr(candidates, "TURN", (0.15, 0.25))
+    assert is_irreversible(model, model.collapsed)
+
+
+class Counts(Model):
+    """The same terms with Poisson rows, as one idle block. Its `linear` is X'y, which is sufficient."""
+
+    def __init__(self, dims):
+        self.x = np.random.default_rng(0).normal(0, 0.2, (sum(dims), 12)) + np.linspace(-0.2, 0.2, 12)
+        super().__init__(dims, information=1, correlation=0)
+
+    def draw(self, rng, chains):
+        state, signs, _ = super().draw(rng, chains)
+        self.y = rng.poisson(np.exp(1 + state.beta @ self.x))
+        return state, signs, np.arcsinh((self.y - np.e) @ self.x.T)
+
+    def move(self, rng, state, signs, linear, order):
+        problem = Rows(self.layout, PRIOR, Poisson(), (self.x,), Observations(self.y, np.ones(12), np.ones(12)))
+        block, new = idle.IdleBlock(problem, np.arange(len(self.layout.dims))), deepcopy(state)
+        idle.idle_move(rng, block, new, np.ones(self.y.shape), {}, block.times(state.beta))
+        return new
+
+
+@pytest.mark.slow
+def test_the_move_of_an_idle_block_is_reversible_and_needs_its_correction(monkeypatch):
+    model = Counts([1, 2])
+    assert not is_irreversible(model, model.move)
+    monkeypatch.setattr(idle, "metropolis", lambda rng, ratio: (np.isfinite(ratio), None))
+    assert is_irreversible(model, model.move)
 
 
 @pytest.mark.slow

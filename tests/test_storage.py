@@ -73,7 +73,7 @@ def test_files_of_every_released_format_open(path):
     assert np.allclose(predicted, expected[predicted.columns])
     longer = loaded.extend(10, progress=False).posterior
     assert longer.isel(draw=slice(-10)).equals(loaded.posterior) and np.isfinite(longer["beta"]).all()
-    assert len(loaded.plot().to_dict()["concat"]) > 2 and "Inclusion" in str(loaded)
+    assert len(loaded.plot(show_all=True).to_dict()["concat"]) > 2 and "Inclusion" in str(loaded)
 
 
 def test_every_format_has_a_saved_file():

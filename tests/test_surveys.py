@@ -51,7 +51,7 @@ def test_a_case_control_study_keeps_its_precision():
     y, w = np.repeat([1, 0], 400), np.repeat([1.0, 50.0], 400)
     data = pd.DataFrame({"y": y, "w": w, "x": rng.normal(0.5 * y)})
     beta, errors = classical(np.c_[np.ones(800), data["x"]], y, w, expit, lambda eta: expit(eta) * expit(-eta))
-    fitted = fit("y ~ u(x)", data, family="binomial", draws=300, thin=1, **W)
+    fitted = fit("y ~ u(x)", data, family="binomial", thin=1, **W)
     assert_close(fitted.coefficients().loc["u(x)"], beta[1], errors[1])
     assert np.isclose(np.average(fitted.predict()["mean"], weights=w), 1 / 51, rtol=0.05)
 

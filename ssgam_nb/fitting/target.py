@@ -30,7 +30,15 @@ from ..design.timeline import Timeline
 from ..errors import InputError, unknown
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
-from .arrangement import MOST_WITHOUT, Arrangement, arrange, choose_unit, has_active_set, prior_for
+from ssgam_nb.fitting.arrangement import (
+    Arrangement,
+    arrange,
+    choose_unit,
+    has_active_set,
+    has_many_terms,
+    prior_for,
+    with_noise,
+)
 from .categories import CategoricalResponse
 from .composite import CompositeResponse
 from .follow_up import SurvivalResponse
@@ -45,10 +53,10 @@ from .settings import Settings
 from .survey import design_effect, in_population, without_zero_weights
 from .treatment import adjusted_design, lacking_term
 from ..parallel import over_chunks
-from ..sampler.active_set import BLOCK_COLUMNS, WideData
+from ..sampler.active_set import BLOCK_COLUMNS, MOST_COLUMNS, WideData
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import WIDE, Layout
-from ..sampler.prior import MANY_TERMS, Prior, negligible_sd, resolve
+from ..sampler.prior import Prior, negligible_sd, resolve
 from ..sampler.problem import Rows, Sufficient
 from ..sampler.serial import is_latent, with_series
 from ..threads import one_thread
@@ -73,8 +81,8 @@ class Target:
         if not isinstance(self.response, CompositeResponse):
             return {}
         settings, prior = self.settings, self.prior
-        if any(len(each.design.selectable) > MANY_TERMS for each in self.response.predictors.values()):
-            settled = replace(prior_for(settings.prior, self.design, len(self.rows)), for_wide_data=False)
+        if any(each.arrangement.noise is not None for each in self.response.predictors.values()):
+            settled = replace(prior_for(settings.prior, self.design, self.arrangement), for_wide_data=False)
             settings, prior = replace(settings, prior=settled), resolve(settled, self.arrangement.unit)  # one for all
         responses = self.response.parts(settings, prior).items()
         return {name: Target(each, each.settings, self.provenance, k) for k, (name, each) in enumerate(responses)}
@@ -139,7 +147,7 @@ class Target:
     @cached_property
     def prior(self) -> Prior:
         """The prior, with its v0 settled."""
-        return resolve(prior_for(self.settings.prior, self.design, len(self.rows)), self.arrangement.unit)
+        return resolve(prior_for(self.settings.prior, self.design, self.arrangement), self.arrangement.unit)
 
     @property
     def sampled_data(self) -> Observations:
@@ -253,7 +261,7 @@ def estimate_memory(
     design = 0 if FAMILIES[settings.family].conjugate else rows * (1.2 * dense_columns + 12 * settings.chains + 12)
     if active_set:  # each block has its own small matrix, and the verdicts need one of the rows or of the columns
         wide = sum(dim for dim in dims.values() if dim > WIDE)
-        gram = 5 * (wide + MOST_WITHOUT) * min(dense_columns, wide + MOST_WITHOUT) + 3 * BLOCK_COLUMNS * columns
+        gram = 5 * (wide + MOST_COLUMNS) * min(dense_columns, wide + MOST_COLUMNS) + 3 * BLOCK_COLUMNS * columns
         gram, design = gram + 4 * min(rows, columns) * columns, rows * (2 * dense_columns + 12 * settings.chains + 12)
     return 8.0 * (gram + draws + design)
 
@@ -389,6 +397,9 @@ def _predictor_for(response: ResponseModel, design: Design, settings: Settings) 
 
     def arranged(design: Design) -> Predictor:
         arrangement = replace(arrange(design, observations, settings), design_effect=effect, reliability=reliable)
+        if has_many_terms(design, len(response.rows)):
+            with one_thread():
+                arrangement = with_noise(arrangement, design, FAMILIES[settings.family], observations)
         active_set = design.timeline is None and has_active_set(design.dims, len(response.rows), settings)
         return Predictor(design, observations.offset, replace(arrangement, active_set=active_set))
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..families.registry import FAMILIES
-from ..fitting.arrangement import arrange, prior_for
+from ..fitting.arrangement import arrange, has_many_terms
 from ..fitting.response import ResponseModel
 from ..fitting.settings import Settings
 
@@ -63,6 +63,6 @@ def with_stored_prior(response: ResponseModel) -> Settings:
     settings, main, prior = response.settings, response.main, response.settings.prior
     if response.family.discrete and arrange(main.design, response.data, settings).unit != main.arrangement.unit:
         prior = replace(prior, unit=main.arrangement.unit)
-    if prior_for(prior, main.design, len(response.rows)) != prior:
+    if has_many_terms(main.design, len(response.rows)):
         prior = replace(prior, for_wide_data=False)
     return replace(settings, prior=prior)
