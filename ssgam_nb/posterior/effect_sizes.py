@@ -4,6 +4,7 @@
 __all__ = ['MOST_LEVELS', 'BOUND', 'Comparison', 'has_levels', 'Size', 'Sizes', 'importances']
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #2847e208
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,8 @@ import pandas as pd
 
 from ..arrays import Array, some_rows, weighted_variance
 from ..data.columns import as_labels, kind_of
-from ..data.gaps import seen_rows
+from ..data.gaps import seen_rows, with_marks
+from ..design.formula import offsets_of
 from ..fitting.results import Results
 from .contrasts import possible_rows
 from ssgam_nb.posterior.scenarios import (
@@ -101,6 +103,7 @@ class Sizes:
         if (mean := measure.mean) is not None:
             measure = Measure(measure.outcome, lambda own, eta, rows: mean(own, np.minimum(eta, highest), rows))
         self._measure, self._weights = measure, results.response.row_weights(results.target.rows)
+        self._changes: deque[tuple[bool, Change]] = deque(maxlen=4)
 
     def _scenarios(self, rows: pd.DataFrame, most: int, draws: int | None) -> tuple[Scenarios, Array]:
         """Those of a sample of some rows, with their shares. By default, with as many draws as is cheap."""
@@ -118,9 +121,22 @@ class Sizes:
     def _many_draws(self) -> tuple[Scenarios, Array]:
         return self._scenarios(self._results.target.rows, 250, DRAWS)
 
+    @cached_property
+    def _few_draws(self) -> tuple[Scenarios, Array]:
+        return self._scenarios(self._results.target.rows, 1000, 40 if self._measure.mean else 1)
+
+    def _change(self, variable: Variable, values: pd.Series, offset: bool = True) -> Change:
+        """The latest few are remembered, with the columns that they have worked out."""
+        offset = offset and bool(offsets_of(self._results.design.formula))
+        for with_offset, change in self._changes:
+            if change.values is values and with_offset == offset:
+                return change
+        self._changes.append((offset, change := Change(self._results, variable, values, offset)))
+        return change
+
     def _effects(self, results: Results, variable: Variable, values: pd.Series, offset: bool = False) -> Array:
         """On the predictor, of shape (values, rows, draws). One row may stand for all."""
-        change, rows = Change(results, variable, values, offset), self._many_draws[0].rows
+        change, rows = self._change(variable, values, offset), self._many_draws[0].rows
         return change.by_value(
             lambda piece: change.effect(results, rows, piece), len(rows) * results.posterior["w"].size
         )
@@ -209,21 +225,22 @@ class Sizes:
             )
             means = scenarios.outcomes(others, self._between_groups(self._at_mean, variable)).mean(axis=2)
         else:
-            means = scenarios.under(Change(self._results, variable, comparison.pair), lambda each: each.mean(axis=2))
+            means = scenarios.under(self._change(variable, comparison.pair), lambda each: each.mean(axis=2))
         moves = np.broadcast_to(means[1] - means[0], shares.shape)
         size, sampled = shares @ np.abs(moves), 1 - len(shares) / len(self._weights)
         return float(shares @ moves), float(size), float(np.sqrt(sampled * shares**2 @ (np.abs(moves) - size) ** 2))
 
-    def _twice_sd(self, results: Results, variable: Variable) -> Array:
-        own = link_draws(results, self._many_draws[0].rows, variable.terms)
+    def _twice_sd(self, results: Results, variable: Variable, rows: pd.DataFrame) -> Array:
+        own = link_draws(results, rows, variable.terms)
         return np.asarray(2 * np.sqrt(self._row_mean((own - self._row_mean(own)) ** 2)))
 
-    def measure(self, variable: Variable, comparison: Comparison) -> Size:
-        """A variable's size and its bounds."""
+    def measure(self, variable: Variable, comparison: Comparison, roughly: bool = False) -> Size:
+        """A variable's size and its bounds. `roughly` takes the size from fewer rows and draws."""
         (scenarios, shares), rows = self._many_draws, self._results.target.rows
-        change = Change(self._results, variable, rows[variable.name].iloc[:1])
+        change = self._change(variable, rows[variable.name].iloc[:1] if comparison.pair is None else comparison.pair)
+        own = with_marks(scenarios.rows, change.columns)
         extremes = self._extremes(variable, comparison, offset=False)
-        ranges = np.maximum(self._row_mean(extremes[1] - extremes[0]), self._twice_sd(self._unshrunk, variable))
+        ranges = np.maximum(self._row_mean(extremes[1] - extremes[0]), self._twice_sd(self._unshrunk, variable, own))
         low, high = np.quantile(ranges, [1 - BOUND, BOUND])
         extremes = self._extremes(variable, comparison, offset=True) if change.offset else extremes
         others, at_most, cases = scenarios.others(change), 0.0, [extremes]
@@ -234,13 +251,13 @@ class Sizes:
         if comparison.values is not None and comparison.pair is None:
             return Size(comparison, np.nan, np.nan, at_most, np.nan, (low, high))
 
-        over, pair = self._many_rows, comparison.pair
+        over, pair = self._few_draws if roughly else self._many_rows, comparison.pair
         if pair is not None and len(
             some := possible_rows(self._results, variable, pair, seen_rows(rows, [variable.name]))
         ) < len(rows):
             over = self._scenarios(some, 10_000, None)
         difference, size, error = self._moves(variable, comparison, over)
-        if len(shares) < len(over[1]) and not (self._measure.mean is None and change.is_uniform):
+        if len(shares) < len(over[1]) and not (roughly or (self._measure.mean is None and change.is_uniform)):
             rough = self._moves(variable, comparison, self._many_draws)[1]
             at_most *= np.clip(size / rough, 0.5, 2) if rough else 1  # undoes the luck of the fewer rows
         ends = (
@@ -249,7 +266,7 @@ class Sizes:
             else self._effects(self._at_mean, variable, pair)
         )
         on_link = self._row_mean(np.abs(ends[1] - ends[0]))[0]
-        on_link = on_link if comparison.rare else max(on_link, self._twice_sd(self._at_mean, variable)[0])
+        on_link = on_link if comparison.rare else max(on_link, self._twice_sd(self._at_mean, variable, own)[0])
         at_most = min(max(at_most, size) + 2 * error, 1 if self._results.response.mean_is_probability else np.inf)
         return Size(comparison, difference, size, at_most, float(on_link), (low, high))
 

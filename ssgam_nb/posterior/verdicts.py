@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['MATTERS', 'UNSUPPORTED', 'CERTAIN', 'LIKELY', 'TOSS_UP', 'CLEAR', 'FAIRLY_CLEAR', 'USUAL_LEVEL', 'HINT',
-           'MOST_BY_CHANCE', 'Terms', 'wald_p_value', 'discounted', 'Assessment']
+           'MOST_BY_CHANCE', 'MANY_VARIABLES', 'IDLE', 'Terms', 'wald_p_value', 'discounted', 'Assessment']
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #8527ebba
 from collections.abc import Callable, Sequence
@@ -54,6 +54,7 @@ UNSUPPORTED = ("unclear", "no sign", "negligible")
 CERTAIN, LIKELY, TOSS_UP = 0.99, 0.75, 0.4
 CLEAR, FAIRLY_CLEAR, USUAL_LEVEL, HINT = 0.001, 0.01, 0.05, 0.2  # p-values
 MOST_BY_CHANCE = 5  # idle variables that a p-value alone may be expected to leave unclear
+MANY_VARIABLES, IDLE = 100, 0.05  # among so many, one with less probability gets only a rough size
 Terms = Sequence[int]
 
 
@@ -150,7 +151,8 @@ class Assessment:
         sizes, found = Sizes(self.results, self.unshrunk), {}
         for name, each in self.variables.items():
             bends = any(self.is_supported(terms) or self.is_clear(terms) for terms in (each.curves, each.interactions))
-            found[name] = sizes.measure(each, sizes.compare(each, bends))
+            idle = len(self.variables) > MANY_VARIABLES and self.probability(each.terms) < IDLE
+            found[name] = sizes.measure(each, sizes.compare(each, bends), roughly=idle)
         return found
 
     @cached_property

@@ -46,11 +46,8 @@ def _each_of(names: list[str]) -> str:
 
 def _terms(results: Results) -> str:
     design, sentences = results.design, []
-    terms = [
-        block.term
-        for index, block in enumerate(design.blocks)
-        if block.term.columns and index not in [*results.response.baseline, *treatment_terms(results.target)]
-    ]
+    apart = {*results.response.baseline, *treatment_terms(results.target)}
+    terms = [block.term for index, block in enumerate(design.blocks) if block.term.columns and index not in apart]
     named: dict[str, list[str]] = {}
     for term in (term for term in terms if len(term.parts) == 1):
         named.setdefault(term.kind, []).append(

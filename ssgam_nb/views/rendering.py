@@ -172,5 +172,5 @@ class Summary:
         )
 
 
-def _shorten(text: str, most: int = 400) -> str:
-    return text if len(text) <= most else text[:most].rsplit(" + ", 1)[0] + " + …"
+def _shorten(text: str, longest_whole: int = 400) -> str:
+    return text if len(text) <= longest_whole else text[:400].rsplit(" + ", 1)[0] + " + …"

@@ -25,7 +25,7 @@ from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences
 from .rendering import figure, upper_figure
 from .serial import serial_sentences
-from .variable_tables import MEANINGS, quoted, telling_pair, with_interval
+from .variable_tables import MOST_LISTED, MEANINGS, quoted, telling_pair, with_interval
 
 # %% ../../nbs/api/views/sentences.ipynb #462b938e
 MOST_DESCRIBED = 10  # variables that get a sentence of their own
@@ -197,7 +197,8 @@ def up_to(assessment: Assessment, names: list[str]) -> str:
     if len(names) > 4:
         text = f"{upper_figure(np.max(bounds))}{unit}"
     measure = "" if unit else f", as a difference in the {assessment.results.response.mean_name}"
-    return f"up to {text} is still possible{measure}{' (the table has each bound)' if len(names) > 4 else ''}"
+    listed = len(names) > 4 and len(assessment.variables) <= MOST_LISTED
+    return f"up to {text} is still possible{measure}{' (the table has each bound)' if listed else ''}"
 
 
 def _negligible_difference(assessment: Assessment) -> str:

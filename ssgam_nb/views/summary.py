@@ -124,7 +124,9 @@ def term_tables(results: Results, inclusion: pd.DataFrame, interval: float) -> l
             )
         )
         models = visited_models(results, 0.5).head(8)
-        inside = models.iloc[:, 2:].T.loc[listed]
+        inside, missing = models.iloc[:, 2:].T, "Terms in none of these models are not listed."
+        if inside.any(axis=1).sum() > MOST_TERMS:
+            inside, missing = inside[~inside.all(axis=1)], "Only the terms in which these models differ are listed."
         shares = models.iloc[:, :2].T.map("{:.3f}".format)
         grid = pd.concat(
             [shares.iloc[:1], inside[inside.any(axis=1)].map(lambda on: "x" if on else ""), shares.iloc[1:]]
@@ -133,8 +135,7 @@ def term_tables(results: Results, inclusion: pd.DataFrame, interval: float) -> l
             (
                 "Most probable models",
                 grid.rename_axis(columns=None),
-                "Terms in none of these models are not listed."
-                + (" Nor are the less probable ones." if others else ""),
+                missing,
             )
         )
     if not results.parts and any(block.term.kind == "u" and block.term.columns for block in results.design.blocks):

@@ -63,8 +63,10 @@ def listed_variables(assessment: Assessment) -> tuple[pd.Index, str]:
     if len(verdicts) <= MOST_LISTED:
         return verdicts.index, ""
     count = int(np.clip((~verdicts.isin(["no sign", "negligible"])).sum(), 5, MOST_LISTED))
-    others = joined([f"{number:,} {verdict!r}" for verdict, number in verdicts.iloc[count:].value_counts().items()])
-    return verdicts.index[:count], f"The other {len(verdicts) - count:,} variables are not listed: {others}."
+    others = joined(
+        [f'{number:,} with "{verdict}"' for verdict, number in verdicts.iloc[count:].value_counts().items()]
+    )
+    return verdicts.index[:count], f"Variables not listed: {others}."
 
 
 def variables_text(assessment: Assessment, names: pd.Index | None = None) -> pd.DataFrame:
