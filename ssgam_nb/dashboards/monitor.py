@@ -192,15 +192,20 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
             return
         self.fit = fit = Fit(run.results(), self._source)
         status = f"{'Stopped' if run.done < run.total else 'Done'}, with {run.draws:,} draws in each chain"
-        self._show(snapshot(run), run.target.settings, run.done / run.total, status, fit)
+        seen, progress = snapshot(run), run.done / run.total
+        self._show(seen, run.target.settings, progress, "Checking the model…")
         if self._advise:
             advice = [
                 f"{each.message} Press Continue to add draws." if name == "convergence" else str(each)
                 for name, each in analysis_of(fit).review.having("failed").items()
             ]
             self._notice.say(*advice, *fit.design.notes)
-        if self._receive:
-            self._receive(fit, continued)
+        try:
+            if self._receive:
+                self._status.value = "Checking the model and working out the verdicts…"
+                self._receive(fit, continued)
+        finally:
+            self._show(seen, run.target.settings, progress, status, fit)
 
     def _show(self, seen: Snapshot, settings: Settings, progress: float, status: str, fit: Fit | None = None) -> None:
         worst = precision(analysis_of(fit).results).mixing if fit else pd.DataFrame()

@@ -37,6 +37,7 @@ from ..errors import InputError, unknown
 from ..fitting.settings import Settings, make_settings
 from ..fitting.suggestions import Candidates, family_for
 from ..fitting.target import Request, check_request, rough_negligible_sd
+from ..sampler.prior import for_terms
 from ..views.rendering import figure
 
 # %% ../../nbs/api/dashboards/picker.ipynb #80e905a2
@@ -54,6 +55,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self.candidates, self._context = Candidates(as_frame(data)), dict(context or {})
         self._notice, self._busy, self._asking = Notice(), False, False
         self._held: list[str] = []
+        self._parsed: object = None  # the last text that was read, and what it gave
         self._event: tuple[str, str | None] = "", None
         self.problem = ""  # why the model as chosen cannot be fitted
         self.on_change: Callable[[], None] = lambda: None
@@ -210,6 +212,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         text = self._text.value
         were_bare = self._were_bare.get(text, ())
         self._formula = expand(text, self.candidates.columns, self._context, self._reserved(), were_bare)[0]
+        self._parsed = text, self._reserved(), self._formula
 
     def _reserved(self) -> list[str]:
         return [name for name in [self._form.weights.value, self._options.sampling_weights] if name]
@@ -289,7 +292,8 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self.problem = self._form.question(formula)
         try:
             if not self.problem:
-                self._parse()
+                if self._parsed != (self._text.value, self._reserved(), self._formula):
+                    self._parse()
                 self._describe(check_request(formula, self.prepared()[0], self._settings()))
         except InputError as error:
             self.problem = str(error)
@@ -314,6 +318,9 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             f"A standard deviation of about {figure(sd, 2)} in {scale}, such as two equal groups that "
             f"differ by {difference}."
         )
+        prior, wide = request.settings.prior, sum(plan.dims.values()) > len(plan.rows)
+        if wide and for_terms(prior, len(plan.dims), noise=1e-4).v0 != prior.v0:
+            text = f"{text} With so many terms, the fit will choose a smaller one."
         self._form.scale.value = f'<div style="opacity: .7; line-height: 1.3">{escape(text)}</div>'
 
 

@@ -13,6 +13,7 @@ import traitlets
 from ..data.profile import gap_costs
 from ..design import editing
 from ..design.formula import Formula
+from ..design.terms import AnyTerm
 from ..errors import counted
 from ..fitting.suggestions import Candidates
 
@@ -22,6 +23,7 @@ const ROLES = {
   linear: "A straight line", smooth: "A bend on top of the line", factor: "One effect for each level",
   random: "Groups drawn from a population", always: "Keep this column in the model, whatever the data say",
 };
+const MOST_ROWS = 150;
 function make(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
@@ -29,7 +31,7 @@ function make(tag, properties = {}, ...children) {
 }
 function render({model, el}) {
   const filter = make("input", {type: "search", placeholder: "Find a column"});
-  const body = make("tbody"), grid = make("div", {className: "scroll grid"});
+  const body = make("tbody"), more = make("small"), grid = make("div", {className: "scroll grid"});
   const all = (on) => make("button", {textContent: on ? "Use all" : "Use none", onclick: () =>
     model.send({use: shown().map((c) => c.name), on})});
   const head = make("tr", {}, ...["column", "type", "values", "gaps cost", ...Object.keys(ROLES)].map((text) =>
@@ -39,7 +41,7 @@ function render({model, el}) {
   el.append(
     make("div", {className: "columns"}, make("div", {className: "bar"}, make("b", {textContent: "Columns"}),
       filter, all(true), all(false)),
-      make("div", {className: "scroll"}, make("table", {}, make("thead", {}, head), body))),
+      make("div", {className: "scroll"}, make("table", {}, make("thead", {}, head), body)), more),
     make("div", {className: "pairs"}, make("div", {className: "bar"}, make("b", {textContent: "Interactions"})), grid),
   );
   const shown = () => {
@@ -55,7 +57,10 @@ function render({model, el}) {
   }
   function draw() {
     const focused = el.contains(document.activeElement) && document.activeElement.title, columns = shown();
-    body.replaceChildren(...columns.map((c) => make("tr", {className: c.flagged ? "flagged" : c.used ? "" : "unused"},
+    more.textContent = columns.length > MOST_ROWS ?
+      `The first ${MOST_ROWS} of ${columns.length}. Find others by name.` : "";
+    body.replaceChildren(...columns.slice(0, MOST_ROWS).map((c) =>
+      make("tr", {className: c.flagged ? "flagged" : c.used ? "" : "unused"},
       make("td", {className: "name", title: c.name}, c.name, make("small", {textContent: c.note, title: c.note})),
       make("td", {className: "kind", textContent: c.kind}),
       make("td", {title: c.extent}, make("span", {className: "bars"},
@@ -127,22 +132,24 @@ class ColumnTable(anywidget.AnyWidget):
 def describe_columns(candidates: Candidates, formula: Formula, reserved: Collection[str]) -> list[dict[str, Any]]:
     """The rows of the `ColumnTable`."""
     costs = gap_costs(candidates.profiles, {*formula.columns, *formula.response.columns, *reserved})
-    flagged = candidates.leaks(formula)
+    flagged, terms = candidates.leaks(formula), dict[str, list[AnyTerm]]()
+    for term in formula.terms:
+        for name in term.columns:
+            terms.setdefault(name, []).append(term)
     return [
-        _describe(candidates, name, formula, costs.get(name), name in flagged)
+        _describe(candidates, name, formula, terms.get(name, []), costs.get(name), name in flagged)
         for name in candidates.profiles
         if name not in formula.response.columns
     ]
 
 
-def _describe(candidates: Candidates, name: str, formula: Formula, cost: int | None, flagged: bool) -> dict[str, Any]:
-    each, on = candidates.profiles[name], editing.roles_of(formula, name)
-    others = [
-        term.label
-        for term in formula.terms
-        if name in term.columns and term.kind in ("u", "srf", "mrf", "offset", "ar")
-    ]
-    used, discrete = bool(editing.main_effects(formula, name)), each.values.dtype.kind != "f" or each.distinct <= 50
+def _describe(
+    candidates: Candidates, name: str, formula: Formula, terms: list[AnyTerm], cost: int | None, flagged: bool
+) -> dict[str, Any]:
+    own = Formula(formula.response, [term for term in terms if len(term.parts) == 1])
+    each, on = candidates.profiles[name], editing.roles_of(own, name)
+    others = [term.label for term in terms if term.kind in ("u", "srf", "mrf", "offset", "ar")]
+    used, discrete = bool(editing.main_effects(own, name)), each.values.dtype.kind != "f" or each.distinct <= 50
     role = candidates.role(name, formula)
     possible = {
         "linear": each.kind != "label",

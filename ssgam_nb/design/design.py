@@ -64,14 +64,15 @@ def outside_range(
     running = outside.keys() - set(held)
     level = any(part.kind != "lin" and holds(part) and running & set(part.variables) for part in parts)
     rule = "Only an effect's straight part continues there." if level else "Effects continue linearly there."
-    if names := [each.text for each in outside if each in held]:
+    if names := [each.text for each in outside if each not in running]:
         rule = (
             f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
             f"for any change beyond it. If you know that an effect runs on straight, "
             f"add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
         )
-    return f"Values outside the training range: {', '.join(outside.values())}. {rule}"
+    more = f", and some of {len(outside) - 10:,} more columns" if len(outside) > 10 else ""
+    return f"Values outside the training range: {', '.join(list(outside.values())[:10])}{more}. {rule}"
 
 
 def _labels_between(column: pd.Series, known: pd.Series) -> pd.Index:

@@ -218,7 +218,8 @@ def expand(
         used = {name: columns[name] for name in term.columns if name != ROW}
         if term.kind != RAW:
             return [term]
-        values = term.variables[0](pd.DataFrame(used, copy=False).dropna())
+        rows = pd.DataFrame(used, copy=False)
+        values = term.variables[0](rows.dropna() if any(each.hasnans for each in used.values()) else rows)
         if term.variables[0].is_column and kind_of(column_of(columns.frame, term.columns[0])) == "label":
             bare[f"fct({term.label})"] = values
         found = default_terms(term.variables[0], values)

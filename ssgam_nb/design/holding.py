@@ -16,6 +16,7 @@ from .expressions import Expression
 from .formula import Formula, bare_of, serial_term, with_bare
 from .plan import Plan
 from .smooth import holds
+from .terms import Term
 from ..errors import InputError, listing
 
 # %% ../../nbs/api/design/holding.ipynb #8cc19f39
@@ -24,8 +25,8 @@ def name_of(variable: Expression) -> str:
     return variable.columns[0] if variable.is_column else variable.text
 
 
-def _is_trend(variable: Expression, formula: Formula, rows: pd.DataFrame) -> bool:
-    if (serial := serial_term(formula)) is None:
+def _is_trend(variable: Expression, serial: Term | None, rows: pd.DataFrame) -> bool:
+    if serial is None:
         return False
     time, *series = serial.variables
     order = np.argsort(as_numbers(time(rows)), kind="stable")
@@ -36,8 +37,8 @@ def _is_trend(variable: Expression, formula: Formula, rows: pd.DataFrame) -> boo
 
 def _held(formula: Formula, rows: pd.DataFrame, treatment: str | None) -> tuple[Expression, ...]:
     parts = dict.fromkeys(part for term in formula.terms for part in term.parts)
-    curved = {part.variables[0] for part in parts if part.kind == "sm"}
-    found = dict.fromkeys(each for each in bare_of(formula) if each in curved and not _is_trend(each, formula, rows))
+    curved, serial = {part.variables[0] for part in parts if part.kind == "sm"}, serial_term(formula)
+    found = dict.fromkeys(each for each in bare_of(formula) if each in curved and not _is_trend(each, serial, rows))
     running = {treatment, *formula.response.baseline}
     for part in parts:
         if (part.kind in ("lin", "u") and part.variables[0] not in found) or part.option("period") or not holds(part):
@@ -74,6 +75,8 @@ def collinear(variables: Iterable[Expression], rows: pd.DataFrame) -> list[Expre
     """Those of some numeric variables that the others nearly determine."""
     if len(variables := list(variables)) < 2:
         return []
+    if len(variables) >= len(rows):  # any one is then a combination of the others
+        return variables
     rows = rows.iloc[some_rows(len(rows), 20_000)]
     x = pd.DataFrame(np.column_stack([as_numbers(each(rows)) for each in variables]))
     inflation = np.maximum(*(_inflation(each.fillna(each.median()).fillna(0).to_numpy()) for each in (x, x.rank())))

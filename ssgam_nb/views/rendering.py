@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['STYLE', 'Table', 'lowered', 'percent', 'figure', 'upper_figure', 'html_block', 'html_table', 'tables_html',
-           'facts_html', 'notes_html', 'lead_html', 'cautions_html', 'findings_html', 'Summary']
+           'facts_html', 'notes_html', 'lead_html', 'cautions_html', 'findings_html', 'Summary', 'shortened_formula']
 
 # %% ../../nbs/api/views/rendering.ipynb #a106828f
 import re
@@ -110,7 +110,9 @@ def tables_html(tables: list[Table]) -> str:
 
 def facts_html(facts: dict[str, str]) -> str:
     """Facts as a table of two columns."""
-    rows = "".join(f"<tr><th>{name}</th><td>{escape(_shorten(text))}</td></tr>" for name, text in facts.items())
+    rows = "".join(
+        f"<tr><th>{name}</th><td>{escape(shortened_formula(text))}</td></tr>" for name, text in facts.items()
+    )
     return f'<table class="facts">{rows}</table>'
 
 
@@ -161,7 +163,9 @@ class Summary:
             lines += [_wrap(each, initial_indent="- ", subsequent_indent="  ") for each in self._findings[1:]]
         lines += ["", *map(_wrap, self._cautions), ""] if self._cautions else [""]
         for name, text in self._facts.items():
-            lines.append(_wrap(_shorten(text, 1500), initial_indent=f"{name + ':':<12}", subsequent_indent=" " * 12))
+            lines.append(
+                _wrap(shortened_formula(text, 1500), initial_indent=f"{name + ':':<12}", subsequent_indent=" " * 12)
+            )
         return "\n".join(lines + _table_lines(self._tables))
 
     def _repr_html_(self) -> str:
@@ -172,5 +176,6 @@ class Summary:
         )
 
 
-def _shorten(text: str, longest_whole: int = 400) -> str:
+def shortened_formula(text: str, longest_whole: int = 400) -> str:
+    """A text as it is, or its first terms if it is too long."""
     return text if len(text) <= longest_whole else text[:400].rsplit(" + ", 1)[0] + " + …"

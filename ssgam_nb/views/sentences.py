@@ -25,7 +25,7 @@ from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences
 from .rendering import figure, upper_figure
 from .serial import serial_sentences
-from .variable_tables import MOST_LISTED, MEANINGS, quoted, telling_pair, with_interval
+from .variable_tables import MEANINGS, MOST_LISTED, quoted, telling_pair, with_interval
 
 # %% ../../nbs/api/views/sentences.ipynb #462b938e
 MOST_DESCRIBED = 10  # variables that get a sentence of their own

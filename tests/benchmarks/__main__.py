@@ -80,6 +80,7 @@ def cases():
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
     yield from ((f"waiting for {name}", 3, None, ("waits", "showing", name)) for name in SHOWN)
     yield from ((f"covariates {size}", count, None, ("waits", "wide", size)) for size, count in WIDE.items())
+    yield from ((f"calls of {name}", 1, None, ("calls", "per_sweep", name)) for name in ("didactic", "pima", "boston"))
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
