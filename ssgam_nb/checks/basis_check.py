@@ -102,7 +102,7 @@ def _test_main_effect(
     return score_test(np.hstack([np.ones((len(points), 1)), *present]), _columns(rich, points), *sums, len(rows))
 
 # %% ../../nbs/api/checks/basis_check.ipynb #61023309
-MANY_SMOOTHS, WORTH_A_TEST = 20, 0.05
+MANY_SMOOTHS, WORTH_A_TEST = 4, 0.05
 
 
 def _quick_p_value(x: Array, score: Array) -> float:

@@ -2,9 +2,9 @@
 
 # %% auto #0
 __all__ = ['CENTRE', 'CENTRE_PER_RANGE', 'CENTRE_PER_CONDITION', 'WIDTH', 'WIDTH_PER_RANGE', 'WIDTH_PER_CONDITION',
-           'ILL_CONDITIONED', 'MANY_COLUMNS', 'SHORT_ARCS', 'EVERY', 'TURN', 'LARGEST_LOG_RATIO', 'GaussianTarget',
-           'log_marginal', 'log_slab_and_spike', 'centre_and_width', 'arcs_before', 'draw_offsets', 'draw_candidates',
-           'AntitheticChoice']
+           'ILL_CONDITIONED', 'MANY_COLUMNS', 'SHORT_ARCS', 'EVERY', 'TURN', 'LARGEST_LOG_RATIO', 'IMPOSSIBLE',
+           'GaussianTarget', 'log_marginal', 'log_slab_and_spike', 'centre_and_width', 'arcs_before', 'draw_offsets',
+           'draw_candidates', 'AntitheticChoice']
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #c669c57c
 import math
@@ -97,12 +97,14 @@ def draw_candidates(
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #fdad04bf
 TURN = (0.35, 0.65)  # the range of v; by trial
-LARGEST_LOG_RATIO = 600.0  # to the current weight. Only a chain that has just started meets it.
+LARGEST_LOG_RATIO = np.array(600.0)  # to the current weight. Only a chain that has just started meets it.
+IMPOSSIBLE = -1e200  # a log weight of minus infinity, in a form that can be multiplied by zero
 
 
 @cache
-def _running_sums(count: int) -> Array:
-    return np.triu(np.ones((count, count)))
+def _matrices(count: int) -> tuple[Array, Array]:
+    """Those that take the first element from each, and that form running sums. On small arrays they are quickest."""
+    return np.eye(count) - np.eye(count, 1), np.triu(np.ones((count, count)))
 
 
 class AntitheticChoice:
@@ -110,10 +112,12 @@ class AntitheticChoice:
 
     def __init__(self, rng: np.random.Generator, terms: int, chains: int, count: int) -> None:
         self._uniform = rng.random((terms * chains, 1)).repeat(count, axis=1)
-        self._sums, self._chains = _running_sums(count) - rng.uniform(*TURN), chains
+        (self._less_first, sums), self._chains = _matrices(count), chains
+        self._sums = sums - rng.uniform(*TURN)
 
     def pick(self, log_weight: Array, term: int) -> Array:
         """A candidate for each row. The rows are the chains of this term, and then of any terms after it."""
-        weight = np.exp(np.minimum(log_weight - log_weight[:, :1], LARGEST_LOG_RATIO))  # so W_0 = 1
+        weight = np.exp(np.minimum(log_weight.dot(self._less_first), LARGEST_LOG_RATIO))  # so W_0 = 1
         start = term * self._chains
-        return np.asarray((weight.dot(self._sums) > self._uniform[start : start + len(weight)]).argmax(axis=1))
+        picks: Array = (weight.dot(self._sums) > self._uniform[start : start + len(weight)]).argmax(1)
+        return picks

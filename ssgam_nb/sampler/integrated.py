@@ -118,7 +118,7 @@ class Scan:
         if linked:
             for_slab, for_spike = self._heredity.factors(self.gamma, self._w, term)
             slab = found.slab[k] + for_slab[:, None]
-            log_prior = np.logaddexp(slab, found.spike[k] + for_spike[:, None])
+            log_prior = np.logaddexp(slab, found.spike[k] + for_spike[:, None])  # one part is always possible
 
         pick = found.choice.pick(log_likelihood + log_prior - found.log_q[k], k)
         if linked:

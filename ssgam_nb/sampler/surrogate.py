@@ -23,9 +23,9 @@ from .problem import Rows
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #d2f25d21
 def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) -> Array:
-    """Each row's curvature and score at a dispersion of 1, and its predictor less the offset. Chains are averaged.
+    """Each row's curvature and score at a dispersion of 1, its predictor less the offset, and its squared curvature.
 
-    With `scoring`, the curvature is the one that is safe far from the mode.
+    Chains are averaged. With `scoring`, the curvature is the one that is safe far from the mode.
     """
     family, values = problem.family, by_chain(values)
     curvature, phi = family.scoring_weights if scoring else family.curvature, family.dispersion(values)
@@ -33,7 +33,7 @@ def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) ->
     def of_block(rows: slice) -> Array:
         own, data = eta[:, rows], problem.data.block(rows)
         per_chain = phi * curvature(own, data, values), phi * family.score(own, data, values), own - data.offset
-        return np.array([np.mean(each, axis=0) for each in per_chain])
+        return np.array([np.mean(each, axis=0) for each in (*per_chain, per_chain[0] ** 2)])
 
     return np.hstack(over_blocks(of_block, eta.shape[1], family.width))
 
@@ -47,7 +47,9 @@ class Quadratic(NamedTuple):
 
 def fit_quadratic(problem: Rows, averages: Array) -> Quadratic:
     """The quadratic that matches averaged `moments`."""
-    information, score, predictor = averages
+    information, score, predictor, squares = averages
+    if problem.family.width == 1:  # several categories share one row's curvature
+        information = information / (1 + np.clip(squares / (information**2 + 1e-300) - 1, 0, 100) / 2)
     return Quadratic(information, problem.project(score + problem.weighted(information, predictor)))
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #28a108e5
