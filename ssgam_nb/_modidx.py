@@ -4129,6 +4129,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'ssgam_nb/posterior/unshrunk.py'),
                                              'ssgam_nb.posterior.unshrunk._dense_system': ( 'api/posterior/unshrunk.html#_dense_system',
                                                                                             'ssgam_nb/posterior/unshrunk.py'),
+                                             'ssgam_nb.posterior.unshrunk._factor': ( 'api/posterior/unshrunk.html#_factor',
+                                                                                      'ssgam_nb/posterior/unshrunk.py'),
                                              'ssgam_nb.posterior.unshrunk._freedom': ( 'api/posterior/unshrunk.html#_freedom',
                                                                                        'ssgam_nb/posterior/unshrunk.py'),
                                              'ssgam_nb.posterior.unshrunk._from_columns': ( 'api/posterior/unshrunk.html#_from_columns',

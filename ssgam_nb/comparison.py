@@ -105,15 +105,16 @@ class Sensitivity:
 
 def sensitivity_runs(fit: Fit, values: Iterable[float]) -> dict[float, Run]:
     """A run for each v0 that is not the fit's own."""
-    priors = [replace(fit.prior, v0=value, negligible=None) for value in values]
     target = analysis_of(fit).target
+    own = fit.prior if target.arrangement.noise is None else replace(fit.prior, for_wide_data=False)  # each v0 as given
+    priors = [replace(own, v0=value, negligible=None) for value in values]
     problem = target.problem()
     return {
         prior.v0: Run(
             replace(target, settings=replace(target.settings, prior=prior)), None, replace(problem, prior=prior)
         )
         for prior in priors
-        if prior != fit.prior
+        if prior != own
     }
 
 

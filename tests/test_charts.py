@@ -131,7 +131,7 @@ def test_many_levels_dates_and_three_numbers():
         draws=10,
         warmup=10,
     )
-    counts, shown = drawn(fitted.plot(residuals=True))
+    counts, shown = drawn(fitted.plot(residuals=True, show_all=True))
     assert "400 of 6,000 levels" in shown and "2021" in shown and shown.count(" at day = ") == 3 and counts["line"] > 25
 
 
@@ -173,7 +173,7 @@ def test_levels_that_mean_something_to_javascript_or_xml_stay_text(level):
 def test_panels_are_sorted_greyed_and_named_as_the_user_likes():
     data = ss.datasets.didactic()
     fitted = fit("y ~ noise2 + lin3 + sm1 + f + noise3 + noise4", data)
-    panels = fitted.plot(width=180, height=120, labels={"sm1": "Dose (mg)", "y": "Yield"}).concat
+    panels = fitted.plot(width=180, height=120, labels={"sm1": "Dose (mg)", "y": "Yield"}, show_all=True).concat
     assert [panel.title.text for panel in panels[:2]] == ["f", "Dose (mg)"]
     assert all((panel.width, panel.height) == (180, 120) for panel in panels)
     greyed = {panel.title.text for panel in panels if BLUE not in json.dumps(panel.to_dict())}

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
+from ssgam_nb.comparison import sensitivity_runs
 from ssgam_nb.design import blocks
 from ssgam_nb.fitting import arrangement, target
 from ssgam_nb.posterior import unshrunk
@@ -41,6 +42,12 @@ def test_the_true_terms_are_found_and_the_spikes_leave_the_error_variance_alone(
     assert len(active_terms(fitted)) < 30 and fitted.prior.v0 < ss.Prior().v0 and fitted.prior.b_w > 1
     low, high = np.sqrt(fitted.posterior["phi"].quantile([0.005, 0.995]))
     assert low < 0.2 < high
+
+
+@pytest.mark.slow
+def test_a_sensitivity_run_has_the_v0_that_it_is_named_for():
+    prior = sensitivity_runs(wide_fit(), [ss.Prior().v0])[ss.Prior().v0].target.prior
+    assert (prior.v0, prior.b_w) == (ss.Prior().v0, wide_fit().prior.b_w)
 
 
 @pytest.mark.slow

@@ -25,6 +25,7 @@ MANUAL = [
     "gaps",
     "dependence",
     "interactions",
+    "wide",
     "priors",
     "workbench",
     "files",

@@ -5,6 +5,7 @@ __all__ = ['DRAWS', 'Marginal', 'TermLikelihood', 'Unshrunk', 'unshrink']
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #9db1eee9
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -121,6 +122,14 @@ def _marginal(covariance: Array, centre: Array, noise: Array, variance: float) -
     return term, rotation, rotation.T @ noise / np.sqrt(values)[:, None]
 
 
+def _factor(matrix: Array) -> Array:
+    """The upper Cholesky factor. If the rows' weights differ hugely, rounding can leave eigenvalues to raise."""
+    with suppress(np.linalg.LinAlgError):
+        return np.asarray(cholesky(matrix))
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray(cholesky((vectors * np.maximum(values, 1e-12 * values[-1])) @ vectors.T))
+
+
 def _from_columns(
     rng: np.random.Generator, results: Results, information: Array, variances: Array, mean: Array
 ) -> Marginal:
@@ -129,7 +138,7 @@ def _from_columns(
     segments = [max(place - layout.narrow + 1, 0) for place in range(len(layout.dims))]
     is_sparse = layout.spread(np.array([sparse.issparse(curvature[each, each]) for each in segments]))
     matrix, gradient = _dense_system(curvature, is_sparse, 1 / variances, slope - mean / variances)
-    root = dtrtri(cholesky(matrix))[0] if len(matrix) else matrix  # of the covariance
+    root = dtrtri(_factor(matrix))[0] if len(matrix) else matrix  # of the covariance
     centre, noise = mean[~is_sparse] + root @ (gradient @ root), root @ rng.standard_normal((len(root), DRAWS))
     places = np.cumsum(~is_sparse) - 1
 
