@@ -42,8 +42,8 @@ print(json.dumps({"import": imported - began, "with ss.fit loaded": loaded - beg
 """
 SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
-SHOWN = ["pima", "ames", "boston pairs"]
-WIDE = {"gaussian-100": 3, "gaussian-300": 3, "gaussian-1000": 1, "gaussian-5000": 1, "binomial-1000": 1}  # with runs
+SHOWN = {"pima": 3, "ames": 1, "boston pairs": 1}  # with their runs
+WIDE = {"gaussian-100": 3, "gaussian-300": 1, "gaussian-1000": 1, "gaussian-5000": 1, "binomial-1000": 1}  # with runs
 PATIENCE = 400  # seconds for a run at another commit
 GAPPED = ("gaussian", "binomial", "count", "factor")
 SEARCHED = ["1000x30", "10000x30", "300x200"]  # rows by covariates
@@ -78,7 +78,7 @@ def cases():
         if name != "wide":  # mgcv refuses more coefficients than rows
             yield f"{name}, mgcv", 1, "Rscript", ("rivals", "mgcv", name)
     yield from ((name, 1 if "1000000" in name else 3, None, ("speed", "fit", name)) for name in ALONE)
-    yield from ((f"waiting for {name}", 3, None, ("waits", "showing", name)) for name in SHOWN)
+    yield from ((f"waiting for {name}", count, None, ("waits", "showing", name)) for name, count in SHOWN.items())
     yield from ((f"covariates {size}", count, None, ("waits", "wide", size)) for size, count in WIDE.items())
     yield from ((f"calls of {name}", 1, None, ("calls", "per_sweep", name)) for name in ("didactic", "pima", "boston"))
     yield "families", 3, None, ("speed", "families", "1000")
