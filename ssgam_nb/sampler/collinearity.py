@@ -50,13 +50,16 @@ class Tuning:
 AnyTuning = TypeVar("AnyTuning", bound=Tuning)
 
 
-def raised_rates(rates: Array, asymptotic: Array, marginal: Array) -> Array:
-    """Each term's new rate, from two variances of its p_slab. With independent draws, they would be equal."""
+def raised_rates(rates: Array, asymptotic: Array, marginal: Array, growth: float = 1) -> Array:
+    """Each term's new rate, from two variances of its p_slab. With independent draws, they would be equal.
+
+    All the rates are then scaled towards `MOST_VISITS` in all, but by at most `growth`.
+    """
     if not (rates.any() or asymptotic.max(initial=0) > WORTH_STARTING):
         return rates
     excess = asymptotic / np.clip(AUTOCORRELATION_TIME * marginal, LOW_VARIANCE, HIGH_VARIANCE)
     rates = np.minimum(np.where(excess > 1, np.maximum(rates, LEAST_RATE) * excess, rates), 1)
-    return np.asarray(rates * min(1, MOST_VISITS / max(rates.sum(), 1e-9)))
+    return np.asarray(np.minimum(rates * min(growth, MOST_VISITS / max(rates.sum(), 1e-9)), 1))
 
 
 def partial_correlations(curvature: Curvature) -> Array:
@@ -132,7 +135,7 @@ class Collinearity:
             self._swaps[pair] = make_swap(self._curvature, [first, second], self._partial[first, second])
         return self._swaps[pair]
 
-    def adapt(self, tuning: AnyTuning, index: int, warmup: int, p_slab: Array) -> AnyTuning:
+    def adapt(self, tuning: AnyTuning, index: int, warmup: int, p_slab: Array, growth: float = 1) -> AnyTuning:
         """Add a warm-up sweep to its batch. At the end of each stage, set how often each term is visited."""
         length = 9 * warmup // (10 * STAGES * BATCHES)
         position, stage = index - warmup // 10, BATCHES * length
@@ -145,4 +148,6 @@ class Collinearity:
         means, squares = sums[..., : self._layout.narrow].swapaxes(0, 1)
         asymptotic = np.where(self._collinear, length * means.var(axis=(0, 1)), 0)
         marginal = squares.mean(axis=(0, 1)) - means.mean(axis=(0, 1)) ** 2
-        return replace(tuning, visit_rates=raised_rates(self._rates(tuning), asymptotic, marginal), batch_moments=None)
+        return replace(
+            tuning, visit_rates=raised_rates(self._rates(tuning), asymptotic, marginal, growth), batch_moments=None
+        )
