@@ -11,7 +11,7 @@ from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
 from tests.support import fit
 
-SHORT = {"draws": 400, "warmup": 100}
+SHORT = {"draws": 400, "warmup": 40}  # too short a warm-up to raise the rate of the integrated move
 FORMULA = "y ~ lin(a) + lin(twin) + lin(b)"
 
 
@@ -44,14 +44,14 @@ def test_an_easy_model_makes_only_the_basic_effort():
 def test_the_cap_is_kept_and_the_warning_names_the_collinear_terms():
     with pytest.warns(ss.ConvergenceWarning, match=r"cap, thin=16.*lin\((a|twin)\) competes with lin\((a|twin)\)"):
         fitted = ss.fit(FORMULA, twins(3000), sampler="paper", seed=1, progress=False, **SHORT)
-    assert fitted._results.checkpoints[0].sweeps == 100 + 16 * 400
+    assert fitted._results.checkpoints[0].sweeps == 40 + 16 * 400
 
 
 def test_stopping_just_after_a_doubling_keeps_the_draws_so_far():
     run = Run(prepare(FORMULA, twins(), Settings(seed=1, **SHORT)))
     run.advance(run.total)
     assert run.thin == 2 and run.draws == 200 and "lin(" in run.reason
-    assert run.results().posterior.equals(fit(FORMULA, twins(), thin=2, warmup=100, draws=200).posterior)
+    assert run.results().posterior.equals(fit(FORMULA, twins(), thin=2, warmup=40, draws=200).posterior)
 
 
 @pytest.mark.parametrize("thin", ["fast", 0, 1.5, None])
