@@ -30,7 +30,8 @@ class Ranks:
     def _curve(self) -> Any:
         from scipy.interpolate import PchipInterpolator  # slow to import
 
-        return PchipInterpolator((self.x - self.x[0]) / (self.x[-1] - self.x[0]), self.u)
+        places, first = np.unique((self.x - self.x[0]) / (self.x[-1] - self.x[0]), return_index=True)
+        return PchipInterpolator(places, self.u[first])  # values such as 0 and 1e-20 share a place
 
     def __call__(self, x: Array) -> Array:
         span, inside, curve = self.x[-1] - self.x[0], np.clip(x, self.x[0], self.x[-1]), self._curve
