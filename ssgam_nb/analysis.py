@@ -9,7 +9,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -29,12 +29,16 @@ from .fitting.provenance import Provenance
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
+from .fitting.suggestions import faulty_columns
 from .fitting.target import estimate_memory, prepare, response_kind
 from .posterior.selection import inclusion
 from .posterior.verdicts import Assessment
 from .views.rendering import Summary
 from .views.sentences import findings
 from .views.summary import revision_notes, summarise_fit
+
+if TYPE_CHECKING:
+    from ssgam_nb.views.presenter import Presenter
 
 # %% ../nbs/api/analysis.ipynb #f048d2b8
 SECOND_FORMULAS = ("spread", "zeros")
@@ -62,6 +66,13 @@ class Analysis:
 
     def _summarised(self, interval: float) -> Summary:
         return summarise_fit(self.assessment, self.inclusion, self.alerts, self.findings(interval), interval)
+
+    @cached_property
+    def presenter(self) -> "Presenter":
+        """The charts and tables. Importing them takes a second, so that waits until they are asked for."""
+        from ssgam_nb.views.presenter import Presenter
+
+        return Presenter(self.assessment, self.review, lambda: self.diagnostics)
 
     @cached_property
     def inclusion(self) -> pd.DataFrame:
@@ -114,7 +125,15 @@ class Analysis:
     ) -> Run:
         """A run of another formula or other settings on the same data."""
         target = prepare(formula, self.source, settings or self.settings, context or self.context, were_bare=were_bare)
-        return Run(replace(target, provenance=self.origin.after_revision(self.formula, target.design.formula)))
+        return Run(replace(target, provenance=self.origin_of(target.design.formula, target.settings)))
+
+    def origin_of(self, formula: Formula, settings: Settings) -> Provenance:
+        """The record of a refit. Taking out a faulty column, or giving it another job, is no selection."""
+        excused = [
+            *settings.reserved_columns,
+            *faulty_columns(self.formula, formula, self.source, self.settings.trials),
+        ]
+        return self.origin.after_revision(self.formula, formula, excused)
 
     def rerun_revised(
         self, change: str | Formula | None, options: Mapping[str, Any], context: Mapping[str, Any] | None = None
@@ -187,10 +206,13 @@ class Analysis:
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 
     @property
-    def can_enlarge(self) -> bool:
-        """Whether any smooth of the formula is flagged and can grow."""
-        return refined_formula(self.results, self.review.flagged) != self.formula
+    def term_probabilities(self) -> pd.Series:
+        """Those of the formula's terms. One that several predictors share has its highest."""
+        parts = list(self.results.parts.values()) or [self.results]
+        own = parts if self.results.design.shared is None else [self.results.parts[self.response.main_name]]
+        return pd.concat(inclusion(each)["probability"] for each in own).groupby(level=0).max()
 
     def rerun_enlarged(self) -> Run | None:
         """A run with the flagged smooths enlarged, if any is flagged and can grow."""
-        return self.rerun(refined_formula(self.results, self.review.flagged)) if self.can_enlarge else None
+        formula = refined_formula(self.results, self.review.flagged)
+        return None if formula == self.formula else self.rerun(formula)

@@ -5,6 +5,8 @@ __all__ = ['CompositeAnalysis']
 
 # %% ../nbs/api/composite_analysis.ipynb #ca7b2421
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 from .analysis import Analysis
 from .checks.basis_check import refined_formula
@@ -16,6 +18,9 @@ from .fitting.run import Run
 from .posterior.composite_verdicts import CompositeAssessment
 from .views.composite_sentences import composite_findings, summarise_composite
 from .views.rendering import Summary
+
+if TYPE_CHECKING:
+    from ssgam_nb.views.presenter import Presenter
 
 # %% ../nbs/api/composite_analysis.ipynb #12e36b8f
 class CompositeAnalysis(Analysis):
@@ -30,6 +35,12 @@ class CompositeAnalysis(Analysis):
         return review, CompositeAssessment(
             self.results, {name: each.missed_pairs for name, each in review.parts.items()}
         )
+
+    @cached_property
+    def presenter(self) -> "Presenter":
+        from ssgam_nb.views.composite_presenter import CompositePresenter
+
+        return CompositePresenter(self.assessment, self.review, lambda: self.diagnostics)
 
     def _sentences(self, interval: float) -> list[str]:
         return composite_findings(self.assessment, interval)

@@ -4,7 +4,6 @@
 __all__ = ['ONLY_A_PART', 'PartFit', 'refuse_part', 'CompositeFit']
 
 # %% ../nbs/api/composite_fit.ipynb #870788d2
-import os
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -22,7 +21,6 @@ from .views.captioned import captioned, coefficient_table
 
 if TYPE_CHECKING:
     from ssgam_nb.charts.style import AnyChart
-    from ssgam_nb.views.effect_plots import PlotOptions
 
 # %% ../nbs/api/composite_fit.ipynb #d707c70c
 ONLY_A_PART = "This is one part of a fit. Use the whole fit for that."
@@ -94,30 +92,3 @@ class CompositeFit(Fit):
     def plot(self, *names: str, **options: Any) -> "AnyChart":
         options.setdefault("scale", self._results.response.plot_scale)
         return super().plot(*names, **options)
-
-    def _effects_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
-        from ssgam_nb.views.composite_plots import plot_composite
-
-        return plot_composite(self._analysis.assessment, names, options)
-
-    def _pairs_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
-        from ssgam_nb.views.composite_plots import plot_composite_pairs
-
-        return plot_composite_pairs(self._analysis.assessment, self._analysis.review.pairs, names, options)
-
-    def plot_trace(self, *names: str) -> "AnyChart":
-        from ssgam_nb.charts.pictures import picture
-        from ssgam_nb.charts.style import arrange
-        from ssgam_nb.views.composite_plots import composite_traces
-
-        return picture(arrange(composite_traces(self._analysis.assessment, names), 2))
-
-    def report(
-        self, path: str | os.PathLike[str], *, geometry: Any = None, name: str | None = None, interval: float = 0.8
-    ) -> None:
-        from ssgam_nb.views.composite_report import CompositeReport
-
-        analysis = self._analysis
-        CompositeReport(
-            analysis.assessment, analysis.review, analysis.diagnostics, analysis.findings, name, interval, geometry
-        ).write(path)

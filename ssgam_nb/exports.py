@@ -4,9 +4,8 @@
 __all__ = ['MOST_FIGURES', 'tables_of', 'figures_of', 'scored', 'row_figures']
 
 # %% ../nbs/api/exports.ipynb #d6eca055
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -14,25 +13,39 @@ import pandas as pd
 from .arrays import BAND
 from .charts.style import AnyChart, arrange
 from .model import Fit, analysis_of
-from .posterior.contrasts import contrast_scales
+from .posterior.contrasts import contrast_scales, contrasts_at
 from .posterior.prediction import survival_curves
-from .posterior.verdicts import MATTERS
+from .posterior.verdicts import MATTERS, Assessment
 from .views.captioned import Explanation, captioned
 from .views.diagnostic_plots import survival_charts
-from .views.effect_plots import PlotOptions, choose_effects, effect_charts
+from .views.effect_plots import PlotOptions
+from .views.presenter import Shown
 from .views.rendering import percent
 from .views.variable_tables import MOST_LISTED, listed_values, quoted
 
 # %% ../nbs/api/exports.ipynb #8566514c
-def _all_contrasts(fit: Fit, interval: float) -> pd.DataFrame:
-    pieces, assessment = [], analysis_of(fit).assessment
+def _contrast_rows(assessment: Assessment, interval: float, whose: str = "") -> Iterator[tuple[Any, ...]]:
+    results = assessment.results
     for name in [name for name in assessment.table.index if not assessment.variables[name].grouping][:100]:
-        for scale in contrast_scales(analysis_of(fit).results):
-            table = quoted(assessment, name, scale, interval, values=listed_values(assessment, name))
-            if not table.attrs["absurd"]:
-                pieces += [(name, pair, table.attrs["scale"], *band) for pair, *band in table.itertuples()]
+        values = listed_values(assessment, name)
+        for scale in contrast_scales(results):
+            if results.parts:
+                table = contrasts_at(results, assessment.variables[name], values, None, scale, interval)
+            else:
+                table = quoted(assessment, name, scale, interval, values=values)
+            for label, *band in [] if table.attrs["absurd"] else table.itertuples():
+                pair, suffix = (label[0], f": {label[1]}") if isinstance(label, tuple) else (label, whose)
+                yield name, pair, table.attrs["scale"] + suffix, *band
+
+
+def _all_contrasts(fit: Fit, interval: float) -> pd.DataFrame:
+    """Those of the mean, unless one part decides it; and those of each part."""
+    whole = analysis_of(fit)
+    rows = list(_contrast_rows(whole.assessment, interval)) if whole.results.for_the_mean is whole.results else []
+    for part in map(analysis_of, fit.parts.values()):
+        rows += _contrast_rows(part.assessment, interval, f", for {part.response.part_title}")
     note = f"lower and upper bound the {percent(interval)} interval."
-    return captioned(pd.DataFrame(pieces, columns=["variable", "comparison", "measure", *BAND]), note)
+    return captioned(pd.DataFrame(rows, columns=["variable", "comparison", "measure", *BAND]), note)
 
 
 def tables_of(fit: Fit, interval: float) -> dict[str, pd.DataFrame]:
@@ -52,24 +65,26 @@ def tables_of(fit: Fit, interval: float) -> dict[str, pd.DataFrame]:
 MOST_FIGURES = 100  # of single effects
 
 
-def figures_of(fit: Fit, interval: float, geometry: Any = None) -> dict[str, Callable[[], AnyChart]]:
+def figures_of(
+    fit: Fit, interval: float, geometry: Any = None, scale: str = "link"
+) -> dict[str, Callable[[], AnyChart]]:
     """How to draw each figure, by its title."""
     figures: dict[str, Callable[[], AnyChart]] = {}
     if analysis_of(fit).assessment.variables:
-        options = PlotOptions(interval=interval, geometry=geometry, width=360, height=260)
-        few = len(analysis_of(fit).assessment.variables) <= MOST_LISTED
+        presenter, few = analysis_of(fit).presenter, len(analysis_of(fit).assessment.variables) <= MOST_LISTED
+        options = PlotOptions(interval=interval, geometry=geometry, scale=scale, width=360, height=260)
         figures = {
             "Which variables matter": fit.plot_variables,
             "All effects" if few else "Leading effects": partial(
-                fit.plot, interval=interval, geometry=geometry, show_all=few
+                fit.plot, interval=interval, geometry=geometry, scale=scale, show_all=few
             ),
         }
 
-        def panels(one: Any) -> AnyChart:
-            return arrange(effect_charts(analysis_of(fit).results, dict([one]), options))
+        def panels(one: Shown) -> AnyChart:
+            return arrange(presenter.draw([one], options))
 
-        for item in islice(choose_effects(analysis_of(fit).assessment, [], options).items(), MOST_FIGURES):
-            figures[f"Effect of {item[1].title}"] = partial(panels, item)
+        for each in presenter.choose([], options)[:MOST_FIGURES]:
+            figures[f"Effect of {each.caption.title}{f' ({each.part})' if each.part else ''}"] = partial(panels, each)
     assessment = analysis_of(fit).assessment
     for name, chart in survival_charts(assessment, assessment.having(*MATTERS), interval).items():
         figures[f"Survival by {name}"] = partial(chart, 420, 260)

@@ -40,7 +40,6 @@ from .views.variable_tables import plot_variables
 
 if TYPE_CHECKING:
     from ssgam_nb.charts.style import AnyChart
-    from ssgam_nb.views.effect_plots import PlotOptions
 
 # %% ../nbs/api/model.ipynb #9f128d73
 class Fit:
@@ -534,12 +533,7 @@ class Fit:
         from ssgam_nb.views.effect_plots import PlotOptions
 
         options = cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels
-        return self._effects_chart(names, PlotOptions(*options, show_all=show_all))
-
-    def _effects_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
-        from ssgam_nb.views.effect_plots import plot_effects
-
-        return plot_effects(self._analysis.assessment, names, options)
+        return self._analysis.presenter.plot(names, PlotOptions(*options, show_all=show_all))
 
     def plot_variables(self, *, width: int | None = None, labels: Mapping[str, str] | None = None) -> "AnyChart":
         """The table of `variables` as a chart. `width` is that of the bars, and `labels` is as in `plot`.
@@ -577,12 +571,7 @@ class Fit:
         options = PlotOptions(
             interval=interval, scale=scale, columns=columns, width=width, height=height, labels=labels, slices=True
         )
-        return self._pairs_chart(names, options)
-
-    def _pairs_chart(self, names: tuple[str, ...], options: "PlotOptions") -> "AnyChart":
-        from ssgam_nb.views.pairs import plot_pairs
-
-        return plot_pairs(self._analysis.assessment, None if names else self._analysis.review.pairs, names, options)
+        return self._analysis.presenter.plot_pairs(names, options)
 
     def plot_inclusion(self, *, threshold: float = 0.5) -> "AnyChart":
         """Each term's inclusion probability as a bar, with a line at `threshold`.
@@ -618,9 +607,7 @@ class Fit:
             >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
             >>> chart = fit.plot_trace("sm(sm1)", "w")
         """
-        from ssgam_nb.views.diagnostic_plots import plot_trace
-
-        return plot_trace(self._results, self._analysis.diagnostics, names)
+        return self._analysis.presenter.plot_traces(names)
 
     def plot_residuals(self) -> "AnyChart":
         """Quantile residuals, normal if the model is right, against the predictor and against normal quantiles.
@@ -708,10 +695,7 @@ class Fit:
         start_helper()
         from ssgam_nb.views.report import Report
 
-        analysis = self._analysis
-        Report(
-            analysis.assessment, analysis.review, analysis.diagnostics, analysis.findings, name, interval, geometry
-        ).write(path)
+        Report(self._analysis.presenter, self._analysis.findings, name, interval, geometry).write(path)
 
 # %% ../nbs/api/model.ipynb #1b1f8dc6
 def analysis_of(fit: Fit) -> Analysis:

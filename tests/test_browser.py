@@ -35,6 +35,7 @@ def test_the_workbench_from_the_command_line_to_a_refit(page, tmp_path):
         formula = bench.locator(".ssgam-formula textarea")
 
         # Choose: ticks change the text, and the text changes the ticks.
+        bench.get_by_text("All columns, interactions and the formula").click()
         expect(bench.locator(".ssgam-picker td.name").filter(has_text=SCRIPT)).to_have_count(2)
         bench.get_by_label("smooth lin3", exact=True).click()
         expect(formula).to_have_value(re.compile(r"lin\(lin3\)"))
@@ -54,7 +55,8 @@ def test_the_workbench_from_the_command_line_to_a_refit(page, tmp_path):
         expect(marks(bench, "symbol")).to_have_count(4 * 9)
         early = marks(bench, "line").first.get_attribute("d")
         expect(marks(bench, "line").first).not_to_have_attribute("d", early)
-        expect(bench).to_contain_text(re.compile(r"Sampling, .* left · R-hat [\d.]+ · ESS [\d,]{3}"))
+        expect(bench).to_contain_text(re.compile(r"Sampling, .* left · .*R-hat.* worth [\d,]{3,} independent"))
+        expect(bench.get_by_role("button", name="Running…")).to_be_disabled()
         press(bench, "Stop")
         first = draws_shown(bench, "Stopped")
         press(bench, "Continue")
@@ -65,7 +67,7 @@ def test_the_workbench_from_the_command_line_to_a_refit(page, tmp_path):
         # Read: a click on the interaction's bar opens its three curves.
         open_tab(bench, "Read")
         press(bench, "Terms")
-        inclusion, effect = (bench.locator(".ssgam-chart").locator("visible=true").nth(k) for k in (0, 1))
+        effect, inclusion = (bench.locator(".ssgam-chart").locator("visible=true").nth(k) for k in (0, 1))
         expect(inclusion).to_contain_text("Which terms matter")  # the list of variables stays until this is drawn
         expect(inclusion).to_contain_text(SCRIPT)
         marks(inclusion, "rect").last.click()

@@ -1,13 +1,8 @@
-"""From a stranger's file to a conclusion, by clicks alone, with no network.
+"""The Workbench's files, history and front ends, by clicks alone, with no network."""
 
-Set SSGAM_SCREENS to a folder to get a picture of every screen at two sizes.
-"""
-
-import os
 import re
 import shutil
 import sys
-from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -18,48 +13,9 @@ from playwright.sync_api import expect
 
 import ssgam_nb as ss
 from tests.lab import jupyterlab, marks, open_tab, press, run_notebook, save_notebook, write_notebook
-from tests.support import ROOT
+from tests.screens import CELL, DATA, download, look, mend, menu, run, upload
 
 pytestmark = pytest.mark.browser
-DATA, CELL = ROOT / "tests/data", "import ssgam_nb as ss\nss.Workbench(seed=1)"
-SPILLS = """bench => [bench, ...bench.querySelectorAll("button, .widget-label, .widget-tab-contents, td.name")]
-  .filter((each) => each.offsetParent && each.scrollWidth > each.clientWidth + 2).map((each) => each.innerText.slice(0,
-  40))"""
-
-
-def look(page, name):
-    """Check that nothing is clipped on a small screen, and perhaps keep pictures."""
-    folder = os.environ.get("SSGAM_SCREENS")
-    for width, height in [(1920, 1080)] * bool(folder) + [(1366, 768)]:
-        page.set_viewport_size({"width": width, "height": height})
-        if folder:
-            page.locator(".ssgam-workbench").evaluate("each => each.scrollIntoView()")
-            page.wait_for_timeout(1200)
-            page.screenshot(path=Path(folder, f"{name}-{width}.png"))
-    page.wait_for_function(f"({SPILLS})(document.querySelector('.ssgam-workbench')).length == 0")
-
-
-def upload(page, path, label="Upload a file"):
-    with page.expect_file_chooser() as chooser:
-        press(page, label)
-    chooser.value.set_files(path)
-
-
-def menu(bench, label):
-    return bench.get_by_label(label, exact=True).locator("visible=true")
-
-
-def run(bench, number, button="Run"):
-    press(bench, button)
-    expect(bench).to_contain_text(f"Fit {number}:")
-    expect(bench.locator(".lm-mod-current")).to_have_text("Read")
-
-
-def download(page, place, label, folder):
-    with page.expect_download() as started:
-        press(place, label)
-    started.value.save_as(path := folder / started.value.suggested_filename)
-    return path
 
 
 def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(page, tmp_path, monkeypatch):
@@ -69,7 +25,7 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
     with jupyterlab(tmp_path) as address:
         run_notebook(page, address("first.ipynb"))
         bench = page.locator(".ssgam-workbench")
-        banner = bench.locator(".ssgam-banner")
+        checks = bench.locator(".ssgam-checks")
         upload(page, DATA / "quine.csv")
         expect(bench.locator(".ssgam-reason")).to_contain_text("Choose the response")
         expect(bench.get_by_role("button", name="Run").first).to_be_disabled()
@@ -79,11 +35,11 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
         expect(menu(bench, "Kind")).to_have_value(re.compile("Yes or no"))
         menu(bench, "Response").select_option("Days")
         expect(menu(bench, "Kind")).to_have_value("A count (negative binomial)")
-        expect(bench.get_by_label("factor Eth")).to_be_checked()
+        expect(bench).to_contain_text(re.compile("will weigh 4 columns.*Eth"))
         look(page, "choose")
         run(bench, 1)
-        expect(bench).to_contain_text("Eth: differs")
-        expect(banner).to_contain_text("All checks passed")
+        expect(bench).to_contain_text("Eth: where it is")
+        expect(checks).to_have_text(re.compile(r"All \d+ checks passed"))
         look(page, "read")
 
         open_tab(bench, "Choose")
@@ -94,8 +50,8 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
         look(page, "banner")
         open_tab(bench, "Watch")
         look(page, "watch")
-        run(bench, 3, "Refit as negative binomial")
-        expect(banner).to_contain_text("All checks passed")
+        mend(bench, 3, "Refit as negative binomial")
+        expect(checks).to_have_text(re.compile(r"All \d+ checks passed"))
         open_tab(bench, "Refine")
         expect(bench.locator("tr", has_text="2. Poisson")).to_contain_text("3: worse")
         look(page, "refine")
@@ -130,6 +86,8 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
         shutil.copy(tmp_path / "first.ipynb", tmp_path / "reopened.ipynb")
         page.goto(address("reopened.ipynb"))
         expect(still).to_be_visible()
+        expect(page.get_by_alt_text("Which variables matter")).to_be_visible()
+        expect(page.get_by_text("To resume, run this cell again").first).to_be_visible()
         page.problems[:] = [each for each in page.problems if "model not found" not in each]
     assert "Which variables matter" in nbformat.read(tmp_path / "first.ipynb", 4).cells[0].outputs[-1].data["text/html"]
 
@@ -152,6 +110,7 @@ def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
         expect(menu(bench, "happened where it is")).to_have_value("2 (165 rows)")
         look(page, "survival-choose")
         run(bench, 1)
+        press(bench, "One variable")
         menu(bench, "Variable").select_option("sex")
         expect(bench).to_contain_text(re.compile(r"sex: \w+.*hazard ratio.*2 vs 1.*\)0\.\d\d \("))
         expect(bench.locator(".ssgam-chart", has_text="Survival by sex")).to_be_visible()
@@ -171,11 +130,16 @@ def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
         open_tab(bench, "Choose")
         upload(page, DATA / "birthwt.csv")
         expect(bench).to_contain_text("189 rows, 10 columns")
+        expect(bench.locator(".ssgam-checks")).to_be_hidden()
+        expect(bench).not_to_contain_text(
+            re.compile("Fit 1|lung.csv \\(|The file has 228 rows|hazard ratio|Done, with")
+        )
         menu(bench, "Response").select_option("low")
         expect(bench).to_contain_text("bwt all but determines low")
         look(page, "giveaway")
-        press(bench, "Leave out bwt")
-        expect(bench.get_by_label("linear bwt")).not_to_be_checked()
+        expect(bench.get_by_label("bwt: Leave it out")).to_have_attribute("aria-pressed", "true")
+        bench.get_by_label("bwt: Use it as a variable").click()
+        expect(bench).to_contain_text("will weigh 9 columns")
 
         upload(page, tmp_path / "dates.csv")
         expect(bench.locator(".ssgam-reason")).to_contain_text("dates.csv has not been read")

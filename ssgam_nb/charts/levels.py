@@ -44,14 +44,14 @@ def levels_chart(panel: Panel) -> AnyChart:
         rows = alt.Chart(panel.points).mark_circle(size=14, opacity=0.3, yOffset=7, clip=True)
         layers.append(
             rows.encode(
-                alt.X(**panel.value("value", padding=10)),
+                alt.X(**panel.value("value", padding=10, across=True)),
                 **shared | ({} if groups else {"color": alt.ColorValue(GREY)}),
             )
         )
     base = alt.Chart(table).encode(tooltip=panel.tooltips(), **shared)
     layers += [
-        base.mark_rule(strokeWidth=2).encode(alt.X(**panel.value("lower", padding=10)), x2="upper:Q"),
-        base.mark_circle(size=60, opacity=1).encode(alt.X(**panel.value("mean", padding=10))),
+        base.mark_rule(strokeWidth=2).encode(alt.X(**panel.value("lower", padding=10, across=True)), x2="upper:Q"),
+        base.mark_circle(size=60, opacity=1).encode(alt.X(**panel.value("mean", padding=10, across=True))),
     ]
     height = max(HEIGHT, len(levels) * max(14, 6 + 8 * len(groups)))
     return panel.finish(layers, f"Means with {panel.level} intervals", height=height)
@@ -89,8 +89,8 @@ def ranked_chart(panel: Panel) -> AnyChart:
     layers = [
         *([rule(x=0)] if panel.centred else []),
         base.mark_rule(strokeWidth=1.5 if named else 1, opacity=0.7).encode(
-            alt.X(**panel.value("lower")), x2="upper:Q"
+            alt.X(**panel.value("lower", across=True)), x2="upper:Q"
         ),
-        base.mark_circle(size=35 if named else 9, opacity=1).encode(alt.X(**panel.value("mean"))),
+        base.mark_circle(size=35 if named else 9, opacity=1).encode(alt.X(**panel.value("mean", across=True))),
     ]
     return panel.finish(layers, *notes, height=max(HEIGHT, 12 * count) if named else HEIGHT)

@@ -22,10 +22,16 @@ from ssgam_nb.charts.style import (
     number_tip,
     plain,
     round_ticks,
+    wrapped,
 )
 
 # %% ../../nbs/api/charts/panel.ipynb #13422aec
 _FADED = ["#7d8f9b", "#c3ccd2", "#f4f4f2", "#d8cdc6", "#a38f80"]
+
+
+def _axis_title(text: str, room: int) -> str | list[str]:
+    lines = wrapped(text, room + 40)
+    return lines if len(lines) > 1 else plain(text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +83,15 @@ class Panel:
             "axis": axis(grid=False, **ticks),
         }
 
-    def value(self, source: str, padding: int = 0) -> dict[str, Any]:
-        """The encoding of the effect along an axis, with some pixels to spare at its ends."""
+    def value(self, source: str, padding: int = 0, across: bool = False) -> dict[str, Any]:
+        """The encoding of the effect along an axis, upright or `across`, with some pixels to spare at its ends."""
+        room = (self.width or WIDTH) if across else (self.height or HEIGHT)
         scale = alt.Scale(
             zero=False, domain=list(self.domain) if self.domain else alt.Undefined, nice=not padding, padding=padding
         )
         return {
             "shorthand": f"{source}:Q",
-            "title": plain(self.names["value"]),
+            "title": _axis_title(self.names["value"], room),
             "scale": scale,
             "axis": axis(),
         }
@@ -104,7 +111,7 @@ class Panel:
             titleFontWeight="normal",
             gradientLength=130,
             gradientThickness=10,
-            titleLimit=130,
+            titleLimit=0,
             titleOrient="right",
             offset=8,
         )

@@ -4,12 +4,15 @@
 __all__ = ['MOST_TERMS', 'probability_axis', 'inclusion_chart', 'models_chart', 'side_by_side_chart', 'variables_chart']
 
 # %% ../../nbs/api/charts/rankings.ipynb #45c3cc39
+from typing import Any
+
 import altair as alt
 import pandas as pd
 
 from ssgam_nb.charts.style import (
     BLUE,
     GREY,
+    LETTER,
     MOST_ROWS,
     PALETTE,
     QUIET,
@@ -20,8 +23,8 @@ from ssgam_nb.charts.style import (
     label_axis,
     legible,
     number_tip,
-    plain,
     rule,
+    wrapped,
 )
 from ..errors import InputError, check_number
 
@@ -146,49 +149,69 @@ def side_by_side_chart(probabilities: pd.DataFrame, title: str, what: str = "inc
 _COLOURS = {"small": PALETTE[5], "unclear": GREY, "no sign": "#b1b5bb", "negligible": "#c4c7cc"}  # or else blue
 
 
-def variables_chart(
-    table: pd.DataFrame, title: str, notes: list[str], width: int = 260, chosen: str | None = None
-) -> AnyChart:
-    """Bars for a table of `label`, `verdict`, `probability`, and the texts `figure`, `size`, `bound`, `comparison`."""
-    if not len(table):
-        raise InputError("This model has only an intercept, so there are no variables to draw.")
+def variables_chart(table: pd.DataFrame, title: str, key: str, width: int = 220, chosen: str | None = None) -> AnyChart:
+    """Bars for a table of `probability`, with a `key` beneath.
+
+    Its other columns are texts: `label`, `section`, `figure`, `verdict`, `ground`, `size`, `bound` and `comparison`.
+    """
     table = table.assign(
         label=table["label"].map(legible),
         comparison=table["comparison"].map(legible),
+        words=[": ".join(filter(None, pair)) for pair in zip(table["verdict"], table["ground"], strict=True)],
         colour=[_COLOURS.get(verdict, BLUE) for verdict in table["verdict"]],
         ink=[QUIET if verdict in _COLOURS else BLUE for verdict in table["verdict"]],
         chosen=table.index == chosen,
     ).reset_index(drop=True)
-    y = alt.Y("label:N", title=None, scale=alt.Scale(domain=list(table["label"])), axis=label_axis(labelFontSize=12))
+    blanks = {section: "\u2009" * (place + 1) for place, section in enumerate(dict.fromkeys(table["section"]))}
+    rows = [row for section, blank in blanks.items() for row in (blank, *table["label"][table["section"] == section])]
+    y = alt.Y("label:N", title=None, scale=alt.Scale(domain=rows), axis=label_axis(labelFontSize=12))
     tips = [alt.Tooltip(f"{field}:N", title=name) for field, name in [("label", "variable"), ("figure", "probability")]]
     base = alt.Chart(table).encode(
         y, tooltip=[*tips, "verdict:N", "size:N", alt.Tooltip("bound:N", title="at most"), "comparison:N"]
     )
+
+    def room(field: str, head: str) -> int:
+        return 14 + round(LETTER * max(len(head), table[field].str.len().max()))
+
+    size_ends = 54 + room("words", "verdict") + room("size", "size")
+    end = size_ends + room("bound", "at most")
     track = base.mark_bar().encode(
         x=alt.value(0),
-        x2=alt.value(alt.expr("width + 240")),
+        x2=alt.value(alt.expr(f"width + {end + 6}")),
         color=alt.when("datum.chosen").then(alt.value("#e69f00")).otherwise(alt.value(GREY)),
         opacity=alt.when("datum.chosen").then(alt.value(0.35)).otherwise(alt.value(0.08)),
     )
     bars = base.mark_bar(height=10).encode(
         probability_axis("probability that it matters"), alt.Color("colour:N", scale=None)
     )
-    layers = [track, bars]
+    small: dict[str, Any] = {"fontSize": 11, "color": QUIET}
+    headings = alt.Chart(pd.DataFrame({"head": list(blanks), "label": list(blanks.values())}))
+    layers = [
+        track,
+        bars,
+        headings.mark_text(align="left", dy=2, fontWeight="bold", **small).encode(y, x=alt.value(0), text="head:N"),
+    ]
     for field, head, place, side in [
         ("figure", "", 8, "left"),
-        ("verdict", "verdict", 56, "left"),
-        ("size", "size", 170, "right"),
-        ("bound", "at most", 234, "right"),
+        ("words", "verdict", 54, "left"),
+        ("size", "size", size_ends, "right"),
+        ("bound", "at most", end, "right"),
     ]:
-        style = {"align": side, "fontSize": 11}
+        style: dict[str, Any] = small | {"align": side}
         x = alt.value(alt.expr(f"width + {place}"))
-        layers.append(base.mark_text(**style).encode(alt.Color("ink:N", scale=None), x=x, text=f"{field}:N"))  # type: ignore[arg-type]
-        label = alt.Chart(pd.DataFrame({"head": [plain(head)]})).mark_text(color=QUIET, **style)  # type: ignore[arg-type]
+        layers.append(base.mark_text(**style).encode(alt.Color("ink:N", scale=None), x=x, text=f"{field}:N"))
         if head:
-            layers.append(label.encode(x=x, y=alt.value(-8), text="head:N"))
+            label = alt.Chart(pd.DataFrame({"head": [head]})).mark_text(**style)
+            layers.append(label.encode(x=x, y=alt.value(-4), text="head:N"))
+    lines = alt.Chart(pd.DataFrame({"line": wrapped(key, width + end)}).rename_axis("place").reset_index())
+    layers.append(
+        lines.mark_text(align="left", **small).encode(
+            x=alt.value(0), y=alt.value(alt.expr("height + 52 + 14 * datum.place")), text="line:N"
+        )
+    )
     return alt.layer(*layers).properties(
         width=width,
-        height=20 * len(table),
-        title=heading(title, notes, width + 240),
+        height=20 * len(rows),
+        title=heading(title, width=width + end),
         view=alt.ViewBackground(stroke=None),
     )

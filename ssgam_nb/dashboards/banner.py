@@ -16,57 +16,79 @@ from ssgam_nb.dashboards.parts import (
     WARNING,
     Notice,
     alert_html,
-    alert_with_button,
+    column,
+    gist_html,
+    hint,
     markup,
     replace_children,
     row,
+    show,
 )
-from ..errors import joined
-from ..families.registry import FAMILIES
+from .screen_words import on_screen
+from ..errors import counted, joined
 from ..fitting.precision import precision
 from ..model import Fit, analysis_of
-from ..views.changes import remedy_label
+from ..views.changes import check_title, remedy_label
 
 # %% ../../nbs/api/dashboards/banner.ipynb #e469140c
+def _message(text: str, colour: str) -> widgets.HTML:
+    return markup(alert_html(gist_html(on_screen(text)), colour), flex="1 1 auto", min_width="0")
+
+
 class Banner:
-    """A `widget` whose `buttons` pass a `Remedy` to `apply`."""
+    """A `toggle` that opens a `widget`, whose `buttons` pass a `Remedy` to `apply`."""
 
     def __init__(self, notice: Notice, apply: Callable[[Remedy], None]) -> None:
         self._notice, self._apply, self.widget = notice, apply, widgets.VBox().add_class("ssgam-banner")
+        self.toggle = widgets.ToggleButton(layout={"width": "auto", "flex": "0 0 auto"}).add_class("ssgam-checks")
         self.buttons: dict[str, widgets.Button] = {}
+        self.toggle.observe(lambda _: self._open(), "value")
+        self.offer(False)
 
-    def show(self, fit: Fit, start: str = "") -> None:
-        """Show a fit's checks. `start` says whose they are."""
-        analysis = analysis_of(fit)
-        faults: dict[str, list[Finding]] = {}
-        for finding in analysis.review.having("failed").values():
+    def _open(self) -> None:
+        self.toggle.icon = "caret-down" if self.toggle.value else "caret-right"
+        show(self.widget, self.toggle.value)
+
+    def offer(self, wanted: bool) -> None:
+        """Show the line, or close and hide it."""
+        self.toggle.value = self.toggle.value and wanted
+        show(self.toggle, wanted)
+        self._open()
+
+    def show(self, fit: Fit) -> None:
+        """Show a fit's checks."""
+        analysis, faults = analysis_of(fit), dict[str, list[Finding]]()
+        failed, passed = analysis.review.having("failed"), analysis.review.having("passed")
+        for finding in failed.values():
             faults.setdefault(finding.fix, []).append(finding)
-        self.buttons, lines = {}, []
-        for fix, findings in faults.items():
-            text = start + " ".join(each.message for each in findings)
+        self.buttons, lines, worst = {}, [], "success"
+        if len(faults) > 1:
+            lines.append(hint("One fault can fail several checks. Mend the first, and look again."))
+        for findings in faults.values():
             grave = any(each.undermines or each == analysis.review.convergence for each in findings)
-            remedy = findings[0].remedy
-            if remedy and ("spread" in remedy.options or FAMILIES[remedy.options.get("family", fit.family)].composite):
-                text, remedy = f"{text} The cure is a model that cannot be shown here: {fix}", None
-            if remedy is None:
-                lines.append(markup(alert_html(text, ERROR if grave else WARNING)))
-                continue
-            label = remedy_label(remedy, analysis.target)
-            self.buttons[label] = button = self._notice.button(
-                label, partial(self._apply, remedy), button_style="warning", tooltip=fix
-            )
-            lines.append(alert_with_button(text, button, ERROR if grave else WARNING))
-        notes, last = analysis.notes, []
+            worst = "danger" if grave or worst == "danger" else "warning"
+            messages = [_message(each.message, ERROR if grave else WARNING) for each in findings]
+            line = [column(*messages, flex="1 1 420px")]
+            if remedy := findings[0].remedy:
+                label = remedy_label(remedy, analysis.target)
+                self.buttons[label] = self._notice.button(label, partial(self._apply, remedy), button_style="primary")
+                line.append(self.buttons[label])
+            lines.append(row(*line))
+        notes = analysis.notes
         if analysis.review.convergence.ok and (errors := precision(analysis.results)).imprecise:
             off = 2 * errors.errors.max()
             notes.append(f"The run was short, so a probability may be off by {off:.2f}. Continue it on the Watch tab.")
-        if not faults:
-            names = joined(list(analysis.review.having("passed")), most=20)
-            which = " that could be made" if analysis.review.having("not tested") else ""
-            last.append(
-                markup(alert_html(f"{start}All checks{which} passed. They looked at {names}.", GOOD), flex="1 1 auto")
+        lines += [row(_message(note, WARNING)) for note in notes]
+        if passed:
+            names = joined(list(map(check_title, passed)), most=20)
+            lines.append(
+                row(_message(f"{counted(len(passed), 'check')} passed. They looked for trouble with {names}.", GOOD))
             )
-        if notes:
-            last.append(markup(alert_html(" ".join(notes), WARNING), flex="1 1 300px"))
-        lines.append(row(*last))
         replace_children(self.widget, lines)
+        count = (
+            f"{len(failed)} of {len(failed) + len(passed)} checks failed"
+            if failed
+            else f"All {len(passed)} checks passed"
+        )
+        self.toggle.description = f"{count}, {counted(len(notes), 'note')}" if notes else count
+        self.toggle.button_style = worst

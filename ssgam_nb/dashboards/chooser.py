@@ -16,6 +16,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .parts import Notice, control, row, show
+from .screen_words import QUOTED
 from .uploads import Uploader
 from ..errors import DataWarning, InputError
 from ..files.reading import read_table, reading_code
@@ -39,7 +40,6 @@ _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     ),
 }
 _LISTS = {"na_values": "Also missing", "text": "Keep as text"}
-_QUOTED = r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\""
 
 
 class ReadingForm:
@@ -80,13 +80,13 @@ class ReadingForm:
 
     def ask(self, message: str) -> str:
         """Show the controls that a message names, and return it in terms of them."""
-        bare = re.sub(_QUOTED, lambda match: "x" * len(match[0]), message)
+        bare = re.sub(QUOTED, lambda match: "x" * len(match[0]), message)
         if not (named := list(re.finditer(rf"\b({'|'.join(self.inputs)}|names)=", bare))):
             return message
         self._asked |= {match[1] for match in named}
         self.reveal(self._all)
         if "sheet=" in bare:
-            self._quiet, names = True, map(ast.literal_eval, re.findall(_QUOTED, message))
+            self._quiet, names = True, map(ast.literal_eval, re.findall(QUOTED, message))
             self.inputs["sheet"].options = [("detect", ""), *((name, name) for name in names)]
             self.inputs["sheet"].value, self._quiet = "", False
         end = bare.rfind(". ", 0, named[0].start()) + 1

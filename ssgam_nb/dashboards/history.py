@@ -14,16 +14,17 @@ import pandas as pd
 
 from ..arrays import Array
 from ..charts.rankings import side_by_side_chart
-from .parts import Notice, control, markup, refuse_composite, row, show
+from .parts import Notice, control, markup, row, show
 from .sources import Source, source_of
 from .view import ChartView
 from ..errors import InputError, joined
 from ..fitting.results import Results
-from ..model import Fit, analysis_of, reopened
+from ..model import Fit, analysis_of, fit_of, reopened
 from ..posterior.criteria import about_as_good, compare_results, incomparable, pointwise_loo
 from ..posterior.verdicts import MATTERS
 from ..storage.fits import from_bytes
 from ..storage.histories import SavedFit, history_as_bytes, is_history, read_history
+from ..views.changes import check_title
 from ..views.rendering import html_block, html_table
 
 # %% ../../nbs/api/dashboards/history.ipynb #0c41d1f4
@@ -59,7 +60,7 @@ class History:
         self.choice = control(widgets.Dropdown, "Fit")
         self.choice.layout.max_width = "600px"
         self.restore = notice.button("Restore", lambda: restore(self.choice.value), icon="undo", disabled=True)
-        self.rank = notice.button("Rank by LOO", lambda: self.show(self._current, insist=True))
+        self.rank = notice.button("Rank by how well they predict", lambda: self.show(self._current, insist=True))
         show(self.rank, False)
         self.widget = widgets.VBox([self._table, row(self.choice, self.restore, self.rank), self._view])
 
@@ -99,8 +100,8 @@ class History:
             {
                 "data · response · family": entry.label,
                 "what matters": joined(analysis_of(entry.fit).assessment.having(*MATTERS), most=5) or "nothing clearly",
-                "failed checks": ", ".join(analysis_of(entry.fit).review.having("failed")),
-                "predicts (LOO)": ranks[index],
+                "failed checks": ", ".join(map(check_title, analysis_of(entry.fit).review.having("failed"))),
+                "predicts rows that it has not seen": ranks[index],
                 "": "←\u00a0current" if index == current else "",
             }
             for index, entry in enumerate(self.entries)
@@ -151,8 +152,7 @@ def read_saved(name: str, path: Path) -> tuple[list[Entry], int] | None:
         return None
     (steps, current), entries, sources = read_history(path, name), [], dict[int, Source]()
     for step in steps:
-        refuse_composite(step.results.target.settings)
-        fit = Fit(step.results, step.frame)
+        fit = fit_of(step.results, step.frame)
         analysis_of(fit).origin = step.origin
         entries.append(Entry(fit, sources.setdefault(id(step.frame), source_of(fit)), step.name))
     return entries, current

@@ -90,13 +90,8 @@ class OptionsForm:
                 value = "" if value is None else str(value)
             box.value = value
 
-    @property
-    def sampling_weights(self) -> str | None:
-        """Their column, which the form keeps from the settings that it was given."""
-        return self._base.sampling_weights
-
     def read(self, **response: Any) -> Settings:
-        """The settings as shown, with the family, trials and weights from elsewhere."""
+        """The settings as shown, with those that other forms hold."""
         values = {name: box.value for name, box in self.inputs.items()}
         self.inputs["v0"].disabled = bool(negligible := values.pop("negligible").strip())
         if negligible:

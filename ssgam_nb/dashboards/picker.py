@@ -7,40 +7,61 @@ __all__ = ['ModelForm', 'TermPicker']
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
-from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
 
+from .decision_list import DecisionList
 from .options_form import OptionsForm
-from ssgam_nb.dashboards.parts import (
-    Notice,
-    alert_with_button,
-    close_all,
-    markup,
-    refuse_composite,
-    replace_children,
-    row,
-    show,
-)
+from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show
 from .response_form import ResponseForm, choose
+from .screen_words import on_screen
 from .spatial_form import SpatialForm
+from .study_form import StudyForm
 from .table import ColumnTable, describe_columns
 from ..data.frames import Columns, as_frame
+from ssgam_nb.decisions import (
+    GROUPS,
+    KEEP,
+    USE,
+    WEIGHTS,
+    Candidates,
+    decisions,
+    in_time_order,
+    is_group,
+    recast,
+    without,
+)
 from ..design import editing
 from ..design.expressions import Expression, quote
 from ..design.formula import Formula, bare_of, expand
-from ..design.terms import offset
-from ..errors import InputError, unknown
+from ..design.terms import ROW, offset
+from ..errors import InputError, counted, joined, unknown
+from ..first_model import SERIES
 from ..fitting.settings import Settings, make_settings
-from ..fitting.suggestions import Candidates, family_for
+from ..fitting.suggestions import family_for, predictors_of
 from ..fitting.target import Request, check_request, rough_negligible_sd
 from ..sampler.prior import for_terms
 from ..views.rendering import figure
 
 # %% ../../nbs/api/dashboards/picker.ipynb #80e905a2
+#: the options that a suggestion works round
+_SETTLED = (
+    "family",
+    "trials",
+    "weights",
+    "sampling_weights",
+    "treatment",
+    "missing",
+    "order",
+    "sampler",
+    "spread",
+    "zeros",
+    "event",
+)
+
+
 class ModelForm(widgets.VBox):  # type: ignore[misc]
     """The controls for a model, with the members that the Workbench uses. `TermPicker` adds those for users."""
 
@@ -57,68 +78,138 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._held: list[str] = []
         self._parsed: object = None  # the last text that was read, and what it gave
         self._event: tuple[str, str | None] = "", None
+        self._suggested: Formula | None = None  # the review's, until the user edits it
+        self._kept: dict[str, Any] = {}
         self.problem = ""  # why the model as chosen cannot be fitted
         self.on_change: Callable[[], None] = lambda: None
         self._lay_out()
-        settings, profiles = refuse_composite(make_settings(options)), self.candidates.profiles
-        self._family_was_given = "family" in options or bool(settings.weight_columns)
+        settings = make_settings(options)
+        self._given = {name: options[name] for name in _SETTLED if options.get(name) is not None}
+        if formula is not None:
+            self.load(formula, settings, guess="family" not in options and not settings.weight_columns)
+            return
         named = self.candidates.evident_response()
-        if asking := formula is None and named is None:
-            named = self.candidates.likely_response()
-        if formula is None:
-            formula = self.candidates.offer(
-                Formula(Expression.column(str(named))), list(profiles), settings.reserved_columns
-            )
-        self.load(formula, settings, guess=not self._family_was_given, asking=asking)
+        with self._updating():
+            self._take(settings, named or self.candidates.likely_response())
+            self._suggest(named or self.candidates.likely_response(), guessed=named is None)
+            self._asking = named is None
 
     def _lay_out(self) -> None:
         profiles = self.candidates.profiles
         self._options = OptionsForm(self._when(lambda: None))
         self._form = form = ResponseForm(profiles, self._options.inputs["negligible"], self._when(lambda: None))
+        self._study = study = StudyForm(self.candidates, form.further)
         self._text = widgets.Textarea(continuous_update=False, rows=3, layout={"flex": "1 1 400px"})
         self._text.add_class("ssgam-formula")
-        self._extent, self._table, self._flags = markup(), ColumnTable(), widgets.VBox()
+        self._extent, self._table, self._decisions, self._notes = markup(), ColumnTable(), DecisionList(), Notice()
         self._were_bare: dict[str, tuple[Expression, ...]] = {}
-        usable = {name: each for name, each in profiles.items() if each.distinct > 1}
         self._spatial = SpatialForm(
-            [name for name, each in usable.items() if each.kind != "label"],
-            [name for name, each in usable.items() if each.values.dtype.kind != "f"],
+            [name for name in self.candidates.usable if profiles[name].kind != "label"],
+            [name for name in self.candidates.usable if profiles[name].values.dtype.kind != "f"],
             self._context,
             self._notice,
             lambda step: self._when(lambda: self._change(step(self._formula)))(),
         )
-        more = widgets.Accordion(
-            [self._spatial.widget, self._options.widget], titles=["Surfaces and maps", "Prior and run settings"]
-        )
+        folds = {
+            "Repeated subjects, time order and weights": study.widget,
+            "All columns, interactions and the formula": widgets.VBox(
+                [self._table, row(markup("<b>Formula</b>"), self._text)]
+            ),
+            "Surfaces and maps": self._spatial.widget,
+            "Prior and run settings": self._options.widget,
+        }
+        self._third = section("")
         self._model = widgets.VBox(
-            [self._flags, self._table, row(markup("<b>Formula</b>"), self._text, self._extent), more]
+            [
+                section("2. Is one variable a treatment, whose effect you want to know?"),
+                study.question,
+                self._third,
+                self._decisions,
+                self._notes.widget,
+                self._extent,
+                widgets.Accordion(list(folds.values()), titles=list(folds)),
+            ]
         )
-        super().__init__([form.widget, self._notice.widget, self._model])
+        super().__init__([section("1. What do you want to explain?"), form.widget, self._notice.widget, self._model])
         for boxes, action in [
             ([form.column], self._new_response),
             ([form.family], self._new_family),
             ([form.log, form.event, form.entry], self._new_left_side),
             ([form.status], self._new_status),
-            ([form.weights], self._new_weights),
+            ([form.weights, study.survey], self._new_weights),
             ([form.offset, form.log_offset], self._new_offset),
+            ([study.treatment], self._new_treatment),
+            ([study.groups], self._new_groups),
+            ([study.time], self._new_time),
+            ([study.scatter], self._new_scatter),
             ([self._text], self._parse),
         ]:
             for box in boxes:
                 box.observe(self._when(action), "value")
         self._table.on_msg(lambda _, message, __: self._when(lambda: self._click(message))())
+        self._decisions.on_msg(lambda _, message, __: self._when(lambda: self._decide(**message))())
 
     def _settings(self) -> Settings:
-        columns = {"trials": None, "weights": None, self._form.kind.weight_option: self._form.weights.value}
+        kind, study = self._form.kind, self._study
+        columns = {"trials": None, "weights": None, kind.weight_option: self._form.weights.value}
         column, event = self._event
-        binary = column == self._form.column.value and self._form.kind.response == "successes" and not columns["trials"]
+        binary = column == self._form.column.value and kind.response == "successes" and not columns["trials"]
+        spread = None
+        if study.scatter.value and kind.scatter:
+            spread = self._kept["spread"] or " + ".join(map(quote, predictors_of(self._formula))) or None
         return self._options.read(
             family=self._form.family.value,
             trials=columns["trials"],
             weights=columns["weights"],
             event=event if binary else None,
             order=None,  # the form puts the column itself in order
-            left_out=None,
+            treatment=study.treatment.value,
+            sampling_weights=study.survey.value,
+            spread=spread,
+            zeros=self._kept["zeros"] if kind.composite == "hurdle" else None,
+            missing=self._kept["missing"],
+            left_out=self._kept["left_out"],
         )
+
+    def _take(self, settings: Settings, response: str) -> None:
+        """Set the controls from some settings, and keep those that have no control of their own."""
+        self._options.load(settings)
+        if settings.event != self._event[1]:
+            self._event = response, settings.event  # it holds for that response only
+        self._kept = {name: getattr(settings, name) for name in ("missing", "left_out", "spread", "zeros")}
+        self._form.family.value, self._study.scatter.value = settings.family, bool(settings.spread)
+        for box, name in [
+            (self._form.weights, next(iter(settings.weight_columns), None)),
+            (self._study.treatment, settings.treatment),
+            (self._study.survey, settings.sampling_weights),
+        ]:
+            if name is not None and name not in self.candidates.profiles:
+                raise unknown("column", name, self.candidates.profiles)
+            if name is not None and (name, name) not in box.options:  # the model will say if it cannot serve
+                box.options = [*box.options, (name, name)]
+            choose(box, name)
+
+    def _suggest(self, name: str, guessed: bool = False) -> None:
+        """Take the review's model of a column. A `guessed` time is not taken for a survival time."""
+        found = self.candidates.suggest(name, self._given, with_status=not guessed)
+        self._form.start(name, found.options)
+        gaps = any(each.missing for each in self.candidates.profiles.values())
+        self._kept["missing"] = self._given.get("missing", "keep" if gaps else "drop")
+        self._kept["left_out"] = found.options.get("left_out")
+        choose(self._study.survey, self._given.get("sampling_weights"))
+        choose(self._study.treatment, self._given.get("treatment") or self._named_treatment(found.left))
+        left = self._form.expression()
+        self._change(self.candidates.offer(Formula(left), list(self.candidates.profiles), self._reserved()))
+        self._suggested = self._formula
+
+    def _named_treatment(self, left: Expression) -> str | None:
+        names = [name for name, role in self.candidates.review(left).roles.items() if role.doubt == "treatment"]
+        return names[0] if len(names) == 1 else None
+
+    @property
+    def is_asking(self) -> bool:
+        """Whether the response has still to be chosen."""
+        return self._asking
 
     def prepared(self) -> tuple[Columns, list[str] | None]:
         """The columns to fit, and the order that was imposed on the response, if any."""
@@ -169,14 +260,9 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         return callback
 
     def load(
-        self,
-        formula: str | Formula,
-        settings: Settings,
-        guess: bool = False,
-        asking: bool = False,
-        order: tuple[str, ...] = (),
+        self, formula: str | Formula, settings: Settings, guess: bool = False, order: tuple[str, ...] = ()
     ) -> None:
-        """Show a model. With `guess` its family is suggested, and with `asking` the response is left to be chosen."""
+        """Show a model. With `guess` its family is suggested."""
         self._context |= formula.context if isinstance(formula, Formula) else {}
         were_bare = bare_of(formula) if isinstance(formula, Formula) else ()
         parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns, were_bare)[0]
@@ -185,22 +271,17 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             raise unknown("column", name, profiles)
         self._notice.say()
         with self._updating():
-            self._options.load(settings)
-            if settings.event != self._event[1]:
-                self._event = left.columns[0], settings.event  # it holds for that response only
-            self._asking, form.family.value = asking, settings.family
+            self._take(settings, left.columns[0])
+            self._asking = False
             if guess:
                 form.family.value = family_for(left, profiles) or settings.family
-            choose(form.weights, next(iter(settings.weight_columns), None))
-            choose(form.column, None if asking else left.columns[0])
+            choose(form.column, left.columns[0])
             form.order.start(profiles[left.columns[0]], list(order or settings.order or ()))
             self._change(parsed)
             self._text.value = formula if isinstance(formula, str) else self._text.value
 
     def _change(self, formula: Formula) -> None:
-        self._text.value = editing.brief(
-            formula, {name: each.values for name, each in self.candidates.profiles.items()}
-        )
+        self._text.value = editing.brief(formula, self.candidates.values)
         self._context |= formula.context
         self._formula, self._were_bare = (
             formula,
@@ -215,10 +296,10 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._parsed = text, self._reserved(), self._formula
 
     def _reserved(self) -> list[str]:
-        return [name for name in [self._form.weights.value, self._options.sampling_weights] if name]
+        return [name for name in [self._form.weights.value, self._study.survey.value] if name]
 
     def _without(self, *names: str | None) -> list[Any]:
-        return [term for term in self._formula.terms if not set(term.columns) & set(names)]
+        return list(without(self._formula, *names).terms)
 
     def _click(self, message: dict[str, Any]) -> None:
         if "role" in message:
@@ -231,25 +312,41 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             offsets = [term for term in self._formula.terms if term.kind == "offset"]
             self._change(editing.with_terms(self._formula, [*self._without(*message["use"]), *offsets]))
 
-    def _new_response(self) -> None:
-        if self._form.column.value is None:
+    def _decide(self, column: str | None, choice: str) -> None:
+        if column is None:
+            self._kept["missing"] = "keep" if choice == KEEP else "drop"
             return
-        family, weights, first = self._form.family.value, self._form.weights.value, self._asking
-        self._asking = False
-        self._form.start()
-        if first and self._family_was_given:
-            self._form.family.value = family
-            choose(self._form.weights, weights)
-        self._new_left_side([] if first else None)
+        if choice == WEIGHTS or column == self._study.survey.value:
+            choose(self._study.survey, column if choice == WEIGHTS else None)
+        self._change(recast(self.candidates, self._formula, column, choice))
 
-    def _new_left_side(self, terms: list[Any] | None = None) -> None:
+    def _new_response(self) -> None:
+        """A model that the user has not edited gives way to the review's. An edited one keeps its terms."""
+        if (name := self._form.column.value) is None:
+            return
+        old, edited = self._formula, not self._asking and self._formula != self._suggested
+        if not self._asking:  # what was settled was for another response
+            self._given = {key: self._given[key] for key in ("missing", "sampler") if key in self._given}
+            self._given |= (
+                {"sampling_weights": survey} if (survey := self._study.survey.value) not in (None, name) else {}
+            )
+            self._study.scatter.value = False
+        self._asking = False
+        self._suggest(name)
+        if edited:
+            new, roles = self._formula, self.candidates.review(self._formula.response).roles
+            barred = [*(key for key, role in roles.items() if role.doubt == "leak"), *self._reserved()]
+            terms = without(old, *new.response.columns, *old.response.columns, *barred).terms
+            kept = Formula(new.response, terms, intercept=old.intercept)
+            self._change(self.candidates.offer(kept, [*old.response.columns, *self._held], self._reserved()))
+
+    def _new_left_side(self) -> None:
         """Take the response from the form. Columns that lose a job are offered as predictors again."""
         old, left = self._formula, self._form.expression()
-        freed = [*old.response.columns, *self._held] if terms is None else list(self.candidates.profiles)
-        if terms is None:
-            taken = {*left.columns, *old.response.columns} - {left.arguments.get("id")}  # rnd(id) may stay
-            terms = self._without(*taken, *self._reserved())
-        self._change(self.candidates.offer(Formula(left, terms, intercept=old.intercept), freed, self._reserved()))
+        taken = {*left.columns, *old.response.columns} - {left.arguments.get("id")}  # rnd(id) may stay
+        kept = Formula(left, self._without(*taken, *self._reserved()), intercept=old.intercept)
+        self._change(self.candidates.offer(kept, [*old.response.columns, *self._held], self._reserved()))
+        self._suggested = self._formula if old == self._suggested else self._suggested
 
     def _new_status(self) -> None:
         self._form.list_events()
@@ -257,7 +354,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
 
     def _new_family(self) -> None:
         kind, left = self._form.kind, self._formula.response
-        if kind.weight_option is None:
+        if kind.weight_option != self._weight_option:
             choose(self._form.weights, None)
         if self._form.asks("status") != ("status" in left.arguments) or (self._form.log.value and kind.scale):
             self._new_left_side()
@@ -276,41 +373,65 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         freed = [column for term in had for column in term.columns]
         self._change(self.candidates.offer(editing.with_terms(self._formula, terms), freed, self._reserved()))
 
+    def _new_treatment(self) -> None:
+        """A treatment needs a plain effect of its own."""
+        name, formula = self._study.treatment.value, self._formula
+        if name not in (None, *formula.response.columns) and (
+            is_group(formula, name) or not editing.main_effects(formula, name)
+        ):
+            self._change(recast(self.candidates, formula, name, USE))
+
+    def _new_groups(self) -> None:
+        if (name := self._study.groups.value) is not None:
+            self._change(recast(self.candidates, self._formula, name, GROUPS))
+
+    def _new_time(self) -> None:
+        time = self._study.time.value
+        self._change(in_time_order(self.candidates, self._formula, None if time == ROW else time, time is not None))
+
+    def _new_scatter(self) -> None:
+        self._kept["spread"] = None  # so that it follows the formula
+
     def _refresh(self) -> None:
-        formula, flags = self._formula, {} if self._asking else self.candidates.leaks(self._formula)
+        formula = self._formula
         self._held = self._reserved()  # to be offered again once it is no longer the trials or the weights
+        self._weight_option = self._form.kind.weight_option
+        if self._asking:
+            choose(self._form.column, None)
         self._form.show(None if self._asking else formula)
         show(self._model, not self._asking)
         self._spatial.show(formula)
+        self._study.show(formula, self._form.kind, self._named_treatment(formula.response))
         revision = self._table.state.get("revision", 0) + 1  # a refused click must still redraw, to undo its tick
-        columns = describe_columns(self.candidates, formula, self._reserved())
+        columns = describe_columns(self.candidates, formula)
         self._table.state = {"columns": columns, "pairs": editing.crossed_pairs(formula), "revision": revision}
-        replace_children(
-            self._flags, [alert_with_button(text, self._leave_out_button(name)) for name, text in flags.items()]
-        )
+        self._notes.say()
         self._extent.value = self._form.scale.value = ""
         self.problem = self._form.question(formula)
         try:
+            if not self._asking:
+                self._list_decisions()
             if not self.problem:
                 if self._parsed != (self._text.value, self._reserved(), self._formula):
                     self._parse()
                 self._describe(check_request(formula, self.prepared()[0], self._settings()))
         except InputError as error:
-            self.problem = str(error)
+            self.problem = on_screen(str(error))
             self._notice.say(self.problem, error=True)
 
-    def _leave_out_button(self, name: str) -> widgets.Button:
-        button = widgets.Button(description=f"Leave out {name}", button_style="warning", layout={"width": "auto"})
-        button.on_click(self._when(partial(self._click, {"use": [name], "on": False})))
-        return button
+    def _list_decisions(self) -> None:
+        self._decisions.show(listed := decisions(self.candidates, self._formula, self._settings()))
+        words = "3. Are these right? Each has our suggestion first." if listed else "3. Nothing else needs a decision."
+        self._third.value = section_html(words)
 
     def _describe(self, request: Request) -> None:
         plan, sd = request.plan, rough_negligible_sd(request)
-        if not self._notice.text:
-            self._notice.say(*plan.notes)
-        self._extent.value = (
-            f'<div style="line-height: 1.4">{len(plan.dims):,} terms on {len(plan.rows):,} rows<br>'
-            f"up to about {sum(plan.dims.values()) + 1:,} coefficients</div>"
+        advice = [note for note in self.candidates.review(self._formula.response).notes if note.startswith(SERIES)]
+        self._notes.say(*([] if self._study.time.value else advice), *plan.notes, briefly=True)
+        names = [name for name in self._formula.columns if name not in (*self._formula.response.columns, ROW)]
+        self._extent.value = hint_html(
+            f"The model will weigh {counted(len(names), 'column')} on {counted(len(plan.rows), 'row')}, as "
+            f"{counted(len(plan.dims), 'term')}{': ' if names else ''}{joined(names, most=8)}."
         )
         scale = self._form.kind.scale or plan.formula.response.text
         difference = f"a factor of {math.exp(min(2 * sd, 50)):.2f}" if self._form.kind.scale else figure(2 * sd, 2)
@@ -321,7 +442,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         prior, wide = request.settings.prior, sum(plan.dims.values()) > len(plan.rows)
         if wide and for_terms(prior, len(plan.dims), noise=1e-4).v0 != prior.v0:
             text = f"{text} With so many terms, the fit will choose a smaller one."
-        self._form.scale.value = f'<div style="opacity: .7; line-height: 1.3">{escape(text)}</div>'
+        self._form.scale.value = hint_html(text)
 
 
 class TermPicker(ModelForm):
@@ -329,7 +450,7 @@ class TermPicker(ModelForm):
 
     Args:
         data: a data frame or a dict of columns.
-        formula: one to start from. The default offers every usable column.
+        formula: one to start from. The default is the model of `review`.
         context: objects that the formula names, such as tables of neighbours.
         options: starting values for the options of `fit`, such as `family` or `seed`.
 

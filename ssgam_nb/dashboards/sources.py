@@ -13,7 +13,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .chooser import FileChooser
-from .parts import column, control, hint, markup, row
+from .parts import control, folded, hint, markup, row
 from ..data import datasets
 from ..data.columns import label_in_brief, ordinary
 from ..data.frames import as_frame
@@ -98,22 +98,24 @@ class SourceBar:
     ) -> None:
         self._use, self._own, self._quiet = use, list[Source](), False
         self.files = FileChooser("Upload a file", self._use_table, reopen, changed)
-        self.choice, self._size, self._rows = control(widgets.Dropdown, "Data", "330px"), markup(), markup()
-        self.preview = row(self._size, column(self._rows, flex="1 1 400px"), align_items="flex-start")
+        self.choice, self.preview, self._rows = control(widgets.Dropdown, "Data", "330px"), markup(), ("", "")
         what = hint("A table in any usual format, or a saved fit or history")
         self.widget = widgets.VBox([row(self.choice, self.files.buttons, what), self.files.details, self.preview])
         self.choice.observe(lambda _: self._quiet or self.files.notice.guarded(self._choose)(), "value")
 
     def show(self, source: Source) -> None:
-        """Name the data now in use, and show their first rows."""
+        """Name the data now in use."""
         if source.example is None and source not in self._own:
             self._own = [source, *(each for each in self._own if each.title != source.title)][:5]
         self._quiet, frame = True, as_frame(source.data)
         own = [(each.title, number) for number, each in enumerate(self._own)]
         self.choice.options = [*own, *((f"Example: {title}", name) for name, (title, _, _) in EXAMPLES.items())]
         self.choice.value, self._quiet = source.example or self._own.index(source), False
-        self._size.value = f"<b>{len(frame):,} rows, {frame.shape[1]:,} columns</b>"
-        self._rows.value = first_rows_html(frame)
+        self._rows = f"{len(frame):,} rows, {frame.shape[1]:,} columns", first_rows_html(frame)
+
+    def unfold(self, opened: bool) -> None:
+        """Show the first rows, or only their number."""
+        self.preview.value = folded(*self._rows, opened)
 
     def _use_table(self, frame: pd.DataFrame, origin: Provenance) -> None:
         self._use(Source(frame, origin))

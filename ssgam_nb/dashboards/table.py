@@ -4,18 +4,17 @@
 __all__ = ['ColumnTable', 'describe_columns']
 
 # %% ../../nbs/api/dashboards/table.ipynb #cf2f34cc
-from collections.abc import Collection
 from typing import Any
 
 import anywidget
 import traitlets
 
-from ..data.profile import gap_costs
+from .screen_words import on_screen
+from ..decisions import Candidates
 from ..design import editing
 from ..design.formula import Formula
 from ..design.terms import AnyTerm
 from ..errors import counted
-from ..fitting.suggestions import Candidates
 
 # %% ../../nbs/api/dashboards/table.ipynb #2cf4ecd5
 _SCRIPT = """
@@ -23,7 +22,7 @@ const ROLES = {
   linear: "A straight line", smooth: "A bend on top of the line", factor: "One effect for each level",
   random: "Groups drawn from a population", always: "Keep this column in the model, whatever the data say",
 };
-const MOST_ROWS = 150;
+const PAGE = 12;
 function make(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
@@ -31,12 +30,15 @@ function make(tag, properties = {}, ...children) {
 }
 function render({model, el}) {
   const filter = make("input", {type: "search", placeholder: "Find a column"});
-  const body = make("tbody"), more = make("small"), grid = make("div", {className: "scroll grid"});
+  let page = 0;
+  const turn = (textContent, step) => make("button", {textContent, onclick: () => { page += step; draw(); }});
+  const where = make("span"), back = turn("Previous", -1), next = turn("Next", 1);
+  const body = make("tbody"), more = make("div", {className: "bar"}, back, next, where);
+  const grid = make("div", {className: "scroll grid"});
   const all = (on) => make("button", {textContent: on ? "Use all" : "Use none", onclick: () =>
     model.send({use: shown().map((c) => c.name), on})});
-  const head = make("tr", {}, ...["column", "type", "values", "gaps cost", ...Object.keys(ROLES)].map((text) =>
-    make("th", {textContent: text, title: ROLES[text] ?? (text == "gaps cost" ? "The rows lost by using this column" :
-    "")})));
+  const head = make("tr", {}, ...["column", "type", "values", "gaps", ...Object.keys(ROLES)].map((text) =>
+    make("th", {textContent: text, title: ROLES[text] ?? ""})));
   el.classList.add("ssgam-picker", "tex2jax_ignore", "mathjax_ignore");
   el.append(
     make("div", {className: "columns"}, make("div", {className: "bar"}, make("b", {textContent: "Columns"}),
@@ -57,15 +59,18 @@ function render({model, el}) {
   }
   function draw() {
     const focused = el.contains(document.activeElement) && document.activeElement.title, columns = shown();
-    more.textContent = columns.length > MOST_ROWS ?
-      `The first ${MOST_ROWS} of ${columns.length}. Find others by name.` : "";
-    body.replaceChildren(...columns.slice(0, MOST_ROWS).map((c) =>
+    page = Math.max(Math.min(page, Math.ceil(columns.length / PAGE) - 1), 0);
+    const start = page * PAGE, end = Math.min(start + PAGE, columns.length);
+    [back.disabled, next.disabled] = [!page, end == columns.length];
+    more.style.display = columns.length > PAGE ? "" : "none";
+    where.textContent = `${start + 1} to ${end} of ${columns.length}`;
+    body.replaceChildren(...columns.slice(start, end).map((c) =>
       make("tr", {className: c.flagged ? "flagged" : c.used ? "" : "unused"},
       make("td", {className: "name", title: c.name}, c.name, make("small", {textContent: c.note, title: c.note})),
       make("td", {className: "kind", textContent: c.kind}),
       make("td", {title: c.extent}, make("span", {className: "bars"},
         ...c.bars.map((h) => make("i", {style: `height: ${1 + 15 * h}px`})))),
-      make("td", {className: "gaps", textContent: c.gaps ?? "", title: c.missing ?? ""}),
+      make("td", {className: "gaps", textContent: c.gaps ?? ""}),
       ...Object.keys(ROLES).map((role) =>
         box(`${role} ${c.name}`, c.on.includes(role), !c.can.includes(role), {column: c.name, role})))));
     const used = columns.filter((c) => c.used).map((c) => c.name), names = used.slice(0, 15);
@@ -99,11 +104,10 @@ _STYLE = """
 .ssgam-picker .bar b {margin-right: auto}
 .ssgam-picker .bar input, .ssgam-picker button {
   font: inherit; color: inherit; background: #8881; border: 1px solid #8886; border-radius: 3px; padding: 2px 8px}
-.ssgam-picker button {cursor: pointer} .ssgam-picker .scroll {max-height: max(330px, 42vh); overflow: auto}
+.ssgam-picker button {cursor: pointer} .ssgam-picker .scroll {overflow-x: auto}
 .ssgam-picker table {border-collapse: collapse} .ssgam-picker .columns table {width: 100%}
 .ssgam-picker th {font-weight: normal; text-align: left; padding: 2px 5px}
-.ssgam-picker thead th {position: sticky; top: 0; z-index: 1; background: var(--jp-layout-color1, Canvas);
-  box-shadow: 0 1px #8886}
+.ssgam-picker thead th {box-shadow: 0 1px #8886} .ssgam-picker button:disabled {opacity: .4; cursor: default}
 .ssgam-picker td {padding: 2px 5px; white-space: nowrap} .ssgam-picker tbody tr:hover {background: #8882}
 .ssgam-picker .name {max-width: 260px; white-space: normal; overflow-wrap: anywhere}
 .ssgam-picker .gaps, .ssgam-picker .flagged small {color: #c25400; opacity: 1}
@@ -129,22 +133,21 @@ class ColumnTable(anywidget.AnyWidget):
     state: Any = traitlets.Dict({"columns": [], "pairs": []}).tag(sync=True)
 
 # %% ../../nbs/api/dashboards/table.ipynb #4fdf8312
-def describe_columns(candidates: Candidates, formula: Formula, reserved: Collection[str]) -> list[dict[str, Any]]:
+def describe_columns(candidates: Candidates, formula: Formula) -> list[dict[str, Any]]:
     """The rows of the `ColumnTable`."""
-    costs = gap_costs(candidates.profiles, {*formula.columns, *formula.response.columns, *reserved})
     flagged, terms = candidates.leaks(formula), dict[str, list[AnyTerm]]()
     for term in formula.terms:
         for name in term.columns:
             terms.setdefault(name, []).append(term)
     return [
-        _describe(candidates, name, formula, terms.get(name, []), costs.get(name), name in flagged)
+        _describe(candidates, name, formula, terms.get(name, []), name in flagged)
         for name in candidates.profiles
         if name not in formula.response.columns
     ]
 
 
 def _describe(
-    candidates: Candidates, name: str, formula: Formula, terms: list[AnyTerm], cost: int | None, flagged: bool
+    candidates: Candidates, name: str, formula: Formula, terms: list[AnyTerm], flagged: bool
 ) -> dict[str, Any]:
     own = Formula(formula.response, [term for term in terms if len(term.parts) == 1])
     each, on = candidates.profiles[name], editing.roles_of(own, name)
@@ -163,9 +166,10 @@ def _describe(
         "kind": f"{each.distinct:,} levels" if each.kind == "label" else each.kind,
         "bars": each.bars,
         "extent": each.extent,
-        "note": "may give the answer away" if flagged else ", ".join(others) or ("" if role.terms else role.reason),
-        "gaps": "" if cost is None else counted(cost, "row"),
-        "missing": "" if cost is None else f"{each.missing * len(each.values):,.0f} values are missing",
+        "note": "may give the answer away"
+        if flagged
+        else ", ".join(others) or ("" if role.terms else on_screen(role.reason)),
+        "gaps": counted(round(each.missing * len(each.values)), "row") if each.missing else "",
         "on": on,
         "can": [key for key, sensible in possible.items() if key in on or (sensible and each.distinct > 1)],
         "used": used,

@@ -27,13 +27,14 @@ function theme(dark) {
   };
 }
 function sized(spec, room) {
+  if (spec.concat?.some((each) => each.concat)) return spec;
   if (spec.concat) {
-    const columns = Math.max(1, Math.min(spec.concat.length, Math.floor(room / 310)));
-    const width = Math.min(Math.max(room / columns - 110, 220), 640);
+    const columns = Math.max(1, Math.min(spec.concat.length, Math.floor(room / 400)));
+    const width = Math.min(Math.max(room / columns - 130, 250), 640);
     return {...spec, columns, concat: spec.concat.map((each) => ({...each, width}))};
   }
   if (!spec.layer || spec.layer.some((layer) => layer.projection) || spec.projection) return spec;
-  return {...spec, width: Math.min(Math.max(room, 380), 900), autosize: {type: "fit-x", contains: "padding"}};
+  return {...spec, width: Math.min(Math.max(room, 380), 640), autosize: {type: "fit-x", contains: "padding"}};
 }
 function render({model, el}) {
   let drawn = null, spec = null, dark = null, room = 0, rows = null, queue = Promise.resolve(), open = true;

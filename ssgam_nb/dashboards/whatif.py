@@ -115,6 +115,13 @@ class WhatIf:
         """Hide the last fit's predictions until `show`."""
         show(self._body, False)
 
+    def clear(self) -> None:
+        """Forget the last fit, and any rows that it scored."""
+        self._fit, self._rows, self._scores.value, self.save.disabled = None, pd.DataFrame(), "", True
+        self.files.forget()
+        self.expire()
+        show(self._empty, True)
+
     def show(self, fit: Fit) -> None:
         """Use a fit. The form keeps its values if it still has the same columns."""
         earlier, self._fit = self._fit, fit
@@ -225,7 +232,8 @@ class WhatIf:
         self._scores.value, self.save.disabled = "", True
         table = self._scored(self._rows.head(4))
         predictions_first = table.iloc[:, [*range(self._rows.shape[1], table.shape[1]), *range(self._rows.shape[1])]]
-        gaps = self._rows.filter(self.inputs).isna().any(axis=1).sum()
+        keeps_gaps = self._fit is not None and analysis_of(self._fit).settings.missing == "keep"
+        gaps = 0 if keeps_gaps else self._rows.filter(self.inputs).isna().any(axis=1).sum()
         blank = f"Gaps leave {gaps:,} of them without a prediction. " if gaps else ""
         self._scores.value = (
             f"The file has {len(self._rows):,} rows. {blank}These are the first:{first_rows_html(predictions_first)}"

@@ -22,7 +22,19 @@ from .browser import EffectBrowser
 from .exporting import ExportPanel, Still
 from .history import Entry, History, history_file, read_saved
 from .monitor import Job, Monitor
-from .parts import ERROR, WARNING, Downloader, Notice, close_all, hint, markup, row, section, show
+from ssgam_nb.dashboards.parts import (
+    ERROR,
+    WARNING,
+    Downloader,
+    Notice,
+    close_all,
+    folded,
+    hint,
+    markup,
+    row,
+    section,
+    show,
+)
 from .picker import TermPicker
 from .sources import Source, SourceBar, example, source_of
 from .whatif import WhatIf
@@ -42,11 +54,20 @@ from ..views.code import ordering_code, python_for
 # %% ../../nbs/api/dashboards/workbench.ipynb #f40fe610
 CHOOSE, WATCH, READ, WHAT_IF, REFINE = range(5)
 #: the options that do not carry over to other data
-_OF_THE_DATA = ("family", "trials", "weights", "sampling_weights", "prior", "event")
-_CODE_STYLE = (
-    "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; max-height: 280px; overflow: "
-    "auto; user-select: all"
+_OF_THE_DATA = (
+    "family",
+    "trials",
+    "weights",
+    "sampling_weights",
+    "prior",
+    "event",
+    "treatment",
+    "order",
+    "spread",
+    "zeros",
+    "left_out",
 )
+_CODE_STYLE = "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; overflow-x: auto; user-select: all"
 
 
 @dataclass
@@ -66,7 +87,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     Args:
         data: a data frame or a dict of columns. Without it, choose an example or upload a file.
-        formula: one to start from. The default asks for the response, and offers every usable column.
+        formula: one to start from. The default asks for the response, and takes the model of `review`.
         context: objects that the formula names, such as tables of neighbours.
         geometry: outlines or coordinates for maps, as in `Fit.plot`.
         blocking: sample in the foreground, for notebooks such as Colab that show no updates from a thread.
@@ -96,11 +117,14 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._notice, self._geometry, self._downloader, self._still = Notice(), geometry, Downloader(), Still()
         self._current = self._watched = -1  # the entries that are on show, and in the monitor
         self._monitor, self._browser = Monitor(blocking, advise=False), EffectBrowser()
-        self._what_if, self._history = WhatIf(self._download), History(self._notice, self.restore)
-        self._banner = Banner(self._notice, self._apply)
+        self._what_if, self._history = WhatIf(self._download), History(self._notice, self._when_idle(self.restore))
+        self._banner = Banner(self._notice, self._when_idle(self._apply))
         self._export = ExportPanel(self._notice, self._download, self._history_file)
-        self._sources, self._slot = SourceBar(self._use, self._reopen, self._show_status), widgets.VBox([self._picker])
-        self._run = self._notice.button("Run", self.run, icon="play", button_style="primary")
+        self._sources, self._slot = (
+            SourceBar(self._start_afresh, self._reopen, self._show_status),
+            widgets.VBox([self._picker]),
+        )
+        self._run = self._notice.button("Run", self._when_idle(self.run), icon="play", button_style="primary")
         self._headline = markup(flex="1 1 400px", min_width="0")
         self._tabs = widgets.Tab(
             [
@@ -112,13 +136,16 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             ],
             titles=["Choose", "Watch", "Read", "What if", "Refine"],
         )
-        top = row(self._run, self._export.toggle, self._headline, self._downloader, self._still.widget)
+        top = row(
+            self._run, self._export.toggle, self._banner.toggle, self._headline, self._downloader, self._still.widget
+        )
         super().__init__([top, self._export.widget, self._notice.widget, self._banner.widget, self._tabs])
         self.add_class("ssgam-workbench")
         self._tabs.observe(lambda _: self._show_tab(), "selected_index")
-        self._browser.level.observe(lambda _: self._offer_exports(), "value")
+        for box in (self._browser.level, self._browser.response):
+            box.observe(lambda _: self._offer_exports(), "value")
         widgets.link((self._browser.level, "value"), (self._what_if.level, "value"))
-        self._picker.on_change = self._show_status
+        self._picker.on_change = self._monitor.on_change = self._show_status
         self._sources.show(self._source)
         self._show_status()
 
@@ -126,18 +153,22 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         steps = {
             "Drop unsupported terms": (
                 self._drop,
-                "Refit without the terms under the threshold of the Read tab's Terms. Intervals will then "
+                "Refit without the terms under the threshold on the Read tab's page Terms. Intervals will then "
                 "be too narrow.",
             ),
-            "Enlarge flagged bases": (self._enlarge, "Refit with more flexible curves, where the checks ask for them."),
-            "Try other values of v0": (
+            "Make curves more flexible": (
+                self._enlarge,
+                "Refit with more flexible curves, where the checks ask for them.",
+            ),
+            "Try other negligible sizes": (
                 self._try_v0,
                 "Refit with the negligible size about three times smaller and larger, to see which "
                 "verdicts depend on it.",
             ),
         }
         self._actions = {
-            label: self._notice.button(label, action, disabled=True) for label, (action, _) in steps.items()
+            label: self._notice.button(label, self._when_idle(action), disabled=True)
+            for label, (action, _) in steps.items()
         }
         self._code, self._robustness = markup(), Notice()
         cells = [cell for label, (_, text) in steps.items() for cell in (self._actions[label], hint(text))]
@@ -148,7 +179,6 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
                 self._robustness.widget,
                 section("History"),
                 self._history.widget,
-                section("Code for the current fit"),
                 self._code,
             ]
         )
@@ -202,9 +232,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         if order:
             origin = self._with_order(origin, formula.response.columns[0], columns.frame)
         if before and before.formula.response.columns[0] == formula.response.columns[0]:
-            origin = replace(origin, dropped_terms=analysis_of(before).origin.dropped_terms).after_revision(
-                before.formula, formula
-            )
+            origin = replace(origin, dropped_terms=analysis_of(before).origin_of(formula, settings).dropped_terms)
 
         def job(sample: Callable[[Run], Fit]) -> None:
             sample(Run(build_target(check_request(formula, columns, settings, None, origin))))
@@ -296,6 +324,16 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     # Data and files
 
+    def _start_afresh(self, source: Source) -> None:
+        """Take other data, and put away all that was said of the last. Their fits stay in the history."""
+        self._monitor.clear()
+        self._use(source)
+        self._notice.say()
+        self._robustness.say()
+        self._what_if.clear()
+        self._browser.fit, self._code.value, self._export.toggle.value = None, "", False
+        self._show_status()
+
     def _use(self, source: Source) -> None:
         picker = TermPicker(source.data, source.formula, **self._run_options | source.options)
         old, self._picker, self._source, self._slot.children = self._picker, picker, source, [picker]
@@ -330,20 +368,34 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
     def _on_same_data(self) -> bool:
         return bool(self._history.entries) and self._history.entries[self._current].source is self._source
 
+    def _when_idle(self, action: Callable[..., None]) -> Callable[..., None]:
+        """An action for a button. A click that was on its way when a run began must not cut that run short."""
+        return lambda *arguments: None if self._monitor.busy else action(*arguments)
+
     def _show_status(self) -> None:
-        """Say beside Run why it is disabled, which fit is on show, and whether the choices still match it."""
-        unread, parts = self._sources.files.unsettled, []
-        problem = (
-            f"{unread} has not been read. Settle that on the Choose tab, or choose other data."
-            if unread
-            else self._picker.problem
-        )
-        self._run.disabled = bool(problem)
+        """Say beside Run what is going on, and offer only what can be done now."""
+        unread, busy, problem = self._sources.files.unsettled, self._monitor.busy, self._picker.problem
+        if unread:
+            problem = f"{unread} has not been read. Settle that on the Choose tab, or choose other data."
+        shown = self._browser.fit is not None
+        self._run.disabled, self._run.description = bool(problem) or busy, "Running…" if busy else "Run"
+        self._export.toggle.disabled = not shown
+        self._history.restore.disabled = busy or not self._history.entries
+        for action in self._actions.values():
+            action.disabled = busy or not shown
+        self._banner.offer(shown and not busy and not unread)
+        self._sources.unfold(self._picker.is_asking)
         for box in (self._slot, self._sources.preview):
             show(box, not unread)
-        if problem:
-            parts.append(f'<span class="ssgam-reason" style="color: {ERROR}">{escape(problem)}</span>')
-        if self._history.entries:
+        text = self._headline_html(problem, shown and not unread)
+        self._headline.value = f'<div style="line-height: 1.5; overflow-wrap: anywhere">{text}</div>'
+
+    def _headline_html(self, problem: str, shown: bool) -> str:
+        if self._monitor.busy:
+            return "The Watch tab shows how far it is, and can stop it."
+        colour = "inherit" if self._picker.is_asking and not self._sources.files.unsettled else ERROR
+        parts = [f'<span class="ssgam-reason" style="color: {colour}">{escape(problem)}</span>'] if problem else []
+        if shown:
             entry = self._history.entries[self._current]
             stale = entry.choices is None or entry.choices != self._picker.choices()
             badge = (
@@ -351,14 +403,13 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
                 f"since.{'' if problem else ' Press Run.'}</span>"
             )
             parts.append(f"<b>Fit {self._current + 1}:</b> {escape(entry.label)}{badge if stale else ''}")
-        text = "<br>".join(parts) or '<span style="opacity: .7">Check the choices below, then press Run.</span>'
-        self._headline.value = f'<div style="line-height: 1.5; overflow-wrap: anywhere">{text}</div>'
+        return "<br>".join(parts) or '<span style="opacity: .7">Check the choices below, then press Run.</span>'
 
     def _show_tab(self) -> None:
         """Draw the costly tabs only when they are looked at."""
         with self._notice.guard():
-            if self.fit and self._tabs.selected_index == WHAT_IF:
-                self._what_if.show(self.fit)
+            if self._browser.fit and self._tabs.selected_index == WHAT_IF:
+                self._what_if.show(self._browser.fit)
             if self.fit and self._tabs.selected_index == REFINE:
                 self._history.show(self._current)
 
@@ -369,10 +420,11 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
                 raise InputError(f"The What if tab has no prediction to draw. {self._what_if.notice.text}")
             return self._what_if.charts[title]
 
-        if fit := self.fit:
+        if fit := self._browser.fit:
             titles = row_figures(fit, self._browser.level.value)
             more: dict[str, Callable[[], Any]] = {title: partial(of_what_if, fit, title) for title in titles}
-            self._export.show(fit, self._browser.level.value, self._browser.geometry, more)
+            scale = "response" if self._browser.response.value else "link"
+            self._export.show(fit, self._browser.level.value, scale, self._browser.geometry, more)
 
     def _show_model(self, source: Source, target: Target) -> object:
         """Put a model on the Choose tab, and return its choices."""
@@ -392,17 +444,15 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._current, entry = index, entries[index]
         fit, located = entry.fit, {"lon", "lat"} <= set(analysis_of(entry.fit).source.columns)
         self._what_if.expire()
-        self._banner.show(fit, f"Fit {index + 1}. ")
+        self._banner.show(fit)
         self._browser.geometry = analysis_of(fit).source if self._geometry is None and located else self._geometry
         self._browser.fit = fit
-        self._code.value = f'<pre style="{_CODE_STYLE}">{escape(self.code)}</pre>'
-        for action in self._actions.values():
-            action.disabled = False
+        self._code.value = folded("Code for the current fit", f'<pre style="{_CODE_STYLE}">{escape(self.code)}</pre>')
         self._robustness.say()
         self._offer_exports()
-        self._still.update(fit, entry.label)
         self._show_status()
         self._show_tab()
+        self._still.update(fit, entry.label)
 
     # Running
 
@@ -413,8 +463,6 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
                 self._tabs.selected_index = then
 
         self._tabs.selected_index = WATCH
-        if not self._history.entries:
-            self._headline.value = ""
         self._monitor.start(job_then_tab, frame, partial(self._receive, lineage))
 
     def _receive(self, lineage: Lineage, fit: Fit, continued: bool) -> None:
@@ -482,7 +530,9 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     def _drop(self) -> None:
         fit = (entry := self._current_entry()).fit
-        formula = supported(fit.formula, fit.inclusion["probability"], self._browser.threshold, fit.prior.heredity)
+        formula = supported(
+            fit.formula, analysis_of(fit).term_probabilities, self._browser.threshold, fit.prior.heredity
+        )
         if formula == fit.formula:
             raise InputError(
                 "There is nothing to drop: every term is above the threshold, or is needed by one that is."
@@ -491,8 +541,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     def _enlarge(self) -> None:
         entry = self._current_entry()
-        if not analysis_of(entry.fit).can_enlarge:
-            raise InputError("No basis is flagged that could grow.")
+        if analysis_of(entry.fit).rerun_enlarged() is None:
+            raise InputError("The checks find no curve that is too stiff and could be made more flexible.")
         self._follow(entry, lambda sample: refine_with(entry.fit, sample))
 
     def _try_v0(self) -> None:

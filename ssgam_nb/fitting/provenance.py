@@ -4,7 +4,7 @@
 __all__ = ['Provenance', 'provenance_of']
 
 # %% ../../nbs/api/fitting/provenance.ipynb #63729228
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,6 +17,16 @@ from ..design.products import Margins
 from ..errors import calling_frame, plain_text
 
 # %% ../../nbs/api/fitting/provenance.ipynb #c3df74a4
+def _uses(formula: Formula) -> set[tuple[str, str]]:
+    """Each column with what it is taken for: a number, a factor, groups, a region or a coordinate."""
+    return {
+        (name, "number" if term.kind in ("lin", "sm", "u") else term.kind)
+        for term in formula.terms
+        if len(term.parts) == 1 and term.kind != "ar"
+        for name in term.columns
+    }
+
+
 @dataclass(frozen=True)
 class Provenance:
     """The history of a fit's data and formula."""
@@ -28,16 +38,16 @@ class Provenance:
     removed_rows: int = 0
     dropped_terms: tuple[str, ...] = ()
 
-    def after_revision(self, before: Formula, after: Formula) -> "Provenance":
+    def after_revision(self, before: Formula, after: Formula, excused: Collection[str] = ()) -> "Provenance":
         """The record once one formula has replaced another. Turning `lin(x)` into `u(x)` drops nothing.
 
-        Nor does turning a column's own terms into random groups or a surface.
+        Nor does recasting a column, as from a number to groups, or taking out one that is `excused`.
         """
         present, labels = Margins(after.terms), {term.label for term in after.terms}
-        recast = {name for term in after.terms if term.kind in ("rnd", "srf") for name in term.columns}
-        recast -= {name for term in before.terms if term.kind in ("rnd", "srf") for name in term.columns}
+        old, new = _uses(before), _uses(after)
+        recast = {name for name, _ in new - old} | set(excused)
         lost = [term for term in before.terms if term.has_coefficients and not present.has(*term.parts)]
-        gone = [term.label for term in lost if not (term.columns and set(term.columns) <= recast)]
+        gone = [term.label for term in lost if not recast & set(term.columns)]
         dropped = dict.fromkeys(label for label in [*self.dropped_terms, *gone] if label not in labels)
         return replace(self, dropped_terms=tuple(dropped))
 

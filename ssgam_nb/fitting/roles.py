@@ -33,6 +33,7 @@ class Role:
     name: str
     reason: str
     terms: tuple[Term, ...] = ()
+    doubt: str = ""  # what a user should confirm: "leak", "copy", "strong", "weight" or "treatment"
 
 # %% ../../nbs/api/fitting/roles.ipynb #08210bd8
 def _stands_for_units(own: Profile, profiles: Mapping[str, Profile]) -> bool:
@@ -137,5 +138,5 @@ def assign_roles(profiles: Mapping[str, Profile], taken: Collection[str] = ()) -
         if grouping:
             alike = {name: as_labels(values) for name, values in alike.items()}
         for name, original, relation in copies(alike):
-            roles[name] = Role(LEFT_OUT, f"is {relation} of {original}")
+            roles[name] = Role(LEFT_OUT, f"is {relation} of {original}", doubt="copy")
     return roles

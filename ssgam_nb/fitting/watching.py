@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from .composite import CompositeResponse
 from .mixing import measure
 from .results import Results, by_term
 from .run import Run
@@ -45,13 +46,20 @@ def snapshot_of_results(results: Results) -> Snapshot:
 def _glance(
     target: Target, earlier: Results | None, draws: int, thin: int, trace: Callable[[str], Array | None]
 ) -> Snapshot:
-    settings = target.settings
+    settings, response, prefix_of_terms = target.settings, target.response, ""
+    if not isinstance(response, CompositeResponse):
+        shift = target.deviance_shift
+    elif response.second_name:
+        target, earlier = target.parts[response.main_name], earlier and earlier.parts[response.main_name]
+        shift, prefix_of_terms = response.deviance_shift(target), f"{response.main_name}: "
+    else:
+        shift = 0.0
     pieces: list[tuple[Array, Array]] = []
     for prefix in ("warmup_", ""):
         if earlier and not prefix:
             pieces.append((earlier.stats["deviance"].to_numpy(), earlier.posterior["w"].to_numpy()))
         if (w := trace(prefix + "w")) is not None:
-            pieces.append((np.asarray(trace(prefix + "deviance")) + target.deviance_shift, w))
+            pieces.append((np.asarray(trace(prefix + "deviance")) + shift, w))
     deviance, w = (np.concatenate(arrays, axis=1) for arrays in zip(*pieces, strict=True))
     sweeps = np.r_[np.arange(w.shape[1] - draws), settings.warmup + thin * np.arange(draws)] + 1
 
@@ -67,4 +75,4 @@ def _glance(
     series = np.dstack([deviance[:, -draws:], w[:, -draws:], p_slab[:, :, doubtful]])
     r_hat, ess = pd.Series(measure("r_hat_mean", series)).max(), pd.Series(measure("ess_mean", series)).min()
     followed = inclusion.mean(axis=1).rank(ascending=False, method="first") <= MOST_TERMS
-    return Snapshot(sweeps, deviance, w, inclusion[followed], r_hat, ess)
+    return Snapshot(sweeps, deviance, w, inclusion[followed].add_prefix(prefix_of_terms, axis=0), r_hat, ess)

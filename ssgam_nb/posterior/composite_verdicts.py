@@ -61,6 +61,14 @@ class CompositeAssessment(Assessment):
     def is_sure(self, name: str) -> bool:
         return any(each.is_sure(name) for each in self.parts_with(name).values())
 
+    def ground(self, name: str) -> str:
+        alike = (
+            each
+            for each in self.parts_with(name).values()
+            if each.table.loc[name, "verdict"] == self.table.loc[name, "verdict"]
+        )
+        return "missing pair" if self.is_hidden(name) else next((each.ground(name) for each in alike), "")
+
     def is_probably_not_zero(self, name: str) -> bool:
         return any(each.is_probably_not_zero(name) for each in self.parts_with(name).values())
 

@@ -260,6 +260,30 @@ class Assessment:
         large = self.sizes[name].link_bounds[0] > self.negligible_difference
         return self._variable_support(variable) >= SURE or (large and self.is_clear(variable.terms))
 
+    def is_only_in_rare_levels(self, name: str) -> bool:
+        """Whether all that could speak for a factor is its levels with very few rows."""
+        return bool(self.sizes[name].comparison.rare) and (
+            np.isnan(self.sizes[name].size)
+            or (self.is_supported(self.variables[name].terms) and self.rests_on_few_rows(name))
+        )
+
+    def ground(self, name: str) -> str:
+        """Why a verdict is not the one that the variable's probability suggests, or "" if it is."""
+        verdict, probability, always = self.table.loc[name, ["verdict", "probability", "always"]]
+        if self.is_hidden(name):
+            return "missing pair"
+        if verdict in MATTERS:
+            return "clear effect" if probability < LIKELY else ""
+        if verdict == "unclear" and self.is_only_in_rare_levels(name):
+            return "few rows"
+        if always or verdict in ("small", "negligible"):
+            return ""
+        if probability >= (LIKELY if verdict == "unclear" else 0.5):
+            return "many terms" if self._variable_support(self.variables[name]) < LIKELY else "test disagrees"
+        if verdict == "unclear" and name in self._twins:
+            return "has a twin"
+        return "test hints" if verdict == "unclear" and probability < TOSS_UP else ""
+
     def is_probably_not_zero(self, name: str) -> bool:
         """Whether a variable's effect differs from zero at the usual level, whatever its size."""
         return self._tries * wald_p_value(self.results, self.variables[name].terms) < USUAL_LEVEL

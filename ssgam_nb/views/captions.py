@@ -62,6 +62,7 @@ class Caption:
     value: str  # the title of the effect's axis
     supported: bool
     averaged: Variable | None = None  # a factor to draw by its contrasts, which take in its interactions
+    reference: object = None  # the level to measure a factor from, in place of its first with enough rows
 
 
 def _value_title(target: Target, effect: Effect, labels: Labels, response: bool) -> str:

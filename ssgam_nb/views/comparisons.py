@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..arrays import Array
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import changes_with_time
 from ..posterior.verdicts import Assessment
@@ -35,11 +36,12 @@ def _amount(band: Sequence[float], digits: int, unit: str = "") -> str:
     return f"{figure(abs(band[0]), digits, max(map(abs, band)))}{unit} {'higher' if band[0] > 0 else 'lower'}"
 
 
-def difference_in_words(band: Sequence[float], interval: float, of_probability: bool) -> str:
-    """Such as "12 percentage points higher (80% interval 8 to 15)"."""
+def difference_in_words(bands: Array, intervals: Sequence[float], of_probability: bool) -> str:
+    """Such as "12 percentage points higher (80% interval 8 to 15)", from a band for each interval."""
     digits, unit = (2, " percentage points") if of_probability else (3, "")
-    band = [100 * each if of_probability else each for each in band]
-    return f"{_amount(band, digits, unit)} ({percent(interval)} interval {_span(band, digits)})"
+    scaled = (100 * bands if of_probability else bands).tolist()
+    spans = (f"{percent(each)} interval {_span(band, digits)}" for each, band in zip(intervals, scaled, strict=True))
+    return f"{_amount(scaled[0], digits, unit)} ({'; '.join(spans)})"
 
 
 def ratio_figure(ratio: float) -> str:

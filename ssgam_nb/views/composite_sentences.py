@@ -50,11 +50,11 @@ def _outcome(assessment: CompositeAssessment, k: int) -> str:
     )
 
 
-def _changes(assessment: CompositeAssessment, bands: Array, chosen: Iterable[int], interval: float) -> str:
-    """Some of a contrast's changes, each with its interval."""
+def _changes(assessment: CompositeAssessment, bands: Array, chosen: Iterable[int], intervals: list[float]) -> str:
+    """Some of a contrast's changes. Each has a band for each of the intervals."""
     of_probability = assessment.results.response.mean_is_probability
     return "; ".join(
-        f"{_outcome(assessment, k)} is {difference_in_words(bands[k], interval, of_probability)}" for k in chosen
+        f"{_outcome(assessment, k)} is {difference_in_words(bands[k], intervals, of_probability)}" for k in chosen
     )
 
 
@@ -75,7 +75,7 @@ def _net_change(assessment: CompositeAssessment, name: str, interval: float) -> 
             f"Between its levels (the 10th and the 90th percentile), {outcome} moves by about {figure(size.size, 2)}."
         )
     first, second = precise_labels(size.comparison.pair)
-    return f"Where it is {second} rather than {first}, {_changes(assessment, bands, ends, interval)}."
+    return f"Where it is {second} rather than {first}, {_changes(assessment, bands[:, None], ends, [interval])}."
 
 
 _IN_THE_MEAN = {
@@ -174,14 +174,6 @@ def composite_findings(assessment: CompositeAssessment, interval: float) -> list
     ]
 
 # %% ../../nbs/api/views/composite_sentences.ipynb #480a95f3
-def _compared_values(assessment: CompositeAssessment, name: str) -> pd.Series:
-    """The levels of a variable, or the pair of its comparison."""
-    results = assessment.results
-    if has_levels(results, assessment.variables[name]):
-        return reference_first(results.response, name)
-    return assessment.sizes[name].comparison.pair
-
-
 @one_thread()
 def composite_lead(assessment: CompositeAssessment, interval: float) -> list[str]:
     """The lead, if there is a treatment."""
@@ -190,11 +182,17 @@ def composite_lead(assessment: CompositeAssessment, interval: float) -> list[str
         return []
     if response.mean_part is not None:
         return treatment_lines(assessment.parts[response.mean_part], interval)
-    values, lines = _compared_values(assessment, name).iloc[:MOST_ARMS], []
+    variable, intervals = assessment.variables[name], list(dict.fromkeys([interval, 0.95]))
+    values = (
+        reference_first(response, name) if has_levels(results, variable) else assessment.sizes[name].comparison.pair
+    )
+    assert values is not None  # a treatment is never a group
+    values, lines = values.iloc[:MOST_ARMS], []
     first, *others = precise_labels(values)
-    table = contrasts_at(results, assessment.variables[name], values, None, "response", interval)
-    for label, bands in zip(others, table.to_numpy().reshape(len(others), -1, 3), strict=True):
-        changes = _changes(assessment, bands, np.argsort(-np.abs(bands[:, 0]))[:MOST_ARMS], interval)
+    tables = [contrasts_at(results, variable, values, None, "response", each) for each in intervals]
+    by_arm = np.stack([table.to_numpy().reshape(len(others), -1, 3) for table in tables], axis=2)
+    for label, bands in zip(others, by_arm, strict=True):
+        changes = _changes(assessment, bands, np.argsort(-np.abs(bands[:, 0, 0]))[:MOST_ARMS], intervals)
         lines.append(f"Where {name} is {label} rather than {first}, {changes}.")
     how = f"The estimate is neither selected nor shrunk. {adjustment(assessment)} {CAUSE}"
     return [f"The effect of {name}. {lines[0]}", *lines[1:], how]

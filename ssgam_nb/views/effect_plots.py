@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['CHARTS', 'MOST_PANELS', 'effects_to_show', 'without_baseline', 'check_size', 'PlotOptions', 'align_titles',
-           'choose_effects', 'effect_charts', 'serial_charts', 'leading', 'plot_effects']
+           'choose_effects', 'effect_charts', 'serial_charts', 'leading']
 
 # %% ../../nbs/api/views/effect_plots.ipynb #9cd7bc00
 from collections.abc import Callable, Mapping, Sequence
@@ -15,8 +15,7 @@ from ..charts.curves import curve_chart, surface_chart
 from ..charts.levels import levels_chart, ranked_chart
 from ..charts.maps import map_chart
 from ..charts.panel import Panel
-from ..charts.pictures import picture
-from ..charts.style import AnyChart, arrange
+from ..charts.style import AnyChart
 from ..design.design import Design
 from ..design.terms import AnyTerm, Term
 from ..errors import InputError, check_choice, check_flag, check_number, check_whole
@@ -109,6 +108,7 @@ class PlotOptions:
     width: int | None = None
     height: int | None = None
     labels: Mapping[str, str] | None = None
+    reference: object = None  # the level from which a factor's effect is measured
     slices: bool = False  # whether the interaction of two numbers is drawn as curves, and not as a surface
     show_all: bool = True
 
@@ -151,12 +151,16 @@ def _by_importance(assessment: Assessment, effects: list[Effect], captions: dict
 
 
 def align_titles(charts: list[AnyChart], columns: int) -> list[AnyChart]:
-    """Give the panels of each row the same number of lines of small print."""
+    """Give the panels of each row the same number of lines above them."""
+
+    def lines(title: Any) -> int:
+        return len(title.subtitle) + (1 if isinstance(title.text, str) else len(title.text))
+
     for start in range(0, len(charts), columns):
         titles = [chart.title for chart in charts[start : start + columns]]
-        lines = max(len(title.subtitle) for title in titles)
+        most = max(map(lines, titles))
         for title in titles:
-            title.subtitle += ["\u00a0"] * (lines - len(title.subtitle))
+            title.subtitle += ["\u00a0"] * (most - lines(title))
     return charts
 
 
@@ -166,6 +170,7 @@ def choose_effects(assessment: Assessment, names: Sequence[str], options: PlotOp
     effects, labels = effects_to_show(target.design, names, options.cumulative), Labels(target, options.labels)
     effects = effects if response else [without_baseline(effect, target.response.baseline) for effect in effects]
     captions = {effect: describe(assessment, effect, labels, response) for effect in effects}
+    captions = {effect: replace(caption, reference=options.reference) for effect, caption in captions.items()}
     return captions if names else {effect: captions[effect] for effect in _by_importance(assessment, effects, captions)}
 
 
@@ -207,7 +212,9 @@ def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
 MOST_PANELS = 12
 
 
-def leading(assessment: Assessment, effects: Sequence[tuple[Effect, bool]]) -> tuple[list[int], str]:
+def leading(
+    assessment: Assessment, effects: Sequence[tuple[Effect, bool]], most: int = MOST_PANELS
+) -> tuple[list[int], str]:
     """The positions of the effects to draw by default, and a note on the others. Each comes with its support.
 
     Room goes first to what the data support, one effect for each variable; then to further interactions; and then to
@@ -219,13 +226,15 @@ def leading(assessment: Assessment, effects: Sequence[tuple[Effect, bool]]) -> t
         own = [verdicts.get(name) for name in [*effect.columns, *filter(None, [effect.per])]]
         if len(own) > 1:
             return 3 if not supported else 0 if "interacts" in own else 1
+        if own == ["interacts"] and not supported:  # its panel would be flat, and its interaction has one
+            return 3
         if supported or effect.columns == (treatment,):
             return 0
         return 3 if own[0] in ("no sign", "negligible") else 2
 
     turns = [turn(*each) for each in effects]
     places = sorted((place for place, each in enumerate(turns) if each < 3), key=turns.__getitem__)
-    chosen = sorted(places[:MOST_PANELS]) or list(range(min(3, len(effects))))
+    chosen = sorted(places[:most]) or list(range(min(3, len(effects))))
     if len(chosen) == len(effects):
         return chosen, ""
     if not places:
@@ -233,18 +242,3 @@ def leading(assessment: Assessment, effects: Sequence[tuple[Effect, bool]]) -> t
     else:
         which = "Drawn: the variables that matter or might," if len(places) == len(chosen) else "Drawn: the leading"
     return chosen, f"{which} {len(chosen)} of {len(effects):,} effects. For the rest, name them or pass show_all=True."
-
-
-def plot_effects(assessment: Assessment, names: Sequence[str], options: PlotOptions) -> AnyChart:
-    """The panels as one chart. Those of an `ar` come last."""
-    results, charts, timeline, note = assessment.results, [], assessment.results.design.timeline, ""
-    others = [name for name in names if not timeline or name not in (timeline.term.label, "ar()")]
-    if others or not (names or (timeline and not results.design.term_labels)):
-        effects = list(choose_effects(assessment, others, options).items())
-        if not (names or options.show_all):
-            places, note = leading(assessment, [(effect, caption.supported) for effect, caption in effects])
-            effects = [effects[place] for place in places]
-        charts = effect_charts(results, dict(effects), options)
-    if not names or len(others) < len(names):
-        charts += serial_charts(results, options)
-    return picture(arrange(align_titles(charts, options.columns), options.columns, note))

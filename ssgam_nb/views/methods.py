@@ -14,7 +14,7 @@ from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
-from .rendering import lowered, percent
+from .rendering import figure, lowered, percent
 from .serial import serial_method
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
@@ -130,9 +130,9 @@ def _prior(results: Results) -> str:
         f"with v0 = {prior.v0:.3g}, slab variance IG({prior.a_tau:g}, {prior.b_tau:g}) and inclusion probability "
         f"Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. "
         "This treats an effect as negligible if its standard deviation over the observations is below about "
-        f"{target.negligible:.2g} {where}. We took a variable to matter if the posterior "
+        f"{figure(target.negligible, 2)} {where}. We took a variable to matter if the posterior "
         "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
-        f"effect was clearly not zero and amounted to a difference of at least {2 * target.negligible:.2g}. "
+        f"effect was clearly not zero and amounted to a difference of at least {figure(2 * target.negligible, 2)}. "
         "We called it negligible only if a 97.5% upper bound on that difference, computed without the spike, was below "
         "the same value."
     )

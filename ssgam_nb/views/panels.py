@@ -120,7 +120,8 @@ def make_panels(
     names["value"], origin = caption.value, None
     if roles.kind == "levels" and len(effect.columns) == 1 and not response and effect.per is None:
         levels = grid_rows(grid)
-        reference = int(levels.iloc[:, 0].isin(reference_first(results.response, effect.columns[0]).iloc[:1]).argmax())
+        first = reference_first(results.response, effect.columns[0]).iloc[0]
+        reference = int((levels.iloc[:, 0] == (first if caption.reference is None else caption.reference)).argmax())
         origin = levels.iloc[[reference]]
         names["value"] += f", against level {label_of(origin.iloc[0, 0])}"
     elif roles.kind in ("levels", "ranked") and not response and effect.per is None:
@@ -179,10 +180,7 @@ def make_panels(
         for column, value in held.items():
             if levels_of(design, effect, column) is not None:
                 here &= (design.rows[column].iloc[sample] == value).to_numpy()
-        where = ", ".join(
-            f"{labels(column)} = {f'{value:.3g}' if isinstance(value, float) else label_of(value)}"
-            for column, value in held.items()
-        )
+        where = ", ".join(f"{labels(column)} = {value_labels(pd.Series([value]))[0]}" for column, value in held.items())
         heading = f"{title} at {where}" if held else title
         panels.append(
             Panel(

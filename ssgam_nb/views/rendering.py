@@ -50,7 +50,7 @@ def percent(interval: float) -> str:
 def figure(value: float, digits: int = 3, like: float | None = None) -> str:
     """A number for a reader: to some significant digits, or with the decimals that `like` would get."""
     size = abs(value if like is None else like)
-    if not isfinite(size) or not 1e-5 <= size < 1e9:
+    if not isfinite(size) or not 1e-5 <= size < 1e15:
         return f"{value:.{digits}g}"
     decimals = max(digits - 1 - floor(log10(size)), 0)
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
@@ -134,7 +134,8 @@ def cautions_html(lines: Sequence[str]) -> str:
 def findings_html(findings: list[str]) -> str:
     """An opening paragraph, and a list of the rest."""
     items = "".join(f"<li>{escape(sentence)}</li>" for sentence in findings[1:])
-    return f'<div class="findings"><p>{escape(findings[0])}</p><ul>{items}</ul></div>' if findings else ""
+    opening = f"<p>{escape(findings[0])}</p>" if findings and findings[0] else ""
+    return f'<div class="findings">{opening}<ul>{items}</ul></div>' if findings else ""
 
 
 @dataclass(frozen=True, repr=False)

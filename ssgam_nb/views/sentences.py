@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ..errors import as_share, counted, joined
 from ..posterior.contrasts import possible_rows
@@ -25,7 +26,7 @@ from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences
 from .rendering import figure, upper_figure
 from .serial import serial_sentences
-from .variable_tables import MEANINGS, MOST_LISTED, quoted, telling_pair, with_interval
+from .variable_tables import GROUNDS, MEANINGS, quoted, telling_pair, with_interval
 
 # %% ../../nbs/api/views/sentences.ipynb #462b938e
 MOST_DESCRIBED = 10  # variables that get a sentence of their own
@@ -197,8 +198,7 @@ def up_to(assessment: Assessment, names: list[str]) -> str:
     if len(names) > 4:
         text = f"{upper_figure(np.max(bounds))}{unit}"
     measure = "" if unit else f", as a difference in the {assessment.results.response.mean_name}"
-    listed = len(names) > 4 and len(assessment.variables) <= MOST_LISTED
-    return f"up to {text} is still possible{measure}{' (the table has each bound)' if listed else ''}"
+    return f"up to {text} is still possible{' for one of them' if len(names) > 4 else ''}{measure}"
 
 
 def _negligible_difference(assessment: Assessment) -> str:
@@ -238,12 +238,6 @@ def of_the_rest(assessment: Assessment) -> list[str]:
         said.update(names := [name for name in assessment.having(verdict) if name not in said and test(name)])
         return names
 
-    def only_in_rare_levels(name: str) -> bool:
-        return bool(assessment.sizes[name].comparison.rare) and (
-            np.isnan(assessment.sizes[name].size)
-            or (assessment.is_supported(assessment.variables[name].terms) and assessment.rests_on_few_rows(name))
-        )
-
     if names := take("unclear", assessment.is_hidden):
         which = "it" if len(names) == 1 else "each"
         sentences.append(
@@ -262,7 +256,7 @@ def of_the_rest(assessment: Assessment) -> list[str]:
     least = _negligible_difference(assessment)
     if names := take("small"):
         sentences.append(f"Clearly not zero, but estimated at under {least}, which counts as small: {joined(names)}.")
-    if names := take("unclear", only_in_rare_levels):
+    if names := take("unclear", assessment.is_only_in_rare_levels):
         sentences.append(
             f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by."
         )
@@ -320,8 +314,11 @@ def meaning_for(assessment: Assessment, name: str) -> str:
         text = text.replace("It matters", "It probably matters")
     if assessment.is_hidden(name):
         text = f"This model cannot judge it: it lacks the interaction with {joined(assessment.missed_partners(name))}."
-    elif verdict in ("unclear", "no sign"):
-        text = f"{text[:-1]}; {up_to(assessment, [name])}."
+    else:
+        if verdict in ("unclear", "no sign") and pd.notna(assessment.table.loc[name, "at_most"]):
+            text = f"{text[:-1]}; {up_to(assessment, [name])}."
+        if (ground := assessment.ground(name)) not in ("", "has a twin"):
+            text += f" {GROUNDS[ground].capitalize()}."
     twins = [other for names in assessment.sets["variables"] if name in names for other in names if other != name]
     return text + f" It carries much the same information as {joined(list(dict.fromkeys(twins)))}." if twins else text
 

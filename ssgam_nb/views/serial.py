@@ -98,7 +98,7 @@ def serial_method(results: Results) -> str:
         return f"The errors followed a stationary first-order autoregression {along}, with {prior}."
     return (
         f"The predictor included a latent stationary first-order autoregression {along}, with {prior}, and an "
-        f"exponential prior with mean {results.target.arrangement.unit:.3g} for its standard deviation."
+        f"exponential prior with mean {figure(results.target.arrangement.unit)} for its standard deviation."
     )
 
 # %% ../../nbs/api/views/serial.ipynb #f3a6c37b

@@ -19,7 +19,7 @@ from ..posterior.selection import visited_models
 from ..posterior.verdicts import Assessment
 from .captioned import coefficient_table
 from .gaps import gap_facts
-from .rendering import Summary, Table, upper_figure
+from .rendering import Summary, Table, figure, upper_figure
 from .sentences import cautions
 from .treatment_effect import treatment_lines
 from .variable_tables import BOUND_MEANING, listed_variables, size_meaning, variables_text
@@ -60,14 +60,14 @@ def model_facts(results: Results) -> dict[str, str]:
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)
     if target.arrangement.unit != 1 or (family.has_unit and not family.discrete):
-        facts["Prior"] += f", unit = {target.arrangement.unit:.4g}"
+        facts["Prior"] += f", unit = {figure(target.arrangement.unit, 4)}"
     if prior.heredity:
         facts["Prior"] += f", {prior.heredity} heredity"
     where = f"on the {family.scale}" if family.scale else f"in the units of {design.formula.response.text}"
     least = target.negligible
     facts["Negligible"] = (
-        f"an effect whose standard deviation over the rows is under {least:.3g}, "
-        f"or a difference under {2 * least:.3g}, {where}"
+        f"with this v0, an effect whose standard deviation over the rows is under {figure(least)}, "
+        f"or a difference under {figure(2 * least)}, {where}"
     )
     if name := _second_name(results):
         other = results.parts[name].target
@@ -140,7 +140,7 @@ def term_tables(results: Results, inclusion: pd.DataFrame, interval: float) -> l
         )
     if not results.parts and any(block.term.kind == "u" and block.term.columns for block in results.design.blocks):
         table = coefficient_table(results, interval)
-        flat = table[table.index.str.startswith(("u(", "intercept", "cutpoint"))].map("{:.4g}".format)
+        flat = table[table.index.str.startswith(("u(", "intercept", "cutpoint"))].map(figure, digits=4)
         tables.append(("Effects outside the selection", flat, table.attrs["note"]))
     return tables
 
