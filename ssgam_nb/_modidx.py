@@ -1254,6 +1254,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'ssgam_nb.data.frames.column_of': ('api/data/frames.html#column_of', 'ssgam_nb/data/frames.py'),
                                       'ssgam_nb.data.frames.complete_rows': ( 'api/data/frames.html#complete_rows',
                                                                               'ssgam_nb/data/frames.py'),
+                                      'ssgam_nb.data.frames.is_complete': ('api/data/frames.html#is_complete', 'ssgam_nb/data/frames.py'),
                                       'ssgam_nb.data.frames.keep_rows': ('api/data/frames.html#keep_rows', 'ssgam_nb/data/frames.py'),
                                       'ssgam_nb.data.frames.new_rows': ('api/data/frames.html#new_rows', 'ssgam_nb/data/frames.py'),
                                       'ssgam_nb.data.frames.training_rows': ( 'api/data/frames.html#training_rows',

@@ -17,7 +17,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array, dense, some_rows
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
-from ..data.frames import GAP_LEVEL, Columns, as_frame, new_rows
+from ..data.frames import GAP_LEVEL, Columns, as_frame, is_complete, new_rows
 from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
 from .blocks import Block
 from .expressions import Expression
@@ -137,7 +137,7 @@ class Design:
             (5, 4)
         """
         rows = self.read(new_data, offsets=False)
-        complete = rows.notna().all(axis=1).to_numpy()
+        complete = is_complete(rows)
         limits.check_memory(8 * len(rows) * sum(self.dims), dict(zip(self.labels, self.dims, strict=True)))
         matrix = np.full((len(rows), sum(self.dims)), np.nan)
         if complete.any():

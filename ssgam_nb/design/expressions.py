@@ -18,6 +18,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array
 from ..data.columns import as_numbers
+from ..data.frames import is_complete
 from ..errors import InputError, plain_text, unknown
 
 # %% ../../nbs/api/design/expressions.ipynb #d7706d60
@@ -265,7 +266,7 @@ class Expression:
         masked, names = mask(self.text, TRANSFORMS)
         values = calculate(syntax_tree(masked, names), names, lambda name: as_numbers(rows[name]))
         if not np.isfinite(values).all():
-            broken = ~np.isfinite(values) & rows[list(self.columns)].notna().all(axis=1).to_numpy()
+            broken = ~np.isfinite(values) & is_complete(rows[list(self.columns)])
             if broken.any():
                 row = int(np.argmax(broken))
                 where = ", ".join(f"{name!r} is {rows[name].iloc[row]}" for name in self.columns)

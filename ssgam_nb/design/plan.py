@@ -17,7 +17,7 @@ import pandas as pd
 from .. import limits
 from ..arrays import Array
 from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief, label_of
-from ..data.frames import GAP_LEVEL, Columns, column_of, complete_rows
+from ..data.frames import GAP_LEVEL, Columns, column_of, complete_rows, is_complete
 from ..data.gaps import seen_rows
 from ..data.identity import merged_spellings
 from .expressions import ALSO_NAMES, Expression
@@ -209,7 +209,7 @@ def make_plan(
         columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
     rows = columns.table(in_use(resolved), level_columns(resolved))
     needed = [name for name in needed_columns(resolved, extra) if name in rows.columns]
-    usable, complete = rows[needed].notna().all(axis=1).sum(), rows.notna().all(axis=1).sum()
+    usable, complete = is_complete(rows[needed]).sum(), is_complete(rows).sum()
     lost = int(usable - complete) if missing == "drop" and need_response else 0
     with offering_to_keep(lost, complete):
         kept, dropped = complete_rows(rows[needed] if missing == "keep" else rows, missing)

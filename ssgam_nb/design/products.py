@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from ..arrays import Array
+from ..data.frames import is_complete
 from .blocks import Basis, Block, compressed, fit_block
 from .expressions import Expression
 from .factor import Factor, every_level
@@ -106,7 +107,7 @@ def first_empty_cell(factors: list[Factor], seen: Array, rows: pd.DataFrame) -> 
     """
     cells = cell_codes(factors, rows)
     empty = np.where(np.isin(cells, seen), -1, cells)
-    if len(between := np.flatnonzero(rows.notna().all(axis=1).to_numpy() & (cells < 0))):
+    if len(between := np.flatnonzero(is_complete(rows) & (cells < 0))):
         shares = sparse.coo_array(reduce(row_products, [each(rows.iloc[between]) for each in factors]))
         unseen = (shares.data > 0) & ~np.isin(shares.col, seen)
         empty[between[shares.row[unseen]]] = shares.col[unseen]

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Array, Matrix, row_chunks
-from ..data.frames import Columns
+from ..data.frames import Columns, is_complete
 from ..design.blocks import MANY_ROWS
 from ..design.design import Design, realise
 from ..design.editing import crossed_pairs
@@ -131,7 +131,7 @@ class Target:
         columns, names = Columns(source), list(self.rows.columns)
         if self.settings.missing == "keep":
             names = needed_columns(self.design.formula, self.settings.reserved_columns)
-        complete = columns.table([name for name in names if name in source.columns]).notna().all(axis=1).to_numpy()
+        complete = is_complete(columns.table([name for name in names if name in source.columns]))
         return np.asarray(complete & in_population(columns, self.settings.sampling_weights))
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import BAND, Array, row_chunks
+from ..data.frames import is_complete
 from ..data.gaps import columns_with_gaps
 from ..design.design import Design
 from ..design.groups import Groups
@@ -47,7 +48,7 @@ def bands_in_bulk(results: Results, rows: pd.DataFrame, kind: str, interval: flo
         return None
     deviations = ((results.flat("beta") - results.mean_beta).T / unit).astype("float32", order="C")
     linear, parameters = kind == "link" or not results.target.family.scale, results.parameters
-    complete, table = np.flatnonzero(rows.notna().all(axis=1).to_numpy()), np.full((len(rows), len(BAND)), np.nan)
+    complete, table = np.flatnonzero(is_complete(rows)), np.full((len(rows), len(BAND)), np.nan)
 
     def fill(outer: slice) -> None:
         part = rows.iloc[positions := complete[outer]]

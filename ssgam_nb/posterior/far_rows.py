@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, row_chunks
+from ..data.frames import is_complete
 from ..design.holding import collinear, name_of
 from ..design.terms import Term
 from ..errors import joined, warn
@@ -78,7 +79,7 @@ def pull_back(results: Results, rows: pd.DataFrame) -> Array:
 
 def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
-    several, rows = len(rows) > 1, rows[rows.notna().all(axis=1).to_numpy()]
+    several, rows = len(rows) > 1, rows[is_complete(rows)]
     results = max(results.parts.values(), key=lambda part: np.count_nonzero(pull_back(part, rows)), default=results)
     if (far := pull_back(results, rows) != 0).any():
         which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""

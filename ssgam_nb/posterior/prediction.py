@@ -19,7 +19,7 @@ from .. import limits
 from ..arrays import BAND, Array, row_chunks, summarise
 from ..data.columns import as_labels
 from ..data.exposure import HAIR
-from ..data.frames import as_frame
+from ..data.frames import as_frame, is_complete
 from ..data.gaps import columns_with_gaps, was_seen
 from ..design.formula import offsets_of
 from ..design.groups import Groups
@@ -88,7 +88,7 @@ def link_chunks(
     plain_beta = np.vstack([np.empty((0, len(beta))), *(beta[:, design.spans[index]].T for index in plain)])
     group_beta = {index: np.ascontiguousarray(beta[:, design.spans[index]].T) for index in grouped}
     with_empty_cells = [index for index in plain if getattr(design.blocks[index].basis, "overlap", None) is not None]
-    complete = np.flatnonzero(~pd.isna(rows.to_numpy()).any(axis=1) if rows.size < 500 else rows.notna().all(axis=1))
+    complete = np.flatnonzero(is_complete(rows))
     serial = terms is None and design.timeline is not None
     for outer in row_chunks(len(complete), max(len(plain_beta) + 100, 1000 if serial else 0)):
         positions = complete[outer]
@@ -128,7 +128,7 @@ def _widened(
 def part_chunks(results: CompositeResults, rows: pd.DataFrame, widened: bool = True) -> Iterator[tuple[Array, Etas]]:
     """The same for every part of a composite response at once."""
     response, unseen = results.response, {name: Unseen(part, rows) for name, part in results.parts.items() if widened}
-    complete = np.flatnonzero(rows.notna().all(axis=1).to_numpy())
+    complete = np.flatnonzero(is_complete(rows))
     for chunk in row_chunks(len(complete), len(results.parts) * results.posterior["w"].size, cells=6_000_000):
         own = rows.iloc[complete[chunk]]
         etas: Etas = {
@@ -271,7 +271,7 @@ def predict_terms(results: Results, new_data: Any) -> pd.DataFrame:
 def terms_at(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     """The same at clean rows."""
     design = results.design
-    complete = rows.notna().all(axis=1).to_numpy()
+    complete = is_complete(rows)
     others: dict[str, Callable[[pd.DataFrame], Array]] = {"offset": design.offset} if offsets_of(design.formula) else {}
     if design.timeline:
         regression = partial(regression_draws, results)
