@@ -15,7 +15,7 @@ from scipy.fft import dct
 from scipy.spatial import KDTree
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from ..arrays import Array, row_chunks, some_rows
+from ..arrays import Array, group_means, row_chunks, some_rows
 from ..fitting.results import Results
 from ..posterior.series import given_the_series
 
@@ -44,7 +44,7 @@ class Residuals:
         owners, squares = self.results.response.owners, self.weights * self.values**2
         if self.results.target.data.multipliers is None or not squares.any():
             return np.ones(len(squares))
-        each = np.bincount(owners, self.results.target.data.counted(np.ones(len(owners)))) / np.bincount(owners)
+        each = group_means(self.results.target.data.multipliers, owners)
         return np.asarray(each * (self.weights @ squares) / (self.weights @ each) / squares.mean())
 
     @cached_property

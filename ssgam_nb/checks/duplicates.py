@@ -6,7 +6,7 @@ __all__ = ['check_duplicates']
 # %% ../../nbs/api/checks/duplicates.ipynb #f8231acf
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, whitening
 from .findings import Finding, failed, passed, update
 from .residuals import Sample
 from ..design.terms import is_flat
@@ -15,8 +15,7 @@ from ..fitting.treatment import treatment_terms
 # %% ../../nbs/api/checks/duplicates.ipynb #d5463931
 def _unexplained(gram: Array, own: Array, others: Array) -> tuple[Array, Array]:
     """What share of each direction in some columns the others leave, least first, and the others' weights in that."""
-    values, vectors = np.linalg.eigh(gram[np.ix_(own, own)])
-    whiten = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+    whiten = whitening(gram[np.ix_(own, own)], 1e-9)
     cross = gram[np.ix_(others, own)] @ whiten
     fitted = np.linalg.solve(gram[np.ix_(others, others)] + 1e-12 * np.eye(len(cross)), cross)
     shares, directions = np.linalg.eigh(np.eye(whiten.shape[1]) - cross.T @ fitted)

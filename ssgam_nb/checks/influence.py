@@ -6,7 +6,7 @@ __all__ = ['driving_rows', 'check_influence']
 # %% ../../nbs/api/checks/influence.ipynb #ef168ee7
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, group_means
 from .distribution import dispersion_ratio
 from .findings import Finding, Remedy, failed, passed
 from .residuals import Sample
@@ -36,9 +36,7 @@ def driving_rows(sample: Sample, index: int) -> list[int]:
     shares, _ = _evidence(sample.terms[index], simpler, score, weight)
 
     owners, which = np.unique(sample.owners, return_inverse=True)
-    heavy = np.bincount(which, np.maximum(sample.multipliers, 1)) / np.bincount(
-        which
-    )  # their shares are large by design
+    heavy = group_means(np.maximum(sample.multipliers, 1), which)  # their shares are large by design
     noise = max(dispersion_ratio(sample), 1) * heavy
     total, shares = shares.sum(), np.bincount(which, shares / sample.weights)
     few = np.argsort(-shares)[: min(5, 1 + len(owners) // 25)]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from ..arrays import Array
+from ..arrays import Array, whitening
 from .residuals import nested_tests, principal_directions
 
 # %% ../../nbs/api/checks/pair_tests.ipynb #7054df97
@@ -78,8 +78,7 @@ class Leftover:
     def after(self, columns: Array) -> "Leftover":
         """What is left after these columns too."""
         beyond = self._beyond(columns / (np.linalg.norm(columns * self.root[:, None], axis=0) + 1e-300))
-        values, vectors = np.linalg.eigh(beyond.T @ beyond)
-        new = beyond @ (vectors[:, values > 1e-8] / np.sqrt(values[values > 1e-8]))
+        new = beyond @ whitening(beyond.T @ beyond, 1e-8)
         residuals = self.residuals - new @ (self.residuals @ new)
         return Leftover(self.root, np.hstack([self.basis, new]), residuals, self.rescaled)
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, group_means
 from .findings import Finding, drop_columns, failed, passed, update
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
@@ -42,7 +42,7 @@ def _level_scores(values: pd.Series, extremes: list[tuple[Array, Array]]) -> Arr
     if len(extremes) == 1:
         return np.zeros(1)
     codes = as_labels(values).cat.codes.to_numpy()
-    return np.asarray((np.bincount(codes, sum(high for _, high in extremes)) / np.bincount(codes))[codes])
+    return np.asarray(group_means(np.sum([high for _, high in extremes], axis=0), codes)[codes])
 
 
 def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Iterator[tuple[str, Finding]]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, summarise
+from ..arrays import BAND, Array, group_means, summarise
 from ..data.columns import as_numbers
 from ..data.exposure import Intervals, intervals_of_split_rows
 from ..data.frames import with_values
@@ -209,7 +209,7 @@ class ResponseModel:
 
     def by_subject(self, values: Array) -> Array:
         """Each subject's mean of something that each of `rows` has."""
-        return np.asarray(np.bincount(self.subjects, values) / np.bincount(self.subjects))
+        return group_means(values, self.subjects)
 
     @property
     def repeating_id(self) -> str | None:

@@ -6,7 +6,7 @@ __all__ = ['TOO_NARROW', 'in_population', 'without_zero_weights', 'term_design_e
 # %% ../../nbs/api/fitting/survey.ipynb #3943930a
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, group_means
 from ..data.columns import as_numbers
 from ..data.frames import Columns
 from ..data.outcomes import require
@@ -41,7 +41,7 @@ def term_design_effects(response: ResponseModel, design: Design, data: Observati
     data = data[positions]
     owners = np.unique(response.subjects[response.owners[positions]], return_inverse=True)[1]
     moves, multipliers = x @ inverse, data.counted(np.ones(len(x)))
-    w = np.bincount(owners, multipliers) / np.bincount(owners)
+    w = group_means(multipliers, owners)
     leverage = np.minimum(np.bincount(owners, weights * np.vecdot(moves, x)), 0.9)
     offered = [
         term for term in np.unique(terms[1:]) if design.blocks[term].term.columns != response.expression.baseline

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..arrays import Array, dense, some_rows
+from ..arrays import Array, dense, some_rows, whitening
 from ..design.blocks import Block
 from ..design.design import Design
 from ..design.expressions import quote
@@ -83,30 +83,25 @@ def _row_information(target: "Target") -> Array:
     return np.bincount(target.response.owners, information, len(target.rows))
 
 
-def _whitening(gram: Array, least: float = 1e-7) -> Array:
-    values, vectors = np.linalg.eigh(gram)
-    return np.asarray(vectors[:, values > least] / np.sqrt(values[values > least]))
-
-
 def _forward_selection(gram: Array, owners: Array, own: list[int], known: list[int], count: float) -> dict[int, float]:
     """The terms that explain the treatment, in order, each with the least share of its variation that is then left."""
     treatment, found, used = np.isin(owners, own), {}, 0
     candidates = {int(index): np.flatnonzero(owners == index) for index in np.unique(owners) if index not in own}
-    level, start = min(0.1, 2 / max(len(candidates), 1)), _whitening(gram[np.ix_(treatment, treatment)])
+    level, start = min(0.1, 2 / max(len(candidates), 1)), whitening(gram[np.ix_(treatment, treatment)])
 
     def evidence(columns: Array) -> tuple[float, float]:
-        shared = _whitening(gram[np.ix_(columns, columns)]).T @ gram[np.ix_(columns, treatment)] @ left
+        shared = whitening(gram[np.ix_(columns, columns)]).T @ gram[np.ix_(columns, treatment)] @ left
         statistic = (count - used) * np.sum(shared**2)
         return (float(chdtrc(shared.size, statistic)), -statistic / shared.size) if shared.size else (1.0, 0.0)
 
     while candidates and used < count / 2:
-        left = _whitening(gram[np.ix_(treatment, treatment)])
+        left = whitening(gram[np.ix_(treatment, treatment)])
         if not (given := [index for index in known if index in candidates]):
             (p_value, _), best = min((evidence(columns), index) for index, columns in candidates.items())
             if p_value > level:
                 break
         columns = candidates.pop(index := given[0] if given else best)
-        explained = gram[:, columns] @ _whitening(gram[np.ix_(columns, columns)])
+        explained = gram[:, columns] @ whitening(gram[np.ix_(columns, columns)])
         gram, used = gram - explained @ explained.T, used + explained.shape[1]
         if not given:
             found[index] = float(np.linalg.eigvalsh(start.T @ gram[np.ix_(treatment, treatment)] @ start)[0])

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, row_chunks
+from ..arrays import BAND, Array, row_chunks, sorted_quantiles
 from ..data.frames import is_complete
 from ..data.gaps import columns_with_gaps
 from ..design.design import Design
@@ -32,10 +32,8 @@ def is_plain(design: Design, terms: Iterable[int]) -> bool:
 
 def _ends(draws: Array, interval: float) -> Array:
     """The interval of each row. The draws are sorted in place."""
-    place = np.array([1 - interval, 1 + interval]) / 2 * (draws.shape[1] - 1)
     draws.sort(axis=1)
-    low, high = (draws[:, side(place).astype(int)].astype(float) for side in (np.floor, np.ceil))
-    return np.asarray(low + place % 1 * (high - low))
+    return sorted_quantiles(draws, np.array([1 - interval, 1 + interval]) / 2)
 
 
 @one_thread()

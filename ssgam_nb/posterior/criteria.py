@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, group_means
 from ..data.columns import as_numbers
 from ..errors import InputError
 from ..fitting.composite_results import CompositeResults
@@ -93,7 +93,7 @@ def pointwise_loo(results: Results) -> Array:
             elpd[rows[usable]], k[rows[usable]] = smoothed[usable], shape[usable]
         if response.data.multipliers is not None:
             # A row is left out with all its weight, but predicted as one observation.
-            multipliers = np.bincount(subjects, response.data.multipliers) / np.bincount(subjects)
+            multipliers = group_means(response.data.multipliers, subjects)
             multipliers = multipliers[done : (done := done + len(k))]
             own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
             elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
