@@ -3731,6 +3731,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
             'ssgam_nb.parallel': { 'ssgam_nb.parallel._helpers': ('api/parallel.html#_helpers', 'ssgam_nb/parallel.py'),
                                    'ssgam_nb.parallel._start': ('api/parallel.html#_start', 'ssgam_nb/parallel.py'),
                                    'ssgam_nb.parallel.cores': ('api/parallel.html#cores', 'ssgam_nb/parallel.py'),
+                                   'ssgam_nb.parallel.fresh_python': ('api/parallel.html#fresh_python', 'ssgam_nb/parallel.py'),
                                    'ssgam_nb.parallel.in_turn': ('api/parallel.html#in_turn', 'ssgam_nb/parallel.py'),
                                    'ssgam_nb.parallel.one_core': ('api/parallel.html#one_core', 'ssgam_nb/parallel.py'),
                                    'ssgam_nb.parallel.over_blocks': ('api/parallel.html#over_blocks', 'ssgam_nb/parallel.py'),

@@ -8,14 +8,14 @@ import atexit
 import multiprocessing
 import os
 import pickle
-import subprocess
 import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
-from .parallel import FIRST_PROCESS, cores, run_apart
+from .parallel import FIRST_PROCESS, cores, fresh_python, run_apart
 
 # %% ../nbs/api/converter.ipynb #1d67b801
 _ONCE = """
@@ -32,7 +32,7 @@ while True:
     sys.stdout.buffer.flush()
 """
 _lock = threading.Lock()
-_helpers: list[subprocess.Popen[bytes]] = []  # at most one
+_helpers: list[Popen[bytes]] = []  # at most one
 
 
 def _is_first_process() -> bool:
@@ -44,13 +44,7 @@ def start_helper() -> None:
     if _is_first_process() and cores() > 1 and "vl_convert" not in sys.modules and not getattr(sys, "frozen", False):
         with _lock, suppress(OSError, TypeError):
             if not _helpers:
-                environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-                pipes: dict[str, Any] = {
-                    "stdin": subprocess.PIPE,
-                    "stdout": subprocess.PIPE,
-                    "stderr": subprocess.DEVNULL,
-                }
-                _helpers.append(subprocess.Popen([sys.executable, "-P", "-c", _HELPER], env=environment, **pipes))
+                _helpers.append(Popen(**fresh_python(_HELPER), stdin=PIPE, stdout=PIPE, stderr=DEVNULL))
 
 
 @atexit.register

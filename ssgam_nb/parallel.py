@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['BLOCK_ROWS', 'MOST_THREADS', 'Result', 'FIRST_PROCESS', 'cores', 'one_core', 'side_by_side', 'over_blocks', 'in_turn',
-           'over_chunks', 'run_apart']
+           'over_chunks', 'fresh_python', 'run_apart']
 
 # %% ../nbs/api/parallel.ipynb #1d28675c
 import concurrent.futures.process  # noqa: F401  (Dask needs it, and it cannot be imported once the main thread ends)
@@ -112,11 +112,15 @@ def over_chunks(work: Callable[[slice], Result], chunks: Iterable[slice]) -> Ite
 FIRST_PROCESS = os.getpid()  # any other that has this module is a fork
 
 
+def fresh_python(script: str) -> dict[str, Any]:
+    """The arguments with which `subprocess` runs a script in a new interpreter that imports as this one does."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    return {"args": [sys.executable, "-P", "-c", script], "env": environment}
+
+
 def run_apart(script: str, request: object) -> Any:
     """Run a script that unpickles `request` from its input, and return what it pickles to its output."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    command = [sys.executable, "-P", "-c", script]
-    done = subprocess.run(command, input=pickle.dumps(request), capture_output=True, env=environment)
+    done = subprocess.run(**fresh_python(script), input=pickle.dumps(request), capture_output=True)
     if done.returncode:
         reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         if done.returncode == -9 or "MemoryError" in reason:  # the system kills a process that exhausts its memory
