@@ -5,7 +5,6 @@ __all__ = ['HELD', 'MARGIN', 'pull_back', 'warn_of_far_rows']
 
 # %% ../../nbs/api/posterior/far_rows.ipynb #fb875f12
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from ..data.frames import is_complete
 from ..design.holding import collinear, name_of
 from ..design.terms import Term
 from ..errors import joined, warn
-from ..fitting.results import Results
+from ..fitting.results import Results, once_per_fit
 
 # %% ../../nbs/api/posterior/far_rows.ipynb #af7f32ed
 HELD, MARGIN = "(held)", 0.1
@@ -29,9 +28,6 @@ class _Bound:
     high: float = np.inf
 
 
-_BOUNDS: WeakKeyDictionary[Results, _Bound] = WeakKeyDictionary()
-
-
 def _total(results: Results, terms: list[int], rows: pd.DataFrame) -> Array:
     design, total = results.design, np.zeros(len(rows))
     for chunk in row_chunks(len(rows), 100):
@@ -40,7 +36,8 @@ def _total(results: Results, terms: list[int], rows: pd.DataFrame) -> Array:
     return total
 
 
-def _find_bound(results: Results) -> _Bound:
+@once_per_fit
+def _bound(results: Results) -> _Bound:
     design, target = results.design, results.target
     tied = collinear(design.held, design.rows)
 
@@ -61,12 +58,6 @@ def _find_bound(results: Results) -> _Bound:
     total = _total(results, terms, design.rows)
     margin = max(MARGIN * np.ptp(total), 2 * target.negligible)
     return _Bound(list(map(name_of, tied)), terms, total.min() - margin, total.max() + margin)
-
-
-def _bound(results: Results) -> _Bound:
-    if results not in _BOUNDS:
-        _BOUNDS[results] = _find_bound(results)
-    return _BOUNDS[results]
 
 
 def pull_back(results: Results, rows: pd.DataFrame) -> Array:

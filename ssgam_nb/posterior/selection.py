@@ -17,7 +17,7 @@ from ..design.registry import TERM_TYPES
 from ..design.terms import AnyTerm, Term
 from ..errors import check_number
 from ..fitting.composite_results import CompositeResults
-from ..fitting.precision import precision
+from ..fitting.precision import of_parts, precision
 from ..fitting.results import Results, by_term
 from ..fitting.target import Target
 from ..sampler.heredity import Heredity
@@ -26,9 +26,7 @@ from ..sampler.heredity import Heredity
 def inclusion(results: Results) -> pd.DataFrame:
     """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
     if isinstance(results, CompositeResults) and results.response.second_name:
-        return pd.concat(
-            inclusion(part).rename(index=partial(results.label_in, name)) for name, part in results.parts.items()
-        )
+        return of_parts(results, inclusion)
     p_slab, products = (
         results.posterior["p_slab"].to_numpy(),
         np.sum([each.fitted[1] for each in results.parts.values() or [results]], axis=0),
