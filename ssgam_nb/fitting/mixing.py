@@ -69,13 +69,10 @@ _STATISTICS: dict[str, Callable[[Array], Array]] = {
     "ess_mean": lambda series: _ess(_halves(series)),
     "ess_bulk": lambda series: _ess(_normal_scores(_halves(series))),
     "ess_tail": _tail_ess,
-    "mcse": lambda series: series.std(axis=(1, 2), ddof=1) / np.sqrt(_ess(_halves(series))),
 }
 
 
-def measure(
-    statistic: Literal["r_hat", "r_hat_mean", "ess_mean", "ess_bulk", "ess_tail", "mcse"], series: Array
-) -> Array:
+def measure(statistic: Literal["r_hat", "r_hat_mean", "ess_mean", "ess_bulk", "ess_tail"], series: Array) -> Array:
     """A statistic for series of shape (chain, draw, k). It is NaN for one that is flat or too short."""
     if series.shape[1] < 8:
         return np.full(series.shape[2], np.nan)
