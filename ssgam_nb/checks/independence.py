@@ -29,7 +29,7 @@ from ssgam_nb.checks.dependence import (
     unabsorbed,
 )
 from .findings import Finding, Remedy, failed, passed, update
-from .residuals import Sample, score_test
+from .residuals import Sample, once_per_sample, score_test
 from ..data.columns import FEW_VALUES, as_numbers, kind_of
 from ..design.expressions import quote
 from ..design.splines import row_products
@@ -401,15 +401,14 @@ class Search:
             yield replace(fault, add=(f"srf({', '.join(map(quote, names))})",), drop=self._own_terms(*names))
 
 
+@once_per_sample
 def find_faults(sample: Sample) -> list[Fault]:
     """The kinds of dependence that overstate some variable's evidence."""
-    if "dependence" not in sample.shared:
-        found: list[Fault] = []
-        if len(sample.results.target.rows) >= FEWEST_ROWS and (search := Search(sample)).original.standard.any():
-            search.find_groups()
-            found = [*search.new.values(), *search.slopes(), *search.series(), *search.space()]
-        sample.shared["dependence"] = [each for each in found if each.overstated]
-    return list(sample.shared["dependence"])
+    if len(sample.results.target.rows) < FEWEST_ROWS or not (search := Search(sample)).original.standard.any():
+        return []
+    search.find_groups()
+    found = [*search.new.values(), *search.slopes(), *search.series(), *search.space()]
+    return [each for each in found if each.overstated]
 
 
 def misled_columns(sample: Sample) -> set[str]:

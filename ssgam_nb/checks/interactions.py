@@ -12,20 +12,17 @@ import pandas as pd
 from .findings import Finding, failed, not_tested, passed, switch_family, update
 from .pair_search import FEWEST_ROWS, Pair, PairSearch, candidates_of, term_of
 from .pair_tests import Leftover
-from .residuals import Sample
+from .residuals import Sample, once_per_sample
 from ..errors import counted, joined
 from ..posterior.selection import any_in_slab, find_variables
 
 # %% ../../nbs/api/checks/interactions.ipynb #8a051090
+@once_per_sample
 def search_of(sample: Sample) -> PairSearch:
     """The finished search. With too few rows it has no pairs."""
-    if "pairs" not in sample.shared:
-        wanted = sample.subjects >= FEWEST_ROWS and sample.results.response.takes_check("interactions")
-        enough = wanted and np.isfinite(sample.score).all() and sample.information.any()
-        search = PairSearch(sample, candidates_of(sample) if enough else [])
-        sample.shared["pairs"] = search.run(sample.results.target.negligible)
-    found: PairSearch = sample.shared["pairs"]
-    return found
+    wanted = sample.subjects >= FEWEST_ROWS and sample.results.response.takes_check("interactions")
+    enough = wanted and np.isfinite(sample.score).all() and sample.information.any()
+    return PairSearch(sample, candidates_of(sample) if enough else []).run(sample.results.target.negligible)
 
 # %% ../../nbs/api/checks/interactions.ipynb #13fc057c
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import pandas as pd
 from ..arrays import Array
 from .independence import find_faults
 from .pair_tests import NOTHING, Evidence, Leftover, level_columns, number_columns
-from .residuals import Sample
+from .residuals import Sample, once_per_sample
 from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
 from ..design.formula import default_terms
@@ -63,15 +63,9 @@ def _candidate(mains: list[Term], rows: pd.DataFrame, all_rows: pd.DataFrame) ->
     return Candidate(name, text, columns, rich, numbers, slope) if columns.shape[1] else None
 
 
+@once_per_sample
 def candidates_of(sample: Sample) -> list[Candidate]:
     """In the formula's order. The time of a survival model has a check of its own."""
-    if "candidates" not in sample.shared:
-        sample.shared["candidates"] = _candidates(sample)
-    found: list[Candidate] = sample.shared["candidates"]
-    return found
-
-
-def _candidates(sample: Sample) -> list[Candidate]:
     design, mains = sample.results.design, dict[str, list[Term]]()
     for term in design.formula.terms:
         alone = isinstance(term, Term) and term.has_coefficients and len(term.columns) == 1

@@ -4,15 +4,17 @@
 __all__ = ['CHECKS', 'Check', 'in_order', 'Review']
 
 # %% ../../nbs/api/checks/review.ipynb #1cd20a9f
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from . import distribution
-from .basis_check import basis_table, check_bases, stiff_terms
+from .basis_check import basis_table, check_bases, quiet_smooths, screened_table, stiff_terms
 from .convergence import check_convergence
 from .duplicates import check_duplicates
 from .findings import Finding
@@ -72,6 +74,16 @@ def in_order(findings: dict[str, Finding]) -> dict[str, Finding]:
     return {name: findings[name] for name in [*faults, *findings]}
 
 
+class _Found(NamedTuple):
+    """What is kept of a sample, once the checks have run."""
+
+    findings: dict[str, Finding]
+    basis: pd.DataFrame | None  # None if some smooths had only the quick test
+    stiff: list[str]
+    notes: list[str]
+    missed_pairs: list[tuple[str, str]]
+
+
 class Review:
     """The checks of one fit. Convergence is also known apart from the rest, which may never be asked for."""
 
@@ -84,11 +96,15 @@ class Review:
         with one_thread():
             return check_convergence(self._results)
 
-    @cached_property
-    def _found(self) -> tuple[dict[str, Finding], pd.DataFrame, list[str], list[tuple[str, str]]]:
-        listed, response = self._results.target.family.checks, self._results.response
+    @contextmanager
+    def _sample(self) -> Iterator[Sample]:
         with one_thread(), np.errstate(all="ignore"):  # a perfect fit leaves a check nothing to divide by
-            sample = take_sample(self._results, self._source, self._tries)
+            yield take_sample(self._results, self._source, self._tries)
+
+    @cached_property
+    def _found(self) -> _Found:
+        listed, response = self._results.target.family.checks, self._results.response
+        with self._sample() as sample:
             found = {
                 name: each.run(sample)
                 for name, each in CHECKS.items()
@@ -96,12 +112,13 @@ class Review:
             }
             findings = {name: each for name, each in found.items() if each}
             missed = [(first.name, second.name) for first, second in search_of(sample).found]
-            return in_order(findings), basis_table(sample), missing_trends(sample), missed
+            basis = None if quiet_smooths(sample) else screened_table(sample)
+            return _Found(in_order(findings), basis, stiff_terms(sample), missing_trends(sample), missed)
 
     @property
     def findings(self) -> dict[str, Finding]:
         """Every finding by the name of its check: the failed ones from the root cause on, and then the others."""
-        return self._found[0]
+        return self._found.findings
 
     def having(self, status: str) -> dict[str, Finding]:
         """The findings with one status."""
@@ -110,30 +127,30 @@ class Review:
     @cached_property
     def basis(self) -> pd.DataFrame:
         """The table of `Fit.check_basis`."""
-        if (table := self._found[1])["k"].all():
-            return table
-        with one_thread(), np.errstate(all="ignore"):
-            return basis_table(take_sample(self._results, self._source, self._tries), in_full=True)
+        if self._found.basis is not None:
+            return self._found.basis
+        with self._sample() as sample:
+            return basis_table(sample)
 
     @property
     def flagged(self) -> list[str]:
         """The smooths that are too stiff."""
-        return list(self._found[1].query("flagged").index)
+        return list(self._found.stiff)
 
     @property
     def notes(self) -> list[str]:
         """Remarks on terms that the formula seems to lack."""
-        return self._found[2]
+        return self._found.notes
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
         """The table of `Fit.interactions`. The search holds much memory, so it is made again and not kept."""
-        with one_thread(), np.errstate(all="ignore"):
-            return pair_table(search_of(take_sample(self._results, self._source, self._tries)))
+        with self._sample() as sample:
+            return pair_table(search_of(sample))
 
     def missed_pairs(self) -> list[tuple[str, str]]:
         """The pairs of variables for which the check "interactions" fails."""
-        return self._found[3]
+        return self._found.missed_pairs
 
     def table(self) -> pd.DataFrame:
         """One row for each check."""
