@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..data.columns import as_numbers, kind_of
+from ..data.columns import kind_of, numbers_or_codes
 from ..data.frames import Columns
 from ..data.gaps import with_gaps
 from ..data.names import IDS, TIMES, UNITS, words_of
@@ -115,8 +115,7 @@ def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
         if name not in taken:
             with suppress(InputError, TypeError, ValueError, OverflowError):  # a spare column may hold anything
                 column = rows[name] if name in rows.columns else columns[name][kept]
-                kind = kind_of(column)
-                values = np.where(column.isna(), np.nan, column.cat.codes) if kind == "label" else as_numbers(column)
+                kind, values = kind_of(column), numbers_or_codes(column)
                 if len(values) == len(rows) and np.isfinite(values).mean() > 0.5 and not np.isinf(values).any():
                     found[name] = Clue(
                         name, kind, values, name in target.design.formula.columns, name == response.repeating_id

@@ -105,9 +105,7 @@ def excess_zeros(sample: Sample) -> Finding | None:
 
 # %% ../../nbs/api/checks/distribution.ipynb #0fecb018
 def _residuals(sample: Sample) -> Array:
-    results, middle = sample.results, np.full(len(sample.eta), 0.5)
-    residuals = results.target.family.quantile_residuals(middle, sample.eta, sample.data, results.central_parameters)
-    return np.asarray(residuals - np.average(residuals, weights=sample.population))
+    return np.asarray(sample.normal_residuals - np.average(sample.normal_residuals, weights=sample.population))
 
 
 def _shares(sample: Sample, rows: Array) -> Array:

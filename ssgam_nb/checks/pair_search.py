@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from .independence import find_faults
+from .independence import find_faults, is_constant
 from .pair_tests import NOTHING, Evidence, Leftover, level_columns, number_columns
 from .residuals import Sample, once_per_sample
 from ..data.columns import as_numbers, kind_of
@@ -141,9 +141,7 @@ class PairSearch:
         """Each grouping, coarsest first, with the variables that are constant in it, and its part of the predictor."""
         terms, found = [block.term for block in self._results.design.blocks], []
         for groups in (each for each in self.offered if each.text.startswith("rnd(") and not each.columns.size):
-            one_row = np.zeros(groups.values.max() + 1, dtype=int)
-            one_row[groups.values] = np.arange(len(groups.values))
-            constant = {each for each in self.candidates if (each.values == each.values[one_row][groups.values]).all()}
+            constant = {each for each in self.candidates if is_constant(each.values, groups.values)}
             own = [index for index, term in enumerate(terms) if groups.name in term.columns]
             found.append((groups, constant, self._sample.terms[own].sum(axis=0)[self._sample.random]))
         return sorted(found, key=lambda each: each[0].values.max())

@@ -25,12 +25,10 @@ def _growth(sizes: Array, x: Array, shares: Array) -> tuple[float, float]:
 
 def check_weights(sample: Sample) -> Finding | None:
     """Whether rows of more weight are that much more precise, if the model has weights that differ."""
-    results, settings, random = sample.results, sample.results.target.settings, sample.random
+    settings, random = sample.results.target.settings, sample.random
     if (name := settings.weights) is None or not np.ptp(weights := sample.data.weights[random]):
         return None
-    z = results.target.family.quantile_residuals(
-        np.full(len(random), 0.5), sample.eta, sample.data, results.central_parameters
-    )[random]
+    z = sample.normal_residuals[random]
     if not np.abs(z).mean() > 0:
         return not_tested("The errors do not vary, so the weights cannot be compared with them.")
     weights, eta = weights / weights.mean(), sample.eta[random]

@@ -95,6 +95,12 @@ class Sample:
         return self.results.target.family.information(self.eta, self.data, self.results.central_parameters)
 
     @cached_property
+    def normal_residuals(self) -> Array:
+        """The quantile residuals, with a discrete response in the middle of its step."""
+        family, middle = self.results.target.family, np.full(len(self.eta), 0.5)
+        return family.quantile_residuals(middle, self.eta, self.data, self.results.central_parameters)
+
+    @cached_property
     def multipliers(self) -> Array:
         """What a survey multiplies each row's log likelihood by, and so `score` and `information`. Otherwise 1."""
         return self.data.counted(np.ones(len(self.weights)))

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['FEW_VALUES', 'label_of', 'label_in_brief', 'ordinary', 'as_labels', 'shortest_decimals', 'clean_column',
-           'narrow_column', 'kind_of', 'as_numbers', 'from_numbers', 'stray_text']
+           'narrow_column', 'kind_of', 'as_numbers', 'numbers_or_codes', 'from_numbers', 'stray_text']
 
 # %% ../../nbs/api/data/columns.ipynb #a3ace563
 import re
@@ -208,6 +208,11 @@ def as_numbers(column: pd.Series) -> Array:
     if kind == "date":
         column = column - pd.Timestamp(0)
     return np.asarray(column if kind == "number" else column / pd.Timedelta(days=1), dtype=float)
+
+
+def numbers_or_codes(column: pd.Series) -> Array:
+    """The same, but with each label as its position among the levels. A gap is NaN."""
+    return np.where(column.isna(), np.nan, column.cat.codes) if kind_of(column) == "label" else as_numbers(column)
 
 
 def from_numbers(values: Array, like: pd.Series) -> pd.Series:

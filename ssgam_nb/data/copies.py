@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, some_rows
-from .columns import as_numbers, kind_of
+from .columns import kind_of, numbers_or_codes
 from .names import TIMES, words_of
 from ..errors import joined
 
@@ -21,8 +21,7 @@ MOST_ROWS, FEWEST_ROWS = 5000, 20
 
 def _numbers(column: pd.Series) -> Array:
     """Some rows as numbers or the codes of labels, with NaN for a gap."""
-    column = column.iloc[some_rows(len(column), MOST_ROWS)]
-    values = np.where(column.isna(), np.nan, column.cat.codes) if kind_of(column) == "label" else as_numbers(column)
+    values = numbers_or_codes(column.iloc[some_rows(len(column), MOST_ROWS)])
     return np.where(np.isfinite(values), values, np.nan)
 
 
