@@ -22,6 +22,7 @@ from .independence import misled_columns
 from .residuals import Sample, once_per_sample, score_test
 from ..data.columns import as_numbers
 from ..design.design import Design
+from ..design.editing import with_terms
 from ..design.formula import Formula
 from ..design.products import Product
 from ..design.ranks import is_crowded
@@ -241,4 +242,4 @@ def refined_formula(results: Results, labels: list[str]) -> Formula:
         elif term.label in labels:
             term = enlarge(term, rows)
         terms.append(term)
-    return Formula(formula.response, terms, intercept=formula.intercept)
+    return with_terms(formula, terms)

@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from ..arrays import Array, group_means, row_chunks, some_rows
+from ..design.terms import has_grouping
 from ..fitting.results import Results
 from ..posterior.series import given_the_series
 
@@ -67,10 +68,7 @@ class Residuals:
         return [
             index
             for index, block in enumerate(self.results.design.blocks)
-            if block.dim
-            and block.term.columns
-            and not time & set(block.term.columns)
-            and not any(part.kind in ("rnd", "mrf") for part in block.term.parts)
+            if block.dim and block.term.columns and not time & set(block.term.columns) and not has_grouping(block.term)
         ]
 
     def leading(self, index: int, most: int) -> Array:

@@ -12,6 +12,7 @@ from .findings import Finding, Remedy, failed, model_the_scatter, not_tested, pa
 from .residuals import JITTER_SEED, Sample
 from ..data.outcomes import PILE, look_like_counts, piled_bound, piled_end
 from ..design.expressions import LOG_BASES
+from ..design.terms import has_grouping
 from ..families.base import Observations
 from ..fitting.hurdle import FEWEST_AMOUNTS
 
@@ -169,7 +170,7 @@ def _movers(sample: Sample) -> list[str]:
     """The columns of the fixed effects that move the mean most."""
     sizes, blocks = sample.terms.std(axis=1), sample.results.design.blocks
     terms = [blocks[index].term for index in np.argsort(-sizes)[:8] if sizes[index] > sizes.max() / 4]
-    fixed = (term for term in terms if all(part.kind not in ("rnd", "mrf") for part in term.parts))
+    fixed = (term for term in terms if not has_grouping(term))
     return list(dict.fromkeys(name for term in fixed for name in term.columns))
 
 

@@ -34,7 +34,7 @@ from .residuals import Sample, once_per_sample, score_test
 from ..data.columns import FEW_VALUES, numbers_or_codes
 from ..design.expressions import quote
 from ..design.splines import row_products
-from ..design.terms import Term
+from ..design.terms import Term, has_grouping
 from ..errors import joined
 from ..posterior.selection import any_in_slab
 
@@ -85,7 +85,7 @@ class Search:
         own = [i for i, b in enumerate(self.design.blocks) if b.term.kind in ("lin", "sm") and ids >= {*b.term.columns}]
         self.residuals = self.original = all_residuals(self.results, own)
         self.count, self.terms = len(self.original.values), self.design.formula.terms
-        random = [term for term in self.terms if all(part.kind in ("rnd", "mrf") for part in term.parts)]
+        random = [term for term in self.terms if all(map(has_grouping, term.parts))]
         self.random = {term.label: cells_of(self._of(term.columns), self.count) for term in random}
         self.known = [each for term in random if len(term.columns) == 1 for each in self._of(term.columns)]
         self.new: dict[Clue, Fault] = {}

@@ -12,7 +12,7 @@ from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import label_of
 from ..data.gaps import seen_rows
-from ..design.terms import is_flat
+from ..design.terms import has_grouping, is_flat
 from ..errors import joined
 from ..fitting.treatment import leading_columns, treatment_terms
 from ..posterior.effect_sizes import has_levels
@@ -51,7 +51,7 @@ def check_overlap(sample: Sample) -> Finding | None:
         for block in target.design.blocks
         if (is_flat(block.term) or block.term.always)
         and not barred & set(block.term.columns)
-        and not any(part.kind in ("rnd", "mrf") for part in block.term.parts)
+        and not has_grouping(block.term)
     ]
     x, weights = (
         np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)]),

@@ -20,6 +20,7 @@ from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_i
 from ..data.frames import GAP_LEVEL, Columns, as_frame, is_complete, new_rows
 from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
 from .blocks import Block
+from .editing import with_terms
 from .expressions import Expression
 from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
@@ -40,7 +41,7 @@ from ssgam_nb.design.products import (
 )
 from .registry import TERM_TYPES
 from .smooth import holds
-from .terms import GAPS, Term, is_flat
+from .terms import GAPS, Term, has_grouping, is_flat
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
@@ -171,7 +172,8 @@ class Design:
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
 
     @cached_property
-    def _users(self) -> dict[str, list[int]]:
+    def terms_by_column(self) -> dict[str, list[int]]:
+        """The positions of the terms that read each column, with the columns in the formula's order."""
         found: dict[str, list[int]] = {}
         for index, block in enumerate(self.blocks):
             for name in block.term.columns:
@@ -180,7 +182,7 @@ class Design:
 
     def terms_using(self, columns: Iterable[str]) -> tuple[int, ...]:
         """The positions of the terms that read any of some columns."""
-        return tuple(sorted({index for name in columns for index in self._users.get(name, ())}))
+        return tuple(sorted({index for name in columns for index in self.terms_by_column.get(name, ())}))
 
     @cached_property
     def selectable_places(self) -> dict[int, int]:
@@ -205,7 +207,7 @@ class Design:
         parts = [part for term in self.formula.terms for part in term.parts if part.variables[0].is_column]
         labels = [part for part in parts if part.kind == "u" and kind_of(self.rows[part.columns[0]]) == "label"]
         factors = dict.fromkeys(part.columns[0] for part in parts if part.kind == "fct" or part in labels)
-        groupings = {part.columns[0] for part in parts if part.kind in ("rnd", "mrf")}
+        groupings = {part.columns[0] for part in parts if has_grouping(part)}
         return find_nesting(self.rows, [name for name in factors if name not in groupings])
 
     @cached_property
@@ -332,7 +334,7 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     if plan.guesser:
         of_gaps = gap_blocks(plan.guesser, rows, plan.rows)
         blocks += [block for block in of_gaps if block.term.parts[0].option("of") in formula.columns]
-    formula = Formula(formula.response, kept, intercept=formula.intercept)
+    formula = with_terms(formula, kept)
     design = Design(formula, tuple(blocks), rows, tuple(notes), plan.guesser, plan.lost, plan.held, plan.shared)
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design

@@ -14,6 +14,7 @@ from scipy.special import ndtri
 from ..arrays import Array, row_chunks, some_rows
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import mark_of
+from .blocks import level_codes
 
 # %% ../../nbs/api/design/guesses.ipynb #da19a9a9
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,7 @@ class Score:
         """NaN for a gap, or an unknown level."""
         if len(self.knots):
             return np.asarray(np.interp(as_numbers(rows[self.name]), self.knots, self.values))
-        labels = as_labels(rows[self.name]).cat
-        places = np.append(pd.Index(self.levels).get_indexer(labels.categories), -1)[labels.codes.to_numpy()]
-        return np.asarray(np.append(self.values, np.nan)[places])
+        return np.asarray(np.append(self.values, np.nan)[level_codes(rows[self.name], self.levels)])
 
 
 def _standardised(score: Score, rows: pd.DataFrame) -> Score:

@@ -20,6 +20,7 @@ from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief, la
 from ..data.frames import GAP_LEVEL, Columns, column_of, complete_rows, is_complete
 from ..data.gaps import seen_rows
 from ..data.identity import merged_spellings
+from .editing import with_terms
 from .expressions import ALSO_NAMES, Expression
 from .formula import Formula, bare_of, check_no_stray, expand, level_columns, serial_term
 from .guesses import Guesser, fit_guesser
@@ -28,7 +29,7 @@ from .products import groupings_of
 from .ranks import bulk_range, is_crowded
 from .registry import TERM_TYPES
 from .smooth import count_up_to
-from .terms import ROW, AnyTerm, Term, key_of
+from .terms import ROW, AnyTerm, Term, has_grouping, key_of, map_parts
 from .timeline import places_in_series
 from ..errors import InputError, joined
 
@@ -129,12 +130,11 @@ def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
         name = named.get(variable.text.replace(" ", ""))
         return variable if name is None else Expression.column(name)
 
-    def settled(term: AnyTerm) -> AnyTerm:
-        if isinstance(term, Term):
-            return replace(term, variables=tuple(map(settle, term.variables)))
-        return replace(term, parts=tuple(settled(part).parts[0] for part in term.parts))
+    def settled(part: Term) -> Term:
+        return replace(part, variables=tuple(map(settle, part.variables)))
 
-    return str(Formula(settle(formula.response), map(settled, formula.terms), intercept=formula.intercept))
+    terms = [map_parts(term, settled) for term in formula.terms]
+    return str(Formula(settle(formula.response), terms, intercept=formula.intercept))
 
 
 def needed_columns(formula: Formula, extra: Sequence[str]) -> list[str]:
@@ -226,13 +226,8 @@ def make_plan(
         if missing == "keep" and (optional := [name for name in resolved.columns if name not in needed]):
             if empty := [name for name in optional if rows[name].isna().all()]:
                 raise InputError(f"{empty[0]!r} has a gap in every row that has a response. Leave it out.")
-            groups = {
-                name
-                for term in resolved.terms
-                for part in term.parts
-                if part.kind in ("rnd", "mrf")
-                for name in part.columns
-            }
+            parts = [part for term in resolved.terms for part in term.parts]
+            groups = {name for part in parts if has_grouping(part) for name in part.columns}
             guesser = fit_guesser(rows, optional, groups)
             rows = guesser.marked(rows)
         sizes = [_sizes(each, rows) for each in formulas]
@@ -254,4 +249,4 @@ def with_ranks(plan: Plan, wanted: bool, searched: Collection[frozenset[str]] = 
         return chosen_here and part.columns != formula.response.baseline
 
     terms = with_ranked_parts(formula.terms, plan.rows, is_free, wanted)
-    return replace(plan, formula=Formula(formula.response, terms, intercept=formula.intercept))
+    return replace(plan, formula=with_terms(formula, terms))

@@ -19,7 +19,7 @@ from ..data.frames import with_values
 from ..data.gaps import was_seen
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
-from ..design.formula import SPLIT_OFFSET, offsets_of
+from ..design.formula import SPLIT_OFFSET, offset_columns
 from ..design.plan import Plan
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
@@ -402,7 +402,7 @@ class ResponseModel:
         """What rises and falls with the predictor."""
         if self.mean_is_probability:
             return f"the {self.mean_name}"
-        offsets = [name for offset in offsets_of(self.main.design.formula) for name in offset.columns]
+        offsets = offset_columns(self.main.design.formula)
         return f"{self.name} per unit of {joined(offsets)}" if self.family.scale and offsets else self.name
 
     def ratio_subject(self, just_named: bool) -> str:

@@ -15,7 +15,7 @@ from ..data.columns import as_labels
 from ..data.frames import new_rows, with_values
 from ..data.gaps import seen_rows
 from ..design.design import between_levels, outside_range
-from ..design.formula import level_columns, offsets_of
+from ..design.formula import level_columns, offset_columns
 from ..errors import InputError, check_choice, check_number, unknown, warn
 from ..fitting.results import Results
 from .own_units import is_transformed
@@ -25,7 +25,7 @@ from .values import precise_labels, quantiles, usual_values, value_labels
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #9b184d81
 def _find(results: Results, name: object, others: tuple[str, ...] = ()) -> Variable:
-    exposures = [name for offset in offsets_of(results.design.formula) for name in offset.columns]
+    exposures = offset_columns(results.design.formula)
     known = {name: Variable(name, (), (), (), False, False) for name in [*exposures, *others]}
     if not isinstance(name, str) or name not in (known := known | find_variables(results.target)):
         raise unknown("variable", name, known)

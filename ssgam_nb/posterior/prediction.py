@@ -46,7 +46,7 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
         return
     rows = rows.iloc[new]
     loadings = block.basis.loadings(rows) * block.transform[0]
-    alpha = results.flat("alpha")[:, results.design.selectable.index(index)]
+    alpha = results.flat("alpha")[:, results.design.selectable_places[index]]
     members: dict[tuple[str, ...], list[int]] = {}
     for row, name in enumerate(
         zip(*(as_labels(part.variables[0](rows)) for part in block.basis.groupings), strict=True)
@@ -64,8 +64,8 @@ def _add_empty_cells(results: Results, index: int, rows: pd.DataFrame, eta: Arra
     if not len(empty := np.flatnonzero((cells := design.empty_cells(index, rows)) >= 0)):
         return
     scale = np.array(arrangement.flat_scale * arrangement.unit)
-    if index in design.selectable:
-        scale = np.sqrt(SHAPE_VARIANCE) * results.flat("alpha")[:, design.selectable.index(index)]
+    if index in design.selectable_places:
+        scale = np.sqrt(SHAPE_VARIANCE) * results.flat("alpha")[:, design.selectable_places[index]]
     spread = lost_spread(block, rows.iloc[empty])
     for cell in np.unique(cells[empty]):
         effect = scale * np.random.default_rng([results.target.noise_seed, index, cell]).standard_normal(eta.shape[1])

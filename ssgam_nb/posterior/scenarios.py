@@ -19,7 +19,7 @@ from ..data.columns import as_labels
 from ..data.frames import with_values
 from ..data.gaps import marks_in, seen_rows, with_marks
 from ..design.design import Design
-from ..design.formula import offsets_of
+from ..design.formula import offset_columns, offsets_of
 from ..fitting.composite import CompositeResponse
 from ..fitting.composite_results import CompositeResults
 from ..fitting.response import Outcome
@@ -58,7 +58,7 @@ def _settings(results: Results, variable: Variable, values: pd.Series) -> tuple[
 
 def moves_offset(design: Design, name: str) -> bool:
     """Whether an offset is made from a column."""
-    return any(name in offset.columns for offset in offsets_of(design.formula))
+    return name in offset_columns(design.formula)
 
 
 class Change:

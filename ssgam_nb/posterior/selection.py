@@ -14,7 +14,7 @@ import pandas as pd
 from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
-from ..design.terms import AnyTerm, Term
+from ..design.terms import AnyTerm, Term, has_grouping
 from ..errors import check_number
 from ..fitting.composite_results import CompositeResults
 from ..fitting.precision import of_parts, precision
@@ -114,14 +114,10 @@ def _is_main(term: AnyTerm) -> bool:
 def find_variables(target: Target) -> dict[str, Variable]:
     """The model's variables by name, in the formula's order."""
     rows, terms = target.design.rows, [block.term for block in target.design.blocks]
-    using: dict[str, list[int]] = {}
-    for index, term in enumerate(terms):
-        for name in term.columns:
-            using.setdefault(name, []).append(index)
-    for name in target.response.expression.baseline:
-        del using[name]
     variables, nesting = {}, target.design.nesting
-    for name, own in using.items():
+    for name, own in target.design.terms_by_column.items():
+        if name in target.response.expression.baseline:
+            continue
         contains = tuple(inner for inner, outer in nesting.items() if name in outer)
         within = tuple(outer for outer in nesting.get(name, ()) if outer not in contains)
         own = [index for index in own if not set(terms[index].columns) & set(contains)] or own
@@ -133,7 +129,7 @@ def find_variables(target: Target) -> dict[str, Variable]:
             curves=tuple(index for index in main if _bends(terms[index].parts[0], rows)),
             interactions=tuple(index for index in own if index not in main),
             discrete=any(_reads_levels(part, rows) and part.variables[0].is_column for part in parts),
-            grouping=any(part.kind in ("rnd", "mrf") for part in parts),
+            grouping=any(map(has_grouping, parts)),
             within=within,
             contains=contains,
         )
