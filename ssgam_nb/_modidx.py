@@ -3250,6 +3250,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'ssgam_nb/fitting/response.py'),
                                            'ssgam_nb.fitting.response.ResponseModel.direction': ( 'api/fitting/response.html#responsemodel.direction',
                                                                                                   'ssgam_nb/fitting/response.py'),
+                                           'ssgam_nb.fitting.response.ResponseModel.draw': ( 'api/fitting/response.html#responsemodel.draw',
+                                                                                             'ssgam_nb/fitting/response.py'),
                                            'ssgam_nb.fitting.response.ResponseModel.effective_size': ( 'api/fitting/response.html#responsemodel.effective_size',
                                                                                                        'ssgam_nb/fitting/response.py'),
                                            'ssgam_nb.fitting.response.ResponseModel.event_name': ( 'api/fitting/response.html#responsemodel.event_name',

@@ -57,8 +57,8 @@ class Outcome:
         return rows if self.copies is None else with_values(rows, self.copies)
 
 
-#: gives the positions of some of the design's rows, and the predictor's draws there, chunk by chunk
-LinkChunks: TypeAlias = Callable[[pd.DataFrame], Iterator[tuple[Array, Array]]]
+#: gives the positions of some of the design's rows, and the draws of the predictor or predictors there, chunk by chunk
+LinkChunks: TypeAlias = Callable[[pd.DataFrame], Iterator[tuple[Array, Any]]]
 
 # %% ../../nbs/api/fitting/response.ipynb #72ef9d88
 @dataclass(frozen=True, eq=False)
@@ -299,6 +299,10 @@ class ResponseModel:
         """Those columns, from the draws."""
         return summarise(draws, interval)
 
+    def draw(self, rng: np.random.Generator, eta: Any, weights: Array, values: Values, /) -> Array:
+        """New responses for one chunk of rows. `eta` is their predictor, or that of each part."""
+        return self.family.simulate(rng, eta, weights, values)
+
     def simulate(
         self, rng: np.random.Generator, results: "Results", rows: pd.DataFrame, new_data: Any, link: LinkChunks
     ) -> Array:
@@ -307,7 +311,7 @@ class ResponseModel:
         drawn = np.full((len(rows), results.posterior["w"].size), np.nan)
         for positions, eta in link(rows):
             known = np.nan_to_num(weights[positions, None], nan=1)
-            drawn[positions] = self.family.simulate(rng, eta, known, results.parameters)
+            drawn[positions] = self.draw(rng, eta, known, results.parameters)
         drawn[np.isnan(weights)] = np.nan
         return drawn
 

@@ -28,7 +28,6 @@ from ..errors import InputError, check_choice, check_number, check_whole, warn
 from ..fitting.composite import Etas
 from ..fitting.composite_results import CompositeResults
 from ..fitting.response import ResponseModel
-from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
 from .bulk import bands_in_bulk
 from .far_rows import HELD, pull_back, warn_of_far_rows
@@ -212,12 +211,7 @@ def _observations(rng: np.random.Generator, results: Results, rows: pd.DataFrame
     """New responses, of shape (rows, draws)."""
     response = results.response
     if isinstance(results, CompositeResults):
-        weights = response.weights if new_data is None else new_trials_or_weights(new_data, response.settings)
-        drawn = np.full((len(rows), results.posterior["w"].size), np.nan)
-        for positions, etas in part_chunks(results, rows):
-            known = np.nan_to_num(weights[positions, None], nan=1)
-            drawn[positions] = results.response.draw(rng, etas, known, results.parameters)
-        return np.where(np.isnan(weights)[:, None], np.nan, drawn)
+        return response.simulate(rng, results, rows, new_data, partial(part_chunks, results))
     drawn = response.simulate(rng, results, rows, new_data, partial(_widened, Unseen(results, rows), results))
     if has_correlated_errors(results):
         for positions, eta in prediction_chunks(results, rows):
