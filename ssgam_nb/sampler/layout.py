@@ -4,7 +4,7 @@
 __all__ = ['WIDE', 'SMALL_MATRIX', 'Layout', 'State']
 
 # %% ../../nbs/api/sampler/03_layout.ipynb #51e1e931
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
 
@@ -152,3 +152,9 @@ class State:
     def variables(self) -> dict[str, Array]:
         """Every array by its name, the family's among them."""
         return {name: value for name, value in vars(self).items() if name != "parameters"} | self.parameters
+
+    @classmethod
+    def from_variables(cls, variables: dict[str, Array]) -> "State":
+        """Undo `variables`."""
+        own = {item.name: variables[item.name] for item in fields(cls) if item.name != "parameters"}
+        return cls(**own, parameters={name: value for name, value in variables.items() if name not in own})

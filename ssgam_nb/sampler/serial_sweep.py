@@ -15,10 +15,10 @@ from ..arrays import Array, metropolis
 from ..families.base import Given, Values
 from ..families.parameters import Positive
 from .candidates import GaussianTarget
-from .corrected import UNADJUSTED_SWEEPS, update_parameters
+from .corrected import is_unadjusted, update_parameters
 from .curvature import cross_products
 from .expansion import interweave
-from .hamiltonian import ANGLE_RANGE, RIGHT_ANGLE
+from .hamiltonian import RIGHT_ANGLE, draw_path
 from .hyper import update_hierarchy
 from .layout import State
 from .passes import CorrectedTuning, PassResult, Schedule, per_move_pass
@@ -26,14 +26,12 @@ from .problem import Kernel, Rows, Sufficient, Transition
 from .serial import RHO, SERIES, SERIES_SD, Conditioned, LatentSeries, SerialRows, condition
 from .surrogate import Quadratic, SplitLikelihood, Surrogate
 from ssgam_nb.sampler.warmup import (
-    GAIN,
     HAMILTONIAN_ACCEPTANCE,
-    LAST_GAIN,
-    WINDOWS,
     adapt_steps,
     add_to_window,
     close_window,
     first_tuning,
+    gain_at,
     starting_state,
     window_ends,
 )
@@ -78,7 +76,7 @@ class Reference:
 
     def __init__(self, problem: SerialRows, averages: Values) -> None:
         self.averages, self.coordinates, self._problem = averages, Coordinates(problem), problem
-        self.eta, self.centre = problem.times(averages["beta"][None]) + problem.data.offset, averages["centre"]
+        self.eta, self.centre = problem.predictor(averages["beta"][None]), averages["centre"]
         given = self.condition_at(averages["point"][None])
         self.probe = problem.times(np.cos(np.arange(problem.layout.edges[-1]) ** 2)[None])
         self.stiffness = np.vecdot(self.probe, given.curvature_times(self.probe))
@@ -152,8 +150,8 @@ def noise_move(
     """The new z, the log likelihood there, and each chain's probability of acceptance."""
     z = start = np.asarray(given.noise)
     momentum = rng.standard_normal(z.shape)
-    before, steps = density - np.vecdot(momentum, momentum) / 2, min(int(np.ceil(RIGHT_ANGLE / step)), most_steps)
-    angle = min(step, RIGHT_ANGLE / steps) * rng.uniform(*ANGLE_RANGE, (len(z), 1))
+    before = density - np.vecdot(momentum, momentum) / 2
+    steps, angle = draw_path(rng, step, most_steps, len(z))
     cos, sin = np.cos(angle / 2), np.sin(angle / 2)
     for _ in range(steps):  # half a turn, a kick and half a turn, which needs one gradient for each step
         z, momentum = cos * z + sin * momentum, cos * momentum - sin * z
@@ -183,7 +181,7 @@ class SerialKernel(Kernel[CorrectedTuning]):
         """With a latent series, it is that of the rows given the series."""
         if self._known is None or self._known[0] is not state.parameters:
             problem, values = self._problem, state.parameters
-            eta = problem.times(state.beta) + problem.data.offset
+            eta = problem.predictor(state.beta)
             if problem.ties is None:
                 density = condition(problem, values, centre).log_likelihood(eta)
             else:
@@ -199,7 +197,7 @@ class SerialKernel(Kernel[CorrectedTuning]):
         problem, steps = self._problem, tuning.parameter_steps
         given = condition(problem, state.parameters, reference.centre)
         if isinstance(given, LatentSeries):
-            given.noise = given.noise_of(problem.times(state.beta) + problem.data.offset, state.parameters[SERIES])
+            given.noise = given.noise_of(problem.predictor(state.beta), state.parameters[SERIES])
         result = per_move_pass(rng, SerialLikelihood(reference, given), state, tuning, schedule)
         eta, density, acceptance = result.given.eta, result.given.kernel, {"terms": result.acceptance.mean(axis=0)}
         if isinstance(given, LatentSeries):
@@ -217,7 +215,7 @@ class SerialKernel(Kernel[CorrectedTuning]):
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: CorrectedTuning, index: int, warmup: int
     ) -> Transition[CorrectedTuning]:
-        problem, unadjusted = self._problem, index < min(warmup // 10, UNADJUSTED_SWEEPS)
+        problem, unadjusted = self._problem, is_unadjusted(index, warmup)
         if self._reference is None or self._reference.averages is not tuning.serial:
             self._reference = Reference(problem, tuning.serial)
             self._axes = self._reference.walk_axes()
@@ -256,7 +254,7 @@ def _averages(coordinates: Coordinates, state: State, rows: Given) -> Values:
 
 def _adapt(tuning: CorrectedTuning, progress: float, acceptance: Values, found: Values) -> CorrectedTuning:
     """Tune the two new moves' steps, and add a pass's averages to the sums."""
-    steps, gain = dict(tuning.parameter_steps), GAIN if progress < WINDOWS[-1] else LAST_GAIN
+    steps, gain = dict(tuning.parameter_steps), gain_at(progress)
     for name, aim, longest in [(RHO, WALK_ACCEPTANCE, 10.0), (SERIES, HAMILTONIAN_ACCEPTANCE, RIGHT_ANGLE)]:
         if name in acceptance:
             steps[name] = float(np.clip(steps[name] * np.exp(gain * (acceptance[name].mean() - aim)), 1e-3, longest))
@@ -296,7 +294,7 @@ def serial_start(rng: np.random.Generator, problem: SerialRows, chains: int) -> 
     state = replace(
         state, parameters=state.parameters | {RHO: np.full(chains, 0.5), SERIES_SD: np.full(chains, problem.unit / 2)}
     )
-    eta = problem.times(state.beta) + problem.data.offset
+    eta = problem.predictor(state.beta)
     averages = _averages(coordinates, state, Given(problem.family, eta, problem.data, state.parameters))
     if problem.ties is not None:
         averages["centre"] = (

@@ -5,7 +5,7 @@ __all__ = ['Start', 'with_second', 'apart', 'both_states', 'TwoTunings', 'TwoPre
 
 # %% ../../nbs/api/sampler/25_two_predictors.ipynb #86bd5503
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,9 +34,8 @@ def apart(variables: Values, name: str) -> tuple[Values, Values]:
 def both_states(state: State, name: str) -> tuple[State, State]:
     """Undo `with_second`."""
     parameters, second = apart(state.parameters, name)
-    own = {item.name: second.pop(item.name) for item in fields(State) if item.name != "parameters"}
     rest = {key: value for key, value in second.items() if key not in ("p_slab", "deviance")}
-    return replace(state, parameters=parameters), State(**own, parameters=rest)
+    return replace(state, parameters=parameters), State.from_variables(rest)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,12 +63,12 @@ class TwoPredictors:
 
     def given_scatter(self, beta: Array) -> Observations:
         """The mean's observations, for each chain's coefficients of the scatter."""
-        data, log_scatter = self.first.data, self.second.times(beta) + self.second.data.offset
-        return replace(data, weights=data.weights * precision_for(log_scatter))
+        data = self.first.data
+        return replace(data, weights=data.weights * precision_for(self.second.predictor(beta)))
 
     def given_mean(self, beta: Array, values: Values) -> Observations:
         """The scatter's observations, for each chain's coefficients of the mean and parameters."""
-        centre = Centre(self.first.times(beta) + self.first.data.offset, by_chain(values))
+        centre = Centre(self.first.predictor(beta), by_chain(values))
         return replace(self.second.data, centre=centre)
 
 

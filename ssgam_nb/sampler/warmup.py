@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['PER_SWEEP_CELLS', 'PER_SWEEP_ACCEPTANCE', 'HAMILTONIAN_ACCEPTANCE', 'FIRST_STEP', 'STEP_RANGE', 'LONGEST_STEP',
            'GAIN', 'LAST_GAIN', 'WINDOWS', 'LONGEST_SCORING_STEP', 'LEAST_ITERATIONS', 'MOST_ITERATIONS', 'FIRST_W',
-           'first_tuning', 'split_groups', 'adapt_steps', 'window_ends', 'add_to_window', 'close_window',
+           'first_tuning', 'split_groups', 'gain_at', 'adapt_steps', 'window_ends', 'add_to_window', 'close_window',
            'starting_state']
 
 # %% ../../nbs/api/sampler/21_warmup.ipynb #6fb5513a
@@ -58,6 +58,11 @@ def split_groups(edges: Array, rates: Array) -> tuple[Array, Array]:
 WINDOWS = (0.03, 0.06, 0.11, 0.18, 0.27, 0.38, 0.5, 0.64, 0.8)  # their edges, as shares of the warm-up; by trial
 
 
+def gain_at(progress: float) -> float:
+    """How strongly the steps adapt, when this share of warm-up is over."""
+    return GAIN if progress < WINDOWS[-1] else LAST_GAIN
+
+
 def adapt_steps(
     problem: Rows, tuning: CorrectedTuning, progress: float, hamiltonian: dict[int, float], parameters: dict[str, Array]
 ) -> CorrectedTuning:
@@ -67,7 +72,7 @@ def adapt_steps(
         progress: the share of warm-up that is over.
         hamiltonian, parameters: the acceptance of each segment, and of each of the family's parameters.
     """
-    gain = GAIN if progress < WINDOWS[-1] else LAST_GAIN
+    gain = gain_at(progress)
     angles, steps = tuning.hamiltonian_steps.copy(), dict(tuning.parameter_steps)
     for segment, rate in hamiltonian.items():
         angles[segment] = np.clip(angles[segment] * np.exp(gain * (rate - HAMILTONIAN_ACCEPTANCE)), *STEP_RANGE)

@@ -150,8 +150,7 @@ def decode(value: Any, pools: dict[str, Array]) -> Any:
         return {key: decode(item, pools) for key, item in value["items"].items()}
     members = {name: decode(item, pools) for name, item in value.items() if name != "is"}
     if value["is"] == "state":
-        own = {item.name: members.pop(item.name) for item in fields(State) if item.name != "parameters"}
-        return State(**own, parameters=members)
+        return State.from_variables(members)
     if value["is"] == "checkpoint":
         members["tuning"] = _restored_tuning(members["tuning"])
     return _classes()[value["is"]](**members)
