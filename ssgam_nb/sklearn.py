@@ -302,12 +302,12 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
             return self._fit(frame, pd.Categorical(names[codes], order, ordered=True), weights, "ordinal")
         if len(order) > MOST_LABELS:
             return self._fit_each(frame, codes, weights)
+        legible = len({label_of(name) for name in order} - {""}) == len(order)  # a blank label would be a gap
         if len(order) > 2:
-            legible = len({label_of(name) for name in order} - {""}) == len(order)  # a blank label would be a gap
             return self._fit(
                 frame, pd.Categorical.from_codes(codes, order) if legible else codes, weights, "categorical"
             )
-        if order == [0, 1] or len({label_of(name) for name in order} - {""}) < 2:  # a blank label would be a gap
+        if order == [0, 1] or not legible:
             return self._fit(frame, self._columns[codes], weights, "binomial")
         column = pd.Series(names[codes] if names.dtype.kind in "iuf" else pd.Categorical.from_codes(codes, names))
         evident = as_events(column)[1] == label_of(order[1])

@@ -9,14 +9,12 @@ from scipy.special import betainc, digamma, logit
 
 from ..arrays import Array
 from .base import Family, Observations, Values
-from .links import LOGIT, log_gamma, trigamma
+from .links import LOGIT, beta_shapes, log_gamma, trigamma
 from .parameters import Precision
 
 # %% ../../nbs/api/families/beta.ipynb #3ce59442
 def _shapes(eta: Array, weights: Array, values: Values) -> tuple[Array, Array]:
-    odds = np.exp(np.clip(eta, -200, 200))
-    b = values["precision"] * weights / (1 + odds)
-    return odds * b, b
+    return beta_shapes(eta, values["precision"] * weights)
 
 
 def _kernel(a: Array, b: Array, y: Array) -> Array:

@@ -10,6 +10,7 @@ from scipy.special import digamma, gammaln
 from ..arrays import Array
 from .base import Observations, Values
 from .binomial import Binomial
+from .links import beta_shapes
 from .parameters import Precision
 
 # %% ../../nbs/api/families/beta_binomial.ipynb #a89d8831
@@ -31,12 +32,6 @@ def log_rising(a: Array, y: Array) -> Array:
     return np.asarray(shifted + np.log(_four_steps(a) / _four_steps(a + y)))
 
 # %% ../../nbs/api/families/beta_binomial.ipynb #18ed4d6e
-def _shapes(eta: Array, values: Values) -> tuple[Array, Array]:
-    odds = np.exp(np.clip(eta, -200, 200))
-    b = values["theta"] / (1 + odds)
-    return b * odds, b
-
-
 def _half_information(a: Array, b: Array, trials: Array) -> Array:
     """About a^2 E[trigamma(a) - trigamma(a + y)]."""
     mean = trials * a / (a + b)
@@ -55,12 +50,12 @@ class BetaBinomial(Binomial):
     checks, wider = ("excess zeros",), None
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
-        (a, b), y, n = _shapes(eta, values), data.y, data.weights
+        (a, b), y, n = beta_shapes(eta, values["theta"]), data.y, data.weights
         ways = gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)
         return np.asarray(ways + log_rising(a, y) + log_rising(b, n - y) - log_rising(values["theta"], n))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
-        a, b = _shapes(eta, values)
+        a, b = beta_shapes(eta, values["theta"])
         return np.asarray((log_rising(a, data.y) + log_rising(b, data.weights - data.y)).sum(axis=-1))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
@@ -68,17 +63,17 @@ class BetaBinomial(Binomial):
         return np.asarray(-log_rising(values["theta"], distinct.weights) @ counts)
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
-        a, b = _shapes(eta, values)
+        a, b = beta_shapes(eta, values["theta"])
         rises = (digamma(a + data.y) - digamma(a)) - (digamma(b + (data.weights - data.y)) - digamma(b))
         return np.asarray(a * b / values["theta"] * rises)
 
     def information(self, eta: Array, data: Observations, values: Values) -> Array:
-        a, b = _shapes(eta, values)
+        a, b = beta_shapes(eta, values["theta"])
         both = b * b * _half_information(a, b, data.weights) + a * a * _half_information(b, a, data.weights)
         return np.asarray(both / values["theta"] ** 2)
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
-        (a, b), total = _shapes(eta, values), np.zeros(len(y))
+        (a, b), total = beta_shapes(eta, values["theta"]), np.zeros(len(y))
         log_mass = log_rising(b, weights) - log_rising(a + b, weights)
         rows = np.flatnonzero(y >= 0)
         for k in range(int(y.max()) + 1):  # each mass follows from the one before
@@ -89,4 +84,6 @@ class BetaBinomial(Binomial):
         return total
 
     def simulate(self, rng: np.random.Generator, eta: Array, weights: Array, values: Values) -> Array:
-        return np.asarray(rng.binomial(weights.astype("int64"), rng.beta(*_shapes(eta, values))), dtype=float)
+        return np.asarray(
+            rng.binomial(weights.astype("int64"), rng.beta(*beta_shapes(eta, values["theta"]))), dtype=float
+        )

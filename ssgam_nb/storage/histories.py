@@ -91,6 +91,4 @@ def read_history(path: Path, name: str) -> tuple[list[SavedFit], int]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(
-            f"{name!r} is damaged or cut short ({error}). Copy it again, or restore it from a backup."
-        ) from error
+        raise fits.damaged(name, error) from error
