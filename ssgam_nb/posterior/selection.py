@@ -114,10 +114,11 @@ def _is_main(term: AnyTerm) -> bool:
 def find_variables(target: Target) -> dict[str, Variable]:
     """The model's variables by name, in the formula's order."""
     rows, terms = target.design.rows, [block.term for block in target.design.blocks]
+    using = dict(target.design.terms_by_column)
+    for name in target.response.expression.baseline:
+        del using[name]
     variables, nesting = {}, target.design.nesting
-    for name, own in target.design.terms_by_column.items():
-        if name in target.response.expression.baseline:
-            continue
+    for name, own in using.items():
         contains = tuple(inner for inner, outer in nesting.items() if name in outer)
         within = tuple(outer for outer in nesting.get(name, ()) if outer not in contains)
         own = [index for index in own if not set(terms[index].columns) & set(contains)] or own
