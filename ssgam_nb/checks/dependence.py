@@ -15,7 +15,8 @@ from scipy.fft import dct
 from scipy.spatial import KDTree
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from ..arrays import Array, row_chunks, some_rows
+from ..arrays import Array, group_means, row_chunks, some_rows
+from ..design.terms import has_grouping
 from ..fitting.results import Results
 from ..posterior.series import given_the_series
 
@@ -44,7 +45,7 @@ class Residuals:
         owners, squares = self.results.response.owners, self.weights * self.values**2
         if self.results.target.data.multipliers is None or not squares.any():
             return np.ones(len(squares))
-        each = np.bincount(owners, self.results.target.data.counted(np.ones(len(owners)))) / np.bincount(owners)
+        each = group_means(self.results.target.data.multipliers, owners)
         return np.asarray(each * (self.weights @ squares) / (self.weights @ each) / squares.mean())
 
     @cached_property
@@ -67,10 +68,7 @@ class Residuals:
         return [
             index
             for index, block in enumerate(self.results.design.blocks)
-            if block.dim
-            and block.term.columns
-            and not time & set(block.term.columns)
-            and not any(part.kind in ("rnd", "mrf") for part in block.term.parts)
+            if block.dim and block.term.columns and not time & set(block.term.columns) and not has_grouping(block.term)
         ]
 
     def leading(self, index: int, most: int) -> Array:

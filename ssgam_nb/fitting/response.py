@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, summarise
+from ..arrays import BAND, Array, group_means, summarise
 from ..data.columns import as_numbers
 from ..data.exposure import Intervals, intervals_of_split_rows
 from ..data.frames import with_values
 from ..data.gaps import was_seen
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
-from ..design.formula import SPLIT_OFFSET, offsets_of
+from ..design.formula import SPLIT_OFFSET, offset_columns
 from ..design.plan import Plan
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
@@ -57,8 +57,8 @@ class Outcome:
         return rows if self.copies is None else with_values(rows, self.copies)
 
 
-#: gives the positions of some of the design's rows, and the predictor's draws there, chunk by chunk
-LinkChunks: TypeAlias = Callable[[pd.DataFrame], Iterator[tuple[Array, Array]]]
+#: gives the positions of some of the design's rows, and the draws of the predictor or predictors there, chunk by chunk
+LinkChunks: TypeAlias = Callable[[pd.DataFrame], Iterator[tuple[Array, Any]]]
 
 # %% ../../nbs/api/fitting/response.ipynb #72ef9d88
 @dataclass(frozen=True, eq=False)
@@ -209,7 +209,7 @@ class ResponseModel:
 
     def by_subject(self, values: Array) -> Array:
         """Each subject's mean of something that each of `rows` has."""
-        return np.asarray(np.bincount(self.subjects, values) / np.bincount(self.subjects))
+        return group_means(values, self.subjects)
 
     @property
     def repeating_id(self) -> str | None:
@@ -299,6 +299,10 @@ class ResponseModel:
         """Those columns, from the draws."""
         return summarise(draws, interval)
 
+    def draw(self, rng: np.random.Generator, eta: Any, weights: Array, values: Values, /) -> Array:
+        """New responses for one chunk of rows. `eta` is their predictor, or that of each part."""
+        return self.family.simulate(rng, eta, weights, values)
+
     def simulate(
         self, rng: np.random.Generator, results: "Results", rows: pd.DataFrame, new_data: Any, link: LinkChunks
     ) -> Array:
@@ -307,7 +311,7 @@ class ResponseModel:
         drawn = np.full((len(rows), results.posterior["w"].size), np.nan)
         for positions, eta in link(rows):
             known = np.nan_to_num(weights[positions, None], nan=1)
-            drawn[positions] = self.family.simulate(rng, eta, known, results.parameters)
+            drawn[positions] = self.draw(rng, eta, known, results.parameters)
         drawn[np.isnan(weights)] = np.nan
         return drawn
 
@@ -402,7 +406,7 @@ class ResponseModel:
         """What rises and falls with the predictor."""
         if self.mean_is_probability:
             return f"the {self.mean_name}"
-        offsets = [name for offset in offsets_of(self.main.design.formula) for name in offset.columns]
+        offsets = offset_columns(self.main.design.formula)
         return f"{self.name} per unit of {joined(offsets)}" if self.family.scale and offsets else self.name
 
     def ratio_subject(self, just_named: bool) -> str:

@@ -5,16 +5,16 @@ __all__ = ['HELD', 'MARGIN', 'pull_back', 'warn_of_far_rows']
 
 # %% ../../nbs/api/posterior/far_rows.ipynb #fb875f12
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array, row_chunks
+from ..data.frames import is_complete
 from ..design.holding import collinear, name_of
 from ..design.terms import Term
 from ..errors import joined, warn
-from ..fitting.results import Results
+from ..fitting.results import Results, once_per_fit
 
 # %% ../../nbs/api/posterior/far_rows.ipynb #af7f32ed
 HELD, MARGIN = "(held)", 0.1
@@ -28,9 +28,6 @@ class _Bound:
     high: float = np.inf
 
 
-_BOUNDS: WeakKeyDictionary[Results, _Bound] = WeakKeyDictionary()
-
-
 def _total(results: Results, terms: list[int], rows: pd.DataFrame) -> Array:
     design, total = results.design, np.zeros(len(rows))
     for chunk in row_chunks(len(rows), 100):
@@ -39,7 +36,8 @@ def _total(results: Results, terms: list[int], rows: pd.DataFrame) -> Array:
     return total
 
 
-def _find_bound(results: Results) -> _Bound:
+@once_per_fit
+def _bound(results: Results) -> _Bound:
     design, target = results.design, results.target
     tied = collinear(design.held, design.rows)
 
@@ -62,12 +60,6 @@ def _find_bound(results: Results) -> _Bound:
     return _Bound(list(map(name_of, tied)), terms, total.min() - margin, total.max() + margin)
 
 
-def _bound(results: Results) -> _Bound:
-    if results not in _BOUNDS:
-        _BOUNDS[results] = _find_bound(results)
-    return _BOUNDS[results]
-
-
 def pull_back(results: Results, rows: pd.DataFrame) -> Array:
     """What is added to the predictor of each clean, complete row."""
     if not (bound := _bound(results)).terms:
@@ -78,7 +70,7 @@ def pull_back(results: Results, rows: pd.DataFrame) -> Array:
 
 def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
-    several, rows = len(rows) > 1, rows[rows.notna().all(axis=1).to_numpy()]
+    several, rows = len(rows) > 1, rows[is_complete(rows)]
     results = max(results.parts.values(), key=lambda part: np.count_nonzero(pull_back(part, rows)), default=results)
     if (far := pull_back(results, rows) != 0).any():
         which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""

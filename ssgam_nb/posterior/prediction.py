@@ -19,7 +19,7 @@ from .. import limits
 from ..arrays import BAND, Array, row_chunks, summarise
 from ..data.columns import as_labels
 from ..data.exposure import HAIR
-from ..data.frames import as_frame
+from ..data.frames import as_frame, is_complete
 from ..data.gaps import columns_with_gaps, was_seen
 from ..design.formula import offsets_of
 from ..design.groups import Groups
@@ -28,7 +28,6 @@ from ..errors import InputError, check_choice, check_number, check_whole, warn
 from ..fitting.composite import Etas
 from ..fitting.composite_results import CompositeResults
 from ..fitting.response import ResponseModel
-from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
 from .bulk import bands_in_bulk
 from .far_rows import HELD, pull_back, warn_of_far_rows
@@ -46,7 +45,7 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
         return
     rows = rows.iloc[new]
     loadings = block.basis.loadings(rows) * block.transform[0]
-    alpha = results.flat("alpha")[:, results.design.selectable.index(index)]
+    alpha = results.flat("alpha")[:, results.design.selectable_places[index]]
     members: dict[tuple[str, ...], list[int]] = {}
     for row, name in enumerate(
         zip(*(as_labels(part.variables[0](rows)) for part in block.basis.groupings), strict=True)
@@ -64,8 +63,8 @@ def _add_empty_cells(results: Results, index: int, rows: pd.DataFrame, eta: Arra
     if not len(empty := np.flatnonzero((cells := design.empty_cells(index, rows)) >= 0)):
         return
     scale = np.array(arrangement.flat_scale * arrangement.unit)
-    if index in design.selectable:
-        scale = np.sqrt(SHAPE_VARIANCE) * results.flat("alpha")[:, design.selectable.index(index)]
+    if index in design.selectable_places:
+        scale = np.sqrt(SHAPE_VARIANCE) * results.flat("alpha")[:, design.selectable_places[index]]
     spread = lost_spread(block, rows.iloc[empty])
     for cell in np.unique(cells[empty]):
         effect = scale * np.random.default_rng([results.target.noise_seed, index, cell]).standard_normal(eta.shape[1])
@@ -88,7 +87,7 @@ def link_chunks(
     plain_beta = np.vstack([np.empty((0, len(beta))), *(beta[:, design.spans[index]].T for index in plain)])
     group_beta = {index: np.ascontiguousarray(beta[:, design.spans[index]].T) for index in grouped}
     with_empty_cells = [index for index in plain if getattr(design.blocks[index].basis, "overlap", None) is not None]
-    complete = np.flatnonzero(~pd.isna(rows.to_numpy()).any(axis=1) if rows.size < 500 else rows.notna().all(axis=1))
+    complete = np.flatnonzero(is_complete(rows))
     serial = terms is None and design.timeline is not None
     for outer in row_chunks(len(complete), max(len(plain_beta) + 100, 1000 if serial else 0)):
         positions = complete[outer]
@@ -128,7 +127,7 @@ def _widened(
 def part_chunks(results: CompositeResults, rows: pd.DataFrame, widened: bool = True) -> Iterator[tuple[Array, Etas]]:
     """The same for every part of a composite response at once."""
     response, unseen = results.response, {name: Unseen(part, rows) for name, part in results.parts.items() if widened}
-    complete = np.flatnonzero(rows.notna().all(axis=1).to_numpy())
+    complete = np.flatnonzero(is_complete(rows))
     for chunk in row_chunks(len(complete), len(results.parts) * results.posterior["w"].size, cells=6_000_000):
         own = rows.iloc[complete[chunk]]
         etas: Etas = {
@@ -212,12 +211,7 @@ def _observations(rng: np.random.Generator, results: Results, rows: pd.DataFrame
     """New responses, of shape (rows, draws)."""
     response = results.response
     if isinstance(results, CompositeResults):
-        weights = response.weights if new_data is None else new_trials_or_weights(new_data, response.settings)
-        drawn = np.full((len(rows), results.posterior["w"].size), np.nan)
-        for positions, etas in part_chunks(results, rows):
-            known = np.nan_to_num(weights[positions, None], nan=1)
-            drawn[positions] = results.response.draw(rng, etas, known, results.parameters)
-        return np.where(np.isnan(weights)[:, None], np.nan, drawn)
+        return response.simulate(rng, results, rows, new_data, partial(part_chunks, results))
     drawn = response.simulate(rng, results, rows, new_data, partial(_widened, Unseen(results, rows), results))
     if has_correlated_errors(results):
         for positions, eta in prediction_chunks(results, rows):
@@ -271,7 +265,7 @@ def predict_terms(results: Results, new_data: Any) -> pd.DataFrame:
 def terms_at(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     """The same at clean rows."""
     design = results.design
-    complete = rows.notna().all(axis=1).to_numpy()
+    complete = is_complete(rows)
     others: dict[str, Callable[[pd.DataFrame], Array]] = {"offset": design.offset} if offsets_of(design.formula) else {}
     if design.timeline:
         regression = partial(regression_draws, results)

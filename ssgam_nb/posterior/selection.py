@@ -14,10 +14,10 @@ import pandas as pd
 from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
-from ..design.terms import AnyTerm, Term
+from ..design.terms import AnyTerm, Term, has_grouping
 from ..errors import check_number
 from ..fitting.composite_results import CompositeResults
-from ..fitting.precision import precision
+from ..fitting.precision import of_parts, precision
 from ..fitting.results import Results, by_term
 from ..fitting.target import Target
 from ..sampler.heredity import Heredity
@@ -26,9 +26,7 @@ from ..sampler.heredity import Heredity
 def inclusion(results: Results) -> pd.DataFrame:
     """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
     if isinstance(results, CompositeResults) and results.response.second_name:
-        return pd.concat(
-            inclusion(part).rename(index=partial(results.label_in, name)) for name, part in results.parts.items()
-        )
+        return of_parts(results, inclusion)
     p_slab, products = (
         results.posterior["p_slab"].to_numpy(),
         np.sum([each.fitted[1] for each in results.parts.values() or [results]], axis=0),
@@ -116,10 +114,7 @@ def _is_main(term: AnyTerm) -> bool:
 def find_variables(target: Target) -> dict[str, Variable]:
     """The model's variables by name, in the formula's order."""
     rows, terms = target.design.rows, [block.term for block in target.design.blocks]
-    using: dict[str, list[int]] = {}
-    for index, term in enumerate(terms):
-        for name in term.columns:
-            using.setdefault(name, []).append(index)
+    using = dict(target.design.terms_by_column)
     for name in target.response.expression.baseline:
         del using[name]
     variables, nesting = {}, target.design.nesting
@@ -135,7 +130,7 @@ def find_variables(target: Target) -> dict[str, Variable]:
             curves=tuple(index for index in main if _bends(terms[index].parts[0], rows)),
             interactions=tuple(index for index in own if index not in main),
             discrete=any(_reads_levels(part, rows) and part.variables[0].is_column for part in parts),
-            grouping=any(part.kind in ("rnd", "mrf") for part in parts),
+            grouping=any(map(has_grouping, parts)),
             within=within,
             contains=contains,
         )
