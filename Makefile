@@ -65,7 +65,7 @@ export: $(VENV)/.dev  ## after editing a notebook
 	$(VENV)/bin/nbdev-clean --clear-all --fname nbs/docs
 	$(VENV)/bin/nbdev-export
 
-course: $(VENV)/.dev  ## the stored outputs of the quick start and the lessons; ONLY="index pima" picks some
+course: $(VENV)/.dev  ## the stored outputs of the quick start, the lessons and the pages; ONLY="index pima .md" picks some
 	$(VENV)/bin/python -m tools.course $(ONLY)
 
 calibrate: $(VENV)/.dev  ## the long joint-distribution tests, and the other long statistical ones

@@ -1,4 +1,4 @@
-"""The library is its notebooks, the manual runs, and the public interface keeps its promises."""
+"""The library is its notebooks, the manual's links hold, and the public interface keeps its promises."""
 
 import ast
 import doctest
@@ -41,14 +41,10 @@ def test_the_library_is_a_fresh_export_of_clean_notebooks(tmp_path):
         assert len(fresh) > 50 and not stale, "Run `make export`, and delete any module without a notebook."
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_manual_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    for example in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        exec(compile(example, page.name, "exec"), names)
+def test_the_links_of_the_manual_lead_somewhere(page):
+    """Its examples run with the notebooks, and the site checks the anchors."""
+    text = page.read_text(encoding="utf-8")
     for link in re.findall(r"\]\((?!https?:)([^)#]+)", re.sub(r"```.*?```", "", text, flags=re.DOTALL)):
         assert (page.parent / link).exists(), link
 

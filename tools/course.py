@@ -1,6 +1,7 @@
 """Refresh the stored outputs of the quick start and the lessons, or of those whose names contain the given words.
 
-Each runs in a real JupyterLab, so that its widgets can be photographed.
+Each runs in a real JupyterLab, so that its widgets can be photographed. The stored outputs of the Markdown pages are
+refreshed too; the word `.md` picks those alone.
 """
 
 import base64
@@ -13,8 +14,9 @@ import nbformat
 from playwright.sync_api import Locator, Page, expect
 
 from tests.lab import jupyterlab, offline_page, press, run_notebook, save_notebook
-from tools.notebooks import COURSE, ROOT
+from tools.notebooks import COURSE, MARKDOWN, ROOT, page_outputs
 from tools.outputs import fingerprint, is_widget, small_png, static_outputs
+from tools.pages import EXAMPLE, refreshed
 
 CELLS = "jupyterapp.shell.currentWidget.content.model.toJSON().cells"
 RUNNING = f"{CELLS}.some((cell) => cell.source && cell.execution_count === null)"
@@ -54,19 +56,35 @@ def refresh(page: Page, address: str, copy: Path, target: Path) -> None:
     nbformat.write(notebook, target)
 
 
-def main(words: list[str]) -> None:
+def refresh_pages(pages: list[Path]) -> None:
+    """Run those pages that store an output, and store what they now show."""
+    storing = [page for page in pages if any(found["stored"] for found in EXAMPLE.finditer(page.read_text("utf-8")))]
+    for page, outputs in page_outputs(storing, reuse=False).items():
+        page.write_text(refreshed(page.read_text("utf-8"), outputs), encoding="utf-8")
+        print(page.name)
+
+
+def refresh_notebooks(targets: list[Path]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for script in (ROOT / "nbs/tutorials").glob("*.py"):
             shutil.copy(script, folder)
         with jupyterlab(folder) as address, offline_page(1400, 1340) as page:
-            for target in COURSE:
-                if not words or any(word in target.name for word in words):
-                    notebook = nbformat.read(target, 4)
-                    for cell in notebook.cells:
-                        cell.update({"outputs": [], "execution_count": None} if cell.cell_type == "code" else {})
-                    nbformat.write(notebook, copy := Path(folder, target.name))
-                    refresh(page, address(target.name), copy, target)
-                    print(f"{target.name}: {target.stat().st_size / 1e6:.2f} MB")
+            for target in targets:
+                notebook = nbformat.read(target, 4)
+                for cell in notebook.cells:
+                    cell.update({"outputs": [], "execution_count": None} if cell.cell_type == "code" else {})
+                nbformat.write(notebook, copy := Path(folder, target.name))
+                refresh(page, address(target.name), copy, target)
+                print(f"{target.name}: {target.stat().st_size / 1e6:.2f} MB")
+
+
+def main(words: list[str]) -> None:
+    def chosen(paths: list[Path]) -> list[Path]:
+        return [path for path in paths if not words or any(word in path.name for word in words)]
+
+    refresh_pages(chosen(MARKDOWN))
+    if targets := chosen(COURSE):
+        refresh_notebooks(targets)
 
 
 if __name__ == "__main__":

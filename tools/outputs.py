@@ -25,11 +25,14 @@ def is_widget(output: NotebookNode) -> bool:
 
 
 def static_outputs(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Pictures, tables and text. Widgets, empty outputs and the paths in warnings are left out."""
+    """Pictures, tables and text. Widgets, progress bars, empty outputs and the paths in warnings are left out."""
     kept = []
     for output in outputs:
         if "text" in output:
+            output.text = re.sub(r"^.*\r(?!\n)", "", output.text, flags=re.MULTILINE)  # a bar writes over its line
             output.text = re.sub(r"^\S+:\d+: (\w+Warning: .*\n)(  .*\n)?", r"\1", output.text, flags=re.MULTILINE)
+            if not output.text:
+                continue
         else:
             output.data = {
                 form: output.data[form] for form in STATIC if output.data.get(form) and not is_widget(output)

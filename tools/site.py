@@ -1,6 +1,8 @@
-"""Build the site in `build/site`. The course has its outputs, and `tools.notebooks` has kept the others."""
+"""Build the site in `build/site`. The course has its outputs, and `tools.notebooks` has kept the others.
 
-import json
+A Markdown page whose examples have changed since then is run again.
+"""
+
 import re
 import shutil
 import sys
@@ -11,8 +13,9 @@ import nbformat
 from sphinx.cmd.build import build_main
 
 from tools import reference
-from tools.notebooks import COURSE, EXECUTED, ROOT
+from tools.notebooks import COURSE, EXECUTED, MARKDOWN, ROOT, page_outputs, read_executed
 from tools.outputs import static_outputs
+from tools.pages import with_outputs
 
 PAGES, SITE = ROOT / "build/pages", ROOT / "build/site"
 MANUAL = [
@@ -48,7 +51,7 @@ def append(page: Path, text: str) -> None:
 
 def copy_notebook(source: Path, target: Path) -> None:
     """With static outputs, and without nbdev's directives."""
-    notebook = nbformat.v4.to_notebook(json.loads(source.read_bytes()))
+    notebook = read_executed(source)
     for cell in notebook.cells:
         cell.metadata.pop("execution", None)  # nbdev stores times that the format does not allow
         if cell.cell_type == "code":
@@ -86,7 +89,10 @@ def gather() -> None:
     shutil.rmtree(PAGES, ignore_errors=True)
     shutil.copytree(ROOT / "nbs", PAGES / "nbs", ignore=shutil.ignore_patterns(".*", "__pycache__"))
     shutil.copy(ROOT / "LICENSE", PAGES)
-    shutil.copy(ROOT / "README.md", PAGES / "index.md")
+    outputs = page_outputs(MARKDOWN)
+    for page in MARKDOWN:
+        copy = PAGES / ("index.md" if page.parent == ROOT else page.relative_to(ROOT))
+        copy.write_text(with_outputs(page.read_text("utf-8"), outputs.get(page, [])), encoding="utf-8")
     for page in PAGES.rglob("*.ipynb"):
         name = page.relative_to(PAGES / "nbs")
         copy_notebook(page if ROOT / "nbs" / name in COURSE else EXECUTED / name, page)
