@@ -18,24 +18,22 @@ from tools.outputs import static_outputs
 from tools.pages import with_outputs
 
 PAGES, SITE = ROOT / "build/pages", ROOT / "build/site"
-MANUAL = [
-    "review",
-    "formulas",
-    "families",
-    "parts",
-    "results",
-    "checks",
-    "gaps",
-    "dependence",
-    "interactions",
-    "wide",
-    "priors",
-    "workbench",
-    "files",
-    "from_r",
-    "method",
-    "benchmarks",
-]
+MANUAL = {
+    "Manual": [
+        "questions",
+        "review",
+        "formulas",
+        "families",
+        "checks",
+        "results",
+        "charts",
+        "treatment",
+        "predictions",
+    ],
+    "Special cases": ["survival", "parts", "gaps", "dependence", "surveys", "interactions", "wide", "priors"],
+    "Tools": ["workbench", "files", "running", "libraries", "from_r"],
+    "Background": ["method", "benchmarks"],
+}
 
 
 def contents(names: Iterable[object], caption: str = "", hidden: bool = True) -> str:
@@ -106,7 +104,7 @@ def gather() -> None:
     }
     sections = {
         "Learn": ["nbs/index", "nbs/tutorials/README", "nbs/docs/gallery", "nbs/docs/sampler"],
-        "Manual": [f"nbs/docs/{name}" for name in MANUAL],
+        **{caption: [f"nbs/docs/{name}" for name in names] for caption, names in MANUAL.items()},
         "API reference": write_pages("reference", reference.pages(), ".rst"),
         "Source": ["nbs/docs/contributing", *write_pages("source", parts, ".md")],
     }
