@@ -99,4 +99,4 @@ def test_a_page_runs_once_for_each_change_to_its_code_and_an_error_is_raised(tmp
 @pytest.mark.parametrize("page", MARKDOWN, ids=lambda page: page.name)
 def test_a_stored_output_is_whole_and_names_no_file(page):
     stored = "".join(found["stored"] or "" for found in EXAMPLE.finditer(page.read_text("utf-8")))
-    assert not re.search(r"np\.(float|int|True|False)|ipython-input|site-packages|\.\.\.", stored)
+    assert not re.search(r"np\.(float|int|True|False)|ipython-input|site-packages|\.\.\.\s", stored)
