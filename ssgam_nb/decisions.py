@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from .data.frames import Columns, column_of
+from .data.frames import Columns, column_of, is_complete
 from .data.outcomes import in_order
 from .data.profile import profile
 from .design import editing
@@ -155,7 +155,7 @@ def _of_gaps(candidates: Candidates, formula: Formula, settings: Settings) -> It
     columns = [name for name in formula.columns if name in candidates.profiles and name not in formula.response.columns]
     if not (gappy := [name for name in columns if candidates.profiles[name].missing]):
         return
-    answered = candidates.columns.table(formula.response.columns).notna().all(axis=1)
+    answered = is_complete(candidates.columns.table(formula.response.columns))
     gaps = candidates.columns.table(gappy).isna()[answered]
     if count := int(gaps.any(axis=1).sum()):
         each = gaps.sum()[gaps.any()].sort_values(ascending=False, kind="stable")

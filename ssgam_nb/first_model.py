@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from .data.copies import STRONG, determination
-from .data.frames import Columns, as_frame
+from .data.frames import Columns, as_frame, is_complete
 from .data.names import TIMES, words_of
 from .data.outcomes import known_order
 from .data.profile import Profile, profile
@@ -331,7 +331,7 @@ def first_model(
     """
     frame, jobs = everything.frame, _jobs_given(options, everything.frame)
     needed = [*left.columns, *(name for name, role in jobs.items() if role.name != "treatment")]
-    answered = everything.table(needed).notna().all(axis=1).to_numpy()
+    answered = is_complete(everything.table(needed))
     if not answered.any():
         raise InputError(f"No row has a value of {left.columns[0]!r}." if len(frame) else "The data have no rows.")
     columns = everything if answered.all() else everything.take(answered)

@@ -25,8 +25,9 @@ FLAWS = """place => {
       flag("sliced", each);
   for (const svg of seen("svg.marks")) {
     const frame = svg.getBoundingClientRect();
-    const texts = [...svg.querySelectorAll("text")].filter((each) =>
-      each.textContent.trim() && each.getAttribute("opacity") != "0").map((each) => [each, each.getBoundingClientRect()]);
+    const texts = [...svg.querySelectorAll("text")]
+      .filter((each) => each.textContent.trim() && each.getAttribute("opacity") != "0")
+      .map((each) => [each, each.getBoundingClientRect()]);
     texts.forEach(([each, a], k) => {
       if (a.left < frame.left - 2 || a.right > frame.right + 2 || a.top < frame.top - 2 || a.bottom > frame.bottom + 2)
         flag("clipped", each);

@@ -222,7 +222,7 @@ def test_a_check_can_fail_with_no_remedy(monkeypatch, tmp_path):
     fitted.save(tmp_path / "fit.nc")
     bench = ss.Workbench(data)
     bench.load(tmp_path / "fit.nc")
-    assert "Nothing helps." in bench._banner.widget.children[0].value
+    assert "Nothing helps." in bench._banner.widget.children[0].children[0].children[0].value
     bench.close()
 
 

@@ -348,9 +348,6 @@ def test_a_part_is_no_whole_and_the_dashboards_say_what_they_cannot_show(fits, t
             call()
     with pytest.raises(ss.InputError, match="no single link scale"):
         fits["hurdle_gamma"].predict(kind="link")
-    for call in (lambda: ss.EffectBrowser(fits["categorical"]), lambda: ss.monitor("y ~ x0", DATA, spread="~ x1")):
-        with pytest.raises(ss.InputError, match="dashboards cannot show"):
-            call()
 
 
 def at_a_ceiling(rng, rows=600):

@@ -69,7 +69,7 @@ def test_every_example_runs_and_its_code_reproduces_it(name):
     assert not bench._picker._notice.text and finished(bench).posterior.sizes["draw"] == 50
     for name in bench._browser._variable.options[:2]:
         bench._browser.variable = name
-        assert not bench._browser._notice.text and name in bench._browser._contrasts.value
+        assert not bench._browser._notice.text and name in bench._browser._text.value
     bench._tabs.selected_index = WHAT_IF
     assert "Predicted" in bench._what_if._answer.value and not bench._what_if.notice.text
     for term in bench._browser._term.options[-2:]:
@@ -95,10 +95,10 @@ def test_stop_continue_refine_and_restore():
     assert "noise2" not in str(finished(bench, "Drop unsupported terms").formula) and bench.formula == bench.fit.formula
     assert_code_reproduces(bench, data=DATA)
     current = bench.fit
-    assert finished(bench, "Try other values of v0") is current
+    assert finished(bench, "Try other negligible sizes") is current
     assert [fit.prior.v0 for fit in bench.history] == [2.5e-4, 2.5e-4, 2.5e-5, 2.5e-3]
-    bench._actions["Enlarge flagged bases"].click()
-    assert "No basis is flagged" in bench._notice.text
+    bench._actions["Make curves more flexible"].click()
+    assert "no curve that is too stiff" in bench._notice.text
     bench.restore(3)
     assert bench._picker.options["prior"] == ss.Prior(v0=0.0025, unit=1)
     assert_code_reproduces(bench, data=DATA)
@@ -108,7 +108,7 @@ def test_stop_continue_refine_and_restore():
 def test_enlarging_bases_is_refine():
     bench = ss.Workbench(ss.datasets.oscillating(), "y ~ x1 + x2 + x3 + x4", **SHORT)
     first = finished(bench)
-    assert "too small" in " ".join(html_in(bench._banner.widget))
+    assert "too stiff" in " ".join(html_in(bench._banner.widget))
     assert finished(bench, "Allow more flexible curves").posterior.equals(first.refine(progress=False).posterior)
 
 
@@ -140,7 +140,7 @@ def test_blocking_mode_uses_no_thread(monkeypatch):
     assert ss.monitor("y ~ sm1", DATA, blocking=True, **SHORT).fit.posterior.sizes["draw"] == 60
     bench = ss.Workbench(DATA, "y ~ sm1 + f + noise2", blocking=True, **SHORT)
     bench._run.click()
-    bench._actions["Try other values of v0"].click()
+    bench._actions["Try other negligible sizes"].click()
     assert len(bench.history) == 3
 
 
@@ -184,7 +184,7 @@ def test_clicks_build_the_formula():
         "y ~ sm(x, k=30) + lin(x) + srf(z, w) + fct(f, always=True) + rnd(g) + mrf(r, "
         "neighbours=borders1) + lin(x):rnd(g) + offset(log(n))"
     )
-    assert "7 terms on 240 rows" in picker._extent.value
+    assert "on 240 rows, as 7 terms" in picker._extent.value
     picker._form.family.value, picker._form.weights.value = "binomial", "n"
     assert picker.options["trials"] == "n" and "offset" not in picker._text.value
     assert len(ss.fit(picker.formula, mixed_data(), **picker.options | SHORT, progress=False).inclusion) == 7
@@ -199,9 +199,13 @@ def test_the_first_offer_and_the_family_are_guessed():
     )
     picker._form.column.value = "ill"
     assert picker._form.weights.label == picker._form.offset.label == "none" and picker.options["family"] == "binomial"
-    assert picker._text.value == "ill ~ x + z + w + f + g + r + n + y"
+    assert picker._text.value == "ill ~ z + w + f + g + r + n + y"  # x gives it away
+    click(picker, pair=["z", "w"])
+    picker._form.column.value = "y"
+    assert picker._text.value == "y ~ z + w + f + g + r + n + ill + z:w"  # an edited model keeps its terms
+    click(picker, column="x", role="linear")
     picker._form.column.value = "z"
-    assert picker._text.value == "z ~ x + w + f + g + r + n + y + ill" and not picker.problem
+    assert picker._text.value == "z ~ lin(x) + w + f + g + r + n + y + ill" and not picker.problem
     picker._form.log.value, picker._options.inputs["negligible"].value = True, "0.05"
     assert picker.formula.response.text == "log(z)" and picker.options["prior"] == ss.Prior(negligible=0.05)
     picker._options.inputs["negligible"].value = "500"
@@ -276,6 +280,8 @@ def test_labels_must_be_put_in_order_and_the_order_is_kept(tmp_path):
     bench = ss.Workbench(data, **SHORT)
     form = bench._picker._form
     form.column.value = "grade"
+    assert not bench._run.disabled and form.family.value == "categorical"
+    form.family.value = "ordinal"
     assert bench._run.disabled and "in order" in bench._headline.value
     form.order.labels.value = "meh"
     for _ in range(2):
@@ -339,7 +345,7 @@ def test_names_stay_text_in_widgets_and_code():
     )
     bench = ss.Workbench(data, f"{quote(SCRIPT)} ~ . + rnd(r, corr=corr)", context=CONTEXT, **SHORT)
     finished(bench)
-    bench._browser.page.value = "Summary"
+    bench._browser.page.value = "Details"
     bench._picker._text.value += " + `<script>`"
     html = " ".join(html_in(bench))
     assert "&lt;script&gt;alert(1)" in html and "<script" not in html
@@ -351,7 +357,7 @@ def test_names_stay_text_in_widgets_and_code():
 def test_trying_v0_is_sensitivity_and_restoring_builds_nothing(monkeypatch):
     bench = ss.Workbench(DATA, "y ~ sm1 + f + noise2", **SHORT)
     expected = ss.sensitivity(finished(bench), progress=False).fits
-    finished(bench, "Try other values of v0")
+    finished(bench, "Try other negligible sizes")
     assert len(bench.history) == 3 and all(
         fit.posterior.equals(expected[fit.prior.v0].posterior) for fit in bench.history
     )

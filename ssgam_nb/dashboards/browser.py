@@ -70,7 +70,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             self.response: [EFFECTS, TERMS],
             self._residuals: [EFFECTS, TERMS],
         }
-        self._beside = column(self._list, flex="1 1 480px", max_width="620px")
+        self._beside = column(self._list, flex="1 1 480px", max_width="620px", margin="10px 0 0 0")
         main = column(row(*self._pages_of), self._text, self._effect, self._contrasts, flex="1 1 500px")
         self._body = widgets.VBox(
             [
@@ -233,7 +233,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             return inclusion_chart(fit.inclusion, self.threshold, self.term)
         if page in (FINDINGS, EFFECTS) and self.variable:
             chosen = self.variable if page == EFFECTS else None
-            return plot_variables(analysis_of(fit).assessment, width=130, chosen=chosen, most=MOST_RANKED)
+            return plot_variables(analysis_of(fit).assessment, width=150, chosen=chosen, most=MOST_RANKED)
         return None
 
     def _panels(self, fit: Fit, page: str) -> AnyChart | None:
@@ -253,7 +253,13 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def _beneath(self, fit: Fit, page: str) -> AnyChart | None:
         if page == FINDINGS and self.variable:
             presenter, options = analysis_of(fit).presenter, self._options(slices=True)
-            chosen = [each for each in presenter.leading(options, MOST_DRAWN)[0] if each.caption.supported]
+            treatment = (analysis_of(fit).settings.treatment,)
+            chosen = [
+                each
+                for each in presenter.leading(options)[0]
+                if each.caption.supported or each.effect.columns == treatment
+            ]
+            chosen = sorted(chosen, key=lambda each: each.effect.columns != treatment)[:MOST_DRAWN]
             charts = presenter.draw(chosen, options)[:MOST_DRAWN]
             return arrange(align_titles(charts, len(charts))) if charts else None
         return fit.plot_residuals() if page == "Residuals" else fit.plot_trace() if page == "Traces" else None

@@ -8,9 +8,10 @@ from html import escape
 
 from .parts import folded
 from .screen_words import on_screen
-from ..errors import joined
+from ..errors import counted, joined
 from ..model import Fit, analysis_of
 from ..posterior.gaps import gap_effects
+from ..views.changes import check_title
 from ..views.gaps import gap_sentences
 from ssgam_nb.views.rendering import (
     cautions_html,
@@ -39,13 +40,14 @@ def findings_page(fit: Fit, interval: float) -> str:
         [each for each in found if each in of_gaps],
     )
     warnings = revision_notes(analysis.target.provenance)
-    if analysis.review.having("failed"):
-        warnings.insert(0, "These findings may mislead until the failed checks, above, are dealt with.")
+    if failed := analysis.review.having("failed"):
+        names = joined(list(map(check_title, failed)))
+        warnings.insert(0, f"These findings may mislead, since {counted(len(failed), 'check')} failed: {names}.")
     html = lead_html(list(map(on_screen, analysis.presenter.lead(interval)))) + notes_html(warnings)
     html += findings_html(list(map(on_screen, sentences)))
     if folded_away:
-        names = dict.fromkeys(name for results in predictors for each in gap_effects(results) for name in each.columns)
-        summary = f"Having no value for {joined(list(names), 'or', most=3)} itself goes with the response."
+        gappy = dict.fromkeys(name for results in predictors for each in gap_effects(results) for name in each.columns)
+        summary = f"Having no value for {joined(list(gappy), 'or', most=3)} itself goes with the response."
         html += folded(summary, findings_html(["", *folded_away]))
     return html_block(html + cautions_html(list(map(on_screen, cautions(analysis.assessment)))))
 

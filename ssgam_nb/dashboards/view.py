@@ -15,6 +15,12 @@ from ..charts.style import AnyChart
 
 # %% ../../nbs/api/dashboards/view.ipynb #715fb525
 _SCRIPT = """
+// anywidget gives up on a widget whose script takes two seconds to load. So Vega loads later, once for the page.
+function library(model) {
+  const file = () => new Blob([model.get("library")], {type: "text/javascript"});
+  return globalThis.ssgamVega ??= import(URL.createObjectURL(file()));
+}
+
 function isDark(el) {
   const [r, g, b] = getComputedStyle(el.isConnected ? el : document.body).color.match(/[\\d.]+/g).map(Number);
   return document.body.dataset.jpThemeLight === "false" || r + g + b > 500;
@@ -49,7 +55,8 @@ function render({model, el}) {
       if (!spec) return el.replaceChildren();
       const options = {actions: false, renderer: "svg", config: theme(dark), logLevel: 1,
         tooltip: {theme: dark ? "dark" : "light"}};
-      drawn = await vegaEmbed(el, room ? sized(JSON.parse(spec), room) : JSON.parse(spec), options);
+      const embed = (await library(model)).default;
+      drawn = await embed(el, room ? sized(JSON.parse(spec), room) : JSON.parse(spec), options);
       drawn.view.addEventListener("click", (_, item) => {
         const {term, label} = item?.datum ?? {};
         if (term || label) model.send({term, label});
@@ -77,13 +84,14 @@ export default {render};
 class ChartView(anywidget.AnyWidget):
     """Shows one Altair chart at a time. A click on a mark with a `term` or a `label` arrives through `on_msg`."""
 
-    _esm = vega_bundle(_SCRIPT)
+    _esm = _SCRIPT
     _css = """
     .ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%}
     .ssgam-working {opacity: .3; cursor: progress; transition: opacity 0s .3s}
     .ssgam-chart svg {max-width: 100%; height: auto}
     .ssgam-grow .ssgam-chart svg {width: 100%; max-width: max(min(100%, 56vw), min(100%, 720px))}
     """
+    library = traitlets.Unicode(vega_bundle("export default vegaEmbed;")).tag(sync=True)
     fill = traitlets.Bool(False).tag(sync=True)
     spec = traitlets.Unicode("").tag(sync=True)
     rows = traitlets.Unicode("{}").tag(sync=True)

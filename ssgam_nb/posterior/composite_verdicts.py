@@ -14,7 +14,7 @@ from ..fitting.composite_results import CompositeResults
 from .composite_sizes import NetSize, NetSizes
 from .effect_sizes import Size
 from .selection import any_in_slab
-from .verdicts import MATTERS, UNSUPPORTED, Assessment
+from .verdicts import MATTERS, Assessment, ranked
 from ..threads import one_thread
 
 # %% ../../nbs/api/posterior/composite_verdicts.ipynb #87372517
@@ -137,10 +137,7 @@ class CompositeAssessment(Assessment):
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="variable"), like.columns).astype(
             like.dtypes
         )
-        tier = np.array(
-            [0 if each in MATTERS else 1 + ["small", *UNSUPPORTED].index(each) for each in table["verdict"]]
-        )
-        return table.iloc[np.lexsort([-np.where(tier < 2, table["importance"], table["probability"]), tier])]
+        return ranked(table, list(table["probability"]))
 
     @cached_property
     def sets(self) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['MATTERS', 'UNSUPPORTED', 'CERTAIN', 'LIKELY', 'TOSS_UP', 'CLEAR', 'FAIRLY_CLEAR', 'USUAL_LEVEL', 'HINT',
-           'MOST_BY_CHANCE', 'MANY_VARIABLES', 'IDLE', 'Terms', 'wald_p_value', 'discounted', 'Assessment']
+           'MOST_BY_CHANCE', 'MANY_VARIABLES', 'IDLE', 'Terms', 'wald_p_value', 'discounted', 'ranked', 'Assessment']
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #8527ebba
 from collections.abc import Callable, Sequence
@@ -56,6 +56,12 @@ CLEAR, FAIRLY_CLEAR, USUAL_LEVEL, HINT = 0.001, 0.01, 0.05, 0.2  # p-values
 MOST_BY_CHANCE = 5  # idle variables that a p-value alone may be expected to leave unclear
 MANY_VARIABLES, IDLE = 100, 0.05  # among so many, one with less probability gets only a rough size
 Terms = Sequence[int]
+
+
+def ranked(table: pd.DataFrame, support: Sequence[float]) -> pd.DataFrame:
+    """A table of variables by verdict; and then by importance if they are real, and by support if not."""
+    tier = np.array([0 if each in MATTERS else 1 + ["small", *UNSUPPORTED].index(each) for each in table["verdict"]])
+    return table.iloc[np.lexsort([-np.where(tier < 2, table["importance"], support), tier])]
 
 
 class Assessment:
@@ -246,11 +252,7 @@ class Assessment:
         ]
         table = pd.DataFrame(rows, pd.Index(list(self.variables), name="variable"), columns)
         table = table.astype(dict.fromkeys([*columns[1:6], "at_most"], float) | {"always": bool})
-        tier = np.array(
-            [0 if each in MATTERS else 1 + ["small", *UNSUPPORTED].index(each) for each in table["verdict"]]
-        )
-        within = np.where(tier < 2, table["importance"], [self.support(each.terms) for each in self.variables.values()])
-        return table.iloc[np.lexsort([-within, tier])]
+        return ranked(table, [self.support(each.terms) for each in self.variables.values()])
 
     # What sentences and charts ask
 

@@ -194,7 +194,8 @@ def composite_lead(assessment: CompositeAssessment, interval: float) -> list[str
     for label, bands in zip(others, by_arm, strict=True):
         changes = _changes(assessment, bands, np.argsort(-np.abs(bands[:, 0, 0]))[:MOST_ARMS], intervals)
         lines.append(f"Where {name} is {label} rather than {first}, {changes}.")
-    how = f"The estimate is neither selected nor shrunk. {adjustment(assessment)} {CAUSE}"
+    curve = " Any curve in it is under selection, and is shrunk." if variable.curves else ""
+    how = f"The estimate is neither selected nor shrunk.{curve} {adjustment(assessment)} {CAUSE}"
     return [f"The effect of {name}. {lines[0]}", *lines[1:], how]
 
 # %% ../../nbs/api/views/composite_sentences.ipynb #17f7bc3c

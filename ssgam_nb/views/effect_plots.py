@@ -212,9 +212,7 @@ def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
 MOST_PANELS = 12
 
 
-def leading(
-    assessment: Assessment, effects: Sequence[tuple[Effect, bool]], most: int = MOST_PANELS
-) -> tuple[list[int], str]:
+def leading(assessment: Assessment, effects: Sequence[tuple[Effect, bool]]) -> tuple[list[int], str]:
     """The positions of the effects to draw by default, and a note on the others. Each comes with its support.
 
     Room goes first to what the data support, one effect for each variable; then to further interactions; and then to
@@ -234,7 +232,7 @@ def leading(
 
     turns = [turn(*each) for each in effects]
     places = sorted((place for place, each in enumerate(turns) if each < 3), key=turns.__getitem__)
-    chosen = sorted(places[:most]) or list(range(min(3, len(effects))))
+    chosen = sorted(places[:MOST_PANELS]) or list(range(min(3, len(effects))))
     if len(chosen) == len(effects):
         return chosen, ""
     if not places:

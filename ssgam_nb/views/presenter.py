@@ -19,7 +19,6 @@ from ..posterior.verdicts import Assessment
 from .captions import Caption, Labels
 from .diagnostic_plots import trace_charts
 from ssgam_nb.views.effect_plots import (
-    MOST_PANELS,
     PlotOptions,
     align_titles,
     choose_effects,
@@ -94,10 +93,10 @@ class Presenter:
 
     # What follows from those
 
-    def leading(self, options: PlotOptions, most: int = MOST_PANELS) -> tuple[list[Shown], str]:
+    def leading(self, options: PlotOptions) -> tuple[list[Shown], str]:
         """The effects to draw by default, and a note on the others."""
         chosen = self.choose([], options)
-        places, note = leading(self.assessment, [(each.effect, each.caption.supported) for each in chosen], most)
+        places, note = leading(self.assessment, [(each.effect, each.caption.supported) for each in chosen])
         return [chosen[place] for place in places], note
 
     def of_variable(self, name: str, options: PlotOptions) -> list[Shown]:

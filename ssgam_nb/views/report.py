@@ -64,7 +64,7 @@ h1 {{font-size: 1.7em; margin-bottom: .3em; overflow-wrap: anywhere}} h1, h2, h3
 h2 {{font-size: 1.25em; margin: 1.5em 0 .5em; border-bottom: 1px solid #ddd}} h3 {{font-size: 1.05em;
 margin: 1.3em 0 .4em}}
 p, li {{max-width: 60em; overflow-wrap: anywhere}} .aside {{color: #555; font-size: .9em}}
-.aside:has(+ *) {{break-after: avoid}} .answer {{font-size: 1.15em; font-weight: 600}}
+h2 + .aside, h3 + .aside {{break-after: avoid}} .answer {{font-size: 1.15em; font-weight: 600}}
 .ssgam td:not(.words) {{white-space: nowrap}} .whole {{break-inside: avoid}}
 pre {{background: #f5f6f7; padding: 10px; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 13px}}
 .row {{display: flex; flex-wrap: wrap; gap: 18px 26px; align-items: flex-start}}

@@ -17,9 +17,9 @@ from ..posterior.effect_sizes import has_levels
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import Variable, by_columns
 from ..posterior.shapes import Shape, shape_of
-from ..posterior.stand_ins import SURE
+from ..posterior.stand_ins import SURE, UNLIKELY
 from ..posterior.values import precise_labels, value_labels
-from ..posterior.verdicts import LIKELY, MATTERS, Assessment
+from ..posterior.verdicts import FAIRLY_CLEAR, LIKELY, MATTERS, Assessment
 from ..threads import one_thread
 from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
@@ -89,7 +89,9 @@ def _remarks(assessment: Assessment, name: str) -> str:
     """Why a variable's size is not its contrast, or its probability is low."""
     size, remarks = assessment.sizes[name], ""
     rows, pair = assessment.results.target.rows, size.comparison.pair
-    if pair is not None and len(possible_rows(assessment.results, assessment.variables[name], pair, rows)) < len(rows):
+    if pair is not None and len(possible_rows(assessment.results, assessment.variables[name], pair, rows)) < 0.99 * len(
+        rows
+    ):
         remarks += " That is among the rows whose other levels occur with both."
     if size.size > 1.1 * abs(size.difference):
         remarks += f" Some rows go up and others down, by {figure(size.size)} on average."
@@ -178,17 +180,27 @@ def of_interactions(assessment: Assessment, interval: float) -> list[str]:
 
 
 def of_unsupported_pairs(assessment: Assessment) -> list[str]:
-    """What became of the pairs from a search that have no sentence of their own."""
-    target, small, doubtful = assessment.results.target, list[str](), list[str]()
-    supported = set(map(frozenset, assessment.interactions))
-    for columns, terms in by_columns(target, range(len(target.design.blocks))).items():
-        if frozenset(columns) in target.settings.pairs_tried.keys() - supported:
+    """What became of the pairs that have no sentence of their own, if they came from a search or show some sign."""
+    target, supported = assessment.results.target, set(map(frozenset, assessment.interactions))
+    small, doubtful, open_ = list[str](), list[str](), list[str]()
+    crossed = [index for index, block in enumerate(target.design.blocks) if len(block.term.parts) > 1]
+    for columns, terms in by_columns(target, crossed).items():
+        if frozenset(columns) in supported:
+            continue
+        if frozenset(columns) in target.settings.pairs_tried:
             (small if assessment.is_clear(terms) else doubtful).append(" × ".join(columns))
-    return [
+        elif assessment.p_value(terms) < FAIRLY_CLEAR and assessment.support(terms) > UNLIKELY:
+            open_.append(" × ".join(columns))
+    sentences = [
         f"Of the interactions found by a search, {joined(names)} {'is' if len(names) == 1 else 'are'} {what}."
         for names, what in [(small, "clearly not zero, but may be too small to count"), (doubtful, "not confirmed")]
         if names
     ]
+    if open_:
+        sentences.append(
+            f"There are signs of an interaction, {joined(open_, most=5)}, but it may be too small to count."
+        )
+    return sentences
 
 
 def up_to(assessment: Assessment, names: list[str]) -> str:

@@ -78,6 +78,11 @@ def treatment_lines(assessment: Assessment, interval: float) -> list[str]:
         if shrunk
         else "The estimate is neither selected nor shrunk."
     )
+    if any(index not in assessment.kept for index in assessment.variables[name].curves):
+        how = (
+            how.replace("The estimate is", "Its line is")
+            + " Any curve on top of that is under selection, and is shrunk."
+        )
     if any(name in columns for columns in assessment.interactions):
         how += " The effect differs between rows, and this is its average."
     if assessment.variables[name].interactions:

@@ -61,7 +61,7 @@ def size_meaning(assessment: Assessment) -> str:
     """What the column `size` holds."""
     return (
         f"how far the {assessment.results.response.mean_name} moves between two levels, or two values of a number "
-        "(its 10th and 90th percentiles, or for a curve the deciles that differ most)"
+        "(its 10th and 90th percentiles, or for a curve two that differ more)"
     )
 
 
@@ -215,9 +215,13 @@ def plot_variables(
     if not assessment.variables:
         raise InputError("This model has only an intercept, so there are no variables to draw.")
     names, (listed, others) = Labels(assessment.results.target, labels), listed_variables(assessment, most)
-    table = assessment.table[assessment.table.index.isin([*listed, chosen])]
+    table = assessment.table[
+        assessment.table.index.isin([*listed, chosen, assessment.results.target.settings.treatment])
+    ]
     sections = table["verdict"].map(lambda verdict: _SECTIONS.get(verdict, "These matter"))
-    order = np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), pd.factorize(sections)[0]])
+    treated = table.index == assessment.results.target.settings.treatment
+    order = np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), pd.factorize(sections)[0], ~treated])
+    sections = sections.mask(treated, "The treatment")
     table = table.iloc[order]
     text, shown = variables_text(assessment, table.index), pd.Series(list(map(names, table.index)), table.index)
     grounds = list(map(assessment.ground, table.index))

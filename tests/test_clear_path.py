@@ -1,0 +1,221 @@
+"""The Workbench's path from a raw table to an answer: its decisions, its states and its words. No browser is needed."""
+
+import ast
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ssgam_nb as ss
+from ssgam_nb.dashboards.browser import PAGES
+from ssgam_nb.dashboards.screen_words import on_screen
+from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
+from ssgam_nb.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
+from ssgam_nb.model import analysis_of
+from tests.screens import UNWELCOME
+from tests.support import ROOT, quick
+from tests.test_dashboards import SHORT, assert_code_reproduces, finished, html_in, until_drawing, upload
+
+
+def raw(rows=200):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"row": range(rows), "patient": np.arange(rows) // 5, "visit": np.arange(rows) % 5})
+    data["x"], data["z"] = rng.normal(size=(2, rows))
+    data["sex"], data["weight"] = rng.choice(["f", "m"], rows), rng.uniform(1, 3, rows)
+    data["y"] = data["x"] + rng.normal(size=rows // 5)[data["patient"]] + rng.normal(size=rows)
+    return data.assign(male=1 * (data["sex"] == "m"), twice=2 * data["y"], z=data["z"].mask(data["row"] % 3 == 0))
+
+
+def decide(picker, column, choice):
+    picker._decisions._handle_custom_msg({"column": column, "choice": choice}, [])
+    assert not picker.problem
+
+
+def chosen(picker):
+    return {each["column"]: each["chosen"] for each in picker._decisions.rows}
+
+
+def words_in(bench):
+    return re.sub(r"<style>.*?</style>|<pre.*?</pre>|<[^>]*>", " ", " ".join(html_in(bench)), flags=re.DOTALL)
+
+
+def test_each_decision_starts_at_its_suggestion_and_one_click_changes_it():
+    picker = ss.TermPicker(raw())
+    assert list(chosen(picker).items()) == [
+        ("twice", LEAVE_OUT),
+        (None, KEEP),
+        ("patient", GROUPS),
+        ("male", LEAVE_OUT),
+        ("weight", USE),
+        ("row", LEAVE_OUT),
+    ]
+    for each in list(picker._decisions.rows):
+        for choice in reversed(each["choices"]):
+            decide(picker, each["column"], choice)
+            assert chosen(picker)[each["column"]] == choice
+    assert picker._text.value == ss.review(raw(), "y").formula
+    decide(picker, "weight", WEIGHTS)
+    decide(picker, None, DROP)
+    assert (picker.options["sampling_weights"], picker.options["missing"]) == ("weight", "drop")
+    assert "weight" not in picker.formula.columns and "is a recoding of sex" in dict(picker.options["left_out"])["male"]
+
+
+def test_a_formula_or_an_option_that_is_given_is_kept():
+    data = raw().assign(trt=np.arange(200) % 2)
+    options = ss.TermPicker(data, "y ~ z + trt + twice").options
+    assert (options["missing"], options["treatment"], options["left_out"]) == ("drop", None, None)
+    assert ss.TermPicker(data).options["treatment"] == "trt"
+    options = ss.TermPicker(data, missing="drop", family="student_t", treatment="x").options
+    assert (options["missing"], options["family"], options["treatment"]) == ("drop", "student_t", "x")
+    shares = pd.DataFrame({"y": np.random.default_rng(1).beta(5, 5, 200), "x": data["x"]})
+    families = [ss.TermPicker(shares, sampler=sampler).options["family"] for sampler in ("collapsed", "paper")]
+    assert families == ["beta", "gaussian"]
+
+
+def test_the_study_is_described_by_menus():
+    picker = ss.TermPicker(raw().rename(columns={"patient": "a b"}), "y ~ x + `a b`")
+    study = picker._study
+    study.groups.value, study.time.value, study.treatment.value = "a b", "visit", "sex"
+    assert picker._text.value == "y ~ rnd(`a b`) + x + sex + ar(visit, by=`a b`)" and not picker.problem
+    study.survey.value = "weight"
+    assert picker.problem and not UNWELCOME.search(picker.problem)
+    study.time.index, study.scatter.value = 0, True
+    fit = ss.fit(picker.formula, picker.data, **picker.options | SHORT, progress=False)
+    assert set(fit.parts["spread"].variables.index) == {"x", "sex"} and "effective sample size" in str(fit)
+
+
+def test_a_correction_is_no_selection():
+    data, note = raw(), "intervals here are too narrow"
+    first = quick("y ~ row + patient + x + sex + male + twice + weight", data)
+    for correction in ["- row", "- patient + rnd(patient)", "- patient", "- male", "- sex", "- twice"]:
+        assert not analysis_of(first).rerun_revised(f". ~ . {correction}", {}).target.provenance.dropped_terms
+    for selection in ["- x", "- sm(x)", "- sex - male", "- weight"]:
+        assert analysis_of(first).rerun_revised(f". ~ . {selection}", {}).target.provenance.dropped_terms
+    bench = ss.Workbench(data, first.formula, **SHORT)
+    finished(bench)
+    for column, choice in [("patient", GROUPS), ("male", LEAVE_OUT), ("twice", LEAVE_OUT), ("weight", WEIGHTS)]:
+        decide(bench._picker, column, choice)
+    assert note not in str(finished(bench)) + words_in(bench)
+    decide(bench._picker, "patient", LEAVE_OUT)
+    assert note in str(finished(bench)) and note in bench._browser._text.value
+
+
+@pytest.mark.slow
+def test_running_is_a_state_that_no_button_cuts_short():
+    bench = ss.Workbench(raw(), "y ~ x", **SHORT)
+    finished(bench)
+    bench._picker._options.inputs["draws"].value, earlier = 10**5, bench._monitor._run
+    assert "Press Run" in bench._headline.value
+    bench._run.click()
+    until_drawing(bench._monitor, earlier)
+    running = bench._monitor._run
+    assert bench._run.disabled and bench._run.description == "Running…" and "Press Run" not in bench._headline.value
+    for button in (bench._run, bench._history.restore, *bench._actions.values()):
+        assert button.disabled
+        button.click()  # as if it had been on its way
+    assert bench._monitor.running and bench._monitor._run is running
+    bench.stop()
+    assert not bench._run.disabled and "Fit 2:" in bench._headline.value
+
+
+def test_a_new_file_clears_every_old_message():
+    bench = ss.Workbench(raw().rename(columns={"x": "olden"}), "y ~ olden + twice + z", **SHORT)
+    finished(bench)
+    bench._tabs.selected_index = WHAT_IF
+    bench._notice.say("olden")
+    upload(bench._sources.files.upload, "new.csv", b"a,y\n" + b"".join(b"%d,%d\n" % (k % 7, k % 3) for k in range(50)))
+
+    def visible(widget):
+        if widget.layout.display == "none":
+            return ""
+        own = widget.value if type(widget).__name__ == "HTML" else ""
+        return own + " ".join(map(visible, getattr(widget, "children", ())))
+
+    assert not re.search("olden|twice|Fit 1|Dropped|Done", visible(bench)) and bench._banner.toggle.layout.display
+    bench.restore(0)
+    assert "olden" in visible(bench) and "checks failed" in bench._banner.toggle.description
+
+
+COMPOSITES = {
+    "categories": (lambda y: pd.qcut(y, 3, labels=["p", "q", "r"]).astype(str), {"family": "categorical"}),
+    "hurdle": (lambda y: np.exp(y / 2) * (y > 0), {"family": "hurdle_gamma"}),
+    "scatter": (lambda y: 1e5 * y, {"spread": "~ z + sex"}),
+}
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("name", COMPOSITES)
+def test_several_predictors_go_through_every_page(name, tmp_path):
+    response, options = COMPOSITES[name]
+    data = raw().assign(y=lambda rows: response(rows["y"]), z=np.random.default_rng(2).normal(size=200))
+    bench, files = ss.Workbench(data, "y ~ x + sex + lin(weight)", **options, **SHORT), {}
+    browser, notices = bench._browser, [bench._notice, bench._browser._notice, bench._what_if.notice]
+    assert finished(bench).posterior.equals(ss.fit(bench.formula, data, **options, **SHORT, progress=False).posterior)
+    for page in PAGES:
+        browser.page.value = page
+        assert not browser._notice.text and not UNWELCOME.search(words_in(bench)), page
+    browser.variable, browser._reference.value = "sex", "m"
+    browser._reference.index = 1
+    assert f" vs {browser._reference.value}" in browser._contrasts.value and browser._effect.spec
+    browser.term = browser._term.options[-1]
+    assert browser._effect.spec
+    bench._downloader.offer, bench._tabs.selected_index = files.__setitem__, WHAT_IF
+    bench._export.buttons["Tables"].click()
+    bench._monitor._more.click()
+    assert bench.wait().posterior.sizes["draw"] == 120 and "tables.xlsx" in files
+    assert_code_reproduces(bench, data=data)
+    bench.save(tmp_path / "history.zip")
+    bench.load(tmp_path / "history.zip")
+    bench._tabs.selected_index = REFINE
+    assert "1: best" in bench._history._table.value and not any(each.text for each in notices)
+
+
+def test_a_reference_level_moves_the_contrasts_and_the_chart():
+    fit = quick("y ~ sm1 + f", ss.datasets.didactic())
+    browser = ss.EffectBrowser(fit)
+    assert browser.page.value == "Findings" and browser.response.value
+    browser.variable, browser.response.value = "f", False
+    browser._reference.value = "f2"
+    expected = fit.contrasts("f", values=["f2", "f1"])["mean"].iloc[0]
+    assert re.search(rf"f1 vs f2.*?>{expected:.2f} \(", browser._contrasts.value)
+    assert "against level f2" in json.dumps(json.loads(browser._effect.spec)).replace('", "', " ")
+
+
+def test_the_ranking_is_sorted_as_it_looks_and_gives_its_grounds():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(3000, 4)), columns=["weak", "strong", "idle", "noise"])
+    data["rare"], data["odd"] = np.arange(3000) < 40, np.where(np.arange(3000) >= 2998, "b", "a")
+    data["y"] = rng.normal(0.4 * data["weak"] + 3 * data["strong"] + 0.7 * data["rare"] + 40 * (data["odd"] == "b"))
+    table = ss.fit("y ~ .", data, seed=1, progress=False).plot_variables().layer[0].data.set_index("label")
+    assert list(table.index[:3]) == ["strong", "weak", "rare"]
+    assert table.loc[["strong", "rare", "odd"], "words"].tolist() == [
+        "linear",
+        "differs: clear effect",
+        "unclear: few rows",
+    ]
+    assert all(own["probability"].round(2).is_monotonic_decreasing for _, own in table.groupby("section"))
+
+
+def messages(path):
+    """The texts in a module, with X for whatever they are given."""
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    skipped = {id(each) for node in ast.walk(tree) if isinstance(node, ast.JoinedStr) for each in node.values}
+    skipped |= {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.JoinedStr):
+            yield "".join(each.value if isinstance(each, ast.Constant) else "X" for each in node.values)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in skipped:
+            yield node.value
+
+
+def test_no_message_of_the_library_keeps_its_python_on_screen():
+    paths = [
+        path
+        for part in ("data", "design", "fitting", "checks", "posterior")
+        for path in (ROOT / "ssgam_nb" / part).glob("*.py")
+    ]
+    advice = [text for path in paths for text in messages(path) if UNWELCOME.search(text) and text.endswith(".")]
+    left = [shown for text in advice if UNWELCOME.search(shown := on_screen(f"It failed. {text}"))]
+    assert len(advice) > 20 and not left
