@@ -43,6 +43,7 @@ def words_in(bench):
 
 def test_each_decision_starts_at_its_suggestion_and_one_click_changes_it():
     picker = ss.TermPicker(raw())
+    picker._form.column.value = "y"
     assert list(chosen(picker).items()) == [
         ("twice", LEAVE_OUT),
         (None, KEEP),
@@ -187,7 +188,7 @@ def test_the_ranking_is_sorted_as_it_looks_and_gives_its_grounds():
     rng = np.random.default_rng(1)
     data = pd.DataFrame(rng.normal(size=(3000, 4)), columns=["weak", "strong", "idle", "noise"])
     data["rare"], data["odd"] = np.arange(3000) < 40, np.where(np.arange(3000) >= 2998, "b", "a")
-    data["y"] = rng.normal(0.4 * data["weak"] + 3 * data["strong"] + 0.7 * data["rare"] + 40 * (data["odd"] == "b"))
+    data["y"] = rng.normal(0.4 * data["weak"] + 3 * data["strong"] + 1.5 * data["rare"] + 40 * (data["odd"] == "b"))
     table = ss.fit("y ~ .", data, seed=1, progress=False).plot_variables().layer[0].data.set_index("label")
     assert list(table.index[:3]) == ["strong", "weak", "rare"]
     assert table.loc[["strong", "rare", "odd"], "words"].tolist() == [

@@ -341,7 +341,7 @@ def test_the_advice_for_exact_zeros_and_ones_runs():
         assert quick("I((share * 59 + 0.5) / 60) ~ x0", DATA, family="beta").predict()["mean"].between(0, 1).all()
 
 
-def test_a_part_is_no_whole_and_the_dashboards_say_what_they_cannot_show(fits, tmp_path):
+def test_a_part_is_no_whole(fits, tmp_path):
     part = fits["gaussian"].parts["mean"]
     for call in (part.update, lambda: part.save(tmp_path / "fit.nc"), lambda: ss.compare({"part": part})):
         with pytest.raises(ss.InputError, match="one part of a fit"):

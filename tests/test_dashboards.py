@@ -194,15 +194,13 @@ def test_the_first_offer_and_the_family_are_guessed():
     data = mixed_data().assign(id=range(240), same=1, ill=lambda frame: frame["x"] > 0.5)
     picker = ss.TermPicker(data)
     assert picker.problem.startswith("Choose the response") and picker._form.column.value is None
-    assert (
-        picker._text.value == "y ~ x + z + w + f + g + r + n + ill" and picker.options["family"] == "negative_binomial"
-    )
+    assert picker._text.value == "y ~ x + z + w + f + g + r + ill" and picker.options["trials"] == "n"
     picker._form.column.value = "ill"
     assert picker._form.weights.label == picker._form.offset.label == "none" and picker.options["family"] == "binomial"
     assert picker._text.value == "ill ~ z + w + f + g + r + n + y"  # x gives it away
     click(picker, pair=["z", "w"])
     picker._form.column.value = "y"
-    assert picker._text.value == "y ~ z + w + f + g + r + n + ill + z:w"  # an edited model keeps its terms
+    assert picker._text.value == "y ~ z + w + f + g + r + ill + z:w"  # an edited model keeps its terms
     click(picker, column="x", role="linear")
     picker._form.column.value = "z"
     assert picker._text.value == "z ~ lin(x) + w + f + g + r + n + y + ill" and not picker.problem
@@ -224,7 +222,7 @@ def test_100_columns_need_no_more_widgets_than_10():
     assert size(few) == size(many) and len(many._table.state["columns"]) == 99
     many._form.column.value = "x0"
     click(many, use=[f"x{k}" for k in range(3, 100)], on=False)
-    assert many._text.value == "x0 ~ x1 + x2"
+    assert many._text.value == "x0 ~ lin(x1) + lin(x2)"  # 50 rows are too few for 99 curves
 
 
 @pytest.mark.slow

@@ -37,7 +37,13 @@ def test_the_order_of_the_report_and_the_numbers_in_its_sentences(tmp_path):
         f"Eth: where it is N rather than A, Days is {ratio:.2f} times as high (90% interval {lower:.2f} "
         f"to {upper:.2f})."
     )
-    parts = ["Absences <1978>, with 146 rows", "A check failed (overdispersion)", "of the variation", sentence]
+    parts = [
+        "Absences <1978>, with 146 rows",
+        "of the variation",
+        "before you rely on this",
+        "probability that it matters",
+    ]
+    parts += ["A check failed (overdispersion)", sentence]
     parts += ["Effects", "rate ratio", "We modelled Days", "ss.fit(", "Journal of Statistical Software", "Appendix"]
     assert (places := [text.index(part) for part in parts]) == sorted(places)
     assert text.count(fitted.checks().loc["overdispersion", "message"]) == 1 and "a_tau" not in text

@@ -103,12 +103,9 @@ def _structure(before: Formula, after: Formula) -> list[str]:
     return list(dict.fromkeys(phrases))
 
 
-_CHECK_TITLES = {"small bases": "curves too stiff", "overdispersion": "extra spread", "leakage": "a giveaway"}
-
-
 def check_title(name: str) -> str:
     """A check's name, for a reader who has not met the term."""
-    return _CHECK_TITLES.get(name, name)
+    return "stiff curves" if name == "small bases" else name
 
 
 def remedy_label(remedy: Remedy, target: Target) -> str:
