@@ -160,7 +160,7 @@ def _of_gaps(candidates: Candidates, formula: Formula, settings: Settings) -> It
     if count := int(gaps.any(axis=1).sum()):
         each = gaps.sum()[gaps.any()].sort_values(ascending=False, kind="stable")
         where = each.index[0] if len(each) == 1 else f"one or more of {len(each):,} columns"
-        text = f"{count:,} of {counted(len(gaps), 'row')} {'lacks' if count == 1 else 'lack'} a value of {where}."
+        text = f"{count:,} of {counted(len(gaps), 'row')} {'has' if count == 1 else 'have'} a gap in {where}."
         detail = joined([f"{number:,} in {name}" for name, number in each.items()], most=100) if len(each) > 1 else ""
         yield 1, Decision(None, text, (KEEP, DROP), KEEP if settings.missing == "keep" else DROP, detail)
 
@@ -172,7 +172,7 @@ def _question(name: str, role: Role, leak: str, grouped: bool) -> tuple[int, str
         return 0, f"{name} {how}. It would hide the real predictors.", (LEAVE_OUT, USE)
     if role.name == "group" or grouped:
         start = f"{name} {role.reason}. " if role.name == "group" else ""
-        return 2, f"{start}Rows that share a {name} may be alike.", (GROUPS, USE, LEAVE_OUT)
+        return 2, f"{start}Rows with the same {name} may be alike.", (GROUPS, USE, LEAVE_OUT)
     if role.doubt == "strong":
         return 0, f"{name}: {role.reason.rpartition('; ')[2]}", (USE, LEAVE_OUT)
     if role.doubt == "weight":

@@ -2,7 +2,8 @@
 
 # %% auto #0
 __all__ = ['InputError', 'ConvergenceWarning', 'ModelWarning', 'DataWarning', 'calling_frame', 'warn', 'listing', 'joined',
-           'as_share', 'counted', 'unknown', 'plain_text', 'check_choice', 'check_flag', 'check_whole', 'check_number']
+           'to_digits', 'as_share', 'counted', 'unknown', 'plain_text', 'check_choice', 'check_flag', 'check_whole',
+           'check_number']
 
 # %% ../nbs/api/errors.ipynb #efa56318
 import difflib
@@ -58,6 +59,11 @@ def joined(names: Sequence[str], word: str = "and", most: int = 12) -> str:
     """Names as a list in a sentence."""
     names = [*names[:most], f"{len(names) - most} others"] if len(names) > most + 1 else list(names)
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def to_digits(number: float, digits: int) -> str:
+    """A number to some significant digits, with no exponent for a price."""
+    return f"{float(f'{number:.{digits}g}'):.15g}"
 
 
 def as_share(share: float) -> str:

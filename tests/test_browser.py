@@ -142,7 +142,7 @@ def test_the_report_opens_offline(page, tmp_path):
     data["y"] += 20 * data[SCRIPT] * (data["f"] == "b") + 10 * (data["f"] == "c")
     quick(f"y ~ `{SCRIPT}` * image + srf(z, w, k=4)", data.rename(columns={"f": "image"})).report(tmp_path / "fit.html")
     page.goto((tmp_path / "fit.html").as_uri())
-    expect(page.locator(".vega-embed svg")).to_have_count(9)
+    expect(page.locator(".vega-embed svg")).to_have_count(10)
     expect(marks(page, "area")).to_have_count(1 + 3)
     marks(page.locator(".vega-embed", has_text="against level"), "symbol").first.hover(force=True)
     expect(page.locator("#vg-tooltip-element")).to_contain_text("</script>" + SCRIPT)
@@ -162,10 +162,10 @@ def test_a_click_on_a_list_that_is_about_to_be_replaced_is_not_lost(page, tmp_pa
     )
     with jupyterlab(tmp_path) as address:
         run_notebook(page, address("browse.ipynb"))
-        ranking, effect = (page.locator(".ssgam-chart").locator("visible=true").nth(k) for k in (0, 1))
-        expect(effect).to_contain_text("sm1")
+        ranking = page.locator(".ssgam-chart", has_text="Which variables matter")
+        expect(ranking).to_contain_text("lin1")
         press(page, "Terms")  # the kernel is busy, so the variables stay on the screen
         marks(ranking, "rect").last.click()
         (tmp_path / "clicked").touch()
-        expect(effect).to_contain_text("lin1")
-        expect(page.locator("button.mod-active", has_text="Variables")).to_be_visible()
+        expect(page.get_by_text(re.compile(r"lin1: \w+"))).to_be_visible()
+        expect(page.locator("button.mod-active", has_text="One variable")).to_be_visible()

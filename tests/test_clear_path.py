@@ -170,7 +170,7 @@ def test_several_predictors_go_through_every_page(name, tmp_path):
     bench.save(tmp_path / "history.zip")
     bench.load(tmp_path / "history.zip")
     bench._tabs.selected_index = REFINE
-    assert "1: best" in bench._history._table.value and not any(each.text for each in notices)
+    assert "1: best" in bench._history._table.value and not "".join(each.text for each in notices)
 
 
 def test_a_reference_level_moves_the_contrasts_and_the_chart():

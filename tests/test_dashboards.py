@@ -204,6 +204,7 @@ def test_the_first_offer_and_the_family_are_guessed():
     click(picker, column="x", role="linear")
     picker._form.column.value = "z"
     assert picker._text.value == "z ~ lin(x) + w + f + g + r + n + y + ill" and not picker.problem
+    picker._form.family.value = "gaussian"
     picker._form.log.value, picker._options.inputs["negligible"].value = True, "0.05"
     assert picker.formula.response.text == "log(z)" and picker.options["prior"] == ss.Prior(negligible=0.05)
     picker._options.inputs["negligible"].value = "500"

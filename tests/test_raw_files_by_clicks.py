@@ -29,7 +29,7 @@ def start(bench, file, response):
     expect(bench.locator(".ssgam-reason")).to_contain_text("Choose the response")
     menu(bench, "Response").select_option(response)
     expect(bench).to_contain_text("The model will weigh")
-    look(bench.page, f"{Path(file).stem}-choose")
+    look(bench.page, f"{file.split('.')[0]}-choose")
 
 
 def is_chosen(bench, label):
@@ -96,7 +96,7 @@ def test_the_titanic_keeps_all_passengers_drops_the_copy_and_finds_sex_by_class(
     menu(bench, "Variable").select_option("PClass")
     menu(bench, "Compared with").select_option("2nd")
     expect(bench).to_contain_text("3rd vs 2nd")
-    expect(bench.locator(".ssgam-chart").first).to_contain_text("probability")
+    expect(bench.locator(".ssgam-chart").locator("visible=true").first).to_contain_text("probability")
     look(bench.page, "titanic-class")
 
     fit = ss.load(exported(bench, "Fit", tmp_path))
@@ -145,7 +145,7 @@ def test_1000_houses_run_and_no_finding_rests_on_one(bench, tmp_path):
     look(bench.page, "ames-read")
     press(bench, "One variable")
     menu(bench, "Variable").select_option("Year.Built")
-    expect(years := bench.locator(".ssgam-chart").first).to_contain_text("Year.Built")
+    expect(years := bench.locator(".ssgam-chart").locator("visible=true").first).to_contain_text("Year.Built")
     assert "1950" in years.text_content() and "1,950" not in years.text_content()
     menu(bench, "Variable").select_option("Condition.2")
     expect(bench).to_contain_text("Any effect rests on levels with very few rows")

@@ -41,7 +41,6 @@ def test_the_order_of_the_report_and_the_numbers_in_its_sentences(tmp_path):
         "Absences <1978>, with 146 rows",
         "of the variation",
         "before you rely on this",
-        "probability that it matters",
     ]
     parts += ["A check failed (overdispersion)", sentence]
     parts += ["Effects", "rate ratio", "We modelled Days", "ss.fit(", "Journal of Statistical Software", "Appendix"]

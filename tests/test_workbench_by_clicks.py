@@ -132,7 +132,7 @@ def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
         expect(bench).to_contain_text("189 rows, 10 columns")
         expect(bench.locator(".ssgam-checks")).to_be_hidden()
         expect(bench).not_to_contain_text(
-            re.compile("Fit 1|lung.csv \\(|The file has 228 rows|hazard ratio|Done, with")
+            re.compile("Fit 1|lung.csv \\(|The file has 228 rows|hazard ratio|Done, with"), use_inner_text=True
         )
         menu(bench, "Response").select_option("low")
         expect(bench).to_contain_text("bwt all but determines low")

@@ -59,7 +59,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         self._variable, self._term = control(widgets.Dropdown, "Variable"), control(widgets.Dropdown, "Term")
         self._reference, self.level = control(widgets.Dropdown, "Compared with"), interval_menu()
         self._whole = control(widgets.Checkbox, "add related terms", value=True, indent=False)
-        self.response = control(widgets.Checkbox, "on the response's scale", value=True, indent=False)
+        self.response = control(widgets.Checkbox, "response's scale", value=True, indent=False)
         self._residuals = control(widgets.Checkbox, "show the rows", indent=False)
         self._pages_of = {
             self._variable: [EFFECTS],
@@ -70,8 +70,9 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             self.response: [EFFECTS, TERMS],
             self._residuals: [EFFECTS, TERMS],
         }
+        self._figures = widgets.VBox([self._effect, self._contrasts])
         self._beside = column(self._list, flex="1 1 480px", max_width="620px", margin="10px 0 0 0")
-        main = column(row(*self._pages_of), self._text, self._effect, self._contrasts, flex="1 1 500px")
+        main = column(row(*self._pages_of), self._text, self._figures, flex="1 1 500px")
         self._body = widgets.VBox(
             [
                 row(self.page, self.level),
@@ -195,7 +196,9 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         page, fit = self.page.value, self._fit
         for box, pages in self._pages_of.items():
             show(box, page in pages)
-        show(self._reference, page == EFFECTS and len(self._reference.options) > 1)
+        of_levels = page == EFFECTS and len(self._reference.options) > 1  # its table goes next to the menu of levels
+        self._figures.children = [self._contrasts, self._effect] if of_levels else [self._effect, self._contrasts]
+        show(self._reference, of_levels)
         show(self._beside, page in (FINDINGS, EFFECTS, TERMS))
         self._notice.say()
         with working(self._body):

@@ -7,6 +7,7 @@ __all__ = ['Job', 'NOT_RUN', 'Monitor', 'monitor']
 import threading
 import time
 from collections.abc import Callable, Mapping
+from html import escape
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
@@ -197,7 +198,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
                 if (now := time.perf_counter()) >= due and run.done - first > 2:
                     left = _duration((now - began) / (run.done - first) * (run.total - run.done))
                     status = f"{'Sampling' if run.draws else 'Warming up'}, {left} left"
-                    status += " · going on because {escape(run.reason)}" if run.reason else ""
+                    status += f" · going on because {escape(run.reason)}" if run.reason else ""
                     self._show(snapshot(run), run.target.settings, run.done / run.total, status)
                     due = now + max(0.33, 20 * (time.perf_counter() - now))
         except KeyboardInterrupt:  # the way to stop in blocking mode

@@ -425,7 +425,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._third.value = section_html(words)
 
     def _describe(self, request: Request) -> None:
-        plan, sd = request.plan, rough_negligible_sd(request)
+        plan = request.plan
         advice = [note for note in self.candidates.review(self._formula.response).notes if note.startswith(SERIES)]
         self._notes.say(*([] if self._study.time.value else advice), *plan.notes, briefly=True)
         names = [name for name in self._formula.columns if name not in (*self._formula.response.columns, ROW)]
@@ -433,16 +433,22 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             f"The model will weigh {counted(len(names), 'column')} on {counted(len(plan.rows), 'row')}, as "
             f"{counted(len(plan.dims), 'term')}{': ' if names else ''}{joined(names, most=8)}."
         )
-        scale = self._form.kind.scale or plan.formula.response.text
-        difference = f"a factor of {math.exp(min(2 * sd, 50)):.2f}" if self._form.kind.scale else figure(2 * sd, 2)
+        self._form.scale.value = hint_html(self._negligible_in_words(request))
+
+    def _negligible_in_words(self, request: Request) -> str:
+        kind, plan = self._form.kind, request.plan
+        if kind.composite:
+            return "A standard deviation on the scale of logarithms. After a run, the page Details gives it."
+        sd, scale = rough_negligible_sd(request), kind.scale or plan.formula.response.text
+        difference = f"a factor of {math.exp(min(2 * sd, 50)):.2f}" if kind.scale else figure(2 * sd, 2)
         text = (
             f"A standard deviation of about {figure(sd, 2)} in {scale}, such as two equal groups that "
             f"differ by {difference}."
         )
         prior, wide = request.settings.prior, sum(plan.dims.values()) > len(plan.rows)
         if wide and for_terms(prior, len(plan.dims), noise=1e-4).v0 != prior.v0:
-            text = f"{text} With so many terms, the fit will choose a smaller one."
-        self._form.scale.value = hint_html(text)
+            return f"{text} With so many terms, the fit will choose a smaller one."
+        return text
 
 
 class TermPicker(ModelForm):

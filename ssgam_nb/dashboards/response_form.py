@@ -24,7 +24,10 @@ from ..fitting.target import response_kind
 # %% ../../nbs/api/dashboards/response_form.ipynb #c71f07f6
 def menu(label: str, names: list[str], nothing: str) -> widgets.Dropdown:
     """A menu of columns, whose first entry has the value None."""
-    return control(widgets.Dropdown, label, options=[(nothing, None), *((name, name) for name in names)])
+    box = control(widgets.Dropdown, label, options=[(nothing, None), *((name, name) for name in names)])
+    # ipywidgets takes that value for no choice at all, and would leave the menu blank.
+    box.observe(lambda _: setattr(box, "index", box.index or 0), "index")
+    return box
 
 
 def choose(box: widgets.Dropdown, value: object) -> None:

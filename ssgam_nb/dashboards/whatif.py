@@ -20,6 +20,7 @@ from .sources import first_rows_html
 from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
 from ..data.profile import typical_row
+from ..design.formula import Formula
 from ..errors import InputError
 from ..exports import row_figures, scored
 from ..fitting.provenance import Provenance
@@ -44,6 +45,11 @@ def _field(values: pd.Series, typical: Any, discrete: bool, is_group: bool) -> t
     if kind_of(values) == "number":
         return widgets.FloatText(float(typical), layout=layout), span
     return widgets.Text(label_of(typical), continuous_update=False, layout=layout), span
+
+
+def _all_terms(fit: Fit) -> Formula:
+    """The formula, with the terms of any second predictor."""
+    return analysis_of(fit).results.design.shared or fit.formula
 
 
 def _unused(values: pd.Series) -> Any:
@@ -130,7 +136,7 @@ class WhatIf:
             same = (
                 earlier
                 and analysis_of(earlier).source is analysis_of(fit).source
-                and earlier.formula.columns == fit.formula.columns
+                and _all_terms(earlier).columns == _all_terms(fit).columns
             )
             kept = {name: box.value for name, box in self.inputs.items()} if same else {}
             self.notice.guarded(lambda: self._build(kept))()
@@ -143,17 +149,17 @@ class WhatIf:
         names = dict.fromkeys(
             [
                 *analysis_of(self._fit).assessment.table.index[:MOST_FIELDS],
-                *(name for name in self._fit.formula.columns if name not in variables),
+                *(name for name in _all_terms(self._fit).columns if name not in variables),
             ]
         )
-        self._typical, self.inputs, cells = typical_row(rows[list(self._fit.formula.columns)]), {}, []
+        self._typical, self.inputs, cells = typical_row(rows[list(_all_terms(self._fit).columns)]), {}, []
         groups = {
             part.columns[0]
-            for term in self._fit.formula.terms
+            for term in _all_terms(self._fit).terms
             for part in term.parts
             if part.kind == "rnd" and not part.options
         }
-        groups -= {part.columns[0] for term in self._fit.formula.terms for part in term.parts if part.kind != "rnd"}
+        groups -= {part.columns[0] for term in _all_terms(self._fit).terms for part in term.parts if part.kind != "rnd"}
         for name in names:
             discrete = name in variables and variables[name].discrete
             box, span = _field(

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, to_digits
 
 # %% ../../nbs/api/data/columns.ipynb #d02f6db7
 _USUAL_ARROW_TYPES = re.compile(r"u?int\d+|float|double|bool|(large_)?string|dictionary.*")
@@ -36,7 +36,7 @@ def label_of(value: object) -> str:
 def label_in_brief(value: object) -> str:
     """A value for a message, to six digits unless it is whole."""
     return (
-        f"{value:.6g}"
+        to_digits(value, 6)
         if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15)
         else label_of(value)
     )

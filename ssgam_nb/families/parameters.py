@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, metropolis
+from ..errors import to_digits
 from .base import Given, Parameter, Values, VariancePrior
 
 # %% ../../nbs/api/families/parameters.ipynb #3071002c
@@ -34,7 +35,7 @@ class Positive(Parameter):
 
     def describe(self, draws: Array) -> str:
         low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9])
-        return f"{middle:.3g} (80% interval {low:.3g} to {high:.3g})"
+        return f"{to_digits(middle, 3)} (80% interval {to_digits(low, 3)} to {to_digits(high, 3)})"
 
     def typical(self) -> Array:
         return np.array(self.least + 1)
@@ -97,4 +98,4 @@ class Variance(Positive):
         return np.asarray(draws.mean())
 
     def describe(self, draws: Array) -> str:
-        return f"{np.sqrt(draws).mean():.4g}"
+        return to_digits(np.sqrt(draws).mean(), 4)
