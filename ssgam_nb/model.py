@@ -36,6 +36,7 @@ from .threads import one_thread
 from .views.captioned import Explanation, captioned, coefficient_table, contrast_table, explanation_table
 from .views.captions import Labels
 from .views.rendering import Summary
+from .views.summary import kept_terms
 from .views.variable_tables import plot_variables
 
 if TYPE_CHECKING:
@@ -584,7 +585,7 @@ class Fit:
         from ssgam_nb.charts.pictures import picture
         from ssgam_nb.charts.rankings import inclusion_chart
 
-        return picture(inclusion_chart(self._analysis.inclusion, threshold))
+        return picture(inclusion_chart(self._analysis.inclusion, threshold, kept=kept_terms(self._results)))
 
     def plot_models(self, *, threshold: float = 0.5, top: int = 10) -> "AnyChart":
         """The `top` rows of `models(threshold)` as a grid of terms by models.

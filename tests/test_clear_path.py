@@ -220,3 +220,27 @@ def test_no_message_of_the_library_keeps_its_python_on_screen():
     advice = [text for path in paths for text in messages(path) if UNWELCOME.search(text) and text.endswith(".")]
     left = [shown for text in advice if UNWELCOME.search(shown := on_screen(f"It failed. {text}"))]
     assert len(advice) > 20 and not left
+
+
+def test_a_finding_is_never_taken_for_python():
+    data = raw()[["x", "y"]].assign(how=np.where(raw()["y"] > 0, "scale=large", "order=1. fit.update("))
+    assert "scale=large rather than" in ss.EffectBrowser(quick("y ~ how", data))._text.value
+
+
+def test_a_treatment_brings_a_question_on_other_outcomes_and_says_what_it_rests_on():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame({"law": np.arange(300) % 2 * 1.0, "age": rng.normal(size=300)})
+    data["y"] = rng.normal(data["law"] + data["age"] ** 2 / 4)
+    data["injured"], data["law"] = rng.normal(data["y"], 0.6), data["law"].mask(data.index >= 200)
+    bench = ss.Workbench(data, **SHORT)
+    assert "injured" not in chosen(bench._picker)
+    bench._picker._study.treatment.value = "law"
+    assert chosen(bench._picker).keys() == {"injured", None}
+    decide(bench._picker, "injured", LEAVE_OUT)
+    assert "rests on the 200 of 300 rows that have a value of law" in " ".join(str(finished(bench)).split())
+
+
+def test_a_term_that_is_kept_in_shows_no_probability():
+    fit = quick("y ~ lin(x) + sm(x, always=True)", raw())
+    assert fit.plot_inclusion().layer[0].data["figure"].iloc[1] == "kept in"
+    assert re.search(r"sm\(x\) +kept in", str(fit))

@@ -69,7 +69,7 @@ def ranked_chart(panel: Panel) -> AnyChart:
     if count > 400:
         table = table.iloc[np.linspace(0, count - 1, 400).astype(int)]
         notes.append(f"400 of {count:,} levels, evenly by rank")
-    if named := count <= 60:
+    if named := count <= min(60, (panel.height or 720) // 11):
         y = _level_axis(list(table["level"])[::-1])
     else:
         y = alt.Y(

@@ -4,6 +4,7 @@
 __all__ = ['MOST_TERMS', 'probability_axis', 'inclusion_chart', 'models_chart', 'side_by_side_chart', 'variables_chart']
 
 # %% ../../nbs/api/charts/rankings.ipynb #45c3cc39
+from collections.abc import Collection
 from typing import Any
 
 import altair as alt
@@ -54,13 +55,22 @@ def probability_axis(title: str = "inclusion probability") -> alt.X:
     )
 
 # %% ../../nbs/api/charts/rankings.ipynb #bc223a7d
-def inclusion_chart(inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str | None = None) -> AnyChart:
-    """Bars for a fit's `inclusion` table. `chosen` highlights one term."""
+def inclusion_chart(
+    inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str | None = None, kept: Collection[str] = ()
+) -> AnyChart:
+    """Bars for a fit's `inclusion` table. `chosen` highlights one term, and those that are `kept` in have no bar."""
     check_number("threshold", threshold, 0, 1)
     inclusion, chosen = inclusion.rename(index=legible), chosen and legible(chosen)
     terms, notes = _leading(inclusion["probability"])
     table = inclusion.loc[terms].reset_index()
-    table = table.assign(inside=table["probability"] > threshold, chosen=table["term"] == chosen)
+    kept = list(map(legible, kept))
+    free, selected = ~table["term"].isin(kept), inclusion["probability"].drop(kept, errors="ignore")
+    table = table.assign(
+        inside=table["probability"] > threshold,
+        chosen=table["term"] == chosen,
+        figure=table["probability"].map("{:.2f}".format).where(free, "kept in"),
+        probability=table["probability"].where(free),
+    )
     tips = [
         alt.Tooltip("term:N"),
         *(alt.Tooltip(f"{name}:Q", format=".3f") for name in ("probability", "mcse", "importance")),
@@ -77,14 +87,14 @@ def inclusion_chart(inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str
         probability_axis(), color=alt.when("datum.inside").then(alt.value(BLUE)).otherwise(alt.value(GREY))
     )
     figures = base.mark_text(align="left", dx=6, fontSize=10, color="#7b818a").encode(
-        x=alt.value("width"), text=alt.Text("probability:Q", format=".2f")
+        x=alt.value("width"), text="figure:N"
     )
     pointer = (
-        base.transform_filter("datum.chosen").mark_text(text="◀", dx=38, color="#e69f00").encode(x=alt.value("width"))
+        base.transform_filter("datum.chosen").mark_text(text="◀", dx=48, color="#e69f00").encode(x=alt.value("width"))
     )
     title = heading(
         "Which terms matter",
-        [f"{(inclusion['probability'] > threshold).sum()} of {len(inclusion):,} above {threshold:g}", *notes],
+        [f"{(selected > threshold).sum()} of {len(selected):,} above {threshold:g}", *notes],
     )
     return alt.layer(track, bars, figures, pointer, rule(x=threshold)).properties(
         width=280, height=16 * len(terms), title=title

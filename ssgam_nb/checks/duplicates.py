@@ -46,7 +46,7 @@ def check_duplicates(sample: Sample) -> Finding | None:
         if len(shares) and (shares[0] if index in flat else shares[-1]) < limit:
             found.append((bool(shares[-1] >= limit), terms[index], twins))
     if not found:
-        return passed("No u() term repeats another.")
+        return passed("No term that is kept in the model repeats another.")
     _, term, twins = min(found, key=lambda item: item[0])  # rather drop a term that is wholly repeated
     harm = (
         "The data cannot tell their effects apart, so those estimates and intervals mean nothing."

@@ -20,6 +20,7 @@ from ..model import Fit, analysis_of
 from ..posterior.effect_sizes import has_levels
 from ..views.diagnostic_plots import survival_charts
 from ..views.effect_plots import PlotOptions, align_titles
+from ..views.summary import kept_terms
 from ..views.variable_tables import listed_values, plot_variables
 
 # %% ../../nbs/api/dashboards/browser.ipynb #c722ca0e
@@ -233,7 +234,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
 
     def _ranking(self, fit: Fit, page: str) -> AnyChart | None:
         if page == TERMS and len(fit.inclusion):
-            return inclusion_chart(fit.inclusion, self.threshold, self.term)
+            return inclusion_chart(fit.inclusion, self.threshold, self.term, kept_terms(analysis_of(fit).results))
         if page in (FINDINGS, EFFECTS) and self.variable:
             chosen = self.variable if page == EFFECTS else None
             return plot_variables(analysis_of(fit).assessment, width=150, chosen=chosen, most=MOST_RANKED)

@@ -10,7 +10,7 @@ from typing import Any
 import anywidget
 import traitlets
 
-from .screen_words import on_screen
+from .screen_words import reworded
 from ..decisions import Decision
 
 # %% ../../nbs/api/dashboards/decision_list.ipynb #4dea1621
@@ -72,4 +72,4 @@ class DecisionList(anywidget.AnyWidget):
 
     def show(self, decisions: list[Decision]) -> None:
         """Draw others."""
-        self.rows = [asdict(each) | {"text": on_screen(each.text)} for each in decisions]
+        self.rows = [asdict(each) | {"text": reworded(each.text)} for each in decisions]

@@ -44,10 +44,9 @@ class Entry:
     def label(self) -> str:
         """Its data, response and family."""
         target = analysis_of(self.fit).target
-        return (
-            f"{self.source.title} ({len(target.rows):,} rows) · {self.fit.formula.response.text} · "
-            f"{target.family.title}"
-        )
+        weights = target.settings.sampling_weights
+        parts = [f"{self.source.title} ({len(target.rows):,} rows)", target.response.subject, target.family.title]
+        return " · ".join([*parts, f"weighted by {weights}"] if weights else parts)
 
 
 class History:

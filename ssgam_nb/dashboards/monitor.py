@@ -197,7 +197,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
                     break
                 if (now := time.perf_counter()) >= due and run.done - first > 2:
                     left = _duration((now - began) / (run.done - first) * (run.total - run.done))
-                    status = f"{'Sampling' if run.draws else 'Warming up'}, {left} left"
+                    status = f"{'Sampling' if run.draws else 'Warming up'}, at least {left} left"
                     status += f" · going on because {escape(run.reason)}" if run.reason else ""
                     self._show(snapshot(run), run.target.settings, run.done / run.total, status)
                     due = now + max(0.33, 20 * (time.perf_counter() - now))

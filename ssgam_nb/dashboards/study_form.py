@@ -29,7 +29,7 @@ class StudyForm:
         self.scatter = control(widgets.Checkbox, "The scatter may change too", indent=False)
         lines = {
             self.groups: "Rows that share a subject, a school or a site are alike, and so count for less.",
-            self.time: "Neighbours in time are alike, within any groups. Without this, slow drift passes for evidence.",
+            self.time: "Neighbours in time are alike, within any groups. For seasons, also use a column of the month.",
             self.survey: "How much of a population each row stands for. The estimates are then for that population.",
             self.scatter: "Also asks which of the variables make the response more or less predictable.",
         }
@@ -47,5 +47,5 @@ class StudyForm:
         why = "Choose one to estimate its effect fairly, allowing for what goes with it."
         if name is not None:
             start = f"{name} is named like one. " if name == suggested else ""
-            why = f"{start}Its effect will lead the answer. Leave out any column that it changes itself."
+            why = f"{start}Its effect will lead the answer. Leave out any column that it may change."
         self._why.value = hint_html(why)

@@ -43,7 +43,7 @@ def _field(values: pd.Series, typical: Any, discrete: bool, is_group: bool) -> t
         return widgets.Dropdown(options=levels, value=typical, layout=layout), ""
     span = f"{label_in_brief(values.min())} to {label_in_brief(values.max())}"
     if kind_of(values) == "number":
-        return widgets.FloatText(float(typical), layout=layout), span
+        return widgets.FloatText(float(label_in_brief(typical)), layout=layout), span
     return widgets.Text(label_of(typical), continuous_update=False, layout=layout), span
 
 
@@ -198,6 +198,8 @@ class WhatIf:
         try:
             with self.notice.relay(), working(self._answer, self._why, self._curve):
                 steps = fit.explain(row := self.row(), interval=interval)
+                unknown = [name for name, box in self.inputs.items() if getattr(box, "label", None) == NEW_GROUP]
+                steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
                 self._answer.value = self._describe(fit, row, steps.attrs, interval)
                 self.charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
         finally:

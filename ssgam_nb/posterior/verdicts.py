@@ -284,7 +284,7 @@ class Assessment:
             return "many terms" if self._variable_support(self.variables[name]) < LIKELY else "test disagrees"
         if verdict == "unclear" and name in self._twins:
             return "has a twin"
-        return "test hints" if verdict == "unclear" and probability < TOSS_UP else ""
+        return "a hint" if verdict == "unclear" and probability < TOSS_UP else ""
 
     def is_probably_not_zero(self, name: str) -> bool:
         """Whether a variable's effect differs from zero at the usual level, whatever its size."""

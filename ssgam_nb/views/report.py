@@ -42,7 +42,7 @@ from ssgam_nb.views.rendering import (
     upper_figure,
 )
 from .serial import serial_sentences
-from .summary import listed_terms, model_facts, revision_notes
+from .summary import kept_terms, listed_terms, model_facts, revision_notes
 from ssgam_nb.views.variable_tables import (
     BOUND_MEANING,
     IDLE_VERDICTS,
@@ -65,7 +65,7 @@ h2 {{font-size: 1.25em; margin: 1.5em 0 .5em; border-bottom: 1px solid #ddd}} h3
 margin: 1.3em 0 .4em}}
 p, li {{max-width: 60em; overflow-wrap: anywhere}} .aside {{color: #555; font-size: .9em}}
 h2 + .aside, h3 + .aside {{break-after: avoid}} .answer {{font-size: 1.15em; font-weight: 600}}
-.ssgam td:not(.words) {{white-space: nowrap}} .whole {{break-inside: avoid}}
+.ssgam table:not(.facts) td:not(.words) {{white-space: nowrap}} .whole {{break-inside: avoid}}
 pre {{background: #f5f6f7; padding: 10px; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 13px}}
 .row {{display: flex; flex-wrap: wrap; gap: 18px 26px; align-items: flex-start}}
 .row > div {{max-width: 100%}} .row svg {{max-width: 100%; height: auto}}
@@ -260,9 +260,7 @@ class Report:
 
     def _effects(self, page: Page) -> None:
         (scale, meaning), names = self.presenter.scales, set(self._with_a_sign())
-        options = PlotOptions(
-            interval=self.interval, geometry=self.geometry, scale=scale, width=WIDTH, height=HEIGHT, slices=True
-        )
+        options = PlotOptions(interval=self.interval, geometry=self.geometry, scale=scale, width=WIDTH, slices=True)
         effects = self.presenter.choose([], options)
         supported = [each for each in effects if each.caption.supported]
         doubtful = [  # an interaction that the data do not ask for would only repeat its main effects
@@ -348,7 +346,11 @@ class Report:
             "size over 100.",
             "aside",
         )
-        titles = {each.name: f"{each.name} ({each.title.lower()})" for each in results.target.family.parameters}
+        titles = {
+            each.name: f"{each.name} ({each.title.lower()})"
+            for each in results.target.family.parameters
+            if each.title.lower() != each.name
+        }
         terms = self.presenter.diagnostics()[["r_hat", "ess_bulk"]].join(inclusion(results)[["probability", "mcse"]])
         listed, others = listed_terms(terms["probability"].dropna())
         terms = terms[
@@ -358,6 +360,7 @@ class Report:
         text = pd.DataFrame(
             {name: terms[name].map(style.format).where(terms[name].notna(), "") for name, style in styles.items()}
         )
+        text.loc[text.index.isin(kept_terms(results)), ["probability", "mcse"]] = ["kept in", ""]
         page.add(html_table(text.rename(columns={"r_hat": "R-hat", "ess_bulk": "effective sample size"}, index=titles)))
         if others:
             page.text("p", f"{others} Of those, only one that mixes worst of all would be listed.", "aside")

@@ -76,7 +76,7 @@ def _of_number(assessment: Assessment, variable: Variable, interval: float) -> s
     shape = shape_of(assessment.results, variable, min(comparison.tail, 0.05))
     first, second = precise_labels(comparison.pair)
     curved = assessment.table.loc[name, "verdict"] == "curved"
-    course = _course(shape, curved, linked=assessment.results.target.family.scale is not None)
+    course = _course(shape, curved, linked=assessment.results.response.chart_scale == "response")
     if curved and shape.turns and assessment.support(variable.curves) < SURE:
         course = f"probably {course}"
     return (
@@ -324,6 +324,11 @@ def meaning_for(assessment: Assessment, name: str) -> str:
     text = MEANINGS[verdict].capitalize() + "."
     if not assessment.is_sure(name):
         text = text.replace("It matters", "It probably matters")
+    if verdict == "linear":
+        scale, bend = assessment.results.target.family.scale, assessment.table.loc[name, "curve"]
+        text = f"{text[:-1]}{f' on the scale of the {scale}' if scale and not assessment.results.parts else ''}."
+        if UNLIKELY < bend < 0.5:
+            text += f" It may also bend (probability {as_probability(bend)}), and its chart allows for that."
     if assessment.is_hidden(name):
         text = f"This model cannot judge it: it lacks the interaction with {joined(assessment.missed_partners(name))}."
     else:
@@ -344,6 +349,8 @@ def cautions(assessment: Assessment) -> list[str]:
             "Estimates are shrunk toward zero, most for variables that may not matter. "
             + ("The treatment's is not." if results.target.settings.treatment else "treatment= gives one unshrunk.")
         )
+    if weights := results.target.settings.sampling_weights:
+        lines.append(f"The rows are weighted by {weights}, so the estimates are for the population.")
     return [*results.response.caveats, *(lines if assessment.variables else [])]
 
 

@@ -5,6 +5,7 @@ __all__ = ['MOST_ARMS', 'CAUSE', 'adjustment', 'treatment_lines']
 
 # %% ../../nbs/api/views/treatment_effect.ipynb #d2b9a683
 from ..data.columns import as_numbers, kind_of
+from ..data.gaps import was_seen
 from ..errors import joined
 from ..fitting.treatment import treatment_terms
 from ..posterior.effect_sizes import has_levels
@@ -51,17 +52,24 @@ def _of_number(assessment: Assessment, name: str, intervals: list[float]) -> lis
     return [f"{line} For each unit of {name}, that is {step.replace('a odds', 'an odds')}."]
 
 
-CAUSE = "It shows cause and effect only if no other confounder is missing from the model."
+CAUSE = (
+    "It shows cause and effect only if no other confounder is missing from the model, and the treatment itself changes "
+    "none of the variables in it."
+)
 
 
 def adjustment(assessment: Assessment) -> str:
-    """What the treatment's effect allows for."""
+    """What the treatment's effect allows for, and the rows that it rests on if that is not all."""
     others = [name for name in assessment.variables if name != assessment.results.target.settings.treatment]
     kept = [name for name in others if assessment.kept_in(name)[0]]
     rest = [name for name in others if name not in kept]
     parts = [f"for {joined(kept, most=30)}, always"] if kept else []
     parts += [f"for {joined(rest)}, as far as the data call for it"] if rest else []
-    return f"It is adjusted {'; and '.join(parts)}." if parts else "It is adjusted for nothing else."
+    text = f"It is adjusted {'; and '.join(parts)}." if parts else "It is adjusted for nothing else."
+    rows, name = assessment.results.target.rows, str(assessment.results.target.settings.treatment)
+    if not (seen := was_seen(rows, [name])).all():
+        text += f" It rests on the {seen.sum():,} of {len(rows):,} rows that have a value of {name}."
+    return text
 
 
 @one_thread()

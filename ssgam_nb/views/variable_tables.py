@@ -44,12 +44,12 @@ GROUNDS = {
     "few rows": "any effect rests on levels with very few rows",
     "many terms": "its probability is high partly because it has many terms",
     "test disagrees": "its probability is high, but an ordinary test does not agree",
-    "test hints": "its probability is low, but an ordinary test hints at an effect",
+    "a hint": "its probability is low, but an ordinary test hints at an effect",
     "has a twin": "another variable carries much the same information",
     "missing pair": "it is in an interaction that the model lacks",
 }
 IDLE_VERDICTS = ("no sign", "negligible")
-BOUND_MEANING = "the largest size that the data leave plausible, which is the far end of a 95% interval"
+BOUND_MEANING = "the largest size that the data leave plausible, from a 95% interval in which no variable is shrunk"
 
 
 def shortened(comparison: str) -> str:
@@ -236,5 +236,7 @@ def plot_variables(
     )
     key = [f"Size: {size_meaning(assessment)}.", f"At most: {BOUND_MEANING}."]
     key += [f"{ground.capitalize()}: {GROUNDS[ground]}." for ground in dict.fromkeys(grounds) if ground]
+    if text["probability"].eq("kept in").any():
+        key.append("Kept in: it is in the model whatever the data say, and so has no probability.")
     title = f"Which variables matter for {names.response}"
     return picture(variables_chart(table, title, " ".join([*key, others]), width or 220, chosen))
