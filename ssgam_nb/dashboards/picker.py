@@ -79,6 +79,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._parsed: object = None  # the last text that was read, and what it gave
         self._event: tuple[str, str | None] = "", None
         self._suggested: Formula | None = None  # the review's, until the user edits it
+        self._unsuggested: tuple[Settings, Expression] | None = None  # what was given, until any control is used
         self._kept: dict[str, Any] = {}
         self.problem = ""  # why the model as chosen cannot be fitted
         self.on_change: Callable[[], None] = lambda: None
@@ -93,6 +94,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             self._take(settings, named or self.candidates.likely_response())
             self._suggest(named or self.candidates.likely_response(), guessed=named is None)
             self._asking = named is None
+        self._unsuggested = settings, self._formula.response
 
     def _lay_out(self) -> None:
         profiles = self.candidates.profiles
@@ -253,6 +255,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
     def _when(self, action: Callable[[], None]) -> Callable[..., None]:
         def callback(*_: object) -> None:
             if not self._busy:
+                self._unsuggested = None
                 self._notice.say()
                 with self._updating(), self._notice.guard():
                     action()
@@ -260,9 +263,9 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         return callback
 
     def load(
-        self, formula: str | Formula, settings: Settings, guess: bool = False, order: tuple[str, ...] = ()
+        self, formula: str | Formula, settings: Settings, guess: bool | Expression = False, order: tuple[str, ...] = ()
     ) -> None:
-        """Show a model. With `guess` its family is suggested."""
+        """Show a model. With `guess` its family is suggested, from its own response or from that one."""
         self._context |= formula.context if isinstance(formula, Formula) else {}
         were_bare = bare_of(formula) if isinstance(formula, Formula) else ()
         parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns, were_bare)[0]
@@ -272,9 +275,9 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._notice.say()
         with self._updating():
             self._take(settings, left.columns[0])
-            self._asking = False
+            self._asking, self._unsuggested = False, None
             if guess:
-                form.family.value = family_for(left, profiles) or settings.family
+                form.family.value = family_for(left if guess is True else guess, profiles) or settings.family
             choose(form.column, left.columns[0])
             form.order.start(profiles[left.columns[0]], list(order or settings.order or ()))
             self._change(parsed)
@@ -474,7 +477,11 @@ class TermPicker(ModelForm):
 
     @formula.setter
     def formula(self, formula: str | Formula) -> None:
-        self.load(formula, self._settings())
+        if self._unsuggested is None:
+            self.load(formula, self._settings())
+        else:  # no one has confirmed the suggestions, and they were for another formula
+            settings, response = self._unsuggested
+            self.load(formula, settings, "family" not in self._given and not settings.weight_columns and response)
 
     @property
     def options(self) -> dict[str, Any]:

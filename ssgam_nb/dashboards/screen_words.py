@@ -38,7 +38,7 @@ def _sentences(text: str) -> list[tuple[str, str]]:
 
 
 def reworded(text: str) -> str:
-    """A text with the controls in place of the Python that they stand for. No sentence is lost, so it suits findings."""
+    """A text with the controls in place of the Python that they stand for. No sentence is lost."""
     words = {rf"family='{name}'": f"the kind “{family.plain}”" for name, family in FAMILIES.items()} | _CONTROLS
     quoted = [match.span() for match in re.finditer(QUOTED, text)]
 

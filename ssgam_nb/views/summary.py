@@ -130,7 +130,8 @@ def term_tables(results: Results, inclusion: pd.DataFrame, interval: float) -> l
             (
                 "Inclusion probability and importance",
                 terms,
-                "lin is a line, sm a curve on top of it, and fct a factor. mcse is the simulation error of the probability. "
+                "lin is a line, sm a curve on top of it, and fct a factor. "
+                "mcse is the simulation error of the probability. "
                 "importance is a term's share of what the listed terms fit, and can be negative. "
                 f"dim counts its coefficients. {others}".strip(),
             )

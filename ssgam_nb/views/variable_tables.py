@@ -49,7 +49,7 @@ GROUNDS = {
     "missing pair": "it is in an interaction that the model lacks",
 }
 IDLE_VERDICTS = ("no sign", "negligible")
-BOUND_MEANING = "the largest size that the data leave plausible, from a 95% interval in which no variable is shrunk"
+BOUND_MEANING = "the largest size that the data leave plausible, from a 95% interval with next to no shrinkage"
 
 
 def shortened(comparison: str) -> str:
