@@ -55,16 +55,21 @@ def flaws(place):
     return []
 
 
+def keep_picture(page, name):
+    if folder := os.environ.get("SSGAM_SCREENS"):
+        page.wait_for_timeout(1200)
+        page.screenshot(path=Path(folder, f"{name}.png"))
+
+
 def look(page, name):
-    """Check a screen at 1366 by 768, and perhaps keep pictures."""
-    folder, bench = os.environ.get("SSGAM_SCREENS"), page.locator(".ssgam-workbench")
-    expect(bench.locator(".ssgam-working")).to_have_count(0)
-    for width, height in [(1366, 1500)] * bool(folder) + [(1366, 768)]:
-        page.set_viewport_size({"width": width, "height": height})
+    """Check a screen at 1366 by 768."""
+    bench = page.locator(".ssgam-workbench")
+    for height in [1500, 768] if os.environ.get("SSGAM_SCREENS") else [768]:
+        page.set_viewport_size({"width": 1366, "height": height})
+        page.wait_for_timeout(300)
+        expect(bench.locator(".ssgam-working")).to_have_count(0)
         bench.evaluate("each => each.scrollIntoView()")
-        page.wait_for_timeout(1200 if folder else 300)
-        if folder:
-            page.screenshot(path=Path(folder, f"{name}-{height}.png"))
+        keep_picture(page, f"{name}-{height}")
     assert not flaws(bench), name
     assert not UNWELCOME.search(bench.inner_text()), name
 

@@ -66,6 +66,9 @@ def test_chicks_are_groups_and_their_number_has_no_curve(bench, tmp_path):
     start(bench, "chicks.csv", "weight")
     is_chosen(bench, "Chick: Take it as groups")
     is_chosen(bench, "rownames: Leave it out")
+    for fold in ("Repeated subjects", "All columns", "Surfaces and maps", "Prior and run settings"):
+        bench.get_by_text(fold).click()
+        look(bench.page, f"chicks-{fold.split()[0].lower()}")
     run(bench, 1)
     expect(bench.locator(".ssgam-checks")).to_have_text(re.compile(r"\d of \d+ checks failed"))
     expect(bench.locator(".ssgam-banner")).to_be_hidden()
@@ -98,6 +101,9 @@ def test_the_titanic_keeps_all_passengers_drops_the_copy_and_finds_sex_by_class(
     expect(bench).to_contain_text("3rd vs 2nd")
     expect(bench.locator(".ssgam-chart").locator("visible=true").first).to_contain_text("probability")
     look(bench.page, "titanic-class")
+    for title in ("Terms", "Models", "Coefficients", "Residuals", "Traces", "Details"):
+        press(bench, title)
+        look(bench.page, f"titanic-{title.lower()}")
 
     fit = ss.load(exported(bench, "Fit", tmp_path))
     assert len(fit.data) == 1313 and set(fit.variables.index) == {"Sex", "PClass", "Age"}

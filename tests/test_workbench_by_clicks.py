@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 import ssgam_nb as ss
 from tests.lab import jupyterlab, marks, open_tab, press, run_notebook, save_notebook, write_notebook
-from tests.screens import CELL, DATA, download, look, mend, menu, run, upload
+from tests.screens import CELL, DATA, download, keep_picture, look, mend, menu, run, upload
 
 pytestmark = pytest.mark.browser
 
@@ -88,6 +88,7 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
         expect(still).to_be_visible()
         expect(page.get_by_alt_text("Which variables matter")).to_be_visible()
         expect(page.get_by_text("To resume, run this cell again").first).to_be_visible()
+        keep_picture(page, "reopened")
         page.problems[:] = [each for each in page.problems if "model not found" not in each]
     assert "Which variables matter" in nbformat.read(tmp_path / "first.ipynb", 4).cells[0].outputs[-1].data["text/html"]
 
