@@ -111,7 +111,7 @@ class Still:
         analysis, chart = analysis_of(fit), ""
         if analysis.assessment.variables:
             png = base64.b64encode(as_png(specification(fit.plot_variables()), sharpness=1.5)).decode()
-            chart = f'<img alt="Which variables matter" width="640" src="data:image/png;base64,{png}">'
+            chart = f'<img alt="Which variables matter" width="560" src="data:image/png;base64,{png}">'
         notes = [on_screen(each.message) for each in analysis.review.having("failed").values()]
         code = folded("Code for this fit", f"<pre>{escape(python_for(analysis.results))}</pre>")
         return html_block(

@@ -118,7 +118,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
                 [self._table, row(markup("<b>Formula</b>"), self._text)]
             ),
             "Surfaces and maps": self._spatial.widget,
-            "Prior and run settings": self._options.widget,
+            "Prior and run settings": widgets.VBox([form.negligible, self._options.widget]),
         }
         self._third = section("")
         self._model = widgets.VBox(

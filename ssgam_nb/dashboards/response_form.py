@@ -66,7 +66,7 @@ class OrderForm:
 
 
 class ResponseForm:
-    """The controls, in `widget` and `further`. They make the left side of a formula, and can be set from one."""
+    """The controls, in `widget`, `further` and `negligible`. They make the left side of a formula, and follow one."""
 
     def __init__(
         self, profiles: Mapping[str, Profile], negligible: widgets.Widget, on_order: Callable[..., None]
@@ -83,9 +83,8 @@ class ResponseForm:
         self.log_offset, self.order = control(widgets.Checkbox, "take its log", indent=False), OrderForm(on_order)
         self._typed: dict[str, Any] = {}  # the response's arguments, of which some have no control
         self._advice, self.scale = markup(), markup(flex="1 1 300px")
-        self._negligible, self._first, self._counting = row(negligible, self.scale), row(), row()
+        self.negligible, self._first, self.further = row(negligible, self.scale), row(), row()
         self.widget = widgets.VBox([self._first, self._advice, self.order.widget])
-        self.further = widgets.VBox([self._counting, self._negligible])  # for the caller to fold away
 
     @property
     def kind(self) -> Family:
@@ -169,7 +168,7 @@ class ResponseForm:
             [self.weights] if self.kind.weight_option == "trials" else [self.offset, self.log_offset] if counted else []
         )
         self._first.children = [self.column, self.family, self.log, self.status, self.event, *usual]
-        self._counting.children = [
+        self.further.children = [
             box for box in (self.weights, self.offset, self.log_offset, self.entry) if box not in usual
         ]
         for box, visible in [

@@ -131,7 +131,7 @@ class Page:
 # %% ../../nbs/api/views/report.ipynb #f23a20c1
 MOST_EFFECTS, MOST_UNSUPPORTED, MOST_CONTRASTED, MOST_NAMED = 40, 12, 15, 100
 ON_FIRST_PAGE = 12  # variables in its chart
-WIDTH, HEIGHT = 250, 180  # of a panel: two fit across A4 at their full size
+WIDTH, HEIGHT = 240, 185  # of a panel: two fit across A4 at their full size
 
 
 @dataclass(frozen=True)
