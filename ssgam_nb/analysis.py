@@ -67,7 +67,7 @@ class Analysis:
     def _summarised(self, interval: float) -> Summary:
         return summarise_fit(self.assessment, self.inclusion, self.alerts, self.findings(interval), interval)
 
-    @cached_property
+    @property
     def presenter(self) -> "Presenter":
         """The charts and tables. Importing them takes a second, so that waits until they are asked for."""
         from ssgam_nb.views.presenter import Presenter

@@ -5,7 +5,6 @@ __all__ = ['CompositeAnalysis']
 
 # %% ../nbs/api/composite_analysis.ipynb #ca7b2421
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .analysis import Analysis
@@ -36,7 +35,7 @@ class CompositeAnalysis(Analysis):
             self.results, {name: each.missed_pairs for name, each in review.parts.items()}
         )
 
-    @cached_property
+    @property
     def presenter(self) -> "Presenter":
         from ssgam_nb.views.composite_presenter import CompositePresenter
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..design.design import Design
 from ..design.formula import ranked_names
-from ..errors import counted, joined
+from ..errors import counted, joined, to_digits
 from ..fitting.composite_results import CompositeResults
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
@@ -60,14 +60,14 @@ def model_facts(results: Results) -> dict[str, str]:
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
     facts["Prior"] = ", ".join(f"{name} = {getattr(prior, name):g}" for name in names)
     if target.arrangement.unit != 1 or (family.has_unit and not family.discrete):
-        facts["Prior"] += f", unit = {figure(target.arrangement.unit, 4)}"
+        facts["Prior"] += f", unit = {to_digits(target.arrangement.unit, 4)}"
     if prior.heredity:
         facts["Prior"] += f", {prior.heredity} heredity"
     where = f"on the {family.scale}" if family.scale else f"in the units of {design.formula.response.text}"
     least = target.negligible
     facts["Negligible"] = (
-        f"with this v0, an effect whose standard deviation over the rows is under {figure(least)}, "
-        f"or a difference under {figure(2 * least)}, {where}"
+        f"with this v0, an effect whose standard deviation over the rows is under {to_digits(least, 3)}, "
+        f"or a difference under {to_digits(2 * least, 3)}, {where}"
     )
     if name := _second_name(results):
         other = results.parts[name].target
