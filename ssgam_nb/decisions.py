@@ -163,7 +163,8 @@ def _of_gaps(candidates: Candidates, formula: Formula, settings: Settings) -> It
     if count := int(gaps.any(axis=1).sum()):
         each = gaps.sum()[gaps.any()].sort_values(ascending=False, kind="stable")
         where = each.index[0] if len(each) == 1 else f"one or more of {len(each):,} columns"
-        text = f"{count:,} of {counted(len(gaps), 'row')} {'has' if count == 1 else 'have'} a gap in {where}."
+        some = f"{count:,} of {counted(len(gaps), 'row')} {'has' if count == 1 else 'have'}"
+        text = f"{'Every row has' if count == len(gaps) else some} a gap in {where}."
         detail = joined([f"{number:,} in {name}" for name, number in each.items()], most=100) if len(each) > 1 else ""
         yield 1, Decision(None, text, (KEEP, DROP), KEEP if settings.missing == "keep" else DROP, detail)
 

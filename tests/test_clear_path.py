@@ -247,3 +247,22 @@ def test_a_term_that_is_kept_in_shows_no_probability():
     fit = quick("y ~ lin(x) + sm(x, always=True)", raw())
     assert fit.plot_inclusion().layer[0].data["figure"].iloc[1] == "kept in"
     assert re.search(r"sm\(x\) +kept in", str(fit))
+
+
+def test_a_cell_that_centring_fixes_has_a_coefficient_of_exactly_zero():
+    data = ss.read_table(ROOT / "tests/data/titanic.csv")  # one man has the class "*"
+    table = quick("Survived ~ PClass * Sex", data, family="binomial").coefficients()
+    assert list(table.index[(table == 0).all(axis=1)]) == ["fct(PClass)[*]:fct(Sex)[male]"]
+
+
+def test_a_sample_of_numbered_rows_loses_its_number_but_not_a_birth_order():
+    rng = np.random.default_rng(1)
+    data = raw()[["x", "y"]].assign(Order=np.sort(rng.choice(900, 200, False)), birth_order=rng.integers(1, 5, 200))
+    assert list(ss.review(data, "y").options["left_out"]) == ["Order"]
+
+
+def test_the_charts_of_groups_come_last_beneath_the_findings():
+    data = raw().assign(y=lambda rows: rows["y"] + 3 * (rows["patient"] % 2))
+    fit = quick("y ~ x + rnd(patient)", data)
+    titles = re.findall(r'"text": "(x|patient)"', json.dumps(json.loads(ss.EffectBrowser(fit)._wide.spec)))
+    assert list(fit.variables.index) == ["patient", "x"] and titles == ["x", "patient"]

@@ -75,7 +75,7 @@ def contrasts_page(fit: Fit, name: str, interval: float, reference: object = Non
     table = analysis.presenter.contrasts(name, interval, reference).set_index("comparison")
     note = f"With all else fixed. The brackets hold {percent(interval)} intervals. {analysis.response.direction}"
     small = cautions_html([note, AVERAGES])
-    return html_block(f'<div class="tight">{html_table(table, words=["measure"])}</div>{small}')
+    return html_block(f'<div class="contrasts">{html_table(table, words=["measure"])}</div>{small}')
 
 
 def coefficients_page(fit: Fit, interval: float) -> str:

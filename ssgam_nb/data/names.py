@@ -17,7 +17,7 @@ TIMES = re.compile(
     r"\b(t|times?|timestamp|date|years?|yr|quarter|months?|weeks?|days?|hours?|period|wave|visit|occasion)$"
 )
 ROWS = re.compile(r"^(row ?(names?|num|number)?|unnamed 0|index|obs|case|record|seqn)$")
-SERIALS = re.compile(r"\b(num|number|index|code)$")
+SERIALS = re.compile(r"\b(num|number|index|code|order)$")
 CODES = re.compile(
     r"\b(code|zip|zipcode|postcode|fips|region|province|city|town|community|strat(um|a)|psu|type|category|race|"
     r"ethnicity|religion|occupation|industry|sector|brand|breed|species|origin|station|class)$"

@@ -26,9 +26,10 @@ def _natural(block: Block) -> tuple[list[str], Array] | None:
         if len(parts) < len(block.basis.parts):
             return None
         matrix = reduce(np.kron, [matrix for _, matrix in parts])
-        return [":".join(names) for names in product(*(names for names, _ in parts))], matrix @ block.transform[
-            : matrix.shape[1]
-        ]
+        natural = matrix @ block.transform[: matrix.shape[1]]
+        # Centring fixes a cell at zero if its level occurs in no other. Do not report the rounding error of that.
+        natural[np.abs(natural).max(axis=1) < 1e-12 * np.abs(matrix).max(axis=1) * np.abs(block.transform).max()] = 0
+        return [":".join(names) for names in product(*(names for names, _ in parts))], natural
     if (found := block.basis.natural()) is None:
         return None
     return [f"{block.term.label}[{name}]" if name else block.term.label for name in found[0]], found[1][

@@ -32,7 +32,8 @@ STYLE = """<style>
 .ssgam .lead p {margin: .4em 0 !important}
 .ssgam .tables {display: flex; flex-wrap: wrap; gap: 0 3em} .ssgam .tables > div {max-width: 100%; overflow-x: auto}
 .ssgam small {opacity: .7; display: block; max-width: 60em} .ssgam .words {text-align: left !important}
-.ssgam .tight td {white-space: nowrap} .ssgam th {overflow-wrap: normal}
+.ssgam .contrasts td:not(.words) {white-space: nowrap} .ssgam th {overflow-wrap: normal}
+.ssgam .contrasts thead th + th:not(.words) {width: 9em}
 .ssgam .findings {max-width: 60em; margin: .5em 0} .ssgam .findings li {margin: .25em 0}
 </style>"""
 

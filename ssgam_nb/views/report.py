@@ -69,7 +69,7 @@ h2 + .aside, h3 + .aside {{break-after: avoid}} .answer {{font-size: 1.15em; fon
 pre {{background: #f5f6f7; padding: 10px; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 13px}}
 .row {{display: flex; flex-wrap: wrap; gap: 18px 26px; align-items: flex-start}}
 .row > div {{max-width: 100%}} .row svg {{max-width: 100%; height: auto}}
-tr, pre, .note, .row > div {{break-inside: avoid}}
+tr, pre, .note, .facts, .row > div {{break-inside: avoid}}
 @page {{margin: 16mm}}
 @media print {{
   body {{font-size: 10.5pt; margin: 0; print-color-adjust: exact}} .appendix {{break-before: page}}
@@ -302,7 +302,7 @@ class Report:
         names = [name for name in self._with_a_sign() if not assessment.variables[name].grouping]
         tables = [self.presenter.contrasts(name, self.interval) for name in names[:MOST_CONTRASTED]]
         if tables:
-            page.add('<div class="whole">' if sum(map(len, tables)) < 30 else "<div>")
+            page.add('<div class="contrasts whole">' if sum(map(len, tables)) < 30 else '<div class="contrasts">')
             page.text("h2", "Contrasts")
             first = f" These are the first {MOST_CONTRASTED} of {len(names)} variables."
             page.text(

@@ -228,9 +228,15 @@ def seems_likely(assessment: Assessment, name: str) -> bool:
 
 def despite_probability(assessment: Assessment, names: list[str]) -> str:
     """Why some variables that seem likely are still unclear."""
+    reasons = {
+        "many terms": "it comes partly from having many terms",
+        "test disagrees": "an ordinary test does not agree",
+    }
+    grounds = set(map(assessment.ground, names))
+    why = ", or ".join(words for ground, words in reasons.items() if ground in grounds)
     return (
-        f"A high probability does not settle whether {joined(names, 'or')} matters, since it comes from having "
-        f"many terms, or an ordinary test does not agree; {up_to(assessment, names)}."
+        f"A high probability does not settle whether {joined(names, 'or')} matters{why and f', since {why}'}; "
+        f"{up_to(assessment, names)}."
     )
 
 
