@@ -21,7 +21,7 @@ from .design import editing
 from .design.calls import lifetime
 from .design.expressions import Expression, quote
 from .design.formula import Formula, default_terms
-from .design.terms import Term
+from .design.terms import AnyTerm, Term, is_nested, own_columns
 from .design.timeline import ar
 from .errors import InputError, counted, joined
 from .first_model import FirstModel, first_model
@@ -198,9 +198,10 @@ def decisions(candidates: Candidates, formula: Formula, settings: Settings) -> l
     """Those for a model as it stands."""
     found, leaks = list(_of_gaps(candidates, formula, settings)), candidates.leaks(formula)
     terms_of: dict[str, list[Term]] = {}
-    for term in (term.parts[0] for term in formula.terms if len(term.parts) == 1 and term.has_coefficients):
-        for name in term.columns:
-            terms_of.setdefault(name, []).append(term)
+    for term in formula.terms:
+        if term.has_coefficients and (len(term.parts) == 1 or is_nested(term)):
+            for name in own_columns(term, formula.terms):
+                terms_of.setdefault(name, []).append(term.parts[0])
     taken = {*formula.response.columns, *settings.weight_columns, settings.treatment}
     for name in (name for name in candidates.usable if name not in taken):
         kinds = {term.kind for term in terms_of.get(name, [])}
@@ -219,10 +220,19 @@ def without(formula: Formula, *names: str | None) -> Formula:
     return editing.with_terms(formula, [term for term in formula.terms if not set(term.columns) & set(names)])
 
 
+def _nested_terms(formula: Formula, name: str) -> list[AnyTerm]:
+    """Those in which a column names groups within others."""
+    return [term for term in formula.terms if is_nested(term) and own_columns(term, formula.terms) == (name,)]
+
+
 def recast(candidates: Candidates, formula: Formula, name: str, choice: str) -> Formula:
     """The formula with a column in the role of one of the choices."""
+    nested = _nested_terms(formula, name)
+    formula = editing.with_terms(formula, [term for term in formula.terms if term not in nested])
     if choice == USE:
         return editing.set_main_effects(formula, name, candidates.plain_terms(name))
+    if choice == GROUPS and any(map(is_nested, suggested := candidates.role(name, formula).terms)):
+        return editing.with_terms(formula, [*without(formula, name).terms, *suggested])
     if choice == GROUPS:
         return editing.set_main_effects(formula, name, [Term("rnd", (Expression.column(name),))])
     return without(formula, name)
@@ -233,6 +243,8 @@ def in_time_order(candidates: Candidates, formula: Formula, time: str | None, or
     terms = [term for term in formula.terms if term.kind != "ar"]
     if not ordered:
         return editing.with_terms(formula, terms)
+    if inner := next((name for name in formula.columns if _nested_terms(formula, name)), None):
+        raise InputError(f"A time order needs one column that tells all the subjects apart, and {inner} does not.")
     groups = [name for name in formula.columns if name != time and is_group(formula, name)]
 
     def repeats(by: str | None) -> int:

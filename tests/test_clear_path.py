@@ -14,6 +14,7 @@ from ssgam_nb.dashboards.screen_words import on_screen
 from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
 from ssgam_nb.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
 from ssgam_nb.model import analysis_of
+from ssgam_nb.views.variable_tables import plot_variables
 from tests.screens import UNWELCOME
 from tests.support import ROOT, quick
 from tests.test_dashboards import SHORT, assert_code_reproduces, finished, html_in, until_drawing, upload
@@ -266,3 +267,20 @@ def test_the_charts_of_groups_come_last_beneath_the_findings():
     fit = quick("y ~ x + rnd(patient)", data)
     titles = re.findall(r'"text": "(x|patient)"', json.dumps(json.loads(ss.EffectBrowser(fit)._wide.spec)))
     assert list(fit.variables.index) == ["patient", "x"] and titles == ["x", "patient"]
+
+
+def test_the_chart_counts_an_added_variable_once():
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(300, 60))).add_prefix("x")
+    fit = quick("x0 ~ .", data.assign(x0=data["x0"] + data["x1"]))
+    chart = plot_variables(analysis_of(fit).assessment, chosen=fit.variables.index[-1], most=5)
+    left = re.findall(r'(\d+) with \\"', json.dumps(chart.to_dict()).replace('", "', " "))
+    assert len(chart.layer[0].data) == 6 and sum(map(int, left)) == 53
+
+
+def test_a_new_group_is_said_to_widen_the_interval():
+    bench = ss.Workbench(raw(), "y ~ x + rnd(patient)", **SHORT)
+    finished(bench)
+    bench._tabs.selected_index = WHAT_IF
+    assert "one new patient" in bench._what_if._answer.value
+    bench._what_if.inputs["patient"].index = 1
+    assert "all such cases" in bench._what_if._answer.value

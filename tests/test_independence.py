@@ -9,7 +9,7 @@ import ssgam_nb as ss
 from ssgam_nb.model import analysis_of
 from ssgam_nb.views.changes import remedy_label
 from tests.faults import FAMILIES, FAULTS, ORDERS, with_spare_columns
-from tests.support import fit
+from tests.support import ROOT, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -166,3 +166,10 @@ def test_batches_that_are_each_sorted_by_the_answer_are_no_series(shuffled):
     data = data.sample(frac=1, random_state=1, ignore_index=True) if shuffled else data
     fitted = ss.fit("y ~ x", data, family="binomial", draws=60, warmup=60, seed=1, progress=False)
     assert fitted.checks().loc["independence", "ok"]
+
+
+def test_a_short_series_whose_prices_recur_is_a_series_and_not_subjects():
+    data = ss.read_table(ROOT / "tests/data/icecream.csv")
+    first = ss.review(data, "cons")
+    assert first.options["family"] == "gaussian"  # pints a head, from 0.26 to 0.55
+    assert finding(first.formula, data, **first.options, draws=500)["fix"] == 'fit.update(". ~ . + ar()")'

@@ -49,7 +49,7 @@ def check_convergence(results: Results) -> Finding:
     else:
         return passed("The chains agree, and hold enough independent draws.")
     if capped:
-        message += f" Sampling stopped at its cap, thin={MOST_THINNING}."
+        message += f" The run had already been lengthened to its cap, thin={MOST_THINNING}."
     for label in [*known.unconverged, *known.imprecise][:1]:
         if found := competing_terms(results, label):
             message += f" {label} competes with {' and '.join(found)}, which can do the same job."

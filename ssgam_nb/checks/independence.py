@@ -44,7 +44,7 @@ LARGE = 1.5  # a ratio of variances
 FEWEST_ROWS = 20
 NO_SERIES = (
     "A model with sampling weights cannot have a series. If the rows come in clusters, areas or waves, name those in "
-    "a column and put rnd() of it in the formula."
+    "a column and add it as a random effect."
 )
 
 
@@ -197,7 +197,8 @@ class Search:
             return False
         first, values = np.flatnonzero(clue.changes), self.residuals.standard
         across = values[first] * values[first + 1]
-        serial = across.sum() > 3 * np.linalg.norm(across) and across.mean() > found.correlation / 2
+        z = 3 if clue.could_be_id else 2  # subjects with no id are a last resort, and have no remedy
+        serial = across.sum() > z * np.linalg.norm(across) and across.mean() > found.correlation / 2
         return found.correlation < 0.1 or (serial and not self._follows_response(first, first + 1))
 
     def _group_fault(self, clue: Clue, found: Likeness, nested: list[str]) -> Fault:
@@ -217,7 +218,7 @@ class Search:
         return Fault(
             f"Rows with the same {joined(nested or [name], most=3)} {alike}, as if they came from one subject.",
             overstated,
-            advice="Add a column that names each row's subject or cluster, and put rnd() of it in the formula.",
+            advice="Add a column that names each row's subject or cluster, and add it as a random effect.",
         )
 
     def find_groups(self) -> None:
@@ -392,7 +393,7 @@ class Search:
         fault = Fault(
             f"Rows that are near each other in {joined(names)} are alike (correlation {found.correlation:.2f}).",
             {name: ratio for name, ratio in overstated.items() if name not in names},
-            advice="The pattern is too local for a surface. Name areas in a column and add rnd() or mrf() of it.",
+            advice="The pattern is too local for a surface. Name areas in a column and add it as a random effect.",
         )
         surface = any(term.kind == "srf" and set(term.columns) == set(names) for term in self.terms)
         some = some_rows(self.count, 3000)

@@ -263,9 +263,6 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
                 for each in presenter.leading(options)[0]
                 if each.caption.supported or each.effect.columns == treatment
             ]
-            # A chart of groups is tall, and seldom the point, so it comes last.
-            groups = {name for name, each in presenter.assessment.variables.items() if each.grouping}
-            chosen.sort(key=lambda each: (each.effect.columns != treatment, not groups.isdisjoint(each.effect.columns)))
-            charts = presenter.draw(chosen[:MOST_DRAWN], options)[:MOST_DRAWN]
+            charts = presenter.draw(presenter.in_reading_order(chosen)[:MOST_DRAWN], options)[:MOST_DRAWN]
             return arrange(align_titles(charts, len(charts))) if charts else None
         return fit.plot_residuals() if page == "Residuals" else fit.plot_trace() if page == "Traces" else None

@@ -18,7 +18,7 @@ _CONTROLS = {
     r"\btreatment=(?!\w)": "the menu Treatment",
     r"contrasts\(\) gives": "the page One variable gives",
     r"fit\.coefficients\(\)": "the page Coefficients",
-    r"put rnd\(\) of it in the formula|add rnd\(\) or mrf\(\) of it": "take it as groups",
+    "add it as a random effect": "take it as groups",
     r"add the ar\(\) term that the check offers": "press its button, or choose a time order here",
     r"because the basis is too small": "because the curve is too stiff",
     r"The basis of": "The flexibility of",

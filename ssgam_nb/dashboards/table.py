@@ -13,7 +13,7 @@ from .screen_words import on_screen
 from ..decisions import Candidates
 from ..design import editing
 from ..design.formula import Formula
-from ..design.terms import AnyTerm
+from ..design.terms import AnyTerm, is_nested
 from ..errors import counted
 
 # %% ../../nbs/api/dashboards/table.ipynb #2cf4ecd5
@@ -151,7 +151,7 @@ def _describe(
 ) -> dict[str, Any]:
     own = Formula(formula.response, [term for term in terms if len(term.parts) == 1])
     each, on = candidates.profiles[name], editing.roles_of(own, name)
-    others = [term.label for term in terms if term.kind in ("u", "srf", "mrf", "offset", "ar")]
+    others = [term.label for term in terms if term.kind in ("u", "srf", "mrf", "offset", "ar") or is_nested(term)]
     used, discrete = bool(editing.main_effects(own, name)), each.values.dtype.kind != "f" or each.distinct <= 50
     role = candidates.role(name, formula)
     possible = {
@@ -172,6 +172,6 @@ def _describe(
         "gaps": counted(round(each.missing * len(each.values)), "row") if each.missing else "",
         "on": on,
         "can": [key for key, sensible in possible.items() if key in on or (sensible and each.distinct > 1)],
-        "used": used,
+        "used": used or any(map(is_nested, terms)),
         "flagged": flagged,
     }

@@ -37,8 +37,11 @@ function render({model, el}) {
     const file = input.files[0], megabytes = (bytes) => Math.round(bytes / 1e6);
     if (!file) return;
     [button.disabled, bar.hidden, bar.value, status.textContent] = [true, false, 0, "Waiting for the kernel…"];
+    // anywidget drops the kernel's answers for good if the page was too busy to start this widget in two seconds.
+    const advice = setTimeout(() => status.append(" If it is idle, run this cell again."), 10000);
     try {
       let ok = await ask({name: file.name, size: file.size});
+      clearTimeout(advice);
       for (let start = 0; ok && start < file.size; start += PIECE) {
         bar.value = start / file.size;
         status.textContent = `Uploading: ${megabytes(start)} of ${megabytes(file.size)} MB`;

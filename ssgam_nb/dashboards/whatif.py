@@ -21,7 +21,7 @@ from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
 from ..data.profile import typical_row
 from ..design.formula import Formula
-from ..errors import InputError
+from ..errors import InputError, joined
 from ..exports import row_figures, scored
 from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
@@ -200,7 +200,7 @@ class WhatIf:
                 steps = fit.explain(row := self.row(), interval=interval)
                 unknown = [name for name, box in self.inputs.items() if getattr(box, "label", None) == NEW_GROUP]
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
-                self._answer.value = self._describe(fit, row, steps.attrs, interval)
+                self._answer.value = self._describe(fit, row, steps.attrs, interval, unknown)
                 self.charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
         finally:
             self._why.show(self.charts.get("What moves the prediction"))
@@ -209,7 +209,7 @@ class WhatIf:
         if len(self._rows):
             self.files.notice.guarded(self._preview)()
 
-    def _describe(self, fit: Fit, row: pd.DataFrame, about: dict[str, Any], interval: float) -> str:
+    def _describe(self, fit: Fit, row: pd.DataFrame, about: dict[str, Any], interval: float, new: list[str]) -> str:
         level = percent(interval)
         if coords := analysis_of(fit).response.prediction_coords:  # several numbers make a table
             [(dimension, labels)] = coords.items()
@@ -220,10 +220,15 @@ class WhatIf:
             index = pd.Index(labels, name=analysis_of(fit).response.name)
             return html_block(html_table(pd.DataFrame(bands, index, ["probability", f"{level} interval"])))
         mean, low, high = (figure(value, like=max(map(abs, about["band"]))) for value in about["band"])
+        meaning = "The interval is for the average of all such cases, and not for a single one."
+        if new:
+            meaning = (
+                f"The interval is for the average in one new {joined(new)}, and so includes how much those differ."
+            )
         return html_block(
             f'Predicted {escape(about["outcome"])}: <b style="font-size: 1.7em">{mean}</b> ({level} interval '
             f"{low} to {high})"
-            "<small>The interval is for the average of all such cases, and not for a single one.</small>"
+            f"<small>{escape(meaning)}</small>"
         )
 
     def _scored(self, rows: pd.DataFrame) -> pd.DataFrame:

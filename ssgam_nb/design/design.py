@@ -41,7 +41,7 @@ from ssgam_nb.design.products import (
 )
 from .registry import TERM_TYPES
 from .smooth import holds
-from .terms import GAPS, Term, has_grouping, is_flat
+from .terms import GAPS, Term, has_grouping, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
@@ -172,16 +172,25 @@ class Design:
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
 
     @cached_property
+    def _own_columns(self) -> list[tuple[str, ...]]:
+        terms = [block.term for block in self.blocks]
+        return [own_columns(term, terms) for term in terms]
+
+    @cached_property
     def terms_by_column(self) -> dict[str, list[int]]:
-        """The positions of the terms that read each column, with the columns in the formula's order."""
+        """The positions of the terms that make up each column's effect, with the columns in the formula's order."""
         found: dict[str, list[int]] = {}
-        for index, block in enumerate(self.blocks):
-            for name in block.term.columns:
+        for index, columns in enumerate(self._own_columns):
+            for name in columns:
                 found.setdefault(name, []).append(index)
         return found
 
+    def columns_of(self, terms: Iterable[int]) -> list[str]:
+        """The columns whose effect some terms are."""
+        return list(dict.fromkeys(name for index in terms for name in self._own_columns[index]))
+
     def terms_using(self, columns: Iterable[str]) -> tuple[int, ...]:
-        """The positions of the terms that read any of some columns."""
+        """The same for any of some columns."""
         return tuple(sorted({index for name in columns for index in self.terms_by_column.get(name, ())}))
 
     @cached_property

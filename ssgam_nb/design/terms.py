@@ -2,11 +2,11 @@
 
 # %% auto #0
 __all__ = ['RAW', 'GAPS', 'ROW', 'AnyTerm', 'Term', 'make_term', 'Interaction', 'as_term', 'key_of', 'interaction', 'map_parts',
-           'has_grouping', 'is_flat', 'offset']
+           'has_grouping', 'is_nested', 'own_columns', 'is_flat', 'offset']
 
 # %% ../../nbs/api/design/terms.ipynb #d1723210
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -157,6 +157,20 @@ def map_parts(term: AnyTerm, change: Callable[[Term], Term]) -> AnyTerm:
 def has_grouping(term: AnyTerm) -> bool:
     """Whether any of its parts is a random effect of groups, or of regions on a map."""
     return any(part.kind in ("rnd", "mrf") for part in term.parts)
+
+
+def is_nested(term: AnyTerm) -> bool:
+    """Whether it is of groups within groups, as `rnd(school):rnd(room)` is."""
+    return len(term.parts) > 1 and all(part.kind == "rnd" for part in term.parts)
+
+
+def own_columns(term: AnyTerm, terms: Iterable[AnyTerm]) -> tuple[str, ...]:
+    """The columns whose effect a term is. Beside a term for the school, that of the rooms is the room's alone."""
+    if not is_nested(term):
+        return term.columns
+    mains = (each for each in terms if each.has_coefficients and (len(each.parts) == 1 or is_nested(each)))
+    outer = {name for each in mains if set(each.columns) < set(term.columns) for name in each.columns}
+    return tuple(name for name in term.columns if name not in outer) or term.columns
 
 
 def is_flat(term: AnyTerm) -> bool:

@@ -389,8 +389,9 @@ class SurvivalResponse(ResponseModel):
         if len(others) < 2:
             return []
         return [
-            f"{status} = {joined(others, most=6)} all count as censored. If one is a competing event, which rules out "
-            f"{self.event_name}, the hazard ratios are cause-specific: they hold among those who have had neither. "
+            f"Rows where {status} is {joined(others, 'or', most=6)} count as censored. If one of those is a competing "
+            f"event, which rules out {self.event_name}, the hazard ratios are cause-specific: "
+            "they hold among those who have had neither. "
             "The survival curves and the mean time are then those of a world in which the competing event could not "
             "occur, and only if it is independent of the event given the covariates. One minus a curve then "
             "overstates the share who really have the event (the cumulative incidence)."

@@ -13,11 +13,11 @@ import pandas as pd
 
 from ..data.columns import FEW_VALUES, as_labels, as_numbers, stray_text
 from ..data.copies import copies
-from ..data.names import CODES, IDS, TIMES, UNITS, words_of
+from ..data.names import CODES, IDS, SITES, TIMES, UNITS, words_of
 from ..data.profile import Profile
 from ..design.expressions import Expression
 from ..design.formula import default_terms
-from ..design.terms import Term
+from ..design.terms import AnyTerm, Term, interaction
 from ..errors import counted, listing
 
 # %% ../../nbs/api/fitting/roles.ipynb #46d8cee6
@@ -32,7 +32,7 @@ class Role:
 
     name: str
     reason: str
-    terms: tuple[Term, ...] = ()
+    terms: tuple[AnyTerm, ...] = ()
     doubt: str = ""  # what a user should confirm: "leak", "copy", "strong", "weight" or "treatment"
 
 # %% ../../nbs/api/fitting/roles.ipynb #08210bd8
@@ -118,6 +118,26 @@ def _counts_within(own: Profile, outer: Profile) -> bool:
     return bool(counts.max() > 3 * counts.min() and np.corrcoef(counts.rank(), range(len(counts)))[0, 1] < -0.7)
 
 
+def _subjects_within(name: str, site: str, profiles: Mapping[str, Profile]) -> int:
+    """How many subjects an id stands for if its labels recur in each site, or else 0."""
+    if site == name or not SITES.search(words_of(site)) or SITES.search(words_of(name)):
+        return 0
+    ids, sites = profiles[name].values, profiles[site].values
+    if not (IDS.search(words_of(name)) or UNITS.search(words_of(name))) or ids.hasnans or sites.hasnans:
+        return 0
+    cells = ids.groupby([sites, ids], observed=True).ngroup()
+    if not 1.2 * profiles[name].distinct <= (count := int(cells.max()) + 1) <= len(ids) / 1.5:
+        return 0
+    for other, each in profiles.items():
+        if other not in (name, site) and each.distinct > 1:
+            in_cell, in_id, in_site = (each.values.groupby(by, observed=True).nunique() for by in (cells, ids, sites))
+            is_trait = in_cell.max() == 1 < in_site.max() and (in_id > 1).mean() > 0.1
+            is_visit = TIMES.search(words_of(other)) and in_id.sum() < in_cell.sum() == each.values.count()
+            if is_trait or is_visit:
+                return count
+    return 0
+
+
 def assign_roles(profiles: Mapping[str, Profile], taken: Collection[str] = ()) -> dict[str, Role]:
     """The role of each column that is not `taken` for another job."""
     roles = {name: role_of(name, profiles) for name in profiles if name not in taken}
@@ -126,6 +146,12 @@ def assign_roles(profiles: Mapping[str, Profile], taken: Collection[str] = ()) -
     for name in groups:
         if outer := next((each for each in groups if _counts_within(profiles[name], profiles[each])), None):
             roles[name] = Role(LEFT_OUT, f"only numbers the rows within each level of {outer}")
+            continue
+        for site in (each for each, role in roles.items() if role.name in ("factor", "group")):
+            if count := _subjects_within(name, site, profiles):
+                nested = interaction(*(Term("rnd", (Expression.column(each),)) for each in (site, name)))
+                roles[name] = Role("group", f"starts afresh in each {site}, so it names {count:,} groups", (nested,))
+                break
 
     def preference(name: str) -> tuple[float, bool, bool]:
         own = profiles[name]

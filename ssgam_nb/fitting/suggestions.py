@@ -80,7 +80,9 @@ def suggest_closer(name: str, own: Profile) -> tuple[str, str] | None:
         return None if ordered else ("categorical", f"has {own.distinct} labels with no evident order")
     if own.kind != "number" or own.distinct <= 7:
         return None
-    if values.min() > 0 and values.max() < 1 and (values.max() > 0.5 or _SHARE.search(words_of(name))):
+    # Values that keep clear of both ends may be in any unit, and a Gaussian model serves them well.
+    reaches_an_end = values.max() > 0.8 or (values.max() > 0.5 and values.min() < 0.2)
+    if values.min() > 0 and values.max() < 1 and (reaches_an_end or _SHARE.search(words_of(name))):
         piled = piled_bound(as_numbers(values)) is not None
         return None if piled else ("beta", f"runs from {own.extent}, like a proportion")
     if values.min() != 0 or (zeros := (values == 0).sum()) < 10:

@@ -276,8 +276,8 @@ def importances(results: Results, variables: dict[str, Variable]) -> dict[str, f
     rows = results.design.rows.iloc[some_rows(len(results.design.rows), 5000)]
     parts, weights = results.contributions(rows), results.response.sampling_weights(rows)
     variances = dict.fromkeys(variables, 0.0)
-    for columns, terms in by_columns(results.target, range(len(parts))).items():
-        for name in (members := [name for name in columns if name in variables]):
+    for terms in by_columns(results.target, range(len(parts))).values():
+        for name in (members := [name for name in results.design.columns_of(terms) if name in variables]):
             variances[name] += weighted_variance(parts[terms].sum(axis=0), weights) / len(members)
     total = sum(variances.values()) or 1
     return {name: variance / total for name, variance in variances.items()}

@@ -48,11 +48,12 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     variables, design = find_variables(results.target), results.design
     nothing = np.zeros((len(rows), results.posterior["w"].size))
     start, steps = {BASELINE: nothing}, dict.fromkeys(variables, nothing)
-    of_gaps = [((name,), [index]) for name, index in design.gap_terms.items()]
+    of_gaps = [([name], [index]) for name, index in design.gap_terms.items()]
     if sum(not was_seen(rows, [name])[0] for name in design.gap_terms) > 1:  # how they share their effect is arbitrary
-        of_gaps, steps[GAPS] = [((GAPS,), list(design.gap_terms.values()))], nothing
+        of_gaps, steps[GAPS] = [([GAPS], list(design.gap_terms.values()))], nothing
     others = [index for index in range(len(design.blocks)) if index not in design.gap_terms.values()]
-    for columns, terms in [*by_columns(results.target, others).items(), *of_gaps]:
+    of_variables = [(design.columns_of(terms), terms) for terms in by_columns(results.target, others).values()]
+    for columns, terms in [*of_variables, *of_gaps]:
         part, members = link_draws(results, rows, tuple(terms)), [name for name in columns if name in steps]
         for name in members:
             steps[name] = steps[name] + part / len(members)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
-from ..design.terms import AnyTerm, Term, has_grouping
+from ..design.terms import AnyTerm, Term, has_grouping, is_nested
 from ..errors import check_number
 from ..fitting.composite_results import CompositeResults
 from ..fitting.precision import of_parts, precision
@@ -108,7 +108,7 @@ def _bends(part: Term, rows: pd.DataFrame) -> bool:
 
 
 def _is_main(term: AnyTerm) -> bool:
-    return len(term.parts) == 1 or all(part.kind == "rnd" for part in term.parts)
+    return len(term.parts) == 1 or is_nested(term)
 
 
 def find_variables(target: Target) -> dict[str, Variable]:

@@ -218,8 +218,11 @@ class Assessment:
         if bound < least:
             return "negligible"
         by_chance = min(USUAL_LEVEL, MOST_BY_CHANCE / len(self.variables))
-        level = HINT if support > UNLIKELY or self.kept & set(variable.terms) else by_chance
-        hinted = support >= TOSS_UP or self.p_value(variable.terms) < level or self._kept_is_significant(variable.terms)
+        kept, p_value = sorted(self.kept & set(variable.terms)), self.p_value(variable.terms)
+        if kept:  # its own interval is there for all to see, and "no sign" must not contradict it
+            p_value = min(p_value, self._tries * wald_p_value(self.results, kept))
+        level = HINT if support > UNLIKELY or kept else by_chance
+        hinted = support >= TOSS_UP or p_value < level or self._kept_is_significant(variable.terms)
         return "unclear" if hinted or variable.name in self._twins or np.isnan(size.size) else "no sign"
 
     @cached_property

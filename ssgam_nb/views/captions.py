@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..design.terms import is_nested
 from ..errors import InputError, unknown
 from ..fitting.target import Target
 from ..posterior.effects import Effect
@@ -92,6 +93,8 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
     notes, supported, averaged = [standing.capitalize()], assessment.is_supported(own), None
     if set(own) <= set(target.response.baseline):
         notes, supported = ["The baseline hazard"], True
+    elif is_nested(terms[own[0]]):
+        notes = [f"Groups within groups; {standing}"]
     elif len(terms[own[0]].parts) > 1:
         notes = [f"Interaction: {standing}"]
         if len(own) < len(effect.terms):

@@ -99,6 +99,14 @@ class Presenter:
         places, note = leading(self.assessment, [(each.effect, each.caption.supported) for each in chosen])
         return [chosen[place] for place in places], note
 
+    def in_reading_order(self, chosen: Sequence[Shown]) -> list[Shown]:
+        """Any treatment first, and groups last: their charts are tall, and seldom the point."""
+        treatment = (self.assessment.results.target.settings.treatment,)
+        groups = {name for name, each in self.assessment.variables.items() if each.grouping}
+        return sorted(
+            chosen, key=lambda each: (each.effect.columns != treatment, bool(groups & {*each.effect.columns}))
+        )
+
     def of_variable(self, name: str, options: PlotOptions) -> list[Shown]:
         """A variable's own effect, and its likeliest interactions."""
         mains, firsts = [], []

@@ -281,7 +281,7 @@ class Report:
                 continue
             if title:
                 page.text("h3", title)
-            charts = self.presenter.draw(own[:most], options)
+            charts = self.presenter.draw(self.presenter.in_reading_order(own[:most]), options)
             page.charts(align_titles(charts, len(charts)))
             if len(own) > most:
                 page.text("p", f"The first {most} of {len(own):,} are drawn.", "aside")

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..design.terms import is_nested
 from ..errors import as_share, counted, joined
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
@@ -36,8 +37,12 @@ def _of_levels(assessment: Assessment, variable: Variable, interval: float) -> s
     results, name, size = assessment.results, variable.name, assessment.sizes[variable.name]
     count = results.target.rows[name].nunique()
     if size.comparison.pair is None:
+        within, finest = "", max((results.design.blocks[index].term.columns for index in variable.main), key=len)
+        if len(finest) > 1 and results.design.columns_of(variable.main) == [name]:  # its labels may recur
+            count = results.target.rows.groupby(list(finest), observed=True).ngroups
+            within = f" within {joined([each for each in finest if each != name])}"
         return (
-            f"its {count:,} levels differ. From a low one to a high one (the 10th to the 90th percentile), the "
+            f"its {count:,} levels{within} differ. From a low one to a high one (the 10th to the 90th percentile), the "
             f"{results.response.mean_name} moves by about {figure(size.size, 2)}."
         )
     start = "where it is"
@@ -136,7 +141,7 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     if any(term.kind == "rnd" and term.columns == (by,) for term in results.design.formula.terms):
         return (
             f" Its interval is for the levels of {by} in these data. For the population that they came from, "
-            "see the wider one in fit.coefficients()."
+            "the slope in the table of coefficients has a wider one."
         )
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
@@ -183,7 +188,8 @@ def of_unsupported_pairs(assessment: Assessment) -> list[str]:
     """What became of the pairs that have no sentence of their own, if they came from a search or show some sign."""
     target, supported = assessment.results.target, set(map(frozenset, assessment.interactions))
     small, doubtful, open_ = list[str](), list[str](), list[str]()
-    crossed = [index for index, block in enumerate(target.design.blocks) if len(block.term.parts) > 1]
+    every = [block.term for block in target.design.blocks]
+    crossed = [index for index, term in enumerate(every) if len(term.parts) > 1 and not is_nested(term)]
     for columns, terms in by_columns(target, crossed).items():
         if frozenset(columns) in supported:
             continue
@@ -330,6 +336,8 @@ def meaning_for(assessment: Assessment, name: str) -> str:
     text = MEANINGS[verdict].capitalize() + "."
     if not assessment.is_sure(name):
         text = text.replace("It matters", "It probably matters")
+    if verdict == "curved" and assessment.table.loc[name, "curve"] < SURE:
+        text = text.replace("effect bends", "effect probably bends")
     if verdict == "linear":
         scale, bend = assessment.results.target.family.scale, assessment.table.loc[name, "curve"]
         text = f"{text[:-1]}{f' on the scale of the {scale}' if scale and not assessment.results.parts else ''}."

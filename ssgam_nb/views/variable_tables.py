@@ -7,7 +7,7 @@ __all__ = ['MEANINGS', 'GROUNDS', 'IDLE_VERDICTS', 'BOUND_MEANING', 'MOST_LISTED
 
 # %% ../../nbs/api/views/variable_tables.ipynb #0034991b
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -68,16 +68,17 @@ def size_meaning(assessment: Assessment) -> str:
 MOST_LISTED = 40
 
 
-def listed_variables(assessment: Assessment, most: int = MOST_LISTED) -> tuple[pd.Index, str]:
-    """The variables for a table that a person reads, and a sentence on any others."""
+def listed_variables(
+    assessment: Assessment, most: int = MOST_LISTED, also: Collection[str | None] = ()
+) -> tuple[pd.Index, str]:
+    """The variables for a table that a person reads, with some that it must `also` have; and a sentence on the rest."""
     verdicts = assessment.table["verdict"]
     if len(verdicts) <= most:
         return verdicts.index, ""
     count = int(np.clip((~verdicts.isin(IDLE_VERDICTS)).sum(), 5, most))
-    others = joined(
-        [f'{number:,} with "{verdict}"' for verdict, number in verdicts.iloc[count:].value_counts().items()]
-    )
-    return verdicts.index[:count], f"Variables not listed: {others}."
+    listed = verdicts.index.isin([*verdicts.index[:count], *also])
+    others = joined([f'{number:,} with "{verdict}"' for verdict, number in verdicts[~listed].value_counts().items()])
+    return verdicts.index[listed], "" if listed.all() else f"Variables not listed: {others}."
 
 
 def variables_text(assessment: Assessment, names: pd.Index | None = None) -> pd.DataFrame:
@@ -214,12 +215,11 @@ def plot_variables(
 
     if not assessment.variables:
         raise InputError("This model has only an intercept, so there are no variables to draw.")
-    names, (listed, others) = Labels(assessment.results.target, labels), listed_variables(assessment, most)
-    table = assessment.table[
-        assessment.table.index.isin([*listed, chosen, assessment.results.target.settings.treatment])
-    ]
+    names, treatment = Labels(assessment.results.target, labels), assessment.results.target.settings.treatment
+    listed, others = listed_variables(assessment, most, [chosen, treatment])
+    table = assessment.table.loc[listed]
     sections = table["verdict"].map(lambda verdict: _SECTIONS.get(verdict, "These matter"))
-    treated = table.index == assessment.results.target.settings.treatment
+    treated = table.index == treatment
     order = np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), pd.factorize(sections)[0], ~treated])
     sections = sections.mask(treated, "The treatment")
     table = table.iloc[order]
