@@ -284,3 +284,41 @@ def test_a_new_group_is_said_to_widen_the_interval():
     assert "one new patient" in bench._what_if._answer.value
     bench._what_if.inputs["patient"].index = 1
     assert "all such cases" in bench._what_if._answer.value
+
+
+def test_what_if_leaves_blank_what_most_rows_lack_and_the_findings_say_how_few_have_it():
+    data = raw()
+    data = data.assign(z=data["z"].where(data["visit"] < 2), sex=data["sex"].where(data["row"] % 9 > 0))
+    bench = ss.Workbench(data, "y ~ x + z + sex", missing="keep", **SHORT)
+    finished(bench)
+    assert f"Only some rows have a value for z ({data['z'].count()} of 200)." in " ".join(str(bench.fit).split())
+    bench._tabs.selected_index = WHAT_IF
+    page = bench._what_if
+    assert page.row().isna().iloc[0].to_dict() == {"x": False, "z": True, "sex": False}
+    assert "Predicted" in page._answer.value
+    page.inputs["z"].value, page.inputs["sex"].label = "0.5", "(no value)"
+    assert page.row()["z"].item() == 0.5 and page.row()["sex"].isna().all() and "Predicted" in page._answer.value
+    page.inputs["z"].value = "much"
+    assert "Write z like" in page.notice.text
+
+
+def test_a_menu_says_which_label_is_the_event():
+    data = raw().assign(birth=lambda rows: np.where(rows["y"] < -1, "low", "not low"))[["birth", "x", "sex"]]
+    bench = ss.Workbench(data, "birth ~ x", **SHORT)
+    form = bench._picker._form
+    assert form.success.options == ("not low", "low") and form.success.value == "not low"
+    form.success.value = "low"
+    finished(bench)
+    assert bench.fit.predict(data)["mean"].mean() == pytest.approx((data["birth"] == "low").mean(), abs=0.05)
+    assert "event=" in bench.code and form.success.value == "low"
+    form.column.value = "sex"
+    assert form.success.value == "m" and bench._picker.request()[1].event is None
+    form.column.value = "x"
+    assert not form.success.options
+
+
+@pytest.mark.parametrize(("start", "words"), [(0, "row 7 (counting from 0),"), (1, "row 8,")])
+def test_rows_that_are_named_by_their_place_say_where_the_count_starts(start, words):
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(100, 2)), range(start, start + 100), ["x", "y"])
+    data.iloc[7] = 8, 12
+    assert words in quick("y ~ lin(x)", data).checks().loc["influential rows", "message"]

@@ -173,3 +173,12 @@ def test_a_short_series_whose_prices_recur_is_a_series_and_not_subjects():
     first = ss.review(data, "cons")
     assert first.options["family"] == "gaussian"  # pints a head, from 0.26 to 0.55
     assert finding(first.formula, data, **first.options, draws=500)["fix"] == 'fit.update(". ~ . + ar()")'
+
+
+def test_a_series_within_subjects_is_not_taken_for_one_down_the_table():
+    trees = ss.read_table(ROOT / "tests/data/sitka.csv")
+    first = fit("size ~ Time + treat + rnd(tree)", trees, treatment="treat", draws=300)
+    assert first.checks().loc["independence", "fix"] == 'fit.update(". ~ . + ar(Time, by=tree)")'
+    means = trees.groupby("treat")["size"].mean()  # the design is balanced
+    effect = first.update(". ~ . + ar(Time, by=tree)").contrasts("treat")["mean"].item()
+    assert effect == pytest.approx(means["ozone"] - means["control"], abs=0.04)

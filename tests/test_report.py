@@ -90,7 +90,16 @@ def test_a_shape_is_described_as_it_is(truth, course):
     rng = np.random.default_rng(1)
     x = rng.uniform(size=2000)
     fitted = fit("y ~ x", {"x": x, "y": truth(x) + 0.3 * rng.normal(size=2000)}, draws=200)
-    assert re.search(f"x: as it grows, y {course}", " ".join(str(fitted).split()))
+    assert re.search(rf"x: as it grows( from 0\.0\d+ to 0\.9\d*)?, y {course}", " ".join(str(fitted).split()))
+
+
+def test_a_curve_is_described_between_stated_ends_and_a_peak_in_its_tail_is_not_overlooked():
+    rng = np.random.default_rng(1)
+    age = rng.normal(52, 10, 2000)
+    risk = np.interp(age, [28, 37, 46, 60, 70], [3, 0.4, -0.6, 0.8, 0])  # the youngest twentieth are under 36
+    text = " ".join(str(fit("y ~ age", {"age": age, "y": rng.normal(risk, 0.3)}, draws=200)).split())
+    first, _, top = map(float, re.search(r"from (\S+) to (\S+), y goes up.*? highest near (\S+) ", text).groups())
+    assert first == top < 32
 
 
 def test_the_summary_leads_with_the_variables_and_has_no_stars():

@@ -375,9 +375,15 @@ class Search:
         subjects = [each for each in self._subjects if not np.isnan(each.values).any()][:3]
         subjects += [each for each in self.clues.values() if self._is_factor(each) and each.could_group][:1]
         ways += [(time, by) for by in dict.fromkeys(subjects) for time in (*times, None) if time is not by]
-        found = [each for way in ways if (each := self._series(*way, 2 * CLEAR / len(ways))) and each[1].overstated]
-        if found:
-            yield max(found, key=lambda each: each[0])[1]
+        found = [(by, *each) for time, by in ways if (each := self._series(time, by, 2 * CLEAR / len(ways)))]
+        # A series within subjects also shows down the whole table, and may mislead only as seen there.
+        overall = {name: ratio for by, _, fault in found if by is None for name, ratio in fault.overstated.items()}
+        faults = [
+            (strength, replace(fault, overstated=overall) if by in self._subjects and not fault.overstated else fault)
+            for by, strength, fault in found
+        ]
+        if faults := [each for each in faults if each[1].overstated]:
+            yield max(faults, key=lambda each: each[0])[1]
 
     def space(self) -> Iterator[Fault]:
         """A pattern in space. If it misleads only about the coordinates, it is a matter of their basis."""

@@ -5,6 +5,7 @@ __all__ = ['driving_rows', 'check_influence']
 
 # %% ../../nbs/api/checks/influence.ipynb #ef168ee7
 import numpy as np
+import pandas as pd
 
 from ..arrays import Array, group_means
 from .distribution import dispersion_ratio
@@ -67,6 +68,8 @@ def check_influence(sample: Sample) -> Finding:
     positions = sorted({row for rows in driven.values() for row in rows})
     one, several = len(positions) == 1, len(driven) > 1
     where = f"{'row' if one else 'rows'} {listing(results.target.rows.index[positions].tolist(), 8)}"
+    if sample.source is not None and sample.source.index.equals(pd.RangeIndex(len(sample.source))):
+        where += " (counting from 0)"
     return failed(
         f"{', '.join(driven)} {'are' if several else 'is'} selected mainly because of {where}, and the other rows give "
         f"little support. Check {'that row' if one else 'those rows'} for mistakes, and see whether the finding stands "

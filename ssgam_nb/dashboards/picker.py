@@ -138,6 +138,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
             ([form.family], self._new_family),
             ([form.log, form.event, form.entry], self._new_left_side),
             ([form.status], self._new_status),
+            ([form.success], self._new_success),
             ([form.weights, study.survey], self._new_weights),
             ([form.offset, form.log_offset], self._new_offset),
             ([study.treatment], self._new_treatment),
@@ -355,6 +356,9 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._form.list_events()
         self._new_left_side()
 
+    def _new_success(self) -> None:
+        self._event = self._form.column.value, self._form.success.value if self._form.success.index else None
+
     def _new_family(self) -> None:
         kind, left = self._form.kind, self._formula.response
         if kind.weight_option != self._weight_option:
@@ -401,7 +405,8 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
         self._weight_option = self._form.kind.weight_option
         if self._asking:
             choose(self._form.column, None)
-        self._form.show(None if self._asking else formula)
+        column, event = self._event
+        self._form.show(None if self._asking else formula, event if column == formula.response.columns[0] else None)
         show(self._model, not self._asking)
         self._spatial.show(formula)
         self._study.show(formula, self._form.kind, self._named_treatment(formula.response))

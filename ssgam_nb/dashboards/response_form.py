@@ -11,7 +11,7 @@ import ipywidgets as widgets
 
 from .parts import control, hint_html, markup, row, show
 from ..data.columns import as_labels
-from ..data.outcomes import clear_event, known_order
+from ..data.outcomes import as_events, clear_event, known_order
 from ..data.profile import Profile
 from ..design.calls import lifetime
 from ..design.expressions import Expression, quote
@@ -79,6 +79,7 @@ class ResponseForm:
         self.log = control(widgets.Checkbox, "model its log", indent=False)
         self.status = menu("Event", [name for name, each in profiles.items() if 0 < each.distinct <= 12], "choose…")
         self.event, self.entry = menu("happened where it is", [], "choose…"), menu("Entry time", numeric, "none")
+        self.success = control(widgets.Dropdown, "Chance of")
         self.weights, self.offset = menu("Weights", numeric, "none"), menu("Offset", numeric, "none")
         self.log_offset, self.order = control(widgets.Checkbox, "take its log", indent=False), OrderForm(on_order)
         self._typed: dict[str, Any] = {}  # the response's arguments, of which some have no control
@@ -146,8 +147,18 @@ class ResponseForm:
             )
         return ""
 
-    def show(self, formula: Formula | None) -> None:
-        """Match a formula, or ask for the response if there is none."""
+    def _list_successes(self, left: Expression | None, event: str | None) -> None:
+        """Offer the two labels of a yes-or-no response. The first is the one that `fit` would take."""
+        own = self._profiles[left.columns[0]] if left and left.is_column else None
+        labels = []
+        if own and own.distinct == 2 and self.kind.response == "successes" and self.weights.value is None:
+            usual = as_events(values := as_labels(own.values).dropna())[1]
+            labels = [usual, *(label for label in values.cat.categories if label != usual)]
+        self.success.options = labels
+        self.success.value = event if event in labels else next(iter(labels), None)
+
+    def show(self, formula: Formula | None, event: str | None = None) -> None:
+        """Match a formula and any chosen event, or ask for the response if there is none."""
         left = formula.response if formula else None
         if left and self.column.value != left.columns[0]:
             choose(self.column, left.columns[0])
@@ -167,7 +178,8 @@ class ResponseForm:
         usual = (
             [self.weights] if self.kind.weight_option == "trials" else [self.offset, self.log_offset] if counted else []
         )
-        self._first.children = [self.column, self.family, self.log, self.status, self.event, *usual]
+        self._list_successes(left, event)
+        self._first.children = [self.column, self.family, self.log, self.success, self.status, self.event, *usual]
         self.further.children = [
             box for box in (self.weights, self.offset, self.log_offset, self.entry) if box not in usual
         ]
@@ -175,6 +187,7 @@ class ResponseForm:
             *((box, True) for box in (self.family, self.offset)),
             *((box, timed) for box in (self.status, self.event, self.entry)),
             (self.log, self.kind.scale is None),
+            (self.success, bool(self.success.options)),
             (self.weights, self.kind.weight_option is not None and not self._is_yes_or_no()),
             (self.log_offset, shift is not None),
             (self.order.widget, bool(self.labels_in_order())),

@@ -19,7 +19,7 @@ from ..posterior.values import precise_labels, reference_first
 from ..posterior.verdicts import LIKELY, MATTERS
 from ..threads import one_thread
 from .comparisons import difference_in_words
-from .gaps import gap_sentences
+from .gaps import gap_sentences, of_sparse_columns
 from .rendering import Summary, Table, figure, lowered
 from ssgam_nb.views.sentences import (
     MOST_DESCRIBED,
@@ -171,6 +171,7 @@ def composite_findings(assessment: CompositeAssessment, interval: float) -> list
         f"{which_matter(assessment)} {response.quality_sentence(_fitted_means(assessment))}",
         *filter(None, (_of_variable(assessment, name, interval) for name in mattering)),
         *(_of_each_part if response.second_name else _of_the_categories)(assessment, interval),
+        *of_sparse_columns(next(iter(assessment.parts.values())).results),
     ]
 
 # %% ../../nbs/api/views/composite_sentences.ipynb #480a95f3

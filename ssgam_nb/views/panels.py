@@ -15,7 +15,7 @@ from ..arrays import BAND, Array, some_rows, summarise
 from ..charts.panel import Panel
 from ..charts.style import PALETTE, legible
 from ..checks.residuals import partial_residuals
-from ..data.columns import as_numbers, kind_of, label_in_brief, label_of
+from ..data.columns import as_numbers, kind_of, label_of
 from ..data.gaps import was_seen
 from ..design.ranks import View
 from ..errors import counted
@@ -89,7 +89,7 @@ def _in_view(rows: pd.DataFrame, fields: dict[str, str], views: dict[str, View])
     for name, view in views.items():
         x = as_numbers(column := rows[fields[name]])
         if count := int((off := (x < view.low) | (x > view.high)).sum()):
-            farthest = label_in_brief(column.iloc[np.argmax(np.abs(x - np.median(x)) * off)])
+            [farthest] = value_labels(column.iloc[[np.argmax(np.abs(x - np.median(x)) * off)]])
             axis = f"axis of {fields[name]}" if len(views) > 1 else "axis"
             notes.append(f"Off the {axis}: {counted(count, 'row')}, out to {farthest}")
             visible &= ~off

@@ -13,18 +13,19 @@ import pandas as pd
 
 from ..design.terms import is_nested
 from ..errors import as_share, counted, joined
+from ..fitting.results import Results
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import Variable, by_columns
 from ..posterior.shapes import Shape, shape_of
 from ..posterior.stand_ins import SURE, UNLIKELY
-from ..posterior.values import precise_labels, value_labels
+from ..posterior.values import FEWEST_ROWS, precise_labels, value_labels
 from ..posterior.verdicts import FAIRLY_CLEAR, LIKELY, MATTERS, Assessment
 from ..threads import one_thread
 from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
-from .gaps import gap_sentences
+from .gaps import gap_sentences, of_sparse_columns
 from .rendering import figure, upper_figure
 from .serial import serial_sentences
 from .variable_tables import GROUNDS, MEANINGS, quoted, telling_pair, with_interval
@@ -62,30 +63,38 @@ _STEEPEST = {
 
 
 def _course(shape: Shape, curved: bool, linked: bool) -> str:
-    """What the response does as a number grows. Even a line bends if the response is `linked` to it."""
+    """The words for a shape that turns at most once. Even a line bends if the response is `linked` to it."""
     way, turns = "rises" if shape.curve[-1] > shape.curve[0] else "falls", shape.turns
     if turns is None or (turns and not curved):
         return "follows a curve whose shape is uncertain" if curved else f"{way} overall"
     if not turns:
         steepest = shape.steepest if curved or linked or shape.steepest == "nowhere" else None
         return way + _STEEPEST.get(steepest or "", " along a curve" if curved else "")
-    if len(turns) > 1:
-        top, bottom = value_labels(shape.values.iloc[[shape.curve.argmax(), shape.curve.argmin()]])
-        return f"goes up and down, and over most of the data is highest near {top} and lowest near {bottom}"
     peak, where = shape.curve[turns[0]] > shape.curve[0], value_labels(shape.values.iloc[turns])[0]
     return f"rises until about {where}, then falls" if peak else f"falls until about {where}, then rises"
 
 
+def _described_shape(results: Results, variable: Variable, tail: float, curved: bool) -> tuple[Shape, str]:
+    """A shape and its words. Several turns are told by the extremes, which may lie further out than `tail`."""
+    shape, far = shape_of(results, variable, tail), max(0.01, FEWEST_ROWS / len(results.target.rows))
+    if not curved or len(shape.turns or ()) < 2:
+        return shape, _course(shape, curved, linked=results.response.chart_scale == "response")
+    if far < tail and (wider := shape_of(results, variable, far)).turns:
+        shape = wider
+    top, bottom = value_labels(shape.values.iloc[[shape.curve.argmax(), shape.curve.argmin()]])
+    return shape, f"goes up and down, and is highest near {top} and lowest near {bottom}"
+
+
 def _of_number(assessment: Assessment, variable: Variable, interval: float) -> str:
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
-    shape = shape_of(assessment.results, variable, min(comparison.tail, 0.05))
     first, second = precise_labels(comparison.pair)
     curved = assessment.table.loc[name, "verdict"] == "curved"
-    course = _course(shape, curved, linked=assessment.results.response.chart_scale == "response")
+    shape, course = _described_shape(assessment.results, variable, min(comparison.tail, 0.05), curved)
     if curved and shape.turns and assessment.support(variable.curves) < SURE:
         course = f"probably {course}"
+    span = " from {} to {}".format(*precise_labels(shape.values.iloc[[0, -1]])) if curved else ""
     return (
-        f"as it grows, {rising(assessment, name)} {course}. "
+        f"as it grows{span}, {rising(assessment, name)} {course}. "
         f"At {second} rather than {first}, {in_words(assessment, name, [interval], named=True)}."
     )
 
@@ -236,7 +245,7 @@ def despite_probability(assessment: Assessment, names: list[str]) -> str:
     """Why some variables that seem likely are still unclear."""
     reasons = {
         "many terms": "it comes partly from having many terms",
-        "test disagrees": "an ordinary test does not agree",
+        "test disagrees": "an ordinary test, given the other variables, does not agree",
     }
     grounds = set(map(assessment.ground, names))
     why = ", or ".join(words for ground, words in reasons.items() if ground in grounds)
@@ -379,6 +388,7 @@ def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
             *of_interactions(assessment, interval),
             *of_unsupported_pairs(assessment),
             *of_the_rest(assessment),
+            *of_sparse_columns(assessment.results),
             *gap_sentences(assessment.results, interval),
             *serial_sentences(assessment.results, interval),
         ]

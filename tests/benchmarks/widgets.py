@@ -43,7 +43,8 @@ STOPWATCH = """place => {
     const began = performance.now();
     const shapes = () => [...place.querySelectorAll(".role-mark path")].map(path => path.getAttribute("d")).join();
     const before = shapes();
-    const look = () => requestAnimationFrame(shapes() != before ? () => done(performance.now() - began) : look);
+    const drawn = () => shapes() && shapes() != before;
+    const look = () => requestAnimationFrame(drawn() ? () => done(performance.now() - began) : look);
     look();
   }, {once: true, capture: true}));
 }"""
@@ -66,7 +67,7 @@ def in_lab(cells, action):
 def watching(_, seed):
     def action(page):
         bench, firsts, ratios = page.locator(".ssgam-workbench"), [], []
-        expect(bench.locator(".ssgam-chart svg")).to_be_attached()
+        expect(bench).to_contain_text("The model will weigh")
 
         def seconds(count):
             return float(page.get_by_text(f"times {count}: ").locator("visible=true").last.inner_text().split()[-1])
