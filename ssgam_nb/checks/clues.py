@@ -94,9 +94,11 @@ class Clue:
             return fewest <= self.count
         if self.is_time or (not self.whole and self.changes[:5000].all() and not self.modelled):
             return False
-        if self.kind != "label" and not self.named_as_id and np.bincount(self.codes).max() > len(self.codes) / 2:
-            return False  # an amount that is mostly zero
-        return fewest <= self.count and self.count + np.isnan(self.values).sum() - 1 < 0.8 * len(self.values)
+        if self.count < fewest or self.count + np.isnan(self.values).sum() - 1 >= 0.8 * len(self.values):
+            return False
+        if self.kind == "label" or self.named_as_id:
+            return True
+        return bool(np.bincount(self.codes).max() <= len(self.codes) / 2)  # not an amount that is mostly zero
 
     @property
     def could_be_id(self) -> bool:
