@@ -203,6 +203,14 @@ def test_the_ranking_is_sorted_as_it_looks_and_gives_its_grounds():
     assert all(own["probability"].round(2).is_monotonic_decreasing for _, own in table.groupby("section"))
 
 
+def test_the_ranking_is_no_surer_than_the_findings():
+    fit = ss.fit("diabetes ~ .", ss.datasets.pima(), family="binomial", seed=1, progress=False)
+    assert "pedigree probably matters" in " ".join(str(fit).split())
+    sections = fit.plot_variables().layer[0].data.set_index("label")["section"]
+    assert list(sections.unique()[:2]) == ["These matter", "These probably matter"]
+    assert sections[["glucose", "pedigree"]].tolist() == ["These matter", "These probably matter"]
+
+
 def messages(path):
     """The texts in a module, with X for whatever they are given."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
@@ -284,6 +292,14 @@ def test_a_new_group_is_said_to_widen_the_interval():
     assert "one new patient" in bench._what_if._answer.value
     bench._what_if.inputs["patient"].index = 1
     assert "all such cases" in bench._what_if._answer.value
+
+
+def test_what_if_names_the_place_in_a_series():
+    bench = ss.Workbench(raw(), "y ~ x + ar()", **SHORT)
+    finished(bench)
+    bench._tabs.selected_index = WHAT_IF
+    form = " ".join(each.value for each in bench._what_if._form.children[::3])
+    assert "place in the series" in form and "(row)" not in form
 
 
 def test_what_if_leaves_blank_what_most_rows_lack_and_the_findings_say_how_few_have_it():

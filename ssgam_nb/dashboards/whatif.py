@@ -22,6 +22,7 @@ from ..data.columns import kind_of, label_in_brief, label_of
 from ..data.gaps import columns_with_gaps, seen_rows
 from ..data.profile import typical_row
 from ..design.formula import Formula
+from ..design.terms import ROW
 from ..errors import InputError, joined
 from ..exports import row_figures, scored
 from ..fitting.provenance import Provenance
@@ -187,8 +188,9 @@ class WhatIf:
                 box.value = kept[name]
             box.observe(self._redraw, "value")
             self.inputs[name] = box
+            label = "place in the series" if name == ROW else name
             cells += [
-                markup(f'<div style="line-height: 1.2; overflow-wrap: anywhere">{escape(name)}</div>'),
+                markup(f'<div style="line-height: 1.2; overflow-wrap: anywhere">{escape(label)}</div>'),
                 box,
                 hint(span),
             ]

@@ -200,6 +200,14 @@ _SECTIONS = {
     "no sign": "No sign of an effect",
     "negligible": "Shown to be negligible",
 }
+_TREATED, _SURELY, _PROBABLY = "The treatment", "These matter", "These probably matter"
+
+
+def _section(assessment: Assessment, name: str) -> str:
+    """The heading over a variable, which is as sure as the findings are."""
+    if name == assessment.results.target.settings.treatment:
+        return _TREATED
+    return _SECTIONS.get(assessment.table.loc[name, "verdict"]) or (_SURELY if assessment.is_sure(name) else _PROBABLY)
 
 
 def plot_variables(
@@ -218,11 +226,9 @@ def plot_variables(
     names, treatment = Labels(assessment.results.target, labels), assessment.results.target.settings.treatment
     listed, others = listed_variables(assessment, most, [chosen, treatment])
     table = assessment.table.loc[listed]
-    sections = table["verdict"].map(lambda verdict: _SECTIONS.get(verdict, "These matter"))
-    treated = table.index == treatment
-    order = np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), pd.factorize(sections)[0], ~treated])
-    sections = sections.mask(treated, "The treatment")
-    table = table.iloc[order]
+    sections = pd.Series([_section(assessment, name) for name in table.index], table.index)
+    places = sections.map([_TREATED, _SURELY, _PROBABLY, *_SECTIONS.values()].index)
+    table = table.iloc[np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), places])]
     text, shown = variables_text(assessment, table.index), pd.Series(list(map(names, table.index)), table.index)
     grounds = list(map(assessment.ground, table.index))
     table = table[["verdict", "comparison"]].assign(
