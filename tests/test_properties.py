@@ -138,6 +138,13 @@ def models(draw):
     return "y ~ " + " + ".join(draw(st.lists(st.sampled_from(TERMS), min_size=1, max_size=4, unique=True))), data
 
 
+def test_a_factor_may_be_coded_in_two_ways_in_one_design():
+    design = ss.build_design("y ~ lin(x):lin(z):f + x:f + x", mixed_data(64, 0))
+    assert design.dims[design.labels.index("lin(x):fct(f)")] == 2
+    assert design.dims[design.labels.index("lin(x):lin(z):fct(f)")] == 3
+    assert np.allclose(design.matrix(), np.hstack([block.matrix(design.rows) for block in design.blocks]))
+
+
 @pytest.mark.slow
 @given(models(), st.integers(0, 1000))
 def test_designs_are_centred_scaled_and_blind_to_row_order(model, seed):

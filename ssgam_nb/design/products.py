@@ -29,7 +29,9 @@ from .splines import row_products
 from .terms import AnyTerm, Term, is_flat
 
 # %% ../../nbs/api/design/products.ipynb #2a1049a3
-_shared: ContextVar[tuple[pd.DataFrame, dict[AnyTerm, Array]] | None] = ContextVar("shared parts", default=None)
+_shared: ContextVar[tuple[pd.DataFrame, dict[tuple[AnyTerm, int], Array]] | None] = ContextVar(
+    "shared parts", default=None
+)
 
 
 @contextmanager
@@ -45,9 +47,10 @@ def sharing_parts(rows: pd.DataFrame) -> Iterator[None]:
 def _design_of(part: Block, rows: pd.DataFrame) -> Array:
     if (shared := _shared.get()) is None or shared[0] is not rows:
         return part.matrix(rows)
-    if part.term not in shared[1]:
-        shared[1][part.term] = part.matrix(rows)
-    return shared[1][part.term]
+    key = part.term, part.dim  # a factor may have contrasts in one interaction, and every level in another
+    if key not in shared[1]:
+        shared[1][key] = part.matrix(rows)
+    return shared[1][key]
 
 
 @dataclass(frozen=True)
