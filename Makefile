@@ -71,7 +71,7 @@ course: $(VENV)/.dev  ## the stored outputs of the quick start, the lessons and 
 	$(VENV)/bin/python -m tools.course $(ONLY)
 
 calibrate: $(VENV)/.dev  ## the long joint-distribution tests, and the other long statistical ones
-	SSGAM_LONG_CALIBRATION=1 $(VENV)/bin/pytest -n 2 tests/test_calibration.py tests/test_collinear_calibration.py
+	SSGAM_LONG_CALIBRATION=1 $(VENV)/bin/pytest -n 2 tests/test_calibration.py tests/test_collinear_calibration.py tests/test_leaks.py
 	$(VENV)/bin/pytest -n 2 -m long
 
 $(VENV)/.bench: $(VENV)/.dev

@@ -5,7 +5,6 @@ __all__ = ['SECOND_FORMULAS', 'Analysis']
 
 # %% ../nbs/api/analysis.ipynb #5beacd30
 from collections.abc import Collection, Mapping
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
@@ -18,6 +17,7 @@ from .arrays import make_read_only
 from .checks.basis_check import refined_formula
 from .checks.review import Review
 from .data.frames import keep_rows
+from .data.gaps import with_gaps
 from .design.algebra import Syntax
 from .design.editing import crossed_pairs
 from .design.expressions import Expression, replace_dots
@@ -56,6 +56,12 @@ class Analysis:
         self.review, self.assessment = self._judged()
         self._findings: dict[float, list[str]] = {}
         self._summaries: dict[float, Summary] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle has only the rows and columns in use, as a saved fit has. Any refit then starts from those."""
+        own_context = (self.results.design.shared or self.formula).context
+        origin = replace(self.origin, variable="data", loading="", selection="")
+        return vars(self) | {"source": with_gaps(self.target.rows), "context": own_context, "origin": origin}
 
     def _judged(self) -> tuple[Review, Assessment]:
         review = Review(self.results, self.source)
@@ -112,8 +118,8 @@ class Analysis:
 
         Terms that were dropped stay on record, since the new rows may overlap with those that guided the choice.
         """
-        moved = copy(self)
-        moved.source, moved.origin = source, replace(origin, dropped_terms=self.origin.dropped_terms)
+        moved = type(self)(self.results, source, self.context)
+        moved.origin = replace(origin, dropped_terms=self.origin.dropped_terms)
         return moved
 
     def rerun(
@@ -124,7 +130,8 @@ class Analysis:
         were_bare: Collection[Expression] = (),
     ) -> Run:
         """A run of another formula or other settings on the same data."""
-        target = prepare(formula, self.source, settings or self.settings, context or self.context, were_bare=were_bare)
+        settings, context = settings or self.settings, context or self.context
+        target = prepare(formula, self.source, settings, context, self.origin, were_bare)
         return Run(replace(target, provenance=self.origin_of(target.design.formula, target.settings)))
 
     def origin_of(self, formula: Formula, settings: Settings) -> Provenance:
@@ -133,7 +140,7 @@ class Analysis:
             *settings.reserved_columns,
             *faulty_columns(self.formula, formula, self.source, self.settings.trials),
         ]
-        return self.origin.after_revision(self.formula, formula, excused)
+        return self.origin.of_frame(self.source).after_revision(self.formula, formula, excused)
 
     def rerun_revised(
         self, change: str | Formula | None, options: Mapping[str, Any], context: Mapping[str, Any] | None = None
@@ -202,7 +209,7 @@ class Analysis:
     def rerun_without(self, rows: Any = (), positions: Any = ()) -> tuple[Run, pd.DataFrame]:
         """A run without some rows, and its data."""
         kept = keep_rows(self.source, self.target.used_in(self.source), rows, positions)
-        source, record = self.source[kept], self.origin.after_removal(self.source.index, kept)
+        source, record = self.source[kept], self.origin.of_frame(self.source).after_removal(self.source.index, kept)
         return Run(prepare(self.formula, source, self.settings, self.context, record)), source
 
     @property

@@ -158,7 +158,7 @@ def _fit(arguments: argparse.Namespace) -> int:
     options = options | {"thin": "auto" if arguments.thin is None else arguments.thin, "hold": arguments.hold}
     settings = make_settings(options)
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))
-    fitted = fit_with(formula, as_frame(data), settings, provenance, context, sys.stderr.isatty())
+    fitted = fit_with(formula, as_frame(data), settings, provenance, context, progress=True)
     if arguments.save:
         fitted.save(arguments.save)
     _show(fitted)

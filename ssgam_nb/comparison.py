@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .composite_fit import refuse_part
-from .errors import InputError, listing, warn
+from .errors import ConvergenceWarning, InputError, listing, warn
 from .fitting.run import Run
 from .fitting.workers import complete
 from .model import Fit, analysis_of, fit_of, warn_if_unconverged
@@ -146,14 +146,21 @@ def sensitivity(
         raise InputError("sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005]).")
     refuse_part(fit)
     runs = sensitivity_runs(fit, values)
-    if runs:
-        complete(list(runs.values()), executor, progress)
-    fits = {
-        value: fit_of(runs[value].results(), analysis_of(fit).source, analysis_of(fit).context, progress)
-        if value in runs
-        else fit
-        for value in map(float, values)
-    }
-    for value in runs:
-        warn_if_unconverged(fits[value], f"With v0={value:g}: ")
-    return Sensitivity(fits)
+    fits = {value: fit for value in map(float, values) if value not in runs}
+
+    def refit(value: float) -> Fit:
+        return fit_of(runs[value].results(), analysis_of(fit).source, analysis_of(fit).context, progress)
+
+    try:
+        if runs:
+            complete(list(runs.values()), executor, progress)
+        for value in runs:
+            fits[value] = refit(value)
+            warn_if_unconverged(fits[value], f"With v0={value:g}: ")
+    except KeyboardInterrupt:
+        finished = [value for value, run in runs.items() if run.done == run.total]
+        if not finished:
+            raise
+        warn(f"Interrupted with {len(finished)} of {len(runs)} refits finished, which are kept.", ConvergenceWarning)
+        fits |= {value: refit(value) for value in finished}
+    return Sensitivity({value: fits[value] for value in map(float, values) if value in fits})

@@ -182,7 +182,7 @@ def _question(name: str, role: Role, leak: str, grouped: bool) -> Question | Non
     if role.doubt == "weight":
         return 4, f"{name} may say how many people a row stands for, if this is a survey.", (USE, WEIGHTS, LEAVE_OUT)
     if role.name == LEFT_OUT and role.reason:
-        return 3 if role.doubt == "copy" else 5, f"{name} {role.reason}.", (LEAVE_OUT, USE)
+        return 3 if role.doubt == "copy" else 5, f"{name} {role.full_reason}.", (LEAVE_OUT, USE)
     return None
 
 

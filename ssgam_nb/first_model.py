@@ -129,7 +129,9 @@ def _order_of(name: str, own: Profile) -> dict[str, Any]:
     if order := known_order(labels := list(own.values.cat.categories)):
         return {"order": order}
     if own.caution:
-        raise InputError(f"{name!r} cannot be the response, since it {own.caution}.")
+        raise InputError(
+            f"{name!r} cannot be the response, since it {own.caution}{own.example and f' (see {own.example})'}."
+        )
     raise InputError(
         f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}. If they have "
         "an order, give it, lowest first, as order=[...], or with --order on the command line. If not, use "
@@ -286,7 +288,7 @@ def _make_runnable(
         for name, role in roles.items():
             alone = _formula_text(left, [role], profiles)
             if role.terms and (error := _refusal(alone, columns, {**options, "treatment": None})):
-                roles[name] = Role(LEFT_OUT, f"cannot be used: {error}")
+                roles[name] = Role(LEFT_OUT, "cannot be used in a model", evidence=str(error).removesuffix("."))
         if error := _refusal(_formula_text(left, roles.values(), profiles), columns, options):
             raise error
 
@@ -398,7 +400,7 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     found = first_model(columns, profiles, left, {name: value for name, value in options.items() if value is not None})
     table = pd.DataFrame(
         [
-            (_kind(each), round(each.missing * len(frame)), found.roles[name].name, found.roles[name].reason)
+            (_kind(each), round(each.missing * len(frame)), found.roles[name].name, found.roles[name].full_reason)
             for name, each in profiles.items()
         ],
         pd.Index(list(profiles), name="column"),

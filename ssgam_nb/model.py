@@ -5,6 +5,7 @@ __all__ = ['Fit', 'analysis_of', 'fit_of', 'refine_with', 'warn_if_unconverged',
 
 # %% ../nbs/api/model.ipynb #5d9ceda7
 import os
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -66,6 +67,9 @@ class Fit:
         progress: bool = True,
     ) -> None:
         self._analysis, self._results, self._progress = self._analysis_type(results, source, context), results, progress
+
+    def __deepcopy__(self, memo: object) -> "Fit":
+        return self  # it never changes, and a copy made as pickles are would lose the columns that are not in use
 
     @property
     def formula(self) -> Formula:
@@ -431,8 +435,9 @@ class Fit:
             1100
         """
         progress = self._progress if progress is None else progress
-        longer = _sample(
-            self._analysis.rerun_longer(draws), self._analysis.source, self._analysis.context, progress, executor
+        run = self._analysis.rerun_longer(draws)
+        longer = _carry_out(
+            lambda sample: sample(run), self._analysis.source, self._analysis.context, progress, executor
         )
         analysis_of(longer).origin = self._analysis.origin
         return longer
@@ -482,13 +487,15 @@ class Fit:
             >>> bool(fit.refine().check_basis()["flagged"].any())
             False
         """
+
+        def job(sample: Callable[[Run], Fit]) -> Fit:
+            current = refine_with(self, sample)
+            if flagged := ", ".join(analysis_of(current).review.flagged):
+                warn(f"{flagged} still cannot follow the data. Look for a jump, or for rows that are not independent.")
+            return current
+
         progress = self._progress if progress is None else progress
-        current = refine_with(
-            self, lambda run: _sample(run, self._analysis.source, self._analysis.context, progress, executor)
-        )
-        if flagged := ", ".join(analysis_of(current).review.flagged):
-            warn(f"{flagged} still cannot follow the data. Look for a jump, or for rows that are not independent.")
-        return current
+        return _carry_out(job, self._analysis.source, self._analysis.context, progress, executor)
 
     def plot(
         self,
@@ -504,6 +511,7 @@ class Fit:
         height: int | None = None,
         labels: Mapping[str, str] | None = None,
         show_all: bool = False,
+        name_groups: bool = False,
     ) -> "AnyChart":
         """The effects as an Altair chart, most important first, and grey where the data do not support them.
 
@@ -524,6 +532,8 @@ class Fit:
             width, height: the size of each panel, in pixels.
             labels: titles for the axes, by the name of a column or of the response: `{"bwt": "Birth weight (g)"}`.
             show_all: with no names, draw every effect.
+            name_groups: show the labels of random groups and other identifiers. Without it, each is named by its
+                first row, so that the chart does not say who is in the data.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -534,7 +544,7 @@ class Fit:
         from ssgam_nb.views.effect_plots import PlotOptions
 
         options = cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels
-        return self._analysis.presenter.plot(names, PlotOptions(*options, show_all=show_all))
+        return self._analysis.presenter.plot(names, PlotOptions(*options, show_all=show_all, name_groups=name_groups))
 
     def plot_variables(self, *, width: int | None = None, labels: Mapping[str, str] | None = None) -> "AnyChart":
         """The table of `variables` as a chart. `width` is that of the bars, and `labels` is as in `plot`.
@@ -645,7 +655,10 @@ class Fit:
         from ssgam_nb.views.effect_plots import check_size
 
         target, frame = self._results.target, as_frame(new_data)
-        names, used = Labels(target, labels), set(self.formula.columns) - {*self.formula.response.baseline}
+        names, used = (
+            Labels(target, labels),
+            set(self.formula.columns) - {*self.formula.response.baseline, *target.identifiers},
+        )
         return plot_survival(
             survival_curves(self._results, frame, times, interval),
             frame.loc[:, frame.columns.isin(used)].rename(columns=names),
@@ -680,7 +693,7 @@ class Fit:
     ) -> None:
         """Write one HTML page for a colleague: findings, effects, contrasts, methods, code and diagnostics.
 
-        It opens offline, and prints well.
+        It opens offline, and prints well. It holds values of the columns in use, but no index label or identifier.
 
         Args:
             path: the file to write.
@@ -730,43 +743,66 @@ def warn_if_unconverged(fitted: Fit, preamble: str = "") -> None:
         warn(f"{preamble}{finding.message} Add draws with {finding.fix}.{further if stuck else ''}", ConvergenceWarning)
 
 
-def _sample(
-    run: Run,
+def _warn_of_faults(fitted: Fit) -> None:
+    """Run the checks, and warn of what can change which terms are selected."""
+    review = analysis_of(fitted).review
+    for note in review.notes:
+        warn(note)
+    for finding in review.findings.values():
+        if finding.undermines:
+            warn(str(finding), ModelWarning)
+
+
+def _what_is_kept(run: Run, cause: BaseException) -> str:
+    how = "Out of memory" if isinstance(cause, MemoryError) else "Interrupted"
+    left = run.target.settings.draws - run.draws
+    if left:
+        return f"{how} after {run.draws:,} draws in each chain, which are kept. fit.extend({left}) makes the rest."
+    return f"{how} after the last draw. The fit is whole, but has not been checked: see fit.checks()."
+
+
+def _carry_out(
+    job: Callable[[Callable[[Run], Fit]], Fit],
     source: pd.DataFrame,
     context: Mapping[str, Any] | None,
     progress: bool,
     executor: Executor | None,
 ) -> Fit:
-    try:
+    """Do a job, which is given a function that samples a run. If it is cut short, return its latest draws."""
+    runs: deque[Run] = deque(maxlen=2)
+
+    def sample(run: Run) -> Fit:
+        runs.append(run)
         complete([run], executor, progress)
-    except KeyboardInterrupt:
-        if not run.draws:
+        fitted = fit_of(run.results(), source, context, progress)
+        warn_if_unconverged(fitted)
+        return fitted
+
+    try:
+        return job(sample)
+    except (KeyboardInterrupt, MemoryError) as cause:
+        latest = next((run for run in reversed(runs) if run.draws), None)
+        if latest is None:
             raise
-        left = run.target.settings.draws - run.draws
-        warn(
-            f"Interrupted after {run.draws:,} draws in each chain, which are kept. fit.extend({left}) makes the rest.",
-            ConvergenceWarning,
-        )
-    fitted = fit_of(run.results(), source, context, progress)
-    warn_if_unconverged(fitted)
-    return fitted
+        warn(_what_is_kept(latest, cause), ConvergenceWarning)
+    return fit_of(latest.results(), source, context, progress)
 
 
 def _fit_afresh(
     run: Run, source: pd.DataFrame, context: Mapping[str, Any] | None, progress: bool, executor: Executor | None
 ) -> Fit:
     """Sample a new model, with warnings on its data and its terms."""
+
+    def job(sample: Callable[[Run], Fit]) -> Fit:
+        fitted = sample(run)
+        _warn_of_faults(fitted)
+        return fitted
+
     for note in run.target.notes:
         warn(note)
-    fitted = _sample(run, source, context, progress, executor)
-    for note in analysis_of(fitted).review.notes:
-        warn(note)
-    for finding in analysis_of(fitted).review.findings.values():
-        if finding.undermines:
-            warn(str(finding), ModelWarning)
-    return fitted
+    return _carry_out(job, source, context, progress, executor)
 
-
+# %% ../nbs/api/model.ipynb #633b6c69
 def fit(
     formula: str | Formula,
     data: Any,
@@ -845,7 +881,7 @@ def fit(
         zeros: a hurdle's terms for whether there is any, such as "~ a + b". By default it has those of `formula`.
 
     Returns:
-        A `Fit`. If sampling is interrupted after warm-up, it holds the draws made so far.
+        A `Fit`. If it is interrupted at any time after warm-up, it holds the draws made so far.
 
     Raises:
         InputError: before any sampling, if the formula, the data or an option cannot be used.

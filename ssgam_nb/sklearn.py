@@ -26,6 +26,7 @@ from .data.columns import as_labels, kind_of, label_of
 from .data.frames import as_frame
 from .data.outcomes import as_events
 from .design.expressions import quote
+from .design.terms import has_grouping
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
 from .fitting.categories import MOST_LABELS
@@ -127,8 +128,10 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     def _predict(self, X: Any) -> pd.DataFrame:
         check_is_fitted(self)
         frame, trained = self._frame(X, reset=False), self.fit_.design.rows
+        parts = [part for term in self.fit_.formula.terms for part in term.parts]
+        groups = {name for part in parts if has_grouping(part) for name in part.columns}  # which may have new levels
         for name, variable in analysis_of(self.fit_).assessment.variables.items():
-            if kind_of(trained[name]) == "label" and variable.discrete and not variable.grouping:
+            if kind_of(trained[name]) == "label" and variable.discrete and name not in groups:
                 labels, commonest = as_labels(frame[name]), trained[name].mode().iloc[0]
                 if (
                     frame[name].dtype.kind not in "iuf"
@@ -219,7 +222,7 @@ def _called_with_codes() -> bool:
         module, function = frame.f_globals.get("__name__", ""), frame.f_code.co_name
         if function == "_fit_and_predict" and frame.f_locals.get("method") != "predict":
             return True
-        if module.startswith("sklearn.ensemble"):
+        if module in ("sklearn.ensemble._bagging", "sklearn.ensemble._stacking", "sklearn.ensemble._voting"):
             return True
     return False
 

@@ -333,7 +333,9 @@ def test_a_menu_says_which_label_is_the_event():
     assert not form.success.options
 
 
-@pytest.mark.parametrize(("start", "words"), [(0, "row 7 (counting from 0),"), (1, "row 8,")])
+@pytest.mark.parametrize(
+    ("start", "words"), [(0, "row 7 (counting from 0),"), (1, "row 7 (counting the rows in use from 0),")]
+)
 def test_rows_that_are_named_by_their_place_say_where_the_count_starts(start, words):
     data = pd.DataFrame(np.random.default_rng(1).normal(size=(100, 2)), range(start, start + 100), ["x", "y"])
     data.iloc[7] = 8, 12

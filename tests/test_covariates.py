@@ -336,3 +336,24 @@ def test_a_surface_names_the_column_whose_far_value_is_off_its_axis():
     with pytest.warns(ss.DataWarning, match="income is 9999"):
         fitted = quick("y ~ srf(income, age)", data)
     assert "Off the axis of income: 1 row" in fitted.plot().to_json()
+
+
+def test_a_column_with_the_name_that_ar_uses_for_the_rows_order():
+    x = np.random.default_rng(1).normal(size=(2, 100))
+    fitted = quick("y ~ `(row)`", {"(row)": x[0], "y": 2 * x[0] + x[1] / 10})
+    assert abs(fitted.contrasts("(row)", values=[0, 1])["mean"].iloc[0] - 2) < 0.1
+
+
+def test_an_axis_spans_a_column_that_is_zero_in_most_rows():
+    rng = np.random.default_rng(1)
+    data = {"x": rng.normal(size=9), "z": [2.66] + [0.0] * 8, "y": rng.normal(size=9)}
+    for chart in (quick("y ~ lin(z)", data).plot("z"), quick("y ~ srf(z, x)", data).plot("z", "x")):
+        drawn = [row["x"] for rows in chart.to_dict()["datasets"].values() for row in rows if "mean" in row]
+        assert (min(drawn), max(drawn)) == (0, 2.66)
+
+
+def test_a_few_rows_do_not_show_that_a_factor_of_many_levels_is_nested():
+    """With over 25 levels, five times their number is beyond the codes' own type."""
+    data = pd.DataFrame({"site": [f"s{k % 30}" for k in range(120)], "f": [*"ab" * 35, *[None] * 50]})
+    data["y"] = np.random.default_rng(1).normal(size=120)
+    assert quick("y ~ fct(site) + f", data, missing="keep").design.nesting["site"] == ()

@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import io
 import uuid
 import warnings
 
@@ -219,3 +220,31 @@ def test_the_workbench_takes_a_table_with_every_type(expected, tmp_path):
 def test_unused_columns_of_polars_never_matter(expected):
     odd = [pl.Series("a", [[1]] * ROWS), pl.Series("b", [{"k": 1}] * ROWS), pl.Series("c", [object()] * ROWS)]
     assert same(workflow(pl.from_pandas(GAPPY).with_columns(odd)), expected)
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize("form", ["file", "seconds", "objects", "text"])
+@pytest.mark.parametrize("start", ["1500-03-01", "9990-03-01"])
+def test_dates_beyond_the_range_of_nanoseconds(start, form, tmp_path):
+    rng = np.random.default_rng(1)
+    days = rng.integers(0, 3000, 150)
+    dates = np.datetime64(start) + days
+    ends = np.where(days % 10, np.datetime64("2020-01-01") + days, np.datetime64("9999-12-31"))
+    kind = {"seconds": "datetime64[s]", "objects": object}.get(form, str)
+    data = pd.DataFrame({"when": dates.astype(kind), "until": ends.astype(kind), "y": rng.normal(days / 1000, 0.1)})
+    if form == "file":
+        data = ss.read_table(io.StringIO(data.to_csv(index=False)))
+    table = ss.review(data, "y").table
+    assert list(table["kind"]) == ["date", "date", "number"] and f"from {dates.min()} to" in table["reason"].iloc[0]
+    with warnings.catch_warnings(action="ignore", category=ss.DataWarning):
+        bench = ss.Workbench(data, "y ~ when + until", draws=50, warmup=50, seed=1, blocking=True)
+        bench.run()
+        bench._tabs.selected_index = 3
+        assert "Predicted" in bench._what_if._answer.value
+        assert not bench._notice.text + bench._monitor._notice.text + bench._browser._notice.text
+        bench.fit.save(tmp_path / "fit.nc")
+        bench.fit.report(tmp_path / "fit.html")
+        fitted = ss.load(tmp_path / "fit.nc")
+    assert np.allclose(fitted.predict(data)["mean"], days / 1000, atol=0.1)
+    later = fitted.contrasts("when", values=[str(np.datetime64(start) + k) for k in (500, 2500)])
+    assert abs(later["mean"].iloc[0] - 2) < 0.1

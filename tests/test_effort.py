@@ -1,5 +1,7 @@
 """thin="auto": a fit works until it is precise, says why, and stops at its cap."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,7 +24,8 @@ def twins(rows=300, noise=0.01):
 
 
 @pytest.mark.slow
-def test_a_fit_goes_on_until_precise_and_has_the_draws_of_that_thinning(capsys, tmp_path):
+def test_a_fit_goes_on_until_precise_and_has_the_draws_of_that_thinning(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     fitted = fit(FORMULA, twins(), progress=True, **SHORT)
     thin = fitted._results.thin
     assert 1 < thin < MOST_THINNING and fitted.posterior.sizes["draw"] == 400

@@ -1,7 +1,9 @@
 """Seeds, interrupts, invariances and the tables of a fit."""
 
+import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -65,11 +67,19 @@ def test_an_interrupt_in_warmup_is_an_interrupt(monkeypatch):
         quick("y ~ sm1", DATA)
 
 
-def test_progress_bar(capsys):
-    quick("y ~ sm1", DATA)
-    assert capsys.readouterr() == ("", "")
-    quick("y ~ sm1", DATA, progress=True)
-    assert "Sampling" in capsys.readouterr().err
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize("progress", [True, False])
+def test_a_progress_bar_is_drawn_on_a_terminal_and_not_in_a_log(progress, tmp_path):
+    import termios
+
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    for destination in (tmp_path / "log", terminal):
+        with open(destination, "w") as stream, redirect_stderr(stream), redirect_stdout(stream):
+            quick("y ~ sm1", DATA, progress=progress)
+            print("done")
+    with open(screen, "rb", buffering=0) as shown:
+        assert (b"Sampling" in shown.read(4000)) == progress and (tmp_path / "log").read_text() == "done\n"
 
 
 @pytest.mark.slow

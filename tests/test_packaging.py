@@ -12,11 +12,12 @@ import ssgam_nb as ss
 from tests.support import ROOT
 
 pytestmark = pytest.mark.packaging
+LOCK = ROOT / "requirements.lock"
 CLEAN = {
     name: value
     for name, value in os.environ.items()
     if name not in ("PYTHONPATH", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE")
-}
+} | {"UV_BUILD_CONSTRAINT": str(LOCK), "PIP_BUILD_CONSTRAINT": str(LOCK)}
 
 
 def run(*command, folder):
@@ -52,7 +53,9 @@ def test_a_wheel_works_in_a_clean_environment(tmp_path):
     source, work, scripts = tmp_path / "source", tmp_path / "work", tmp_path / "env/bin"
     wheel = requirement_for("wheel", source)
     run(sys.executable, "-m", "venv", "--without-pip", "env", folder=tmp_path)
-    run(sys.executable, "-m", "uv", "pip", "install", "--python", scripts / "python", wheel, folder=tmp_path)
+    run(
+        sys.executable, "-m", "uv", "pip", "install", "--python", scripts / "python", "-c", LOCK, wheel, folder=tmp_path
+    )
     shutil.rmtree(source)
     assert files(next((tmp_path / "env").glob("lib/*/site-packages"))) == files(ROOT)
 
@@ -62,3 +65,15 @@ def test_a_wheel_works_in_a_clean_environment(tmp_path):
     assert re.search(r"sm\(sm1\) +1\.000", run(scripts / "ssgam", "fit", *arguments, folder=work))
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[1]
     assert str(tmp_path / "env") in run(scripts / "python", "-c", example + "print(ss.__file__)", folder=work)
+
+
+def test_it_installs_beside_colabs_packages_and_runs_on_them(tmp_path):
+    colab, python = ROOT / "tests/colab", tmp_path / "env/bin/python"
+    uv = [sys.executable, "-m", "uv", "pip"]
+    run(sys.executable, "-m", "venv", "--without-pip", "env", folder=tmp_path)
+    run(*uv, "install", "--python", python, "-r", colab / "requirements.lock", folder=tmp_path)
+    before = set(run(*uv, "freeze", "--python", python, folder=tmp_path).splitlines())
+    run(*uv, "install", "--python", python, requirement_for("wheel", tmp_path / "source"), folder=tmp_path)
+    pins = {line for line in (colab / "pins.txt").read_text().splitlines() if not line.startswith("#")}
+    assert pins < before < set(run(*uv, "freeze", "--python", python, folder=tmp_path).splitlines())
+    run("env", f"PATH={python.parent}{os.pathsep}{os.environ['PATH']}", python, colab / "session.py", folder=tmp_path)

@@ -113,6 +113,24 @@ def test_joblibs_workers_keep_to_their_share(monkeypatch):
     assert parallel.cores() == 1
 
 
+@pytest.mark.slow
+def test_no_thread_is_started_on_one_core(tmp_path):
+    script = """
+        import io, os, threading
+        os.environ["OMP_NUM_THREADS"], started = "1", []
+        start = threading.Thread.start
+        threading.Thread.start = lambda thread: started.append(thread) or start(thread)
+        import numpy as np, pandas as pd, ssgam_nb as ss
+        for shape in [(300, 71), (100_000, 3)]:
+            text = pd.DataFrame(np.random.default_rng(1).normal(size=shape)).add_prefix("x").to_csv(index=False)
+            fit = ss.fit("x0 ~ .", ss.read_table(io.StringIO(text)), draws=20, warmup=20, seed=1)
+            print(len(fit.predict()), len(fit.variables))
+        fit.report("fit.html")
+        print(started)
+    """
+    assert output_of(script, tmp_path) == "300 70\n100000 2\n[]\n"
+
+
 def test_block_diag_is_given_sparse_arrays(monkeypatch):
     """SciPy 1.18 warns otherwise. It needs Python 3.12, so this also holds to its rule on earlier versions."""
     real, calls = sparse.block_diag, []

@@ -1,11 +1,12 @@
 """The estimators behave as scikit-learn expects."""
 
+import pickle
 from unittest import SkipTest
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.ensemble import VotingClassifier
+from sklearn.ensemble import AdaBoostClassifier, BaggingClassifier, VotingClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SelectFromModel
 from sklearn.linear_model import LinearRegression
@@ -136,6 +137,22 @@ def test_the_fit_has_the_users_labels_and_models_the_second_class(labels, tmp_pa
     assert set(named.fit_.data["y"].astype(str)) == set(map(str, labels))
     named.fit_.save(tmp_path / "fit.nc")
     assert ss.load(tmp_path / "fit.nc").update(progress=False).posterior.equals(coded.fit_.posterior)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ensemble", [AdaBoostClassifier, BaggingClassifier])
+def test_an_ensemble_keeps_the_order_whether_it_renumbers_or_not(ensemble):
+    data = mixed_data()
+    X, y = data[["x"]], np.array([2, 3, 1])[pd.qcut(data["x"] + data["z"] / 5, 3, labels=False)]
+    model = ensemble(SpikeSlabClassifier("lin(x0)", ordered=[2, 3, 1], **SHORT), n_estimators=1, random_state=1)
+    assert list(model.fit(X, y).estimators_[0].fit_.predict().columns) == ["2", "3", "1"] and model.score(X, y) > 0.8
+
+
+def test_a_classifier_of_three_classes_is_pickled_without_its_unused_features():
+    data = mixed_data().assign(note="marked text")
+    model = SpikeSlabClassifier("x", random_state=1, **SHORT).fit(X := data[["x", "note"]], data["f"])
+    assert b"marked text" not in (content := pickle.dumps(model))
+    assert np.array_equal(pickle.loads(content).predict_proba(X), model.predict_proba(X))
 
 
 def test_a_fit_that_failed_leaves_the_estimator_unfitted():

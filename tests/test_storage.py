@@ -44,7 +44,7 @@ def test_a_loaded_fit_is_the_fit(options, tmp_path, monkeypatch):
     assert loaded.extend(5).posterior.identical(fitted.extend(5).posterior)
     assert loaded.update().posterior.identical(fitted.posterior)
     with xr.open_dataset(tmp_path / "fit.nc") as plain:
-        assert plain.attrs["format_version"] == 3 and np.array_equal(plain["beta"], fitted.posterior["beta"])
+        assert plain.attrs["format_version"] == 4 and np.array_equal(plain["beta"], fitted.posterior["beta"])
 
 
 @pytest.mark.slow

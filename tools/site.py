@@ -27,6 +27,7 @@ MANUAL = {
         "checks",
         "results",
         "charts",
+        "sharing",
         "treatment",
         "predictions",
     ],
@@ -87,6 +88,7 @@ def gather() -> None:
     shutil.rmtree(PAGES, ignore_errors=True)
     shutil.copytree(ROOT / "nbs", PAGES / "nbs", ignore=shutil.ignore_patterns(".*", "__pycache__"))
     shutil.copy(ROOT / "LICENSE", PAGES)
+    shutil.copy(ROOT / "CHANGELOG.md", PAGES)
     outputs = page_outputs(MARKDOWN)
     for page in MARKDOWN:
         copy = PAGES / ("index.md" if page.parent == ROOT else page.relative_to(ROOT))
@@ -106,7 +108,7 @@ def gather() -> None:
         "Learn": ["nbs/index", "nbs/tutorials/README", "nbs/docs/gallery", "nbs/docs/sampler"],
         **{caption: [f"nbs/docs/{name}" for name in names] for caption, names in MANUAL.items()},
         "API reference": write_pages("reference", reference.pages(), ".rst"),
-        "Source": ["nbs/docs/contributing", *write_pages("source", parts, ".md")],
+        "Source": ["CHANGELOG", "nbs/docs/contributing", *write_pages("source", parts, ".md")],
     }
     append(PAGES / "index.md", "".join(contents(names, caption) for caption, names in sections.items()))
 

@@ -12,16 +12,19 @@ import struct
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from copy import copy as shallow_copy
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
+from altair.utils.save import write_file_or_filename
 
 from .style import AnyChart
-from ..converter import convert
+from ..converter import ConverterError, convert
 from ..errors import InputError
 
 # %% ../../nbs/api/charts/pictures.ipynb #db5c04d4
@@ -92,17 +95,41 @@ SHARPNESS = 2  # pixels in the PNG for each on the page
 
 class _Pictured:
     def _repr_mimebundle_(self: AnyChart, *args: Any, **options: Any) -> Any:
-        if alt.renderers.active not in ("default", "html", "jupyter"):
+        renderer = alt.renderers.active
+        if renderer not in ("default", "html", "jupyter", "png", "svg"):
             return super()._repr_mimebundle_(*args, **options)  # type: ignore[misc]
         chart = specification(self, validate=True)
-        png = as_png(chart, SHARPNESS)
-        width = struct.unpack(">I", png[16:20])[0] // SHARPNESS
-        forms = {
-            "application/vnd.vegalite.v5+json": chart | {"$schema": "https://vega.github.io/schema/vega-lite/v5.json"},
-            "image/png": base64.b64encode(png).decode(),
-            "text/plain": "<chart>",
+        if renderer == "svg":
+            return {"image/svg+xml": as_svgs([chart])[0]}, {}
+        forms: dict[str, Any] = {"text/plain": "<chart>"}
+        if renderer != "png":
+            schema = "https://vega.github.io/schema/vega-lite/v5.json"
+            forms["application/vnd.vegalite.v5+json"] = chart | {"$schema": schema}
+        with suppress(ConverterError):
+            png = as_png(chart, SHARPNESS)
+            width = struct.unpack(">I", png[16:20])[0] // SHARPNESS
+            return forms | {"image/png": base64.b64encode(png).decode()}, {"image/png": {"width": width}}
+        return forms, {}
+
+    def save(self: AnyChart, fp: Any, format: str | None = None, *args: Any, **options: Any) -> None:
+        """Write the chart as PNG, SVG, PDF, HTML or JSON. The options are Altair's, such as `scale_factor`."""
+        kind = format or (Path(fp).suffix[1:] if isinstance(fp, str | Path) else None)
+        if kind not in ("png", "svg", "pdf", "vega"):
+            super().save(fp, format, *args, **options)  # type: ignore[misc]
+            return
+        embedding = options.get("embed_options") or {}
+        offered = {
+            "scale": options.get("scale_factor") if kind in ("png", "pdf") else None,
+            "ppi": options.get("ppi") if kind == "png" else None,
+            "format_locale": embedding.get("formatLocale"),
+            "time_format_locale": embedding.get("timeFormatLocale"),
         }
-        return forms, {"image/png": {"width": width}}
+        given = {name: value for name, value in offered.items() if value is not None}
+        (content,) = convert(f"vegalite_to_{kind}", [specification(self, validate=True)], **given)
+        if isinstance(content, bytes):
+            write_file_or_filename(fp, content, "wb")
+        else:
+            write_file_or_filename(fp, json.dumps(content) if kind == "vega" else content, "w", "utf-8")
 
     def __add__(self, other: AnyChart) -> AnyChart:
         return picture(super().__add__(other))  # type: ignore[misc]

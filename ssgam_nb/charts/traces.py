@@ -47,7 +47,7 @@ def trace_chart(
 def residual_charts(table: pd.DataFrame, fitted_title: str, notes: list[str]) -> AnyChart:
     """Residuals against `fitted` with a running mean, and against their `expected` normal quantiles."""
     y = alt.Y("residual:Q", title="quantile residual", axis=axis())
-    tips = ["row:N", number_tip("fitted"), number_tip("residual")]
+    tips = [alt.Tooltip("row:N", title="row, from 0"), number_tip("fitted"), number_tip("residual")]
     base = alt.Chart(table, width=WIDTH + 60, height=HEIGHT + 30)
     dots = base.mark_circle(size=16, opacity=0.45 if len(table) < 1000 else 0.25, color=BLUE).encode(y, tooltip=tips)
     x = alt.X("fitted:Q", title=fitted_title, scale=alt.Scale(zero=False), axis=axis(grid=False))

@@ -7,15 +7,12 @@ __all__ = ['stacked', 'CompositeReview']
 from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .findings import Finding, Remedy, passed
 from .review import Review, in_order
 from ..design.terms import is_flat
 from ..fitting.composite_results import CompositeResults
-from ..fitting.results import Results
 
 # %% ../../nbs/api/checks/composite_review.ipynb #6865c5f1
 def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -31,18 +28,12 @@ class CompositeReview(Review):
     def __init__(self, results: CompositeResults, source: pd.DataFrame) -> None:
         super().__init__(results, source)
         used, tries = source[results.target.used_in(source)], max(len(results.parts) - 1, 2)
-        self.parts = {name: Review(part, used.iloc[self._places(part)], tries) for name, part in results.parts.items()}
-
-    def _places(self, part: Results) -> Array:
-        """Where a part's rows lie among those of the whole."""
-        whole = self._results.response
-        return np.arange(len(whole.y)) if len(part.response.y) == len(whole.y) else np.flatnonzero(whole.y > 0)
+        self.parts = {
+            name: Review(part, used.iloc[part.response.positions], tries) for name, part in results.parts.items()
+        }
 
     def _for_the_whole(self, name: str, remedy: Remedy | None) -> Remedy | None:
         response, settings = self._results.response, self._results.target.settings
-        if remedy is not None and "positions" in remedy.options:
-            positions = self._places(self._results.parts[name])[remedy.options["positions"]]
-            return replace(remedy, options={"positions": positions.tolist()})
         if remedy is None or remedy.method != "update":
             return remedy
         options, change = dict(remedy.options), next(iter(remedy.arguments), "")

@@ -5,14 +5,12 @@ __all__ = ['driving_rows', 'check_influence']
 
 # %% ../../nbs/api/checks/influence.ipynb #ef168ee7
 import numpy as np
-import pandas as pd
 
 from ..arrays import Array, group_means
 from .distribution import dispersion_ratio
 from .findings import Finding, Remedy, failed, passed
 from .residuals import Sample
 from ..errors import listing
-from ..fitting.results import Results
 
 # %% ../../nbs/api/checks/influence.ipynb #1f3dd7f2
 def _evidence(shape: Array, simpler: Array, score: Array, weight: Array) -> tuple[Array, float]:
@@ -49,14 +47,6 @@ def driving_rows(sample: Sample, index: int) -> list[int]:
     return [] if z > 3 else sorted(owners[few].tolist())
 
 
-def _without(results: Results, positions: list[int]) -> Remedy:
-    index = results.target.rows.index
-    labels = index[positions].tolist()
-    if index.is_unique and all(type(label) in (int, str) for label in labels):
-        return Remedy("without", (labels,))
-    return Remedy("without", options={"positions": positions})
-
-
 def check_influence(sample: Sample) -> Finding:
     """Whether any term that is more likely in than out rests on a few rows."""
     results, design = sample.results, sample.results.design
@@ -67,13 +57,16 @@ def check_influence(sample: Sample) -> Finding:
         return passed("No selected term rests on a few rows.")
     positions = sorted({row for rows in driven.values() for row in rows})
     one, several = len(positions) == 1, len(driven) > 1
-    where = f"{'row' if one else 'rows'} {listing(results.target.rows.index[positions].tolist(), 8)}"
-    if sample.source is not None and sample.source.index.equals(pd.RangeIndex(len(sample.source))):
-        where += " (counting from 0)"
+    numbers = results.target.row_numbers[positions].tolist()
+    if results.target.provenance.numbered:
+        counting, remedy = "counting from 0", Remedy("without", (numbers,))
+    else:
+        counting, remedy = "counting the rows in use from 0", Remedy("without", options={"positions": numbers})
+    where = f"{'row' if one else 'rows'} {listing(numbers, 8)} ({counting})"
     return failed(
         f"{', '.join(driven)} {'are' if several else 'is'} selected mainly because of {where}, and the other rows give "
         f"little support. Check {'that row' if one else 'those rows'} for mistakes, and see whether the finding stands "
         f"without {'it' if one else 'them'}.",
-        _without(results, positions),
+        remedy,
         undermines=True,
     )

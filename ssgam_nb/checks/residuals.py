@@ -192,11 +192,10 @@ JITTER_SEED = 0x55CA_11AB_1E5E_ED5  # not one that a user would simulate the res
 
 
 def quantile_residuals(results: Results, most: int = 3000) -> pd.DataFrame:
-    """For up to `most` rows: the `fitted` predictor, the `residual`, and the normal quantile `expected` at its rank."""
+    """For up to `most` rows: the `row`, the `fitted` predictor, the `residual` and its `expected` normal quantile."""
     target = results.target
     rows = target.response.first_rows[some_rows(len(target.response.first_rows), most)]
     uniform = np.random.default_rng(JITTER_SEED).random(len(rows))
     eta, residual = results.response.quantile_residuals(results, rows, uniform)
     expected = ndtri((residual.argsort().argsort() + 0.5) / len(rows))
-    label = [str(name) for name in target.rows.index[rows]]
-    return pd.DataFrame({"row": label, "fitted": eta, "residual": residual, "expected": expected})
+    return pd.DataFrame({"row": target.row_numbers[rows], "fitted": eta, "residual": residual, "expected": expected})

@@ -90,6 +90,10 @@ class Review:
     def __init__(self, results: Results, source: pd.DataFrame | None = None, tries: int = 1) -> None:
         self._results, self._source, self._tries = results, source, tries
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle keeps the findings, but not the user's frame."""
+        return vars(self) | {"_source": None}
+
     @cached_property
     def convergence(self) -> Finding:
         """Whether the chains can be relied on."""

@@ -65,8 +65,10 @@ def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Ite
             )
             yield name, failed(message, drop_columns(design.formula, term.columns), undermines=True)
         elif by_level and (pure := _pure_levels(values, term, extremes)):
-            which = "levels" if len(pure) > 1 else "level"
-            fault = f"{name} separates the outcomes: in its {which} {listing(pure, 5)}, the outcome "
+            which = f"its {'levels' if len(pure) > 1 else 'level'} {listing(pure, 5)}"
+            if results.target.identifiers & set(term.columns):
+                which = f"{len(pure):,} of its levels"
+            fault = f"{name} separates the outcomes: in {which}, the outcome "
             if is_flat(term):
                 harm = "never varies. Nothing limits such a level's effect, so its estimate and interval mean nothing."
                 yield name, failed(fault + harm, update(f". ~ . - {term.label} + fct({name}, always=True)"), True)

@@ -62,6 +62,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         self._whole = control(widgets.Checkbox, "add related terms", value=True, indent=False)
         self.response = control(widgets.Checkbox, "response's scale", value=True, indent=False)
         self._residuals = control(widgets.Checkbox, "show the rows", indent=False)
+        self._named = control(widgets.Checkbox, "name the groups", indent=False)
         self._pages_of = {
             self._variable: [EFFECTS],
             self._reference: [EFFECTS],
@@ -70,6 +71,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             self._whole: [TERMS],
             self.response: [EFFECTS, TERMS],
             self._residuals: [EFFECTS, TERMS],
+            self._named: [EFFECTS, TERMS],
         }
         self._figures = widgets.VBox([self._effect, self._contrasts])
         self._beside = column(self._list, flex="1 1 480px", max_width="620px", margin="10px 0 0 0")
@@ -197,6 +199,8 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         page, fit = self.page.value, self._fit
         for box, pages in self._pages_of.items():
             show(box, page in pages)
+        if not analysis_of(fit).target.identifiers:
+            show(self._named, False)
         of_levels = page == EFFECTS and len(self._reference.options) > 1  # its table goes next to the menu of levels
         self._figures.children = [self._contrasts, self._effect] if of_levels else [self._effect, self._contrasts]
         show(self._reference, of_levels)
@@ -242,7 +246,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
 
     def _panels(self, fit: Fit, page: str) -> AnyChart | None:
         presenter, charts = analysis_of(fit).presenter, []
-        options = self._options(residuals=self._residuals.value, width=420)
+        options = self._options(residuals=self._residuals.value, name_groups=self._named.value, width=420)
         if page == TERMS and self.term:
             charts = presenter.draw(presenter.of_term(self.term, self._whole.value, options), options)
         elif page == EFFECTS and self.variable:

@@ -9,6 +9,7 @@ import re
 import secrets
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -18,6 +19,7 @@ import ipywidgets as widgets
 
 from ..charts.pictures import as_png, as_svgs, specification
 from ..charts.style import AnyChart
+from ..converter import ConverterError
 from .parts import Notice, control, folded, hint, hint_html, markup, row, show, working
 from .screen_words import on_screen
 from ..exports import figures_of, tables_of
@@ -113,8 +115,9 @@ class Still:
     def _page(self, fit: Fit, title: str) -> str:
         analysis, chart = analysis_of(fit), ""
         if analysis.assessment.variables:
-            png = base64.b64encode(as_png(specification(fit.plot_variables()), sharpness=1.5)).decode()
-            chart = f'<img alt="Which variables matter" width="560" src="data:image/png;base64,{png}">'
+            with suppress(ConverterError):
+                png = base64.b64encode(as_png(specification(fit.plot_variables()), sharpness=1.5)).decode()
+                chart = f'<img alt="Which variables matter" width="560" src="data:image/png;base64,{png}">'
         notes = [on_screen(each.message) for each in analysis.review.having("failed").values()]
         code = folded("Code for this fit", f"<pre>{escape(python_for(analysis.results))}</pre>")
         return html_block(

@@ -174,6 +174,8 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
                 work()
             except _Stopped:
                 pass
+            except KeyboardInterrupt:  # in blocking mode: before the first sweep, or a second time in the checks
+                self._status.value = "Stopped before the checks were done." if self.fit else "Stopped."
             except Exception:
                 self._status.value = "Stopped by an error."
                 raise
@@ -210,7 +212,16 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         if not run.draws:
             self._status.value = "Stopped in warm-up, before any draw. Continue goes on from there."
             return
-        self.fit = fit = fit_of(run.results(), self._source)
+        try:
+            self._hand_over(run, continued)
+        except KeyboardInterrupt:  # it stops a job of several runs, but a run that has draws is always handed over
+            self._halt.set()
+            self._hand_over(run, continued)
+
+    def _hand_over(self, run: Run, continued: bool) -> None:
+        if self.fit is None or analysis_of(self.fit).results is not run.results():
+            self.fit = fit_of(run.results(), self._source)
+        fit = self.fit
         status = f"{'Stopped' if run.done < run.total else 'Done'}, with {run.draws:,} draws in each chain"
         seen, progress = snapshot(run), run.done / run.total
         self._show(seen, run.target.settings, progress, "Checking the model…")

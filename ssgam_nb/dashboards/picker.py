@@ -14,7 +14,7 @@ import pandas as pd
 
 from .decision_list import DecisionList
 from .options_form import OptionsForm
-from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show
+from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show, titled
 from .response_form import ResponseForm, choose
 from .screen_words import on_screen
 from .spatial_form import SpatialForm
@@ -129,7 +129,7 @@ class ModelForm(widgets.VBox):  # type: ignore[misc]
                 self._decisions,
                 self._notes.widget,
                 self._extent,
-                widgets.Accordion(list(folds.values()), titles=list(folds)),
+                titled(widgets.Accordion(selected_index=None), folds),
             ]
         )
         super().__init__([section("1. What do you want to explain?"), form.widget, self._notice.widget, self._model])

@@ -168,7 +168,7 @@ def _describe(
         "extent": each.extent,
         "note": "may give the answer away"
         if flagged
-        else ", ".join(others) or ("" if role.terms else on_screen(role.reason)),
+        else ", ".join(others) or ("" if role.terms else on_screen(role.full_reason)),
         "gaps": counted(round(each.missing * len(each.values)), "row") if each.missing else "",
         "on": on,
         "can": [key for key, sensible in possible.items() if key in on or (sensible and each.distinct > 1)],

@@ -213,6 +213,7 @@ class WhatIf:
                 steps = fit.explain(row := self.row(), interval=interval)
                 unknown = [name for name, box in self.inputs.items() if getattr(box, "label", None) == NEW_GROUP]
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
+                steps.attrs["identifiers"] = [name for name in steps.attrs["identifiers"] if name not in unknown]
                 self._answer.value = self._describe(fit, row, steps.attrs, interval, unknown)
                 self.charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
         finally:

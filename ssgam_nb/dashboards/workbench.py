@@ -34,6 +34,7 @@ from ssgam_nb.dashboards.parts import (
     row,
     section,
     show,
+    titled,
 )
 from .picker import TermPicker
 from .sources import Source, SourceBar, example, source_of
@@ -126,16 +127,14 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         )
         self._run = self._notice.button("Run", self._when_idle(self.run), icon="play", button_style="primary")
         self._headline = markup(flex="1 1 400px", min_width="0")
-        self._tabs = widgets.Tab(
-            [
-                widgets.VBox([self._sources.widget, self._slot]),
-                self._monitor,
-                self._browser,
-                self._what_if.widget,
-                self._refine_tab(),
-            ],
-            titles=["Choose", "Watch", "Read", "What if", "Refine"],
-        )
+        pages = {
+            "Choose": widgets.VBox([self._sources.widget, self._slot]),
+            "Watch": self._monitor,
+            "Read": self._browser,
+            "What if": self._what_if.widget,
+            "Refine": self._refine_tab(),
+        }
+        self._tabs = titled(widgets.Tab(), pages)
         top = row(
             self._run, self._export.toggle, self._banner.toggle, self._headline, self._downloader, self._still.widget
         )
@@ -189,7 +188,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        display(self._repr_mimebundle_(), raw=True)  # type: ignore[no-untyped-call]
+        view = {"version_major": 2, "version_minor": 0, "model_id": self.model_id}
+        display({"text/plain": repr(self), "application/vnd.jupyter.widget-view+json": view}, raw=True)  # type: ignore[no-untyped-call]
         self._still.display()
 
     @property
@@ -471,7 +471,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         if continued:
             analysis_of(fit).origin = analysis_of(entries[self._watched].fit).origin
             entries[self._watched] = replace(entries[self._watched], fit=fit)
-        else:
+        elif not any(entry.fit is fit for entry in entries):  # it is given again after an interrupt
             name = (
                 describe_change(analysis_of(lineage.before).target, analysis_of(fit).target)
                 if lineage.before

@@ -94,11 +94,21 @@ def as_labels(column: pd.Series) -> pd.Series:
     return pd.Series(labels, index=column.index, name=column.name)
 
 # %% ../../nbs/api/data/columns.ipynb #adc5e2f5
+def _parse_dates(levels: pd.Index) -> pd.Index | None:
+    """The dates that some ISO texts spell, in UTC, if they all do."""
+    parsed = pd.to_datetime(levels, format="ISO8601", utc=True, errors="coerce")
+    dates = parsed.tz_localize(None).to_numpy("datetime64[us]", copy=True)
+    try:  # pandas 2 reads only the years from 1677 to 2262
+        dates[parsed.isna()] = levels[parsed.isna()].to_numpy().astype("datetime64[us]")
+    except ValueError:
+        return None
+    return pd.Index(dates)
+
+
 def _parse_levels(levels: pd.Index) -> pd.Index | None:
     """The numbers or dates that text levels spell, if they all do."""
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?", level) for level in levels):
-        dates = pd.to_datetime(levels, format="ISO8601", utc=True, errors="coerce")
-        return None if dates.hasnans else dates.tz_localize(None)
+        return _parse_dates(levels)
     if any(re.match(r"0\d|\d{19}", level) for level in levels):
         return None
     try:
@@ -192,6 +202,9 @@ def kind_of(column: pd.Series) -> str:
     return {"O": "label", "M": "date", "m": "duration"}.get(column.dtype.kind, "number")
 
 # %% ../../nbs/api/data/columns.ipynb #af692be7
+_EPOCH, _DAY = np.datetime64(0, "us"), np.timedelta64(1, "D")  # in nanoseconds, dates would end with the year 2262
+
+
 def as_numbers(column: pd.Series) -> Array:
     """The values of a clean column as floats."""
     kind = kind_of(column)
@@ -206,8 +219,8 @@ def as_numbers(column: pd.Series) -> Array:
             )
         return np.asarray(np.append(numbers.to_numpy(float), np.nan)[column.cat.codes.to_numpy()])
     if kind == "date":
-        column = column - pd.Timestamp(0)
-    return np.asarray(column if kind == "number" else column / pd.Timedelta(days=1), dtype=float)
+        column = column - _EPOCH
+    return np.asarray(column if kind == "number" else column / _DAY, dtype=float)
 
 
 def numbers_or_codes(column: pd.Series) -> Array:

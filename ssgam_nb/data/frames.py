@@ -147,8 +147,8 @@ def is_complete(rows: pd.DataFrame) -> Array:
     return np.asarray(rows.notna().all(axis=1))
 
 
-def complete_rows(rows: pd.DataFrame, missing: str = "drop") -> tuple[Array, list[str]]:
-    """Marks the rows without a gap. There is a note if any has one."""
+def complete_rows(rows: pd.DataFrame, missing: str = "drop", unnamed: Collection[str] = ()) -> tuple[Array, list[str]]:
+    """Marks the rows without a gap. If any has one there is a note, which quotes no level of `unnamed` columns."""
     if not len(rows):
         raise InputError("The data have no rows.")
     gaps = rows.isna()
@@ -161,7 +161,7 @@ def complete_rows(rows: pd.DataFrame, missing: str = "drop") -> tuple[Array, lis
     if incomplete.all():
         raise InputError(f"Every row has a missing value: {counts}. Leave out the emptiest columns.")
     note = f"Dropped {incomplete.sum():,} of {len(rows):,} rows with missing values: {counts}."
-    return ~incomplete, [" ".join([note, *_lost_levels(rows, incomplete)])]
+    return ~incomplete, [" ".join([note, *_lost_levels(rows.loc[:, ~rows.columns.isin(unnamed)], incomplete)])]
 
 
 def training_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:

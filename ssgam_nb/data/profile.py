@@ -29,7 +29,8 @@ class Profile:
     missing: float
     bars: list[float]  # a histogram, or the commonest levels, with the tallest at 1
     extent: str
-    caution: str  # why it is not offered by default, or ""
+    caution: str  # why it is not offered by default, or "". It quotes no cell, since it may end up in a report
+    example: str = ""  # a cell that shows what the caution means
 
 
 def _names_the_rows(name: str, known: pd.Series, distinct: int) -> str:
@@ -77,22 +78,16 @@ def profile(columns: Columns, name: str) -> Profile:
         "has no values": not distinct,
         "has a value in only one row": len(known) == 1 < len(values),
         "does not vary": distinct < 2,
-        f"has dates as text, such as {stray!r}; convert them to use it": dated,
-        f"has the value {stray!r} among numbers; correct that to use it": stray is not None and not coded,
+        "has dates as text; convert them to use it": dated,
+        "has text among its numbers; correct that to use it": stray is not None and not coded,
         "looks like people's names": kind == "label" and distinct > 12 and PEOPLE.search(words_of(name)),
         identifies: bool(identifies),
         "has infinite values": kind == "number" and bool(np.isinf(values).any()),
     }
     bars = (counts / max(counts.max(initial=0), 1)).round(2).tolist()
-    return Profile(
-        values,
-        kind,
-        distinct,
-        missing,
-        bars,
-        extent,
-        next((text for text, holds in cautions.items() if holds), ""),
-    )
+    caution = next((text for text, holds in cautions.items() if holds), "")
+    example = repr(stray) if caution and stray is not None else ""
+    return Profile(values, kind, distinct, missing, bars, extent, caution, example)
 
 # %% ../../nbs/api/data/profile.ipynb #89641964
 def typical_row(rows: pd.DataFrame) -> pd.DataFrame:

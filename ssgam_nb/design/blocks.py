@@ -61,9 +61,6 @@ class Block:
     centre: Array
     fills: Mapping[str, Array] = field(default_factory=dict)  # design rows for a column's gaps; see `design/gap_terms`
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update({"fills": {}} | state)  # a pickle may be older than that field
-
     @property
     def dim(self) -> int:
         """The number of coefficients."""

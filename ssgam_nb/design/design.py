@@ -27,6 +27,7 @@ from .formula import Formula, level_columns, offsets_of, serial_term
 from .gap_terms import Fills, gap_blocks
 from .guesses import Guesser
 from .holding import with_held
+from .identifiers import identifying_columns
 from .linear import Polynomials
 from .nesting import find_nesting
 from .plan import Plan, make_plan, with_ranks
@@ -218,6 +219,11 @@ class Design:
         factors = dict.fromkeys(part.columns[0] for part in parts if part.kind == "fct" or part in labels)
         groupings = {part.columns[0] for part in parts if has_grouping(part)}
         return find_nesting(self.rows, [name for name in factors if name not in groupings])
+
+    @cached_property
+    def identifiers(self) -> set[str]:
+        """The columns whose values may tell who a row is."""
+        return identifying_columns(self.shared or self.formula, self.rows)
 
     @cached_property
     def timeline(self) -> Timeline | None:

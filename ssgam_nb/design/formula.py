@@ -214,7 +214,7 @@ def expand(
     def leaf(term: Term) -> list[Term]:
         if columns is None:
             return [term]
-        used = {name: columns[name] for name in term.columns if name != ROW}
+        used = {name: columns[name] for name in term.columns if (term.kind, name) != ("ar", ROW)}
         if term.kind != RAW:
             return [term]
         rows = pd.DataFrame(used, copy=False)

@@ -23,7 +23,7 @@ def find_nesting(rows: pd.DataFrame, factors: Sequence[str]) -> dict[str, tuple[
         others, own = np.delete(np.arange(len(factors)), place), codes[codes[:, place] >= 0] if gaps else codes
         if gaps:  # a few rows that have both prove nothing
             shared = (own[:, others] >= 0).sum(axis=0)
-            others = others[(shared == len(codes)) | (shared >= max(len(own) / 2, 5 * own[:, place].max() + 5))]
+            others = others[(shared == len(codes)) | (shared >= max(len(own) / 2, 5 * int(own[:, place].max()) + 5))]
         for count in (64, 1024, len(rows)):
             if len(others):
                 inner, outer = own[:count, place], own[:count, others]

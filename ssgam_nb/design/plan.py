@@ -24,6 +24,7 @@ from .editing import with_terms
 from .expressions import ALSO_NAMES, Expression
 from .formula import Formula, bare_of, check_no_stray, expand, level_columns, serial_term
 from .guesses import Guesser, fit_guesser
+from .identifiers import identifying_columns
 from .on_ranks import with_ranked_parts
 from .products import groupings_of
 from .ranks import bulk_range, is_crowded
@@ -31,7 +32,7 @@ from .registry import TERM_TYPES
 from .smooth import count_up_to
 from .terms import ROW, AnyTerm, Term, has_grouping, key_of, map_parts
 from .timeline import places_in_series
-from ..errors import InputError, joined
+from ..errors import InputError, counted, joined
 
 # %% ../../nbs/api/design/plan.ipynb #321f1b58
 @dataclass(frozen=True, eq=False)
@@ -96,10 +97,10 @@ def _lone_codes(x: Array) -> Array:
     return np.asarray(marked & (marked.sum() > 1))
 
 
-def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame) -> list[str]:
+def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, numbered: bool) -> list[str]:
     parts = [part for term in formula.terms for part in term.parts if part.kind in ("lin", "sm", "srf", "u")]
-    notes = []
-    for variable in dict.fromkeys(each for part in parts for each in part.variables):
+    notes, unnamed = [], identifying_columns(formula, marked)
+    for variable in dict.fromkeys(each for part in parts for each in part.variables if not unnamed & {*each.columns}):
         if kind_of(values := variable(rows := seen_rows(marked, variable.columns))) == "label":
             continue
         x = as_numbers(values)
@@ -108,7 +109,7 @@ def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame) -> lis
             low, high = bulk_range(usual) if crowded else (usual.min(), usual.max())
             if (far := (x < low) | (x > high)).any():
                 ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
-                where = f"row {rows.index[far][0]}" if far.sum() == 1 else f"{far.sum():,} rows"
+                where = f"row {rows.index[far][0]}" if numbered and far.sum() == 1 else counted(far.sum(), "row")
                 codes = " or ".join(map(label_in_brief, sorted(values[far].drop_duplicates())))
                 notes.append(
                     f"{variable.text} is {codes} in {where}, "
@@ -175,10 +176,12 @@ def make_plan(
     need_response: bool = True,
     were_bare: Collection[Expression] = (),
     beside: str | None = None,
+    numbered: bool = False,
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights.
 
-    `beside` has the terms of a second predictor, as in "~ a + b".
+    `beside` has the terms of a second predictor, as in "~ a + b". A note names a row only if the index is
+    `numbered`, so that its labels are positions.
     """
     if isinstance(formula, Formula):
         context, were_bare = dict(context or {} if beside else {}) | formula.context, bare_of(formula)
@@ -212,7 +215,8 @@ def make_plan(
     usable, complete = is_complete(rows[needed]).sum(), is_complete(rows).sum()
     lost = int(usable - complete) if missing == "drop" and need_response else 0
     with offering_to_keep(lost, complete):
-        kept, dropped = complete_rows(rows[needed] if missing == "keep" else rows, missing)
+        unnamed = identifying_columns(resolved, rows)
+        kept, dropped = complete_rows(rows[needed] if missing == "keep" else rows, missing, unnamed)
         columns, recoded = columns.take(kept) if dropped else columns, list[str]()
         if missing == "keep":
             columns, recoded = _gaps_as_levels(columns, [name for name in columns.read if name not in needed])
@@ -233,7 +237,7 @@ def make_plan(
         sizes = [_sizes(each, rows) for each in formulas]
     if any(not dims and not each.intercept for each, (dims, _) in zip(formulas, sizes, strict=True)):
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")
-    notes = [*dropped, *recoded, *notes, *_odd_values(resolved, columns, rows)]
+    notes = [*dropped, *recoded, *notes, *_odd_values(resolved, columns, rows, numbered)]
     plan = Plan(formulas[0], rows, *sizes[0], notes, guesser, lost)
     if beside is None:
         return plan

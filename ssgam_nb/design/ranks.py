@@ -127,4 +127,4 @@ def choose_view(x: Array, plain: bool = False) -> View:
     if start == stop or middle_share(bulk) >= LEAST_SHARE:
         return View(low, high)
     shown = bulk[(bulk >= 2 * start - stop) & (bulk <= 2 * stop - start)]
-    return View(float(shown.min()), float(shown.max()))
+    return View(float(shown.min()), float(shown.max())) if np.ptp(shown) else View(low, high)  # not a heap alone

@@ -4,7 +4,7 @@
 __all__ = ['FEWEST_AMOUNTS', 'ZerosResponse', 'AmountResponse', 'HurdleResponse']
 
 # %% ../../nbs/api/fitting/hurdle.ipynb #4073d560
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
@@ -45,10 +45,17 @@ class ZerosResponse(ResponseModel):
         return {"Event": f"{self.name} above zero, in {self.y.mean():.1%} of rows"}
 
 
+@dataclass(frozen=True, eq=False)
 class AmountResponse(ResponseModel):
     """A response in the rows where it is above zero."""
 
+    above_zero: Array = field(kw_only=True)  # marks those rows among all
+
     part_title = "how much"
+
+    @property
+    def positions(self) -> Array:
+        return np.flatnonzero(self.above_zero)
 
     def takes_check(self, name: str) -> bool:
         return name not in ("lost rows", "leakage", "overlap")
@@ -100,7 +107,7 @@ class HurdleResponse(CompositeResponse):
     def _amount(self, settings: Settings, predictor: Predictor | None = None) -> AmountResponse:
         some = self.y > 0
         own = {"rows": self.rows[some], "y": self.y[some], "weights": self.weights[some]}
-        return self._part(AmountResponse, predictor, settings, **own)
+        return self._part(AmountResponse, predictor, settings, above_zero=some, **own)
 
     def _zeros(self, settings: Settings, prior: Prior, predictor: Predictor | None = None) -> ZerosResponse:
         settings = replace(settings, family="binomial", weights=None, zeros=None, prior=shared_prior(prior))

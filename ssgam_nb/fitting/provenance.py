@@ -14,7 +14,7 @@ import pandas as pd
 from ..arrays import Array
 from ..design.formula import Formula
 from ..design.products import Margins
-from ..errors import calling_frame, plain_text
+from ..errors import calling_frame
 
 # %% ../../nbs/api/fitting/provenance.ipynb #c3df74a4
 def _uses(formula: Formula) -> set[tuple[str, str]]:
@@ -37,6 +37,11 @@ class Provenance:
     selection: str = ""  # code that follows the variable, and leaves some rows out
     removed_rows: int = 0
     dropped_terms: tuple[str, ...] = ()
+    numbered: bool = False  # whether the index labels are only the rows' positions in the data as they were given
+
+    def of_frame(self, frame: pd.DataFrame) -> "Provenance":
+        """The record, after a look at a frame's index. Rows that were once numbered stay so when some are removed."""
+        return replace(self, numbered=self.numbered or frame.index.equals(pd.RangeIndex(len(frame))))
 
     def after_revision(self, before: Formula, after: Formula, excused: Collection[str] = ()) -> "Provenance":
         """The record once one formula has replaced another. Turning `lin(x)` into `u(x)` drops nothing.
@@ -53,15 +58,14 @@ class Provenance:
 
     def after_removal(self, index: pd.Index, kept: Array) -> "Provenance":
         """The record once only the marked rows remain."""
-        labels = list(map(plain_text, index[~kept].tolist()))
-        if not labels:
+        if kept.all():
             return self
-        if index.is_unique and all(isinstance(label, int | str) for label in labels):
-            step = f".drop(index={labels!r})"
+        if self.numbered:
+            step = f".drop(index={index[~kept].tolist()!r})"
         else:
             positions = np.flatnonzero(~kept).tolist()
             step = f".pipe(lambda rows: rows.iloc[[k for k in range(len(rows)) if k not in {positions!r}]])"
-        return replace(self, selection=self.selection + step, removed_rows=self.removed_rows + len(labels))
+        return replace(self, selection=self.selection + step, removed_rows=self.removed_rows + int((~kept).sum()))
 
 # %% ../../nbs/api/fitting/provenance.ipynb #e25f12fe
 _UNINFORMATIVE = {"data", "df", "dat", "dataset", "frame", "table", "rows"}

@@ -202,6 +202,11 @@ class ResponseModel:
         """For each of the design's rows, its position in `rows`."""
         return np.arange(len(self.y))
 
+    @property
+    def positions(self) -> Array:
+        """The position of each of `rows` among all that the fit uses. One part of a response may have fewer."""
+        return np.arange(len(self.rows))
+
     @cached_property
     def subjects(self) -> Array:
         """For each of `rows`, the number of its subject, in order of appearance. Mostly, a row is a subject."""

@@ -34,6 +34,12 @@ class Role:
     reason: str
     terms: tuple[AnyTerm, ...] = ()
     doubt: str = ""  # what a user should confirm: "leak", "copy", "strong", "weight" or "treatment"
+    evidence: str = ""  # for a column that is left out, any cells that show why. They are for the screen alone
+
+    @property
+    def full_reason(self) -> str:
+        """The reason with its evidence, which must not go into a file."""
+        return f"{self.reason} ({self.evidence})" if self.evidence else self.reason
 
 # %% ../../nbs/api/fitting/roles.ipynb #08210bd8
 def _stands_for_units(own: Profile, profiles: Mapping[str, Profile]) -> bool:
@@ -88,7 +94,7 @@ def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
     if own.distinct == 1 and min(known, gaps) >= FEW_ROWS:
         return Role("factor", "has one value, which is compared with its gaps", (Term("fct", (variable,)),))
     if own.caution:
-        return Role(LEFT_OUT, own.caution)
+        return Role(LEFT_OUT, own.caution, evidence=own.example and f"see {own.example}")
     if gaps > known and known < 2 * FEW_ROWS:
         return Role(LEFT_OUT, f"has a value in only {counted(known, 'row')}")
     code, terms = _why_a_code(name, profiles), tuple(default_terms(variable, own.values))
@@ -96,7 +102,7 @@ def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
         return Role("curve", f"runs from {own.extent}", terms)
     counts = as_labels(own.values).value_counts()
     if known - counts.iloc[0] == 1 and known >= 20 and gaps < FEW_ROWS:
-        return Role(LEFT_OUT, f"is {counts.index[0]!r} in all rows but one")
+        return Role(LEFT_OUT, "is the same in all rows but one", evidence=repr(counts.index[0]))
     start = f"{code}, and has" if code else "has"
     named = own.distinct >= 5 and IDS.search(words_of(name)) and (code or own.kind == "label")
     units = code and own.distinct > FEW_VALUES and not CODES.search(words_of(name))

@@ -135,6 +135,16 @@ class Target:
         return np.asarray(complete & in_population(columns, self.settings.sampling_weights))
 
     @property
+    def row_numbers(self) -> Array:
+        """What a report or a chart calls each of `rows`: its position, and never a label."""
+        return np.asarray(self.rows.index) if self.provenance.numbered else self.response.positions
+
+    @cached_property
+    def identifiers(self) -> set[str]:
+        """The columns whose labels stay out of reports and charts. A treatment's are the question, and are shown."""
+        return self.design.identifiers - {self.settings.treatment}
+
+    @property
     def left_out(self) -> dict[str, str]:
         """Why columns were left out, for those that still are."""
         return {name: why for name, why in self.settings.left_out or () if name not in self.rows.columns}
@@ -339,12 +349,18 @@ def check_request(
     were_bare: Collection[Expression] = (),
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
+    provenance = (provenance or Provenance()).of_frame(columns.frame)
     columns, dropped = without_zero_weights(columns, settings.sampling_weights)
     beside = settings.second_formula
     if settings.zeros and settings.treatment is not None and f"({quote(settings.treatment)})" not in settings.zeros:
         beside = f"{beside} + {quote(settings.treatment)}"
     planned = partial(
-        make_plan, columns=columns, extra=settings.reserved_columns, missing=settings.missing, beside=beside
+        make_plan,
+        columns=columns,
+        extra=settings.reserved_columns,
+        missing=settings.missing,
+        beside=beside,
+        numbered=provenance.numbered,
     )
     plan = planned(formula, context=context, were_bare=were_bare)
     if settings.treatment is not None and (lacking := lacking_term(plan.formula, settings.treatment)):
@@ -372,7 +388,7 @@ def check_request(
     crossed = set(map(frozenset, crossed_pairs(plan.shared or plan.formula)))
     searched = tuple(each for each in settings.searched or () if frozenset(each[0]) in crossed)
     settings = replace(settings, hold=settings.hold is not False, searched=searched)
-    return Request(plan, response, settings, provenance or Provenance())
+    return Request(plan, response, settings, provenance)
 
 
 def rough_negligible_sd(request: Request) -> float:

@@ -22,20 +22,24 @@ from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
 from ..sampler.prior import Prior
 
 # %% ../../nbs/api/fitting/workers.ipynb #a38da10e
+class _Bar(tqdm):  # type: ignore[type-arg]
+    monitor_interval = 0  # or tqdm would start a thread
+
+
 @contextmanager
 def progress_bar(sweeps: int, shown: bool) -> Iterator[Any]:
     """A tqdm bar that leaves nothing behind."""
     options: dict[str, Any] = {"total": sweeps, "desc": "Sampling", "unit": " sweeps", "leave": False}
-    if not (shown and any(base.__module__ == "tqdm.notebook" for base in tqdm.__mro__)):
-        with tqdm(**options, disable=not shown) as bar:
+    in_notebook = any(base.__module__ == "tqdm.notebook" for base in tqdm.__mro__)
+    if not (shown and in_notebook):
+        with _Bar(**options, disable=None if shown else True) as bar:  # None is tqdm's "only on a terminal"
             yield bar
         return
 
     from IPython.display import display
-    from tqdm import notebook  # it loads the widgets
 
-    with notebook.tqdm(**options, display=False) as widget:
-        output = display(widget.container, display_id=True)  # type: ignore[no-untyped-call]
+    with _Bar(**options, display=False) as widget:
+        output = display(widget.container, display_id=True)  # type: ignore[no-untyped-call, attr-defined]
         try:
             yield widget
         finally:

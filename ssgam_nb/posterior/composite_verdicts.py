@@ -35,13 +35,14 @@ class CompositeAssessment(Assessment):
     def __init__(
         self, results: CompositeResults, missed_pairs: Mapping[str, Callable[[], Sequence[tuple[str, str]]]]
     ) -> None:
-        super().__init__(
-            results, lambda: list(dict.fromkeys(pair for each in missed_pairs.values() for pair in each()))
-        )
+        super().__init__(results)
         tries = 1 if results.response.second_name else len(results.parts) - 1
         self.parts = {name: Assessment(part, missed_pairs[name], tries) for name, part in results.parts.items()}
         #: those with a selection of their own, by the names of `distinct_parts`
         self.distinct = dict(zip(results.distinct_parts, self.parts.values(), strict=False))
+
+    def missed_partners(self, name: str) -> list[str]:
+        return list(dict.fromkeys(other for each in self.parts.values() for other in each.missed_partners(name)))
 
     def parts_with(self, name: str) -> dict[str, Assessment]:
         """The parts that have a variable among their terms."""

@@ -56,7 +56,7 @@ class Comparison:
 def has_levels(results: Results, variable: Variable) -> bool:
     """Whether a variable is compared level by level, as a number with two values is."""
     column = results.target.rows[variable.name]
-    if variable.discrete or kind_of(column) == "label":
+    if variable.discrete or variable.grouping or kind_of(column) == "label":
         return True
     return bool(column.iloc[:1000].nunique() <= 2 and column.nunique() == 2)
 

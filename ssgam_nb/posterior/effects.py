@@ -88,7 +88,10 @@ def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
     """The levels of a column, or None if the effect is continuous in it."""
     values = design.rows[column]
     parts = [part for index in effect.terms for part in design.blocks[index].term.parts if column in part.columns]
-    if not any(TERM_TYPES[part.kind].discrete or (part.kind == "u" and kind_of(values) == "label") for part in parts):
+    discrete = any(
+        TERM_TYPES[part.kind].discrete or (part.kind == "u" and kind_of(values) == "label") for part in parts
+    )
+    if not discrete and column not in design.identifiers:
         return None
     if len(effect.terms) == 1 and parts[0].variables[0].is_column:
         basis = design.blocks[effect.terms[0]].basis

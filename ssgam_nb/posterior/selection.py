@@ -78,7 +78,7 @@ class Variable:
     curves: tuple[int, ...]  # those of `main` that can bend
     interactions: tuple[int, ...]
     discrete: bool  # whether any term reads it as levels
-    grouping: bool  # whether those are random groups, or regions on a map
+    grouping: bool  # whether those are random groups, identifiers or regions, of which no two are singled out
     within: tuple[str, ...] = ()  # the coarser factors that it is nested in
     contains: tuple[str, ...] = ()  # the factors that are nested in it, or are recodings of it
 
@@ -130,7 +130,7 @@ def find_variables(target: Target) -> dict[str, Variable]:
             curves=tuple(index for index in main if _bends(terms[index].parts[0], rows)),
             interactions=tuple(index for index in own if index not in main),
             discrete=any(_reads_levels(part, rows) and part.variables[0].is_column for part in parts),
-            grouping=any(map(has_grouping, parts)),
+            grouping=any(map(has_grouping, parts)) or name in target.identifiers,
             within=within,
             contains=contains,
         )

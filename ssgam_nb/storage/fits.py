@@ -25,7 +25,7 @@ from ..fitting.response import Predictor
 from ..fitting.results import Results
 from ..fitting.target import Target, response_kind
 from .codec import Encoder, decode
-from .migration import upgrade, with_stored_prior
+from .migration import upgrade, with_stored_prior, without_labels
 from .packing import pack_frame, unpack_frame
 from .writing import write_atomically
 
@@ -56,7 +56,7 @@ def state_of_seal(content: bytes) -> str:
 
 # %% ../../nbs/api/storage/fits.ipynb #92af2ed6
 FORMAT = "ssgam_nb fit"
-VERSION = 3
+VERSION = 4
 
 
 def _printable(labels: Any) -> Any:
@@ -149,7 +149,10 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
         design = Design(formula, own["blocks"], response.design_rows(), own["notes"], **later)
         response = response.with_predictor(name, Predictor(design, own["offset"], own["arrangement"]))
     settings = record["settings"] if version > 2 else with_stored_prior(response)
-    target = Target(response, settings, record.get("provenance", Provenance()))
+    origin = record.get("provenance", Provenance())
+    if version < 4:
+        origin = without_labels(origin, rows.index, response.main.design.lost)
+    target = Target(response, settings, origin)
     posterior = labelled(target, arrays_of(root))
     return results_of(
         target,

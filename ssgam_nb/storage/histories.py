@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from . import fits
+from .migration import without_labels
 from .packing import pack_frame, unpack_frame
 
 # %% ../../nbs/api/storage/histories.ipynb #3ed6f4fd
@@ -79,6 +80,8 @@ def read_history(path: Path, name: str) -> tuple[list[SavedFit], int]:
             steps = []
             for number, step in enumerate(contents["steps"], 1):
                 origin = Provenance(**step["origin"] | {"dropped_terms": tuple(step["origin"]["dropped_terms"])})
+                if contents["version"] < 4:
+                    origin = without_labels(origin, frames[step["data"]].index)
                 steps.append(
                     SavedFit(
                         step["name"],

@@ -133,7 +133,8 @@ class Explanation(CaptionedTable):
         from ssgam_nb.charts.waterfall import waterfall_chart
         from ssgam_nb.views.effect_plots import check_size
 
-        labels = [f"{name} = {value}" if value else name for name, value in self["value"].items()]
+        values = self["value"].mask(self.index.isin(self.attrs["identifiers"]), "")
+        labels = [f"{name} = {value}" if value else name for name, value in values.items()]
         running, about = pd.Series(self["prediction"].to_numpy(), labels), self.attrs
         return picture(
             waterfall_chart(
@@ -153,5 +154,5 @@ def explanation_table(results: Results, row: Any, interval: float, category: obj
     )
     if HELD in table.index:
         note += f" {HELD} keeps the joint effect of collinear variables near its range in the training data."
-    made.attrs = {"note": note, **table.attrs}
+    made.attrs = {"note": note, "identifiers": sorted(results.target.identifiers), **table.attrs}
     return made

@@ -4,13 +4,16 @@
 __all__ = ['Labels', 'as_probability', 'bounds_of', 'Caption', 'describe']
 
 # %% ../../nbs/api/views/captions.ipynb #5c24cc47
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from ..data.columns import as_labels, label_of
+from ..data.gaps import was_seen
 from ..design.terms import is_nested
-from ..errors import InputError, unknown
+from ..errors import InputError, joined, unknown
 from ..fitting.target import Target
 from ..posterior.effects import Effect
 from ..posterior.selection import Variable
@@ -19,22 +22,40 @@ from .rendering import upper_figure
 
 # %% ../../nbs/api/views/captions.ipynb #5ec78a93
 class Labels:
-    """What to call the columns and the response."""
+    """What to call the columns, their levels and the response."""
 
-    def __init__(self, target: Target, given: Mapping[str, str] | None = None) -> None:
+    def __init__(self, target: Target, given: Mapping[str, str] | None = None, name_groups: bool = False) -> None:
         formula, given = target.design.formula, {} if given is None else given
         if not isinstance(given, Mapping) or not all(isinstance(label, str) for label in given.values()):
             raise InputError("labels must be a dict from column names to text, as in {'bwt': 'Birth weight (g)'}.")
         known = [*(target.design.shared or formula).columns, *formula.response.columns, target.response.name]
         for name in given.keys() - set(known):
             raise unknown("column in labels", name, known)
-        self._given, self.response = given, target.response.subject
+        self._target, self._given, self.response = target, given, target.response.subject
+        self.unnamed = set() if name_groups else target.identifiers
         if target.response.name in given or not formula.response.is_column:
             own = formula.response.columns[0]
             self.response = given.get(target.response.name) or self.response.replace(f"({own})", f"({self(own)})")
 
     def __call__(self, column: str) -> str:
         return self._given.get(column, column)
+
+    def levels(self, column: str, values: Iterable[object]) -> list[str]:
+        """Some levels of a column as text. Those of an identifier are named by the first row that has each."""
+        texts = list(map(label_of, values))
+        if column not in self.unnamed:
+            return texts
+        seen = was_seen(self._target.rows, [column])
+        numbers = pd.Series(self._target.row_numbers[seen], as_labels(self._target.rows[column][seen]).to_numpy(object))
+        names = {level: f"row {number}" for level, number in numbers[~numbers.index.duplicated()].items()}
+        for count, level in enumerate(sorted(set(texts) - set(names)), 1):
+            names[level] = f"no rows ({count})"
+        return [names[text] for text in texts]
+
+    def naming_notes(self, columns: Iterable[str]) -> list[str]:
+        """A line that says how the levels of some columns are named, if that is not by their labels."""
+        unnamed = [self(column) for column in columns if column in self.unnamed]
+        return [f"Each {joined(unnamed)} is named by its first row"] if unnamed else []
 
 
 def as_probability(value: float) -> str:

@@ -49,8 +49,11 @@ def ordering_code(given: pd.Series, ordered: pd.Series, variable: str = "data") 
     return f"{column} = pd.Categorical({column}.astype('string').str.strip(), {labels!r}, ordered=True)"
 
 
-def python_for(results: Results) -> str:
-    """A script that leaves an identical fit in the variable `fit`."""
+def python_for(results: Results, name_groups: bool = True) -> str:
+    """A script that leaves an identical fit in the variable `fit`.
+
+    Without `name_groups`, it does not spell out a table of correlations between groups, and the user must supply that.
+    """
     formula, origin = results.design.formula, results.target.provenance
     settings, defaults = replace(results.target.settings, thin=results.thin, left_out=None, searched=None), Settings()
     arguments = [_wrapped(str(formula)), origin.variable + origin.selection]
@@ -71,10 +74,14 @@ def python_for(results: Results) -> str:
         option for term in (results.design.shared or formula).terms for part in term.parts for option in part.options
     ]
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
+    correlations = dict.fromkeys(value.name for name, value in options if name == "corr")
     lines = ["import ssgam_nb as ss", ""]
-    if "pd." in origin.loading or any(name == "corr" for name, _ in options):
+    if "pd." in origin.loading or (correlations and name_groups):
         lines.insert(0, "import pandas as pd")
     lines.append(origin.loading or f"# {origin.variable} is the data frame that was fitted.")
+    for name in () if name_groups else correlations:
+        lines.append(f"# {name} is the table of correlations between the groups.")
+        relations[name] = name
     if relations:
         lines.append("context = {" + ", ".join(f"{name!r}: {literal}" for name, literal in relations.items()) + "}")
         arguments.append("context=context")

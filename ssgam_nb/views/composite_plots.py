@@ -47,9 +47,8 @@ def _all_categories(
 ) -> AnyChart:
     results, on_response = assessment.results, options.scale == "response"
     one, rows = next(iter(results.parts.values())), grid_rows(make_grid(results.design, effect, drawn=True))
-    kind, (panel,) = make_panels(
-        one, effect, caption, Labels(results.target, options.labels), options.interval, True, False
-    )
+    labels = Labels(results.target, options.labels, options.name_groups)
+    kind, (panel,) = make_panels(one, effect, caption, labels, options.interval, True, False)
     terms = (0, *effect.terms) if on_response and results.design.formula.intercept else effect.terms
     etas = {label: link_draws(part, rows, terms) for label, part in results.parts.items()}
     draws = np.moveaxis(results.response.combined(etas, {}), -1, 0) if on_response else list(etas.values())
@@ -64,7 +63,7 @@ def _all_categories(
     panel = replace(
         panel,
         table=pd.concat(tables, ignore_index=True),
-        names=panel.names | {"group": Labels(results.target, options.labels).response, "value": value},
+        names=panel.names | {"group": labels.response, "value": value},
         notes=[
             *panel.notes,
             *([f"The {len(most)} of {len(bands)} categories that move most"] if len(most) < len(bands) else []),

@@ -79,7 +79,6 @@ def residuals_chart(results: Results, notes: Sequence[str] = ()) -> AnyChart:
     table, target = quantile_residuals(results), results.target
     sampled = len(table) < len(target.response.first_rows)
     notes = [*notes, f"A sample of {len(table):,} {target.response.row_word}"] if sampled else list(notes)
-    table = table.assign(row=table["row"].astype(str).map(legible))
     return residual_charts(table, f"fitted {target.family.scale or 'value'}", notes)
 
 
@@ -151,5 +150,6 @@ def survival_charts(
     usual = {
         name: usual_values(rows[name], assessment.variables[name].discrete, results.response.population)
         for name in names
+        if name not in results.target.identifiers
     }
     return {name: partial(chart, values) for name, values in usual.items() if len(values) <= 8}

@@ -111,9 +111,10 @@ class PlotOptions:
     reference: object = None  # the level from which a factor's effect is measured
     slices: bool = False  # whether the interaction of two numbers is drawn as curves, and not as a surface
     show_all: bool = True
+    name_groups: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("cumulative", "common_scale", "residuals", "show_all"):
+        for name in ("cumulative", "common_scale", "residuals", "show_all", "name_groups"):
             check_flag(name, getattr(self, name))
         check_number("interval", self.interval, 0, 1)
         check_choice("scale", self.scale, ["link", "response"])
@@ -176,7 +177,7 @@ def choose_effects(assessment: Assessment, names: Sequence[str], options: PlotOp
 
 def effect_charts(results: Results, effects: dict[Effect, Caption], options: PlotOptions) -> list[AnyChart]:
     """One chart for each panel."""
-    labels, response = Labels(results.target, options.labels), options.scale == "response"
+    labels, response = Labels(results.target, options.labels, options.name_groups), options.scale == "response"
     made = [
         make_panels(results, effect, caption, labels, options.interval, response, options.residuals, options.slices)
         for effect, caption in effects.items()
@@ -205,7 +206,7 @@ def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
     """The charts of an `ar`, if there is one."""
     if results.design.timeline is None:
         return []
-    panels = serial_panels(results, Labels(results.target, options.labels), options.interval)
+    panels = serial_panels(results, Labels(results.target, options.labels, options.name_groups), options.interval)
     return [curve_chart(replace(panel, width=options.width, height=options.height)) for panel in panels]
 
 

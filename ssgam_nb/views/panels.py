@@ -15,7 +15,7 @@ from ..arrays import BAND, Array, some_rows, summarise
 from ..charts.panel import Panel
 from ..charts.style import PALETTE, legible
 from ..checks.residuals import partial_residuals
-from ..data.columns import as_numbers, kind_of, label_of
+from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
 from ..design.ranks import View
 from ..errors import counted
@@ -58,6 +58,7 @@ def assign_roles(results: Results, effect: Effect, grid: dict[str, pd.Series]) -
     parts = [part for index in effect.terms for part in design.blocks[index].term.parts]
     many = {part.columns[0]: part.kind for part in parts if part.kind in ("rnd", "mrf")}
     many |= {part.columns[0]: "mrf" for part in parts if part.kind == "mrf"}
+    many = dict.fromkeys(results.target.identifiers, "rnd") | many
     discrete = sorted(
         (c for c in effect.columns if c not in numeric),
         key=lambda c: (c not in many, len(grid[c]) <= len(PALETTE)),
@@ -74,11 +75,16 @@ def assign_roles(results: Results, effect: Effect, grid: dict[str, pd.Series]) -
     return Roles(fields, [column for column in effect.columns if column not in fields.values()], kind)
 
 
-def _tidy(rows: pd.DataFrame, fields: dict[str, str]) -> pd.DataFrame:
+def _on_axis(column: pd.Series) -> Array:
+    """Numbers as Vega reads them, which for dates is in milliseconds."""
+    return as_numbers(column) * (86_400_000 if kind_of(column) == "date" else 1)
+
+
+def _tidy(rows: pd.DataFrame, fields: dict[str, str], labels: Labels) -> pd.DataFrame:
     def convert(name: str, column: pd.Series) -> Array:
         if name in ("x", "y"):
-            return as_numbers(column) * (86_400_000 if kind_of(column) == "date" else 1)
-        return np.array([legible(label_of(value)) for value in column], dtype=object)
+            return _on_axis(column)
+        return np.array(list(map(legible, labels.levels(fields[name], column))), dtype=object)
 
     return pd.DataFrame({name: convert(name, rows[column]) for name, column in fields.items()})
 
@@ -123,11 +129,12 @@ def make_panels(
         first = reference_first(results.response, effect.columns[0]).iloc[0]
         reference = int((levels.iloc[:, 0] == (first if caption.reference is None else caption.reference)).argmax())
         origin = levels.iloc[[reference]]
-        names["value"] += f", against level {label_of(origin.iloc[0, 0])}"
+        names["value"] += f", against level {labels.levels(effect.columns[0], origin.iloc[0])[0]}"
     elif roles.kind in ("levels", "ranked") and not response and effect.per is None:
         names["value"] += ", against the average"
     dates = frozenset(name for name, kind in kinds.items() if kind == "date")
-    title, notes = caption.title, list(caption.notes)
+    of_levels = [column for column in effect.columns if levels_of(design, effect, column) is not None]
+    title, notes = caption.title, [*caption.notes, *labels.naming_notes(of_levels)]
     if (count := prod(len(grid[column]) for column in roles.facets)) > MOST_FACETS:
         notes.append(f"The first {MOST_FACETS} of {count:,} facets are drawn")
 
@@ -145,14 +152,14 @@ def make_panels(
     ):
         visible = visible[seen]
     sample = visible[some_rows(len(visible), 1000 if residuals else 500)]
-    points = _tidy(design.rows.iloc[sample], roles.fields)
+    points = _tidy(design.rows.iloc[sample], roles.fields, labels)
     if residuals and effect.per is None and roles.kind in ("curve", "levels"):
         points["value"] = partial_residuals(results, effect, sample, response, origin)
     panels, inside = [], None
     for values in islice(product(*(grid[column] for column in roles.facets)), MOST_FACETS):
         held = dict(zip(roles.facets, values, strict=True))
         rows = grid_rows(grid | {column: pd.Series([value]) for column, value in held.items()})
-        table = _tidy(rows, roles.fields)
+        table = _tidy(rows, roles.fields, labels)
         table[BAND] = evaluate(results, effect, rows, interval, response, origin)
         if (
             origin is not None
@@ -164,7 +171,7 @@ def make_panels(
             table[BAND] = summarise(means - means[reference], interval)
         if roles.kind == "surface":
             if inside is None:
-                data, cells = _tidy(design.rows.iloc[visible], roles.fields), table
+                data, cells = _tidy(design.rows.iloc[visible], roles.fields, labels), table
                 inside = near_data(
                     *(
                         np.column_stack([views[name].position(each[name].to_numpy()) for name in "xy"])
@@ -176,11 +183,14 @@ def make_panels(
             table = table[np.all([design.empty_cells(index, rows) < 0 for index in effect.terms], axis=0)]
         if not len(table):
             continue
-        here = np.ones(len(sample), dtype=bool)
+        here, settings = np.ones(len(sample), dtype=bool), []
         for column, value in held.items():
-            if levels_of(design, effect, column) is not None:
+            texts = value_labels(pd.Series([value]))
+            if column in of_levels:
                 here &= (design.rows[column].iloc[sample] == value).to_numpy()
-        where = ", ".join(f"{labels(column)} = {value_labels(pd.Series([value]))[0]}" for column, value in held.items())
+                texts = labels.levels(column, [value])
+            settings.append(f"{labels(column)} = {texts[0]}")
+        where = ", ".join(settings)
         heading = f"{title} at {where}" if held else title
         panels.append(
             Panel(
@@ -210,7 +220,7 @@ def slice_values(results: Results, column: str) -> pd.Series:
 
 def as_curves(panel: Panel, values: pd.Series) -> Panel:
     """A panel with `x` and `y`, as one with `x` and a `group` for each of some values on its grid of `y`."""
-    table, chosen = panel.table, _tidy(values.to_frame("y"), {"y": "y"})["y"].to_numpy()
+    table, chosen = panel.table, _on_axis(values)
     names, slices = np.array(value_labels(values), dtype=object), []
     for height, name in zip(chosen, names, strict=True):
         own = table[table["y"] == height]

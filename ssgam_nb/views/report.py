@@ -19,6 +19,7 @@ import pandas as pd
 from ..charts.pictures import as_svgs, specification, vega_bundle
 from ..charts.style import AnyChart
 from ..checks.review import Review
+from ..converter import ConverterError
 from ..errors import InputError, check_number, counted, joined
 from ..parallel import side_by_side
 from ..posterior.selection import inclusion
@@ -116,11 +117,12 @@ class Page:
         self.add("</div>")
 
     def html(self) -> str:
-        """The whole page."""
-        drawings = [
-            f'<div id="chart{k}">{_own_ids(svg, f"chart{k}")}</div>'
-            for k, svg in enumerate(as_svgs(self._specifications))
-        ]
+        """The whole page. Its script draws the charts, and pictures of them are there for readers with no scripts."""
+        try:
+            pictures = as_svgs(self._specifications)
+        except ConverterError:
+            pictures = ["<noscript>This chart needs JavaScript.</noscript>"] * len(self._specifications)
+        drawings = [f'<div id="chart{k}">{_own_ids(svg, f"chart{k}")}</div>' for k, svg in enumerate(pictures)]
         return _PAGE.format(
             title=escape(self._title),
             body=html_block("".join(drawings[part] if isinstance(part, int) else part for part in self._body)),
@@ -323,7 +325,7 @@ class Report:
             page.text("h3", "Columns that were left out")
             page.add(html_table(pd.Series(left_out).rename_axis("column").to_frame("reason"), words=["reason"]))
         page.text("h3", "Code")
-        page.text("pre", python_for(results))
+        page.text("pre", python_for(results, name_groups=False))
         page.text("h3", "Citation")
         page.text("p", f"The method: {CITATION} The software: {software()}, an independent implementation in Python.")
 

@@ -128,8 +128,10 @@ def serial_panels(results: Results, labels: Labels, interval: float) -> list["Pa
         "value": f"unexplained {results.target.family.scale or labels.response}",
     }
     if len(timeline.levels) > 1:
-        table["group"] = [legible(timeline.levels[series]) for series in timeline.series[points]]
-        names["group"] = labels(timeline.term.variables[1].name)
+        by = timeline.term.variables[1].name
+        levels = labels.levels(by, [timeline.levels[series] for series in timeline.series[points]])
+        table["group"], names["group"] = list(map(legible, levels)), labels(by)
+        notes += labels.naming_notes([by])
     series = Panel(timeline.term.label, table, names, notes, dates=frozenset("x" if dated else ""), interval=interval)
 
     longest = np.log(FADED / 2) / np.log(np.clip(np.median(np.abs(few.flat(RHO))), 0.55, 1 - 1e-6))

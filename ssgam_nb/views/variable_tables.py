@@ -159,7 +159,8 @@ def contrasts_text(assessment: Assessment, name: str, interval: float, reference
     """A variable's contrasts as text."""
     results, tables = assessment.results, list[pd.DataFrame]()
     pairs = [columns for columns in assessment.interactions if len(columns) == 2]
-    partners = [other for pair in pairs if name in pair for other in pair if other != name]
+    unfit = {name, *results.target.identifiers}
+    partners = [other for pair in pairs if name in pair for other in pair if other not in unfit]
     few = [
         other
         for other in partners
