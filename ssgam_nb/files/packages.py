@@ -7,7 +7,7 @@ __all__ = ['READERS', 'read_package_file']
 import re
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..data.columns import shortest_decimals
 from ..errors import warn
 from .formats import parsing
-from .labelled import DAY, as_times, plain_column, with_labels
+from .labelled import DAY, as_times, plain_column, with_labels, without_codes
 from .options import Options
 from ..parallel import run_apart
 
@@ -137,6 +138,12 @@ def _declared_missing(code: Any, ranges: list[dict[str, Any]]) -> bool:
     )
 
 
+def _from_singles(column: pd.Series, na_values: Sequence[str]) -> pd.Series:
+    """Stata's floats, which pyreadstat widens, as the decimals that Stata shows."""
+    column = without_codes(column.astype("float32"), na_values).astype(float)
+    return column.where(column % 1 == 0, shortest_decimals(column.to_numpy()))
+
+
 def read_package_file(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
     """The table in a file of one of the kinds in `READERS`."""
     portable = kind == "SPSS portable"
@@ -144,10 +151,12 @@ def read_package_file(kind: str, file: IO[bytes], options: Options) -> pd.DataFr
     frame, about = _read_apart(kind, file, {} if portable else {"encoding": options.encoding})
     columns = {}
     for name, column in frame.items():
+        if about.readstat_variable_types[name] == "float":
+            column = _from_singles(column, () if name in options.text else options.na_values)
         column = _with_format(plain_column(column), kind, about.original_variable_types.get(name) or "")
         gaps, labels = about.missing_ranges.get(name, []), about.variable_value_labels.get(name, {})
         labels = {value: label for value, label in labels.items() if not _declared_missing(value, gaps)}
         if labels and name not in options.text:
-            column = with_labels(column, labels, about.variable_measure.get(name) != "nominal", options)
+            column = with_labels(column, labels, about.variable_measure.get(name) == "ordinal", options)
         columns[name] = column
     return pd.DataFrame(columns)

@@ -57,7 +57,7 @@ def _labelled(column: pd.Series, vector: _Object, options: Options) -> pd.Series
     named = vector.members(vector.node.attributes).get("labels")
     codes = pd.Series(named.values(), named["names"]) if named and len(named["names"]) else pd.Series()
     labels = {code: str(label) for label, code in codes[~declared(codes)].items()}
-    return with_labels(column.mask(declared(column)), labels, True, options)
+    return with_labels(column.mask(declared(column)), labels, False, options)
 
 
 def _column(column: pd.Series, vector: _Object, options: Options) -> pd.Series:

@@ -16,6 +16,7 @@ from ..data.columns import label_of
 from ..errors import InputError, unknown
 from .delimited import TextTable
 from .formats import copy_out, parsing, unpack
+from .labelled import without_codes
 from .options import Options, make_options
 from .packages import READERS, read_package_file
 from .r_data import read_r_data
@@ -57,17 +58,14 @@ def _with_names_and_text(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
 
 def _with_gaps(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Apply `na_values`. A number matches however it was written."""
-    spellings = pd.Series([text.replace(",", ".") for text in options.na_values], dtype=object)
-    numbers = pd.to_numeric(spellings, errors="coerce").dropna()
     for place, (name, column) in enumerate(frame.items() if options.na_values else ()):
         if name in options.text:
             continue
         if isinstance(column.dtype, pd.CategoricalDtype):
-            gaps = [level for level in column.cat.categories if label_of(level) in options.na_values]
-            frame.isetitem(place, column.cat.remove_categories(gaps))
+            levels = _with_gaps(column.cat.categories.to_frame(name=name), options)[name]
+            frame.isetitem(place, column.cat.remove_categories(levels.index[levels.isna()]))
         elif column.dtype.kind in "iuf":
-            codes = numbers.astype("float32") if column.dtype == "float32" else numbers
-            frame.isetitem(place, column.mask(column.isin(codes)))
+            frame.isetitem(place, without_codes(column, options.na_values))
         elif column.dtype.kind != "b":
             frame.isetitem(place, column.mask(column.map(label_of, na_action="ignore").isin(options.na_values)))
     return frame
@@ -97,7 +95,7 @@ def read_table(path: str | os.PathLike[str] | IO[Any], **overrides: Any) -> pd.D
         path: a path, or an open file.
         overrides: `sep` (" " for any spaces and tabs); `decimal` or `thousands` ("." or ","); `dayfirst` (True or
             False); `first_year` (the earliest that a year of two digits may mean); `encoding`; `skiprows` (the lines
-            above the header); `header_lines` (0 for no header, or 2 to leave out the row below it); `names` (for a
+            above the header); `header_lines` (0 for no header, or the number of its rows); `names` (for a
             file with no header); `sheet` (a name or a position from 0, also of a file in a zip archive or a data frame
             in an .rda file); `na_values` (more spellings of a missing value); `text` (columns to leave as written).
 
