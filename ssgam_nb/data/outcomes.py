@@ -193,7 +193,10 @@ _SCALES = [
     "severe, very high, highest",
     "very poor, very bad, poor, bad, fair, average, ok, good, very good, excellent",
     "never, rarely, seldom, occasionally, sometimes, often, usually, always",
-    "strongly disagree, disagree, somewhat disagree, neutral, neither, somewhat agree, agree, strongly agree",
+    "strongly disagree, disagree, somewhat disagree, neutral, neither, neither agree nor disagree, somewhat agree, "
+    "agree, strongly agree",
+    "very dissatisfied, dissatisfied, somewhat dissatisfied, neutral, neither, neither satisfied nor dissatisfied, "
+    "somewhat satisfied, satisfied, very satisfied",
     "very small, small, medium, large, very large",
     "much worse, worse, same, unchanged, better, much better",
 ]
