@@ -6,6 +6,7 @@ __all__ = ['QUOTE', 'TableLayout', 'filled', 'shown', 'label', 'misplaced_cells'
 # %% ../../nbs/api/files/framing.ipynb #ebdd13f9
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, groupby, pairwise
 
@@ -97,7 +98,7 @@ def _numbers_are_names(first: list[str], below: list[list[str]], kinds: list[str
 
 
 def _is_data(first: list[str], body: Grid, kinds: list[str]) -> bool:
-    fitting = any(kind == kind_of_cell(cell) != "text" for cell, kind in zip(first, kinds, strict=False))
+    fitting = _has_values(first, kinds)
     if misplaced_cells(first, kinds) and not fitting:
         return False
     if any(upper == lower == first for (_, upper), (_, lower) in pairwise(body)):
@@ -117,14 +118,41 @@ _UNIT = re.compile(
     r"|(?i:in \S+|ha|t|h|hrs?|hours?|mins?|minutes?|secs?|seconds?|d|days?|wks?|weeks?|mo|months?|y|yrs?|years?|in"
     r"|inch(es)?|ft|feet|mi|miles?|lbs?|oz|mph|mpg|hp|psi|bpm|rpm|ppm|ppb|mmhg|kwh|deg ?\w*|degrees?\s?\w*|percent|pct"
     r"|count|n|units?|points?|score|ratio|index|number|eur|usd|gbp|chf|dollars?|euros?|met(er|re)s?|grams?"
-    r"|[ymd]{2,4}([-/.][ymd]{2,4})+)|[CFK]"
+    r"|[ymd]{2,4}([-/.][ymd]{2,4})+|int(eger)?|float|double|numeric|date(time)?)|[CFK]"
 )
 _SURVEY = re.compile(r"(Open-Ended )?Response|Start ?Date|Response ?I[Dd]")
 
 
-def _extra_header(rows: Grid, kinds: list[str]) -> str | None:
+_ABOUT = re.compile(
+    r"(?i)\W*(\w+ )?(notes?|descriptions?|definitions?|comments?|remarks?|labels?|units?|types?|formats?|sources?)\W*"
+)
+
+
+def _label_votes(rows: Grid, kinds: list[str]) -> list[int]:
+    """For each column of text, whether the first row's cell is like those below: 1, 0 or -1. A blank is unlike."""
+    cells, votes = rows[0][1], []
+    for k in [k for k, kind in enumerate(kinds[: len(cells)][:200]) if kind == "text"]:
+        below = [shown(row[k]) for _, row in rows[1:] if row != cells and row[k:] and row[k].strip()]
+        if below:
+            votes.append(_likeness(shown(cells[k]), "text", below) if cells[k].strip() else -1)
+    return votes
+
+
+def _has_values(cells: list[str], kinds: list[str]) -> bool:
+    return any(kind == kind_of_cell(cell) != "text" for cell, kind in zip(cells, kinds, strict=False))
+
+
+def _new_words(rows: Grid, kinds: list[str]) -> list[str]:
+    """The first row's words among numbers or dates, without any that are flagged numbers or come again further down."""
+    later = {word for _, row in rows[1:] if _has_values(row, kinds) for word in misplaced_cells(row, kinds)}
+    words = misplaced_cells(rows[0][1], kinds)
+    return [word for word in words if word not in later and not re.fullmatch(r"\W*\d[\d.,]*\s?\S*", word)]
+
+
+def _extra_header(rows: Grid, kinds: list[str], header: Sequence[str] = ()) -> str | None:
     """What the first of some rows below the header gives, if it is plainly not data."""
-    cells, words = rows[0][1], misplaced_cells(rows[0][1], kinds)
+    cells = rows[0][1]
+    words = [word for word in misplaced_cells(cells, kinds) if word not in header]
     others = [row for _, row in rows if row != cells]
     recurring = {cell for k, cell in enumerate(cells[:200]) if any(row[k : k + 1] == [cell] for row in others)}
     marked = any(_SURVEY.fullmatch(cell.strip()) for cell in set(cells) - recurring)
@@ -132,16 +160,23 @@ def _extra_header(rows: Grid, kinds: list[str]) -> str | None:
         return "a survey's questions or codes"
     if all(re.fullmatch(r"[-–—=_+]*", cell.strip()) for cell in cells):
         return "dashes"
+    prose = [cell for cell in cells if len(cell.split()) > 2]
+    if _ABOUT.fullmatch(cells[0]) and cells[0] not in {*recurring, *header} and (words or prose):
+        return None if _has_values(cells, kinds) and not set(words) & set(map(shown, prose)) else "descriptions"
     if any(map(is_value, cells)) or sum(kind_of_cell(cell) == "text" for cell in recurring) >= len(words):
         return None
-    words = [word for word in words if len(word) < 40]
-    return "units" if sum(bool(_UNIT.fullmatch(word)) for word in words) > len(words) / 2 else None
+    if sum(len(word) < 40 and bool(_UNIT.fullmatch(word)) for word in words) > len(words) / 2:
+        return "units"
+    wordier = len(" ".join(cells).split()) >= 1.5 * len(" ".join(header).split()) > 0
+    unlike = set(_label_votes(rows, kinds)) <= {-1} and not (kinds[0] != "text" and is_value(cells[0]))
+    return "descriptions" if wordier and unlike and 2 * len(set(words) & set(prose)) >= len(words) else None
 
 
 def _are_tiers(upper: list[str], rows: Grid, kinds: list[str]) -> bool:
     """Whether a row and the first of those below it are two tiers of one header."""
     lower, count = rows[0][1], filled(upper)
-    if lower[0].strip() or not upper[0].strip() or count < 2 or not all(cells[0].strip() for _, cells in rows[1:5]):
+    starts = [bool(cells[0].strip()) for _, cells in rows[1:7]]
+    if lower[0].strip() or not upper[0].strip() or count < 2 or starts != sorted(starts) or not all(starts[2:]):
         return False
     if any(map(is_value, lower)) and _is_data(lower, rows[1:], kinds):
         return False
@@ -150,22 +185,106 @@ def _are_tiers(upper: list[str], rows: Grid, kinds: list[str]) -> bool:
     return grouped and not title
 
 
-def _skip_extra_headers(top: int, header: list[str], body: Grid, kinds: list[str], notes: list[str]) -> Grid:
-    for k, (line, cells) in enumerate(body[:-1][:4]):
-        words = misplaced_cells(cells, kinds)
-        if what := _extra_header(body[k:], kinds):
-            notes.append(f"Left out line {line}, which has {label(words or cells)[:40]!r}: it gives {what}, not data.")
-            continue
-        wordy = len(set(words)) > 1 and len(words) > sum(kind != "text" for kind in kinds) / 2
-        wordy = wordy and not any(re.match(r"\W*\d", word) for word in words)
-        repeats = cells != header and set(words) & set(map(shown, header))
-        if wordy or repeats or _are_tiers(header, body[k:], kinds):
-            raise InputError(
-                f"Lines {top} and {line} both look like a header. If line {line} names the columns, pass skiprows="
-                f"{line - 1}. If it only describes them, pass header_lines={k + 2}, or if it is data, header_lines=1."
-            )
-        return body[k:]
-    return body[min(len(body) - 1, 4) :]
+def _groups(header: list[str]) -> list[list[int]]:
+    """The runs of neighbouring columns that share a name."""
+    runs = [list(run) for name, run in groupby(range(len(header)), header.__getitem__) if name.strip()]
+    return [run for run in runs if len(run) > 1]
+
+
+def _names_members(header: list[str], rows: Grid) -> bool:
+    """Whether the first row tells apart the columns that share a name, even if it does so by numbers."""
+    cells = [shown(cell) for cell in rows[0][1]] + [""] * len(header)
+    members = [tuple(cells[k] for k in group) for group in _groups(header)]
+    if not members or any(len(set(group)) < 2 for group in members):
+        return False
+    below = {shown(cell) for _, row in rows[1:] for cell in row}
+    years = all(re.fullmatch(r"(19|20)\d\d", cell) and cell not in below for cell in members[0])
+    spans_both = bool(cells[0]) and cells[0] == shown(header[0])
+    return years or spans_both or len(set(members)) < len(members)
+
+
+def _is_doubtful(header: list[str], rows: Grid, kinds: list[str], deep: bool, labels: list[str]) -> bool:
+    """Whether the first row may be part of the header. It is `deep` below another such, and has `labels` near it."""
+    cells, words, votes = rows[0][1], _new_words(rows, kinds), _label_votes(rows, kinds)
+    if cells == header:
+        return False
+    if set(words) & set(map(shown, header)) or _are_tiers(header, rows, kinds) or _names_members(header, rows):
+        return True
+    if deep and filled(cells) == 1 and cells[0].strip() and not header[0].strip():
+        return True  # pandas puts the name of its index there
+    if sum(votes) > 0:
+        return False
+    unlabelled, prose = not cells[0].strip(), any(len(cell.split()) > 2 for cell in (words or cells))
+    if not _has_values(cells, kinds):
+        if unlabelled and set(kinds) != {"text"} and rows[1][1][0].strip():
+            return prose or bool(misplaced_cells(cells, kinds))
+        return bool(words) and (deep or prose or len(set(words)) > 1 or sum(votes) < 0 or shown(cells[0]) in words)
+    if shown(cells[0]) in words:  # a label among dates or numbers, as in "Latitude, 51.5, 52.1"
+        return kinds[0] == "date" or len({*misplaced_cells(cells[:1], kinds), *labels}) > 1
+    wordy = len(set(words)) > max(sum(kind != "text" for kind in kinds) / 2, 1)
+    return wordy or bool(words and deep and unlabelled)
+
+
+def _rows_above_data(header: list[str], body: Grid, kinds: list[str]) -> list[str | None]:
+    """For each row between the header and the data, what it plainly gives, or None if that is in doubt."""
+    found: list[str | None] = []
+    for k in range(min(len(body) - 1, 99)):
+        skipped = k - len(found)  # a few rows of metadata may look like data
+        if skipped > 3 or (skipped and len(body) - k < 4):
+            break
+        what = _extra_header(body[k:], kinds, header)
+        near = body[max(k - 1, 0) : k + 2]
+        labels = [
+            shown(cells[0]) for _, cells in near if _has_values(cells, kinds) and misplaced_cells(cells[:1], kinds)
+        ]
+        if what or ((found or not k) and _is_doubtful(header, body[k:], kinds, k > 0 and not skipped, labels)):
+            found += [None] * skipped + [what]
+    return found
+
+
+def _joined(header: list[str], tiers: list[list[str]]) -> list[str]:
+    """The header, with the rows below it added to any names that it leaves blank or repeats."""
+    rows = [[shown(cell) for cell in row] + [""] * (len(header) - len(row)) for row in [header, *tiers]]
+    if not tiers or any(_SURVEY.fullmatch(cell) for cell in rows[1]):
+        return header
+    for depth, row in enumerate(rows[:-1]):  # a group's name holds for the blanks to its right
+        for k in range(1, len(header)):
+            has_member = any(lower[k] and lower[k - 1] for lower in rows[depth + 1 :])
+            if not row[k] and has_member and all(upper[k] == upper[k - 1] for upper in rows[:depth]):
+                row[k] = row[k - 1]
+    names = rows[0][: len(header)]
+    for depth in range(2, len(rows) + 1):
+        counts = Counter(names)
+        for k in [k for k, name in enumerate(names) if not name or counts[name] > 1]:
+            names[k] = " ".join(dict.fromkeys(row[k] for row in rows[:depth] if row[k]))
+    return names
+
+
+def _settle_header(
+    top: int, header: list[str], body: Grid, kinds: list[str], notes: list[str]
+) -> tuple[list[str], Grid]:
+    """The header and the rows of data, without whatever stands between them."""
+    found = _rows_above_data(header, body, kinds)
+    between, last = body[: len(found)], body[len(found) - 1][0] if found else top
+    doubtful = [cells for (_, cells), what in zip(between, found, strict=True) if what is None]
+    names = _joined(header, doubtful)
+    if doubtful and _groups(header) and len(set(names)) == len(names):
+        notes.append(f"Lines {top} to {last} are one header, with names such as {names[_groups(header)[0][0]]!r}.")
+        return names, body[len(found) :]
+    if doubtful and found[0] and all(misplaced_cells(cells[:1], kinds) for cells in doubtful):
+        notes.append(f"Left out lines {between[0][0]} to {last}: these {len(found)} rows describe the columns.")
+        return header, body[len(found) :]
+    if doubtful:
+        lines = f"{top} and {last} both look" if len(found) == 1 else f"{top} to {last} all look"
+        above = f"skiprows={top - 1}, " if top > 1 else ""
+        raise InputError(
+            f"Lines {lines} like a header. If they are, pass {above}header_lines={len(found) + 1}. If only line {top} "
+            f"is, pass {above}header_lines=1. If line {last} names the columns, pass skiprows={last - 1}."
+        )
+    for (line, cells), what in zip(between, found, strict=True):
+        example = label(misplaced_cells(cells, kinds) or cells)[:40]
+        notes.append(f"Left out line {line}, which has {example!r}: it gives {what}, not data.")
+    return header, body[len(found) :]
 
 # %% ../../nbs/api/files/framing.ipynb #8195b1bb
 def _is_comment(cells: list[str], kinds: list[str]) -> bool:
@@ -216,6 +335,24 @@ def _find_header(grid: Grid, wide: Grid, kinds: list[str]) -> tuple[int, list[st
     return wide[start]
 
 
+def _top_tier(grid: Grid, found: tuple[int, list[str]], kinds: list[str]) -> tuple[int, list[str]]:
+    """The first row of a header in tiers, if the row that was `found` is a lower tier or the first row of data."""
+    place = grid.index(found)
+    names = [cell for cell in found[1] if cell.strip()]
+    is_data = bool(grid[place + 1 :]) and _is_data(found[1], grid[place + 1 :], kinds)
+    if is_data:
+        place = next((k for k in reversed(range(place)) if misplaced_cells(grid[k][1], kinds)), place)
+    elif len(set(names)) == len(names) >= len(kinds) - 1:
+        return found
+    top = place
+    while top and grid[top - 1][0] == grid[top][0] - 1 and filled(grid[top - 1][1][1:]):
+        top -= 1
+    covered = {k for _, cells in grid[top : place + 1] for k, cell in enumerate(cells) if cell.strip()}
+    gains = len(covered) > len(names) or len(set(names)) < len(names) or is_data
+    aligned = len(grid[top][1]) == len(found[1]) and not COMMENT.match(grid[top][1][0])
+    return grid[top] if gains and aligned and len(covered) > max(len(kinds) / 2, 1) else found
+
+
 def _has_row_names(header: list[str], body: Grid) -> bool:
     """Whether the rows start with names that have no entry in the header."""
     rows = [cells for _, cells in body if len(cells) > 1]
@@ -250,7 +387,11 @@ def find_layout(grid: Grid, options: Options, spaced: bool = False) -> TableLayo
         body = list(dropwhile(lambda row: _is_comment(row[1], kinds), grid))
     else:
         line, header = grid[0] if options.skiprows is not None else _find_header(grid, wide, kinds)
-        body = [row for row in grid if row[0] > line][(count or 1) - 1 :]
+        if options.skiprows is None and not spaced:
+            line, header = _top_tier(grid, (line, header), kinds)
+        body = [row for row in grid if row[0] > line]
+        tiers, body = body[: (count or 1) - 1], body[(count or 1) - 1 :]
+        header = _joined(header, [cells for _, cells in tiers])
         if _has_row_names(header, body):
             header = ["", *header]
         if count is None and options.skiprows is None and body and _is_data(header, body, kinds):
@@ -262,7 +403,7 @@ def find_layout(grid: Grid, options: Options, spaced: bool = False) -> TableLayo
                 "header_lines=1. To pass over any title, add skiprows=, with its number of lines."
             )
         if count is None:
-            body = _skip_extra_headers(line, header, body, kinds, notes)
+            header, body = _settle_header(line, header, body, kinds, notes)
     if not body:
         raise InputError("The file has a header but no rows.")
     if options.names and len(options.names) > max(len(cells) for _, cells in body):
