@@ -144,6 +144,12 @@ def test_other_code_pages():
         ),
         ('a,b\n"1,234",1\n', "'a'.*'1,234'.*decimal=", {"thousands": ","}, 1234),
         ("a;b\n1.234;1\n", "'a'.*'1.234'.*decimal=", {"decimal": "."}, 1.234),
+        (
+            "a,b\n25/03/55,1\n14/07/20,2\n",
+            "'a'.*'25/03/55'.*first_year=",
+            {"first_year": 1900},
+            pd.Timestamp("1955-03-25"),
+        ),
         ("1.5,2\n3,4\n", "no header.*names=", {"names": ["a", "b"]}, 1.5),
     ],
 )
@@ -226,10 +232,6 @@ WITH_A_WORD = {
     "a survey": (
         'Q1,Q2\nAge?,Rate it\n"{""ImportId"":""a""}","{""ImportId"":""b""}"\n20,1\n23,2\n',
         {"Q1": [20, 23], "Q2": [1, 2]},
-    ),
-    "old years": (
-        "b,y\n25/03/55,1\n14/07/20,2\n30/11/80,3\n",
-        {"b": list(pd.to_datetime(["1955-03-25", "1920-07-14", "1980-11-30"])), "y": [1, 2, 3]},
     ),
     "unquoted labels": ("town n\nOld Mill 3\nDunn 4\n", {"town": ["Old Mill", "Dunn"], "n": [3, 4]}),
     "a total that is none": ("s,y\na,1\nb,2\nTotal,9\n", {"s": ["a", "b", "Total"], "y": [1, 2, 9]}),

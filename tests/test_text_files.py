@@ -167,13 +167,19 @@ def test_durations_stay_as_written():
     assert read("t,y\n31/01/2020 25:00:00,1\n")["t"].tolist() == ["31/01/2020 25:00:00"]
 
 
-@pytest.mark.parametrize("today", ["1995-06-01", "2026-06-01", "2090-06-01"])
-def test_years_of_two_digits_do_not_depend_on_the_clock(today):
-    text = "born,seen\n25/03/48,25/03/98\n14/07/55,14/07/21\n"
-    with time_machine.travel(today), pytest.warns(ss.DataWarning, match="'born'.*1948 to 1955.*first_year="):
-        frame = read(text)
-    assert [list(frame[name].dt.year) for name in frame] == [[1948, 1955], [1998, 2021]]
-    assert list(read(text, first_year=1990)["born"].dt.year) == [2048, 2055]
+@pytest.mark.parametrize("now", [1995, 2026, 2027, 2050, 2090])
+@pytest.mark.parametrize("form", ["25/03/{:02}", "25-Mar-{:02}", "03/25/{:02} 10:30"])
+def test_years_of_two_digits_are_near_today_or_asked_about(now, form):
+    def years(offsets, **options):
+        text = "day,y\n" + "".join(f"{form.format((now + offset) % 100)},1\n" for offset in offsets)
+        return list(read(text, **options)["day"].dt.year - now)
+
+    with time_machine.travel(f"{now}-06-01"):
+        assert years([1, 2]) == [1, 2] and years([-60, -28, 0]) == [-60, -28, 0]
+        for offsets in ([-78, -71], [-99, -70, -20], [0, 30]):
+            with pytest.raises(ss.InputError, match=r"'day'.*century.*first_year="):
+                years(offsets)
+            assert years(offsets, first_year=now + offsets[0]) == offsets
 
 
 def test_a_first_row_that_starts_like_a_comment_is_kept_if_it_fits():

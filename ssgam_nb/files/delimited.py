@@ -18,12 +18,22 @@ from pyarrow import csv
 
 from .. import limits
 from ..errors import InputError
+from .cells import QUOTED_NA
 from .conversion import Batch, Hints
 from .decoding import count_of, end_of_record, find_encoding, utf8_blocks
 from .framing import find_layout
 from .numbers import Cells
 from .options import Options
-from .splitting import SPACES, WIDE, find_joiner, find_separator, split_text, uncomment_header
+from ssgam_nb.files.splitting import (
+    SPACES,
+    WIDE,
+    find_joiner,
+    find_separator,
+    split_text,
+    uncomment_header,
+    unwrap_rows,
+    wrapped_separator,
+)
 from .tables import Table
 
 # %% ../../nbs/api/files/delimited.ipynb #2cb334c1
@@ -104,7 +114,10 @@ class TextTable(Table):
             raise InputError("The file is JSON, XML or HTML. Save it as CSV, or read it with pandas.")
         if "\0" in sample:
             raise InputError("The file has NUL characters, so it is not text in that encoding. Pass encoding=.")
-        self._sep = sep = sep or find_separator(sample)
+        inner = wrapped_separator(sample)
+        self._wrapped = inner is not None and sep in (None, inner)
+        self._sep = sep = sep or inner or find_separator(sample)
+        sample = unwrap_rows(sample, sep) if self._wrapped else sample
         spaced = sep in (SPACES, WIDE)
         if spaced and (options.header_lines or (options.header_lines is None and options.names is None)):
             sample = uncomment_header(sample)
@@ -115,6 +128,9 @@ class TextTable(Table):
         if joined := words and [(line, cell) for line, cells in grid for cell in cells if cell not in words]:
             layout.notes.append("Some words were joined into labels, first on line {}: {!r}.".format(*joined[0]))
         super().__init__(layout, options, spaced, usual="." if spaced or sep == "," else None)
+        self._quotes_text = bool(
+            re.search(r'(?<!")"[A-Z]{2}"(?!")', sample.split("\n", layout.first_line - skipped - 1)[-1])
+        )
 
     def _blocks_from(self, first_line: int) -> Iterator[tuple[int, int, bytes]]:
         """Each block from some line on, with the number of its first line and its count of lines."""
@@ -133,8 +149,14 @@ class TextTable(Table):
         return (sample if len(lines) < SAMPLE_LINES else sample[: end_of_record(sample, len(sample))]).decode()
 
     def _split(self, line: int, block: bytes, hints: Hints, last: bool = False) -> list[Cells]:
-        quick = None if last else _split_quickly(block, self._sep, self.layout.header, hints)
-        return quick or self.columns_of(split_text(block.decode(), self._sep, line, join=self._join), last)
+        if self._wrapped:
+            block = unwrap_rows(block.decode(), self._sep).encode()
+        if b'"NA"' in block:
+            block = re.sub(rb'(?<!["\\])"NA"(?!")', f'"{QUOTED_NA}"'.encode(), block)
+        if not last and (quick := _split_quickly(block, self._sep, self.layout.header, hints)):
+            return quick
+        text = block.decode() if self._spaced else unwrap_rows(block.decode(), self._sep, len(self.layout.names))
+        return self.columns_of(split_text(text, self._sep, line, join=self._join), last)
 
     def batches(self) -> Iterator[Batch]:
         line, held = self.layout.first_line, b""

@@ -91,6 +91,7 @@ class Table:
     def __init__(self, layout: TableLayout, options: Options, spaced: bool = False, usual: str | None = None) -> None:
         self.layout, self._options, self._spaced, self._usual = layout, options, spaced, usual
         self._keep_totals, self._odd_lines = False, defaultdict[str, set[int]](set)
+        self._quotes_text = False
         self._totals: Grid = []
         self._footnotes: Grid = []
 
@@ -130,10 +131,11 @@ class Table:
 
     def read(self) -> pd.DataFrame:
         """The frame, with a warning for whatever was assumed."""
-        frame, notes = type_columns(self.layout.names, self.batches, self._options, self._usual)
+        typed = partial(type_columns, self.layout.names, self.batches, self._options, self._usual, self._quotes_text)
+        frame, notes = typed()
         self._keep_totals = not all(is_total(cells, frame, self.layout) for _, cells in self._totals)
         if self._keep_totals:
-            frame, notes = type_columns(self.layout.names, self.batches, self._options, self._usual)
+            frame, notes = typed()
         notes += [f"Left out {_brief(*row)}: it is a note, not a row of data." for row in self._footnotes]
         for line, cells in self._totals:
             if not self._keep_totals:
@@ -153,13 +155,13 @@ def _brief(line: int, cells: list[str]) -> str:
 
 
 def _tidy(frame: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
-    """Drop columns with neither a name nor a value, and make row names the index, unless they only count the rows."""
+    """Drop columns with neither a name nor a value, and make any row names the index. Dates stay a column."""
     for name, given in zip(layout.names, layout.header, strict=True):
         if not given.strip() and frame.shape[1] > 1 and frame[name].isna().all():
             del frame[name]
     first, labels = frame.columns[0], frame.iloc[:, 0]
     unnamed = first == layout.names[0] and layout.header[0].strip() in ("", "Unnamed: 0")
-    if not unnamed or frame.shape[1] == 1 or not labels.is_unique:
+    if not unnamed or frame.shape[1] == 1 or not labels.is_unique or labels.dtype.kind == "M":
         return frame
     counted = labels.dtype.kind == "i" and labels.iloc[0] in (0, 1) and bool((labels.diff().iloc[1:] == 1).all())
     is_matrix = len(frame) == frame.shape[1] - 1 and labels.astype(str).tolist() == list(frame.columns[1:])

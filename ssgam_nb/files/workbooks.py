@@ -7,7 +7,9 @@ __all__ = ['read_workbook']
 import datetime
 import re
 import zipfile
-from typing import IO
+from functools import partial
+from itertools import product
+from typing import IO, Any
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -17,6 +19,7 @@ from ..errors import InputError, listing, warn
 from .cells import EXACT, is_missing
 from .formats import choose_part, parsing
 from .options import Options
+from .splitting import inner_separator, split_text
 from .tables import GridTable
 
 # %% ../../nbs/api/files/workbooks.ipynb #a54150cf
@@ -82,27 +85,58 @@ def _with_durations(column: pd.Series, cells: list[object]) -> pd.Series:
     spans = pd.to_timedelta(texts.where(texts.str.contains(r":\d\d:|PT|days")), errors="coerce").dt.as_unit("us")
     return spans if texts[spans.isna()].map(is_missing).all() else column
 
+# %% ../../nbs/api/files/workbooks.ipynb #9fc629ba
+def _fill_merged(rows: list[list[Any]], ranges: list[Any], start: tuple[int, int]) -> None:
+    """Copy each merged cell's value to the others that it covers. The `rows` begin at the sheet's cell `start`."""
+    for corners in sorted(ranges):
+        (top, left), (bottom, right) = ((row - start[0], column - start[1]) for row, column in corners)
+        if not (0 <= top < len(rows) and 0 <= left < len(rows[top])):
+            continue
+        if right > left and sum(cell != "" for cell in rows[top]) == 1:
+            continue
+        for row, column in product(rows[top : bottom + 1], range(left, min(right + 1, len(rows[top])))):
+            row[column] = rows[top][left]
+
+
+def _ods_content(file: IO[bytes]) -> bytes:
+    """The XML of the sheets if the workbook is an `.ods` file, and otherwise nothing."""
+    file.seek(0)
+    if file.read(2) != b"PK" or "content.xml" not in (archive := zipfile.ZipFile(file)).namelist():
+        return b""
+    return archive.read("content.xml")
+
 
 def read_workbook(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
-    """One sheet: the one named, or else the first that has anything in it."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    """One sheet: the one named, or else the first visible one that has anything in it."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     options.allow_only("a workbook", vars(options).keys() - {"sep", "encoding"})
     with parsing(kind):
-        book = CalamineWorkbook.from_filelike(file)
-    names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
-    names = names if options.sheet is None else [choose_part(names, options.sheet, "")]
+        book, ods = CalamineWorkbook.from_filelike(file), _ods_content(file)
+    sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+    names = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
+    hidden = [each.name for each in sheets if each.name not in names]
+    if options.sheet is not None:
+        names = [choose_part(names + hidden if isinstance(options.sheet, str) else names, options.sheet, "")]
     unsaved = {name: _survey_sheet(kind, file, name) for name in names}
     with parsing(kind):
-        used = names if len(names) == 1 else [name for name in names if book.get_sheet_by_name(name).height]
+        load = partial(book.get_sheet_by_name, load_merged_cells=not ods)
+        used = [name for name in names if options.sheet is not None or load(name).height]
     if not used:
-        raise InputError("The workbook is empty.")
+        advice = f" It has the hidden sheets {listing(hidden, 100)}. To read one, pass sheet=." if hidden else ""
+        raise InputError(f"The workbook {'looks' if hidden else 'is'} empty.{advice}")
     name = choose_part(used, None, "workbook has the sheets")
     with parsing(kind):
-        rows = (sheet := book.get_sheet_by_name(name)).to_python()
+        rows = (sheet := load(name)).to_python()
+    if re.search(rb'number-rows-spanned="(?!1")', ods):
+        warn("The workbook has merged cells, which an .ods file gives as gaps. To have them filled, save it as .xlsx.")
+    _fill_merged(rows, [] if ods else sheet.merged_cell_ranges, sheet.start or (0, 0))
     top, left = sheet.start or (0, 0)
     lines = ((line, [_cell_text(value) for value in row]) for line, row in enumerate(rows, top + 1))
-    table = GridTable([(line, cells) for line, cells in lines if any(map(str.strip, cells))], options)
+    grid = [(line, cells) for line, cells in lines if any(map(str.strip, cells))]
+    if sheet.width == 1 and (sep := inner_separator([cells[0] for _, cells in grid])):
+        grid = [row for line, cells in grid for row in split_text(cells[0], sep, line)]
+    table = GridTable(grid, options)
     if unsaved[name]:
         places = [_column_number(letters.encode()) - 1 - left for letters in unsaved[name]]
         columns = [table.layout.names[k] for k in places if 0 <= k < len(table.layout.names)] or unsaved[name]
