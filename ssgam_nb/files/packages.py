@@ -108,6 +108,7 @@ READERS = {
     "SAS": "read_sas7bdat",
     "SAS transport": "read_xport",
 }
+_RANKED = "ordinal"  # SPSS's level of measurement for ordered categories
 _CHILD = """
 import pickle, sys, pyreadstat
 reader, path, settings = pickle.load(sys.stdin.buffer)
@@ -157,6 +158,6 @@ def read_package_file(kind: str, file: IO[bytes], options: Options) -> pd.DataFr
         gaps, labels = about.missing_ranges.get(name, []), about.variable_value_labels.get(name, {})
         labels = {value: label for value, label in labels.items() if not _declared_missing(value, gaps)}
         if labels and name not in options.text:
-            column = with_labels(column, labels, about.variable_measure.get(name) == "ordinal", options)
+            column = with_labels(column, labels, about.variable_measure.get(name) == _RANKED, options)
         columns[name] = column
     return pd.DataFrame(columns)
