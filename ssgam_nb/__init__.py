@@ -12,7 +12,7 @@ The names in `__all__` are the public interface. The subpackages are internal, a
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import parallel  # noqa: F401  (it must be imported before any fork, and before the main thread ends)
+from .support import parallel  # noqa: F401  (it must be imported before any fork, and before the main thread ends)
 
 if TYPE_CHECKING:
     from .charts.pictures import picture
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .design.terms import interaction, offset
     from .design.unpenalised import u
     from .errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
-    from .first_model import DataReview, review
+    from .advice.first_model import DataReview, review
     from .model import Fit, fit, load
     from .sampler.prior import Prior
 
@@ -108,7 +108,7 @@ _HOMES = {
     "design.terms": ["interaction", "offset"],
     "design.unpenalised": ["u"],
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "ModelWarning"],
-    "first_model": ["DataReview", "review"],
+    "advice.first_model": ["DataReview", "review"],
     "model": ["Fit", "fit", "load"],
     "sampler.prior": ["Prior"],
 }

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from . import limits
-from .arrays import make_read_only
+from .advice.suggestions import faulty_columns
 from .checks.basis_check import refined_formula
 from .checks.review import Review
 from .data.frames import keep_rows
@@ -29,10 +28,11 @@ from .fitting.provenance import Provenance
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import Settings, make_settings
-from .fitting.suggestions import faulty_columns
 from .fitting.target import estimate_memory, prepare, response_kind
 from .posterior.selection import inclusion
 from .posterior.verdicts import Assessment
+from .support import limits
+from .support.arrays import make_read_only
 from .views.rendering import Summary
 from .views.sentences import findings
 from .views.summary import revision_notes, summarise_fit

@@ -16,13 +16,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .advice.first_model import review
 from .data.frames import as_frame, column_of
 from .data.outcomes import in_order
 from .design.formula import Formula
 from .errors import InputError
 from .families.registry import FAMILIES
 from .files.reading import read_table, reading_code
-from .first_model import review
 from .fitting.provenance import Provenance
 from .fitting.settings import make_settings
 from .model import fit_with

@@ -15,7 +15,6 @@ import pandas as pd
 import xarray as xr
 
 from .analysis import Analysis
-from .converter import start_helper
 from .data.frames import as_frame
 from .data.gaps import with_gaps
 from .design.design import Design
@@ -33,7 +32,8 @@ from .posterior.effects import effect_dataset
 from .posterior.prediction import survival_curves
 from .sampler.prior import Prior
 from .storage import fits as storage
-from .threads import one_thread
+from .support.converter import start_helper
+from .support.threads import one_thread
 from .views.captioned import Explanation, captioned, coefficient_table, contrast_table, explanation_table
 from .views.captions import Labels
 from .views.rendering import Summary

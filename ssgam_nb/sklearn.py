@@ -21,7 +21,6 @@ try:
 except ImportError as error:
     raise ImportError('ssgam_nb.sklearn needs scikit-learn 1.6 or later: pip install "ssgam_nb[sklearn]"') from error
 
-from .arrays import Array
 from .data.columns import as_labels, kind_of, label_of
 from .data.frames import as_frame
 from .data.outcomes import as_events
@@ -29,9 +28,10 @@ from .design.expressions import quote
 from .design.terms import has_grouping
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
-from .fitting.categories import MOST_LABELS
 from .model import analysis_of, fit
+from .responses.categories import MOST_LABELS
 from .sampler.prior import Prior
+from .support.arrays import Array
 
 # %% ../nbs/api/sklearn.ipynb #e5e198a6
 _QUANTITIES = ("numbers", "amounts", "amounts or zeros", "proportions", "counts")

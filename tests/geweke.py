@@ -13,7 +13,6 @@ from itertools import combinations
 import numpy as np
 from scipy import stats
 
-from ssgam_nb.arrays import dense
 from ssgam_nb.families.base import Observations, by_chain
 from ssgam_nb.sampler.active_set import ActiveSetKernel, ActiveTuning, WideData
 from ssgam_nb.sampler.collinearity import Tuning
@@ -27,7 +26,8 @@ from ssgam_nb.sampler.serial import with_series
 from ssgam_nb.sampler.serial_sweep import Coordinates, Reference, SerialKernel, first_serial_tuning
 from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.warmup import first_tuning
-from ssgam_nb.threads import one_thread
+from ssgam_nb.support.arrays import dense
+from ssgam_nb.support.threads import one_thread
 
 LONG = bool(os.environ.get("SSGAM_LONG_CALIBRATION"))
 CHAINS, ROUNDS = (8_000, 36) if LONG else (2_000, 12)

@@ -10,9 +10,9 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb.dashboards.browser import PAGES
+from ssgam_nb.dashboards.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
 from ssgam_nb.dashboards.screen_words import on_screen
 from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
-from ssgam_nb.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
 from ssgam_nb.model import analysis_of
 from ssgam_nb.views.variable_tables import plot_variables
 from tests.screens import UNWELCOME

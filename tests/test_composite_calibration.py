@@ -15,7 +15,7 @@ from ssgam_nb.sampler.chains import kernel_for
 from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.two_predictors import TwoPredictors, TwoTunings, both_states, with_second
 from ssgam_nb.sampler.warmup import first_tuning
-from ssgam_nb.threads import one_thread
+from ssgam_nb.support.threads import one_thread
 from tests.geweke import FALSE_ALARM, ROUNDS, crude_tuning, draw_prior, statistics
 from tests.test_calibration import target_for
 

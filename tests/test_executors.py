@@ -11,9 +11,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 import ssgam_nb as ss
-from ssgam_nb import parallel
 from ssgam_nb.fitting import workers
 from ssgam_nb.sampler.corrected import CorrectedKernel
+from ssgam_nb.support import parallel
 from tests.support import mixed_data, quick
 
 SPAWN = multiprocessing.get_context("spawn")

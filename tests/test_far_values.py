@@ -8,7 +8,7 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb.cli import main
-from ssgam_nb.exports import scored
+from ssgam_nb.dashboards.exports import scored
 from ssgam_nb.model import analysis_of
 from ssgam_nb.sklearn import SpikeSlabRegressor
 from ssgam_nb.views.code import python_for

@@ -13,8 +13,8 @@ import pyreadstat
 import pytest
 
 import ssgam_nb as ss
-from ssgam_nb import limits
 from ssgam_nb.files import decoding
+from ssgam_nb.support import limits
 from tests.support import ROOT
 
 CLEAN = (

@@ -10,8 +10,8 @@ from scipy import stats
 import ssgam_nb as ss
 from ssgam_nb.checks.residuals import quantile_residuals
 from ssgam_nb.data.coarse_times import EXACT, VISITS, find_step
-from ssgam_nb.fitting.follow_up import SurvivalResponse
 from ssgam_nb.model import analysis_of
+from ssgam_nb.responses.follow_up import SurvivalResponse
 from ssgam_nb.views.code import python_for
 from tests.support import ROOT, quick
 
@@ -87,7 +87,7 @@ def test_each_treatment_survives_saving(tmp_path, monkeypatch):
     grouped.save(tmp_path / "new.nc")
     record = SurvivalResponse.record
     monkeypatch.setattr(SurvivalResponse, "record", lambda self: {k: v for k, v in record(self).items() if k != "step"})
-    monkeypatch.setattr("ssgam_nb.fitting.follow_up.find_step", lambda *_: EXACT)
+    monkeypatch.setattr("ssgam_nb.responses.follow_up.find_step", lambda *_: EXACT)
     with pytest.warns(ss.DataWarning, match="taken as exact"):
         survival("surv(t, e) ~ u(x)", data).save(tmp_path / "old.nc")
     monkeypatch.undo()

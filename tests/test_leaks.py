@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import ssgam_nb as ss
 from ssgam_nb.cli import main
-from ssgam_nb.exports import figures_of
+from ssgam_nb.dashboards.exports import figures_of
 from ssgam_nb.model import analysis_of
 from tests.support import ROOT, quick
 

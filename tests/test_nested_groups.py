@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
-from ssgam_nb.decisions import GROUPS, LEAVE_OUT, USE
+from ssgam_nb.dashboards.decisions import GROUPS, LEAVE_OUT, USE
 from tests.support import ROOT, fit
 from tests.test_clear_path import chosen, decide
 

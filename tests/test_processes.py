@@ -14,8 +14,8 @@ import pytest
 from scipy import sparse
 
 import ssgam_nb as ss
-from ssgam_nb import limits, parallel
 from ssgam_nb.dashboards.view import ChartView
+from ssgam_nb.support import limits, parallel
 from tests.support import mixed_data, quick
 
 FIT = quick("y ~ x + f", mixed_data())

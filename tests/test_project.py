@@ -161,7 +161,7 @@ def nodes_outside(*skipped):
 
 
 def test_no_code_outside_the_response_model_asks_which_kind_it_has():
-    own = ("fitting/response.", "fitting/ordered.", "fitting/follow_up.", "fitting/target.", "families/")
+    own = ("responses/", "fitting/target.", "families/")
     kinds = {"OrdinalResponse", "SurvivalResponse", "Lifetime"}
     asking = [
         f"{name}:{node.lineno}"

@@ -8,8 +8,8 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb.cli import main
-from ssgam_nb.data.copies import leaks
 from ssgam_nb.model import analysis_of
+from ssgam_nb.study.copies import leaks
 from ssgam_nb.views.code import python_for
 from tests.support import SCRIPT
 

@@ -10,7 +10,7 @@ from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
 from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.warmup import starting_state
-from ssgam_nb.threads import one_thread
+from ssgam_nb.support.threads import one_thread
 
 CHAINS, WARMUP, SWEEPS = 8, 500, 5000  # as in the paper
 

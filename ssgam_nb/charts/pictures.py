@@ -24,8 +24,8 @@ import pandas as pd
 from altair.utils.save import write_file_or_filename
 
 from .style import AnyChart
-from ..converter import ConverterError, convert
 from ..errors import InputError
+from ..support.converter import ConverterError, convert
 
 # %% ../../nbs/api/charts/pictures.ipynb #db5c04d4
 @cache

@@ -15,8 +15,6 @@ import pandas as pd
 from scipy.fft import dct
 from scipy.special import chdtrc
 
-from .. import limits
-from ..arrays import Array, some_rows
 from .findings import Finding, Remedy, failed, not_tested, passed
 from .independence import misled_columns
 from .residuals import Sample, once_per_sample, score_test
@@ -34,6 +32,8 @@ from ..design.terms import AnyTerm, Interaction, Term
 from ..errors import InputError
 from ..fitting.results import Results
 from ..posterior.effects import terms_within
+from ..support import limits
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/checks/basis_check.ipynb #2ac32d8f
 def basis_size(term: Term, rows: pd.DataFrame) -> int:

@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import kind_of, numbers_or_codes
 from ..data.frames import Columns
 from ..data.gaps import with_gaps
-from ..data.names import IDS, TIMES, UNITS, words_of
 from ..errors import InputError
 from ..fitting.target import Target
+from ..study.names import IDS, TIMES, UNITS, words_of
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/clues.ipynb #387f2e28
 _PLACES = [

@@ -6,11 +6,11 @@ __all__ = ['competing_terms', 'check_convergence']
 # %% ../../nbs/api/checks/convergence.ipynb #da7b942f
 import numpy as np
 
-from ..arrays import Array, some_rows
 from .findings import Finding, Remedy, failed, passed
 from ..fitting.precision import ESS_LIMIT, R_HAT_LIMIT, in_words, precision
 from ..fitting.results import Results
 from ..fitting.run import MOST_THINNING
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/checks/convergence.ipynb #47fa6789
 def competing_terms(results: Results, label: str) -> list[str]:

@@ -15,10 +15,10 @@ from scipy.fft import dct
 from scipy.spatial import KDTree
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from ..arrays import Array, group_means, row_chunks, some_rows
 from ..design.terms import has_grouping
 from ..fitting.results import Results
 from ..posterior.series import given_the_series
+from ..support.arrays import Array, group_means, row_chunks, some_rows
 
 # %% ../../nbs/api/checks/dependence.ipynb #b4a21154
 Ratio = Callable[[Array], float]  # from a column to its true variance over the model's

@@ -7,14 +7,14 @@ __all__ = ['CLEAR', 'MOST_DISPERSION', 'dispersion_ratio', 'overdispersion', 'ex
 # %% ../../nbs/api/checks/distribution.ipynb #02810c02
 import numpy as np
 
-from ..arrays import Array, weighted_variance
 from .findings import Finding, Remedy, failed, model_the_scatter, not_tested, passed, switch_family
 from .residuals import JITTER_SEED, Sample
 from ..data.outcomes import PILE, look_like_counts, piled_bound, piled_end
 from ..design.expressions import LOG_BASES
 from ..design.terms import has_grouping
 from ..families.base import Observations
-from ..fitting.hurdle import FEWEST_AMOUNTS
+from ..responses.hurdle import FEWEST_AMOUNTS
+from ..support.arrays import Array, weighted_variance
 
 # %% ../../nbs/api/checks/distribution.ipynb #7ecc2157
 CLEAR = 3.0

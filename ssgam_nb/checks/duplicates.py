@@ -6,11 +6,11 @@ __all__ = ['check_duplicates']
 # %% ../../nbs/api/checks/duplicates.ipynb #f8231acf
 import numpy as np
 
-from ..arrays import Array, whitening
 from .findings import Finding, failed, passed, update
 from .residuals import Sample
 from ..design.terms import is_flat
 from ..fitting.treatment import treatment_terms
+from ..support.arrays import Array, whitening
 
 # %% ../../nbs/api/checks/duplicates.ipynb #d5463931
 def _unexplained(gram: Array, own: Array, others: Array) -> tuple[Array, Array]:

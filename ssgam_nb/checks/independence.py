@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from .clues import Clue, cells_of, coordinates, is_sorted, read_clues
 from ssgam_nb.checks.dependence import (
     MOST_PAIRS,
@@ -37,6 +36,7 @@ from ..design.splines import row_products
 from ..design.terms import Term, has_grouping
 from ..errors import joined
 from ..posterior.selection import any_in_slab
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/checks/independence.ipynb #7c4f6459
 CLEAR = 0.01  # a p-value, which each kind of dependence divides among its candidates

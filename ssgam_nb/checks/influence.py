@@ -6,11 +6,11 @@ __all__ = ['driving_rows', 'check_influence']
 # %% ../../nbs/api/checks/influence.ipynb #ef168ee7
 import numpy as np
 
-from ..arrays import Array, group_means
 from .distribution import dispersion_ratio
 from .findings import Finding, Remedy, failed, passed
 from .residuals import Sample
 from ..errors import listing
+from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/checks/influence.ipynb #1f3dd7f2
 def _evidence(shape: Array, simpler: Array, score: Array, weight: Array) -> tuple[Array, float]:

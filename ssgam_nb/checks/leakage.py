@@ -4,11 +4,11 @@
 __all__ = ['check_leakage']
 
 # %% ../../nbs/api/checks/leakage.ipynb #906998a9
+from ..advice.suggestions import HARM, giveaways, predictors_of
 from .findings import Finding, drop_columns, failed, passed
 from .residuals import Sample
-from ..data.copies import FEWEST_ROWS
 from ..data.gaps import with_gaps
-from ..fitting.suggestions import HARM, giveaways, predictors_of
+from ..study.copies import FEWEST_ROWS
 
 # %% ../../nbs/api/checks/leakage.ipynb #a8a25198
 def check_leakage(sample: Sample) -> Finding | None:

@@ -7,7 +7,6 @@ __all__ = ['LOPSIDED_ODDS', 'MOST_ALONE', 'MOST_EXPLAINED', 'check_overlap']
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array
 from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import label_of
@@ -18,6 +17,7 @@ from ..fitting.treatment import leading_columns, treatment_terms
 from ..posterior.effect_sizes import has_levels
 from ..posterior.selection import find_variables
 from ..posterior.values import is_common, level_counts
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/overlap.ipynb #2026fff4
 LOPSIDED_ODDS, MOST_ALONE, MOST_EXPLAINED = 20, 0.25, 0.9

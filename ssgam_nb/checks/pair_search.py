@@ -13,7 +13,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .independence import find_faults, is_constant
 from .pair_tests import NOTHING, Evidence, Leftover, level_columns, number_columns
 from .residuals import Sample, once_per_sample
@@ -23,6 +22,7 @@ from ..design.formula import default_terms
 from ..design.splines import row_products
 from ..design.terms import Term
 from ..posterior.selection import any_in_slab
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/pair_search.ipynb #7f8a2c73
 MOST_LEVELS = 12

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from ..arrays import Array, whitening
 from .residuals import nested_tests, principal_directions
+from ..support.arrays import Array, whitening
 
 # %% ../../nbs/api/checks/pair_tests.ipynb #7054df97
 DEGREE, RICH_DEGREE, DECAY = 4, 12, 0.6

@@ -6,9 +6,9 @@ __all__ = ['CLEAR', 'MOST_UNDERSTATED', 'check_weights']
 # %% ../../nbs/api/checks/precisions.ipynb #63456b9e
 import numpy as np
 
-from ..arrays import Array
 from .findings import Finding, failed, not_tested, passed, update
 from .residuals import Sample
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/precisions.ipynb #4b645a6d
 CLEAR, MOST_UNDERSTATED = 3.0, 1.3

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..arrays import Array
 from .findings import Finding, Remedy, add_terms, failed, passed
 from .residuals import Sample, score_test
 from ..design.expressions import quote
 from ..errors import listing
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/proportionality.ipynb #e193469b
 CLEAR = 0.01  # a p-value, shared among the variables

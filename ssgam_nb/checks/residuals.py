@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
-from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..families.base import Observations
 from ..fitting.results import Results
 from ..posterior.effects import Effect, evaluate
 from ..posterior.series import given_the_series
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/checks/residuals.ipynb #271bab04
 def principal_directions(known: Array, extra: Array, most: int) -> Array:

@@ -32,7 +32,7 @@ from .scatter import check_spread
 from .separation import check_separation
 from .ties import check_ties
 from ..fitting.results import Results
-from ..threads import one_thread
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/checks/review.ipynb #127e3a2a
 @dataclass(frozen=True)

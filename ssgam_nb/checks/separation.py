@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, group_means
 from .findings import Finding, drop_columns, failed, passed, update
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
@@ -19,6 +18,7 @@ from ..design.smooth import count_up_to
 from ..design.terms import Term, is_flat
 from ..errors import listing
 from ..fitting.results import Results
+from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/checks/separation.ipynb #9ea11de3
 def sorts_outcomes(x: Array, extremes: list[tuple[Array, Array]]) -> bool:

@@ -10,8 +10,8 @@ from typing import Any
 import anywidget
 import traitlets
 
+from .decisions import Decision
 from .screen_words import reworded
-from ..decisions import Decision
 
 # %% ../../nbs/api/dashboards/decision_list.ipynb #4dea1621
 _SCRIPT = """

@@ -19,12 +19,12 @@ import ipywidgets as widgets
 
 from ..charts.pictures import as_png, as_svgs, specification
 from ..charts.style import AnyChart
-from ..converter import ConverterError
+from .exports import figures_of, tables_of
 from .parts import Notice, control, folded, hint, hint_html, markup, row, show, working
 from .screen_words import on_screen
-from ..exports import figures_of, tables_of
 from ..model import Fit, analysis_of
 from ..storage.fits import as_bytes
+from ..support.converter import ConverterError
 from ..views.code import python_for
 from ..views.rendering import findings_html, html_block, lead_html, notes_html
 from ..views.sheets import as_workbook

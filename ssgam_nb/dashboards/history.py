@@ -12,7 +12,6 @@ from weakref import WeakKeyDictionary
 import ipywidgets as widgets
 import pandas as pd
 
-from ..arrays import Array
 from ..charts.rankings import side_by_side_chart
 from .parts import Notice, control, markup, row, show
 from .sources import Source, source_of
@@ -24,6 +23,7 @@ from ..posterior.criteria import about_as_good, compare_results, incomparable, p
 from ..posterior.verdicts import MATTERS
 from ..storage.fits import from_bytes
 from ..storage.histories import SavedFit, history_as_bytes, is_history, read_history
+from ..support.arrays import Array
 from ..views.changes import check_title
 from ..views.rendering import html_block, html_table
 

@@ -15,9 +15,9 @@ from typing import Any
 import anywidget
 import ipywidgets as widgets
 
-from ..converter import ConverterError
 from .screen_words import gist, on_screen
 from ..errors import DataWarning, InputError
+from ..support.converter import ConverterError
 
 # %% ../../nbs/api/dashboards/parts.ipynb #21b27680
 ERROR, WARNING, GOOD = "#d55e00", "#e69f00", "#009e73"

@@ -12,16 +12,10 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
+from ..advice.first_model import SERIES
+from ..advice.suggestions import family_for, predictors_of
 from .decision_list import DecisionList
-from .options_form import OptionsForm
-from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show, titled
-from .response_form import ResponseForm, choose
-from .screen_words import on_screen
-from .spatial_form import SpatialForm
-from .study_form import StudyForm
-from .table import ColumnTable, describe_columns
-from ..data.frames import Columns, as_frame
-from ssgam_nb.decisions import (
+from ssgam_nb.dashboards.decisions import (
     GROUPS,
     KEEP,
     USE,
@@ -33,14 +27,20 @@ from ssgam_nb.decisions import (
     recast,
     without,
 )
+from .options_form import OptionsForm
+from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show, titled
+from .response_form import ResponseForm, choose
+from .screen_words import on_screen
+from .spatial_form import SpatialForm
+from .study_form import StudyForm
+from .table import ColumnTable, describe_columns
+from ..data.frames import Columns, as_frame
 from ..design import editing
 from ..design.expressions import Expression, quote
 from ..design.formula import Formula, bare_of, expand
 from ..design.terms import ROW, offset
 from ..errors import InputError, counted, joined, unknown
-from ..first_model import SERIES
 from ..fitting.settings import Settings, make_settings
-from ..fitting.suggestions import family_for, predictors_of
 from ..fitting.target import Request, check_request, rough_negligible_sd
 from ..sampler.prior import for_terms
 from ..views.rendering import figure

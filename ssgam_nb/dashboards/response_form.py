@@ -9,17 +9,17 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from ..advice.suggestions import likeliest_family, looks_like_follow_up, status_columns
 from .parts import control, hint_html, markup, row, show
 from ..data.columns import as_labels
 from ..data.outcomes import as_events, clear_event, known_order
-from ..data.profile import Profile
 from ..design.calls import lifetime
 from ..design.expressions import Expression, quote
 from ..design.formula import Formula, offsets_of
 from ..families.base import Family
 from ..families.registry import FAMILIES
-from ..fitting.suggestions import likeliest_family, looks_like_follow_up, status_columns
 from ..fitting.target import response_kind
+from ..study.profile import Profile
 
 # %% ../../nbs/api/dashboards/response_form.ipynb #c71f07f6
 def menu(label: str, names: list[str], nothing: str) -> widgets.Dropdown:

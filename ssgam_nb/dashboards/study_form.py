@@ -6,9 +6,9 @@ __all__ = ['StudyForm']
 # %% ../../nbs/api/dashboards/study_form.ipynb #089c4831
 import ipywidgets as widgets
 
+from .decisions import Candidates
 from .parts import control, hint, hint_html, row, show
 from .response_form import choose, menu
-from ..decisions import Candidates
 from ..design.formula import Formula, serial_term
 from ..design.terms import ROW
 from ..families.base import Family

@@ -9,8 +9,8 @@ from typing import Any
 import anywidget
 import traitlets
 
+from .decisions import Candidates
 from .screen_words import on_screen
-from ..decisions import Candidates
 from ..design import editing
 from ..design.formula import Formula
 from ..design.terms import AnyTerm, is_nested

@@ -12,9 +12,9 @@ from typing import Any
 import anywidget
 import traitlets
 
-from .. import limits
 from .parts import Notice
 from ..errors import InputError
+from ..support import limits
 
 # %% ../../nbs/api/dashboards/uploads.ipynb #1eeb2e37
 _SCRIPT = """

@@ -11,22 +11,22 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from ..arrays import summarise
 from ..charts.style import AnyChart
 from .browser import interval_menu
 from .chooser import FileChooser
+from .exports import row_figures, scored
 from .parts import Notice, column, hint, markup, replace_children, row, section, show, working
 from .sources import first_rows_html
 from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
 from ..data.gaps import columns_with_gaps, seen_rows
-from ..data.profile import typical_row
 from ..design.formula import Formula
 from ..design.terms import ROW
 from ..errors import InputError, joined
-from ..exports import row_figures, scored
 from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
+from ..study.profile import typical_row
+from ..support.arrays import summarise
 from ..views.rendering import figure, html_block, html_table, percent
 from ..views.sheets import as_file
 

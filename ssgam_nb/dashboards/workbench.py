@@ -20,6 +20,7 @@ from ..comparison import sensitivity_runs
 from .banner import Banner
 from .browser import EffectBrowser
 from .exporting import ExportPanel, Still
+from .exports import row_figures
 from .history import Entry, History, history_file, read_saved
 from .monitor import Job, Monitor
 from ssgam_nb.dashboards.parts import (
@@ -43,7 +44,6 @@ from ..data.frames import column_of
 from ..design.editing import supported
 from ..design.formula import Formula
 from ..errors import InputError, check_whole, joined
-from ..exports import row_figures
 from ..fitting.provenance import Provenance, provenance_of
 from ..fitting.run import Run
 from ..fitting.target import Target, build_target, check_request

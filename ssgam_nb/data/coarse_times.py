@@ -7,8 +7,8 @@ __all__ = ['EXACT', 'VISITS', 'COARSE', 'CROWD', 'MOST_VISITS', 'on_grid', 'snap
 # %% ../../nbs/api/data/coarse_times.ipynb #cd13a394
 import numpy as np
 
-from ..arrays import Array
 from .exposure import choose_cuts
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/coarse_times.ipynb #b0b89d96
 EXACT, VISITS = 0.0, np.inf

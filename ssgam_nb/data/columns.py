@@ -12,8 +12,8 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..errors import InputError, to_digits
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/columns.ipynb #d02f6db7
 _USUAL_ARROW_TYPES = re.compile(r"u?int\d+|float|double|bool|(large_)?string|dictionary.*")

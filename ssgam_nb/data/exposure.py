@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .columns import as_numbers, kind_of, label_of
 from .frames import as_frame, training_rows
 from .outcomes import as_endpoints, require
 from ..errors import InputError, check_whole, warn
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/exposure.ipynb #596df687
 HAIR = 1e-9  # a relative difference between times that can only come from rounding

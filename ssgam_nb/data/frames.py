@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .columns import as_labels, clean_column, kind_of, narrow_column, ordinary
 from .gaps import mark_of
 from .identity import as_levels, match_levels
 from ..errors import InputError, check_whole, listing, unknown
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/frames.ipynb #08f4a2eb
 def _exact(values: Any) -> Any:

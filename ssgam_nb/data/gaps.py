@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/gaps.ipynb #bea6c20c
 _MARK = "\0gap\0"  # no user's column starts like this

@@ -10,9 +10,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .columns import as_labels, as_numbers, kind_of, label_of
 from ..errors import InputError, listing
+from ..support.arrays import Array
 
 # %% ../../nbs/api/data/outcomes.ipynb #1cf0ef41
 def require(column: pd.Series, valid: Array, rule: str) -> None:

@@ -10,11 +10,11 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any, TypeAlias
 
-from .. import limits
 from .calls import CALLS, read_call, read_lifetime
 from .expressions import Expression, mask, syntax_tree, unmask
 from .terms import RAW, AnyTerm, Interaction, Term, interaction, key_of
 from ..errors import InputError
+from ..support import limits
 
 # %% ../../nbs/api/design/algebra.ipynb #3cb4b7cc
 TermSet: TypeAlias = dict[frozenset[str], AnyTerm]

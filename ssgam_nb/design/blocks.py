@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..arrays import Array, Matrix, dense, row_chunks, scale_rows
 from ..data.columns import as_labels
 from ..data.gaps import mark_of, was_seen
 from .reduction import compress, finish
 from .terms import AnyTerm, Term
 from ..errors import InputError, listing
-from ..parallel import over_chunks
+from ..support.arrays import Array, Matrix, dense, row_chunks, scale_rows
+from ..support.parallel import over_chunks
 
 # %% ../../nbs/api/design/blocks.ipynb #ff58519c
 class Basis:

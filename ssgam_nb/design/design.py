@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array, dense, some_rows
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, Columns, as_frame, is_complete, new_rows
 from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
@@ -47,6 +45,8 @@ from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, check_flag, joined, listing, warn
+from ..support import limits
+from ..support.arrays import Array, dense, some_rows
 
 # %% ../../nbs/api/design/design.ipynb #3db920b6
 def outside_range(

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
 from ..data.columns import as_numbers
 from ..data.frames import is_complete
 from ..errors import InputError, plain_text, unknown
+from ..support import limits
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/expressions.ipynb #d7706d60
 _WORD = r"[^\W\d][\w.]*"

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Matrix, scale_rows
 from ..data.columns import as_labels, as_numbers, kind_of
 from .blocks import Basis, Block, Levels, TermType, count_levels, fit_block, indicators, level_codes
 from .reduction import SIZE
 from .terms import Term, make_term
 from ..errors import InputError, check_choice
+from ..support.arrays import Array, Matrix, scale_rows
 
 # %% ../../nbs/api/design/factor.ipynb #0d7e7298
 def fct(x: str, *, contrasts: str = "orthonormal", unseen: str = "refuse", always: bool = False) -> Term:

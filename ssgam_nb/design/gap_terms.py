@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..data.gaps import columns_with_gaps, mark_of, was_seen, with_gaps
 from .blocks import HATS, Basis, Block, hats
 from .groups import Groups
 from .guesses import MOST_ROWS, Guesser
 from .terms import GAPS, Term
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/design/gap_terms.ipynb #d8a85610
 USEFUL = 0.1  # the share of a column that a guess must explain

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Matrix, dense, row_chunks
 from ..data.columns import as_labels
 from .blocks import Basis, Block, TermType, count_levels, indicators, level_codes
 from .reduction import SIZE
@@ -19,6 +18,7 @@ from .relations import read_correlation
 from .splines import row_products
 from .terms import AnyTerm, Term, make_term
 from ..errors import InputError, listing
+from ..support.arrays import Array, Matrix, dense, row_chunks
 
 # %% ../../nbs/api/design/groups.ipynb #ecf5ac5c
 def rnd(g: str, *, corr: Any = None, always: bool = False) -> Term:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array, row_chunks, some_rows
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import mark_of
 from .blocks import level_codes
+from ..support.arrays import Array, row_chunks, some_rows
 
 # %% ../../nbs/api/design/guesses.ipynb #da19a9a9
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..data.columns import as_numbers
 from .expressions import Expression
 from .formula import Formula, bare_of, serial_term, with_bare
@@ -18,6 +17,7 @@ from .plan import Plan
 from .smooth import holds
 from .terms import Term
 from ..errors import InputError, listing
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/design/holding.ipynb #8cc19f39
 def name_of(variable: Expression) -> str:

@@ -7,8 +7,8 @@ __all__ = ['identifying_columns']
 import pandas as pd
 
 from ..data.columns import kind_of
-from ..data.names import IDS, PEOPLE, words_of
 from .formula import Formula
+from ..study.names import IDS, PEOPLE, words_of
 
 # %% ../../nbs/api/design/identifiers.ipynb #dc04563e
 def _is_named_like_an_id(column: pd.Series) -> bool:

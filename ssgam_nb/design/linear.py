@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Legendre, Polynomial, legendre
 
-from ..arrays import Array
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, compressed, count_levels, fit_block
 from .terms import Term, make_term
 from ..errors import InputError, check_flag, check_whole
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/linear.ipynb #af5e3258
 def lin(x: str, *, degree: int = 1, always: bool = False, ranks: bool = False) -> Term:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .blocks import Block, Levels, TermType, fit_block
 from .reduction import split_penalty
 from .relations import read_neighbours
 from .smooth import reduction_options, share_kept
 from .terms import Term, make_term
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/markov.ipynb #cdce835e
 MAP_KEEP = 0.995

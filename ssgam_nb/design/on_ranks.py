@@ -11,13 +11,13 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Matrix
 from ..data.columns import as_numbers
 from ..data.gaps import seen_rows
 from .blocks import Basis, Block, TermType
 from .expressions import Expression
 from .ranks import Ranks, fit_ranks, is_crowded
 from .terms import AnyTerm, Interaction, Term
+from ..support.arrays import Array, Matrix
 
 # %% ../../nbs/api/design/on_ranks.ipynb #5a96a80a
 @dataclass(frozen=True)

@@ -14,8 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
 from ..data.columns import as_numbers, from_numbers, kind_of, label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, Columns, column_of, complete_rows, is_complete
 from ..data.gaps import seen_rows
@@ -33,6 +31,8 @@ from .smooth import count_up_to
 from .terms import ROW, AnyTerm, Term, has_grouping, key_of, map_parts
 from .timeline import places_in_series
 from ..errors import InputError, counted, joined
+from ..support import limits
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/plan.ipynb #321f1b58
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,6 @@ import pandas as pd
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from ..arrays import Array
 from ..data.frames import is_complete
 from .blocks import Basis, Block, compressed, fit_block
 from .expressions import Expression
@@ -27,6 +26,7 @@ from .reduction import centre_against
 from .smooth import KEEP
 from .splines import row_products
 from .terms import AnyTerm, Term, is_flat
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/products.ipynb #2a1049a3
 _shared: ContextVar[tuple[pd.DataFrame, dict[tuple[AnyTerm, int], Array]] | None] = ContextVar(

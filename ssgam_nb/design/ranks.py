@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/ranks.ipynb #72dcd3f2
 RANK_SHARE = 0.8

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/reduction.ipynb #c81d5c51
 def compress(chunks: Iterable[Array]) -> Array:

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..arrays import Array
 from ..data.columns import label_of
 from ..data.frames import as_frame
 from ..errors import InputError
+from ..support import limits
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/relations.ipynb #fd8d5a4d
 @dataclass(frozen=True, eq=False)

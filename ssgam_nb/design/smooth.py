@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import legendre
 
-from .. import limits
-from ..arrays import Array, Matrix, dense
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, compressed, fit_block
 from .ranks import Ranks, fit_ranks, is_crowded
@@ -20,6 +18,8 @@ from .reduction import centre_against, leading_directions, split_penalty
 from .splines import Axis, difference_penalty, make_axis
 from .terms import Term, make_term
 from ..errors import InputError, check_choice, check_flag, check_number, check_whole
+from ..support import limits
+from ..support.arrays import Array, Matrix, dense
 
 # %% ../../nbs/api/design/smooth.ipynb #cc9bd384
 KEEP = 0.999

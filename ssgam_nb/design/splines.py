@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, scale_rows
+from ..support.arrays import Array, Matrix, scale_rows
 
 # %% ../../nbs/api/design/splines.ipynb #8ddb5e0e
 _CUBIC_PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # by power of u

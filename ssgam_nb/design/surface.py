@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from ..arrays import Array, Matrix
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, fit_block
 from .ranks import Ranks, bulk_range, fit_ranks
@@ -20,6 +19,7 @@ from .smooth import KEEP, beyond_option, holds, reduction_options, share_kept, w
 from .splines import Axis, difference_penalty, make_axis, row_products
 from .terms import Term, make_term
 from ..errors import InputError, check_choice, check_whole
+from ..support.arrays import Array, Matrix
 
 # %% ../../nbs/api/design/surface.ipynb #a3346d29
 def srf(

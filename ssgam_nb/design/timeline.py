@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.frames import as_frame, column_of, new_rows
 from .blocks import level_codes
 from .expressions import Expression
 from .terms import ROW, Term, make_term
 from ..errors import InputError
+from ..support.arrays import Array
 
 # %% ../../nbs/api/design/timeline.ipynb #4220e5e3
 def ar(time: str | None = None, *, by: str | None = None) -> Term:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Matrix
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType
 from .expressions import Expression
 from .terms import Term
+from ..support.arrays import Array, Matrix
 
 # %% ../../nbs/api/design/trimmed.ipynb #eb35237f
 END_ROWS, MOST_SHARE, FEWEST_VALUES = 12, 0.1, 6  # at each end; by trial

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, dense
 from ..data.columns import kind_of
 from .blocks import Basis, Block, TermType, fit_block
 from .factor import contrast_matrix, count_factor_levels, factor_basis
 from .linear import Polynomials
 from .terms import Term, make_term
+from ..support.arrays import Array, dense
 
 # %% ../../nbs/api/design/unpenalised.ipynb #493a21e7
 def u(x: str) -> Term:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array
 from .links import Link
-from ..parallel import over_blocks
+from ..support.arrays import Array
+from ..support.parallel import over_blocks
 
 # %% ../../nbs/api/families/base.ipynb #351620bf
 Values: TypeAlias = dict[str, Array]

@@ -7,10 +7,10 @@ __all__ = ['Beta']
 import numpy as np
 from scipy.special import betainc, digamma, logit
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOGIT, beta_shapes, log_gamma, trigamma
 from .parameters import Precision
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/beta.ipynb #3ce59442
 def _shapes(eta: Array, weights: Array, values: Values) -> tuple[Array, Array]:

@@ -7,11 +7,11 @@ __all__ = ['log_rising', 'BetaBinomial']
 import numpy as np
 from scipy.special import digamma, gammaln
 
-from ..arrays import Array
 from .base import Observations, Values
 from .binomial import Binomial
 from .links import beta_shapes
 from .parameters import Precision
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/beta_binomial.ipynb #a89d8831
 def _remainder(x: Array) -> Array:

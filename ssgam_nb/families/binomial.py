@@ -7,9 +7,9 @@ __all__ = ['Binomial']
 import numpy as np
 from scipy.special import bdtr, gammaln
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOGISTIC_VARIANCE, LOGIT, softplus
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/binomial.ipynb #347ca2a6
 class Binomial(Family):

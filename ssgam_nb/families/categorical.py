@@ -6,9 +6,9 @@ __all__ = ['HIGHEST', 'Categorical']
 # %% ../../nbs/api/families/categorical.ipynb #543778bc
 import numpy as np
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOGIT
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/categorical.ipynb #08c512c9
 HIGHEST = 600  # a row's predictors sum to zero, so with this cap the sum of their exponentials is finite and positive

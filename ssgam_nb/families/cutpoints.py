@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, metropolis
 from .base import Given, Parameter, Values, VariancePrior
 from .links import LOGIT
-from ..parallel import over_blocks
+from ..support.arrays import Array, metropolis
+from ..support.parallel import over_blocks
 
 # %% ../../nbs/api/families/cutpoints.ipynb #692fdf75
 MEAN_WIDTH = 5.0

@@ -7,10 +7,10 @@ __all__ = ['Gamma']
 import numpy as np
 from scipy.special import digamma, gammainc, gammaln, polygamma
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOG, log_gamma, trigamma
 from .parameters import Precision
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/gamma.ipynb #0b7cc556
 def _half_deviance(eta: Array, y: Array) -> Array:

@@ -7,10 +7,10 @@ __all__ = ['Gaussian']
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import IDENTITY
 from .parameters import Variance
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/gaussian.ipynb #ccfcb171
 class Gaussian(Family):

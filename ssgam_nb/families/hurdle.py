@@ -6,11 +6,11 @@ __all__ = ['HurdleGamma', 'HurdleNegativeBinomial']
 # %% ../../nbs/api/families/hurdle.ipynb #a517cad4
 import numpy as np
 
-from ..arrays import Array
 from .base import Observations, Values
 from .gamma import Gamma
 from .links import LOG, LOGIT, softplus
 from .negative_binomial import NegativeBinomial
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/hurdle.ipynb #25802b27
 class HurdleGamma(Gamma):

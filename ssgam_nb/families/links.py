@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/links.ipynb #99b7f056
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ __all__ = ['SERIES_TERMS', 'NegativeBinomial', 'WeightedTheta']
 import numpy as np
 from scipy.special import betainc, betaln, digamma
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOG, LOGIT, log_gamma, softplus
 from .parameters import Precision
 from .poisson import Poisson
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/negative_binomial.ipynb #50119de9
 def _log_ways(y: Array, theta: Array) -> Array:

@@ -6,10 +6,10 @@ __all__ = ['Ordinal']
 # %% ../../nbs/api/families/ordinal.ipynb #e1157c62
 import numpy as np
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .cutpoints import Cutpoints, bounds
 from .links import LOGISTIC_VARIANCE, LOGIT, softplus
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/ordinal.ipynb #4913257a
 def _each_cutpoint(values: Values) -> Array:

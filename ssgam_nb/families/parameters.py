@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, metropolis
 from ..errors import to_digits
 from .base import Given, Parameter, Values, VariancePrior
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/families/parameters.ipynb #3071002c
 HUMP, HUMP_SD = 0.95, 0.31  # their squares sum to about 1

@@ -7,9 +7,9 @@ __all__ = ['SMALL_COUNT', 'LARGE_COUNT', 'Poisson']
 import numpy as np
 from scipy.special import gammaln, pdtr
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOG
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/poisson.ipynb #1a559060
 SMALL_COUNT, LARGE_COUNT = 10, 30

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOG
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/spread.ipynb #b1cbd218
 def precision_for(log_scatter: Array) -> Array:

@@ -7,10 +7,10 @@ __all__ = ['SIGMA', 'Scale', 'Freedom', 'StudentT']
 import numpy as np
 from scipy.special import betaln, stdtr
 
-from ..arrays import Array
 from .base import Family, Given, Observations, Values, VariancePrior
 from .links import IDENTITY
 from .parameters import Positive
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/student_t.ipynb #768d5f6a
 class Scale(Positive):

@@ -7,10 +7,10 @@ __all__ = ['Survival', 'GroupedSurvival']
 import numpy as np
 from scipy.special import bdtr
 
-from ..arrays import Array
 from .base import Family, Observations, Values
 from .links import LOG
 from .poisson import Poisson
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/survival.ipynb #d623bbb3
 class Survival(Poisson):

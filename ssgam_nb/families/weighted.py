@@ -6,8 +6,8 @@ __all__ = ['Weighted']
 # %% ../../nbs/api/families/weighted.ipynb #e6afdadf
 import numpy as np
 
-from ..arrays import Array
 from .base import Family, Observations, Values
+from ..support.arrays import Array
 
 # %% ../../nbs/api/families/weighted.ipynb #e79a5a39
 class Weighted(Family):

@@ -21,7 +21,7 @@ from .cells import BLANKS, EXACT, QUOTED_NA, SYMBOLS, WORDS, kind_of_cell
 from .dates import evident_first_year, read_iso_dates, split_dates
 from .numbers import Cells, all_match, read_numbers, read_plain_numbers
 from .options import Options
-from ..parallel import in_turn
+from ..support.parallel import in_turn
 
 # %% ../../nbs/api/files/conversion.ipynb #8ecf866a
 SAMPLE = 1000  # cells

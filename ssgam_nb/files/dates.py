@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Array
 from .cells import DATE_FORMS, MONTHS
 from .numbers import Cells, all_match
+from ..support.arrays import Array
 
 # %% ../../nbs/api/files/dates.ipynb #98b59b22
 YEARS_BACK, YEARS_AHEAD = 60, 2

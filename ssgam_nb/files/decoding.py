@@ -11,8 +11,8 @@ from typing import IO
 
 import numpy as np
 
-from .. import limits
 from ..errors import InputError, warn
+from ..support import limits
 
 # %% ../../nbs/api/files/decoding.ipynb #6d0e4e36
 BLOCK = 2_000_000  # bytes

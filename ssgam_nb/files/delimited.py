@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .. import limits
 from ..errors import InputError
 from .cells import QUOTED_NA
 from .conversion import Batch, Hints
@@ -35,6 +34,7 @@ from ssgam_nb.files.splitting import (
     wrapped_separator,
 )
 from .tables import Table
+from ..support import limits
 
 # %% ../../nbs/api/files/delimited.ipynb #2cb334c1
 def _quotes_are_regular(data: bytes, sep: str) -> bool:

@@ -16,9 +16,9 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import IO, Any
 
-from .. import limits
 from ..errors import InputError, listing, unknown, warn
 from .options import Options
+from ..support import limits
 
 # %% ../../nbs/api/files/formats.ipynb #be350f6d
 @contextmanager

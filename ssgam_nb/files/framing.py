@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import dropwhile, groupby, pairwise
 
-from .. import limits
 from ..errors import InputError
 from .cells import EXACT, is_value, kind_of_cell
 from .options import Options
 from .splitting import COMMENT, Grid
+from ..support import limits
 
 # %% ../../nbs/api/files/framing.ipynb #5584727f
 QUOTE = "Put quotes round any label with a space in it, and NA for any gap"

@@ -15,13 +15,13 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
 from ..data.columns import shortest_decimals
 from ..errors import warn
 from .formats import parsing
 from .labelled import DAY, as_times, plain_column, with_labels, without_codes
 from .options import Options
-from ..parallel import run_apart
+from ..support import limits
+from ..support.parallel import run_apart
 
 # %% ../../nbs/api/files/packages.ipynb #7769c648
 _EPOCH = np.datetime64("1960-01")

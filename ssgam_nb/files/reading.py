@@ -11,7 +11,6 @@ from typing import IO, Any
 
 import pandas as pd
 
-from .. import limits
 from ..data.columns import label_of
 from ..errors import InputError, unknown
 from .delimited import TextTable
@@ -21,6 +20,7 @@ from .options import Options, make_options
 from .packages import READERS, read_package_file
 from .r_data import read_r_data
 from .workbooks import read_workbook
+from ..support import limits
 
 # %% ../../nbs/api/files/reading.ipynb #c9eefba8
 def _read_arrow(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:

@@ -16,9 +16,9 @@ from functools import partial
 from itertools import accumulate, compress, pairwise
 from typing import NamedTuple, TypeAlias
 
-from .. import limits
 from ..errors import InputError
 from .cells import is_value, kind_of_cell
+from ..support import limits
 
 # %% ../../nbs/api/files/splitting.ipynb #22dc97d8
 Grid: TypeAlias = list[tuple[int, list[str]]]  # the number of the line on which each row starts, and its cells

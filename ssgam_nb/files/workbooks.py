@@ -14,13 +14,13 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from .. import limits
 from ..errors import InputError, listing, warn
 from .cells import EXACT, is_missing
 from .formats import choose_part, parsing
 from .options import Options
 from .splitting import inner_separator, split_text
 from .tables import GridTable
+from ..support import limits
 
 # %% ../../nbs/api/files/workbooks.ipynb #a54150cf
 def _cell_text(value: object) -> str:

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, Matrix, some_rows
 from ..design.design import Design
 from ..design.groups import Groups
 from ..design.terms import AnyTerm, is_flat
@@ -22,6 +21,7 @@ from .settings import Settings
 from ..sampler.active_set import MOST_COLUMNS
 from ..sampler.layout import WIDE, Layout
 from ..sampler.prior import MANY_TERMS, Prior, for_terms, negligible_sd
+from ..support.arrays import Array, Matrix, some_rows
 
 # %% ../../nbs/api/fitting/arrangement.ipynb #a09225c6
 def _residuals(x: Array, y: Array, weights: Array, resistant: bool) -> tuple[Array, int]:

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
-from .composite import CompositeResponse
 from .results import Results, coordinates, label_draws, to_datasets
 from .target import Target
+from ..responses.composite import CompositeResponse
 from ..sampler.categories import category_contrasts
 from ..sampler.chains import Checkpoint, Draws
 from ..sampler.two_predictors import apart
+from ..support.arrays import Array
 
 # %% ../../nbs/api/fitting/composite_results.ipynb #a76d028f
 def arrays_of(dataset: xr.Dataset) -> dict[str, Array]:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array, row_chunks
-from ..parallel import over_chunks
+from ..support.arrays import Array, row_chunks
+from ..support.parallel import over_chunks
 
 # %% ../../nbs/api/fitting/mixing.ipynb #62d53aa0
 def _halves(series: Array) -> Array:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, some_rows
 from ..data.gaps import columns_with_gaps, was_seen
 from ..design.design import Design
 from ..families.base import Family, Given, Observations, by_chain, estimate_values, typical_values
-from .response import ResponseModel
 from .treatment import leading_columns
+from ..responses.response import ResponseModel
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/fitting/pilot.ipynb #ff05bb09
 MOST_ROWS, MOST_COLUMNS, RIDGE = 100_000, 300, 2.0

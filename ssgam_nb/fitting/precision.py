@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from .mixing import measure
 from .results import Results, once_per_fit
+from ..support.arrays import Array
 
 # %% ../../nbs/api/fitting/precision.ipynb #b0305628
 def term_amplitudes(results: Results) -> Array:

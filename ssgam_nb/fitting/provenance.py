@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..design.formula import Formula
 from ..design.products import Margins
 from ..errors import calling_frame
+from ..support.arrays import Array
 
 # %% ../../nbs/api/fitting/provenance.ipynb #c3df74a4
 def _uses(formula: Formula) -> set[tuple[str, str]]:

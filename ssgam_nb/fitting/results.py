@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Array, row_chunks
 from ..design.design import Design
 from ..design.products import sharing_parts
 from ..families.base import Values
-from .response import ResponseModel
 from .target import Target
-from ..parallel import over_chunks
+from ..responses.response import ResponseModel
 from ..sampler.chains import Checkpoint, Draws
 from ..sampler.serial import RHO, SERIES, SERIES_SD
-from ..threads import one_thread
+from ..support.arrays import Array, row_chunks
+from ..support.parallel import over_chunks
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/fitting/results.ipynb #7192c903
 @dataclass(frozen=True, eq=False)

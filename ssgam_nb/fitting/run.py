@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..arrays import Array
 from .composite_results import datasets_of, results_of
 from .precision import precision
 from .results import Results
 from .target import Target
 from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
-from ..threads import one_thread
+from ..support.arrays import Array
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/fitting/run.ipynb #e79259f2
 GROUP = 4

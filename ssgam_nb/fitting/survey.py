@@ -6,7 +6,6 @@ __all__ = ['TOO_NARROW', 'in_population', 'without_zero_weights', 'term_design_e
 # %% ../../nbs/api/fitting/survey.ipynb #3943930a
 import numpy as np
 
-from ..arrays import Array, group_means
 from ..data.columns import as_numbers
 from ..data.frames import Columns
 from ..data.outcomes import require
@@ -14,7 +13,8 @@ from ..design.design import Design
 from ..errors import InputError, joined
 from ..families.base import Observations
 from .pilot import fit_pilot
-from .response import ResponseModel
+from ..responses.response import ResponseModel
+from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/fitting/survey.ipynb #3bc851e7
 def in_population(columns: Columns, name: str | None) -> Array:

@@ -16,8 +16,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import limits
-from ..arrays import Array, Matrix, row_chunks
 from ..data.frames import Columns, is_complete
 from ..design.blocks import MANY_ROWS
 from ..design.design import Design, realise
@@ -39,27 +37,29 @@ from ssgam_nb.fitting.arrangement import (
     prior_for,
     with_noise,
 )
-from .categories import CategoricalResponse
-from .composite import CompositeResponse
-from .follow_up import SurvivalResponse
-from .hurdle import HurdleResponse
-from .ordered import OrdinalResponse
 from .pilot import reliability
 from .provenance import Provenance
-from .response import Predictor, ResponseModel
-from .response_values import check_offset
-from .scatter import ScatterResponse
 from .settings import Settings
 from .survey import design_effect, in_population, without_zero_weights
 from .treatment import adjusted_design, lacking_term
-from ..parallel import over_chunks
+from ..responses.categories import CategoricalResponse
+from ..responses.composite import CompositeResponse
+from ..responses.follow_up import SurvivalResponse
+from ..responses.hurdle import HurdleResponse
+from ..responses.ordered import OrdinalResponse
+from ..responses.response import Predictor, ResponseModel
+from ..responses.response_values import check_offset
+from ..responses.scatter import ScatterResponse
 from ..sampler.active_set import BLOCK_COLUMNS, MOST_COLUMNS, WideData
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import WIDE, Layout
 from ..sampler.prior import Prior, negligible_sd, resolve
 from ..sampler.problem import Rows, Sufficient
 from ..sampler.serial import is_latent, with_series
-from ..threads import one_thread
+from ..support import limits
+from ..support.arrays import Array, Matrix, row_chunks
+from ..support.parallel import over_chunks
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/fitting/target.ipynb #dddcf6a6
 #: the statistics of a Gaussian response with many rows, which the verdicts need again

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..arrays import Array, dense, some_rows, whitening
 from ..design.blocks import Block
 from ..design.design import Design
 from ..design.expressions import quote
@@ -21,6 +20,7 @@ from ..design.formula import Formula
 from ..design.terms import AnyTerm, Term, is_flat, key_of
 from ..errors import InputError
 from ..families.base import by_chain, typical_values
+from ..support.arrays import Array, dense, some_rows, whitening
 
 if TYPE_CHECKING:
     from ssgam_nb.fitting.target import Target

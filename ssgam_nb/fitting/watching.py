@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from .composite import CompositeResponse
 from .mixing import measure
 from .results import Results, by_term
 from .run import Run
 from .target import Target
+from ..responses.composite import CompositeResponse
+from ..support.arrays import Array
 
 # %% ../../nbs/api/fitting/watching.ipynb #dc8d3276
 MOST_TERMS = 40

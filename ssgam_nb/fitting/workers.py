@@ -17,9 +17,9 @@ from tqdm.auto import tqdm
 from ..design.design import Design
 from ..errors import InputError, warn
 from .run import Run
-from ..parallel import one_core
 from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
 from ..sampler.prior import Prior
+from ..support.parallel import one_core
 
 # %% ../../nbs/api/fitting/workers.ipynb #a38da10e
 class _Bar(tqdm):  # type: ignore[type-arg]

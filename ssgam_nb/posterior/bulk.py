@@ -9,15 +9,15 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, row_chunks, sorted_quantiles
 from ..data.frames import is_complete
 from ..data.gaps import columns_with_gaps
 from ..design.design import Design
 from ..design.groups import Groups
 from ..fitting.results import Results
-from ..parallel import over_chunks
 from .far_rows import pull_back
-from ..threads import one_thread
+from ..support.arrays import BAND, Array, row_chunks, sorted_quantiles
+from ..support.parallel import over_chunks
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/posterior/bulk.ipynb #d4e751a9
 BULK = 5000  # rows

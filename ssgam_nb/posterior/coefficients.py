@@ -10,13 +10,13 @@ from itertools import compress, product
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, summarise
 from ..design.blocks import Block
 from ..design.design import INTERCEPT
 from ..design.gap_terms import GapRows
 from ..design.groups import Groups
 from ..design.products import Product
 from ..fitting.results import Results
+from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/coefficients.ipynb #82f9d0c8
 def _natural(block: Block) -> tuple[list[str], Array] | None:

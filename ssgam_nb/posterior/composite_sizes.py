@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..data.gaps import seen_rows
 from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
@@ -20,6 +19,7 @@ from .scenarios import Change, PartScenarios, weighted_mean, weighted_sample, wi
 from .selection import Variable
 from .unshrunk import DRAWS
 from .values import is_common, level_counts
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/composite_sizes.ipynb #8ef69894
 @dataclass(frozen=True, eq=False)

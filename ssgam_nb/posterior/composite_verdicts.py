@@ -15,7 +15,7 @@ from .composite_sizes import NetSize, NetSizes
 from .effect_sizes import Size
 from .selection import any_in_slab
 from .verdicts import MATTERS, Assessment, ranked
-from ..threads import one_thread
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/posterior/composite_verdicts.ipynb #87372517
 def overall_verdict(verdicts: Iterable[str]) -> str:

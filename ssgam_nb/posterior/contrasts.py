@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, summarise
 from ..data.columns import as_labels
 from ..data.frames import new_rows, with_values
 from ..data.gaps import seen_rows
@@ -22,6 +21,7 @@ from .own_units import is_transformed
 from .scenarios import BUDGET, Change, Measure, average_draws, measure_on, moves_offset
 from .selection import Variable, find_variables
 from .values import precise_labels, quantiles, usual_values, value_labels
+from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #9b184d81
 def _find(results: Results, name: object, others: tuple[str, ...] = ()) -> Variable:

@@ -13,8 +13,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import limits
-from ..arrays import Array, group_means
 from ..data.columns import as_numbers
 from ..errors import InputError
 from ..fitting.composite_results import CompositeResults
@@ -22,6 +20,8 @@ from ..fitting.results import Results
 from ..fitting.target import Target
 from .prediction import link_chunks, part_chunks, regression_draws
 from .series import given_the_past, given_the_series, has_correlated_errors
+from ..support import limits
+from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows, weighted_variance
 from ..data.columns import as_labels, kind_of
 from ..data.gaps import seen_rows, with_marks
 from ..design.formula import offsets_of
@@ -30,6 +29,7 @@ from ssgam_nb.posterior.scenarios import (
 from .selection import Variable, by_columns
 from .unshrunk import DRAWS, Unshrunk
 from .values import FEW_ROWS, is_common, level_counts, precise_labels, quantiles, usual_values
+from ..support.arrays import Array, some_rows, weighted_variance
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #24d8e8a5
 MOST_LEVELS = 30

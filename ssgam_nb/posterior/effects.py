@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import BAND, Array, summarise
 from ..data.columns import as_numbers, from_numbers, kind_of
 from ..design.blocks import Block, Levels
 from ..design.design import Design
@@ -29,6 +28,7 @@ from ..design.terms import key_of
 from ..errors import InputError, listing, unknown
 from ..fitting.results import Results
 from .prediction import link_chunks
+from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/effects.ipynb #6a8a900a
 @dataclass(frozen=True)

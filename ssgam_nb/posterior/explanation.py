@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, summarise
 from ..data.columns import label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, as_frame
 from ..data.gaps import was_seen, with_gaps
@@ -24,6 +23,7 @@ from .prediction import part_chunks, read_rows, regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
+from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e3350281
 BASELINE, OFFSET, GAPS = "(average row)", "(offset)", "(gaps)"

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, row_chunks
 from ..data.frames import is_complete
 from ..design.holding import collinear, name_of
 from ..design.terms import Term
 from ..errors import joined, warn
 from ..fitting.results import Results, once_per_fit
+from ..support.arrays import Array, row_chunks
 
 # %% ../../nbs/api/posterior/far_rows.ipynb #af7f32ed
 HELD, MARGIN = "(held)", 0.1

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..arrays import Array, some_rows
 from ..data.gaps import columns_with_gaps, mark_of, was_seen
 from ..fitting.results import Results
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/gaps.ipynb #4bdc181b
 class Unseen:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from ..arrays import Array
 from ..data.columns import as_numbers
 from ..design.expressions import LOG_BASES
 from ..errors import InputError, warn
 from ..families.base import Values
-from ..fitting.response import ResponseModel
-from ..fitting.response_values import new_trials_or_weights
 from ..fitting.results import Results
 from .series import given_the_series
+from ..responses.response import ResponseModel
+from ..responses.response_values import new_trials_or_weights
+from ..support.arrays import Array
 
 # %% ../../nbs/api/posterior/own_units.ipynb #5bbc0baf
 def is_transformed(response: ResponseModel) -> bool:

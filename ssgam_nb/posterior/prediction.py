@@ -15,8 +15,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import limits
-from ..arrays import BAND, Array, row_chunks, summarise
 from ..data.columns import as_labels
 from ..data.exposure import HAIR
 from ..data.frames import as_frame, is_complete
@@ -25,16 +23,18 @@ from ..design.formula import offsets_of
 from ..design.groups import Groups
 from ..design.products import lost_spread
 from ..errors import InputError, check_choice, check_number, check_whole, warn
-from ..fitting.composite import Etas
 from ..fitting.composite_results import CompositeResults
-from ..fitting.response import ResponseModel
 from ..fitting.results import Results
 from .bulk import bands_in_bulk
 from .far_rows import HELD, pull_back, warn_of_far_rows
 from .gaps import Unseen
 from .own_units import OwnUnits, is_transformed
 from .series import has_correlated_errors, includes_error, series_draws
+from ..responses.composite import Etas
+from ..responses.response import ResponseModel
 from ..sampler.prior import SHAPE_VARIANCE, draw_shapes
+from ..support import limits
+from ..support.arrays import BAND, Array, row_chunks, summarise
 
 # %% ../../nbs/api/posterior/prediction.ipynb #294cde61
 def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array) -> None:

@@ -14,20 +14,20 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..data.columns import as_labels
 from ..data.frames import with_values
 from ..data.gaps import marks_in, seen_rows, with_marks
 from ..design.design import Design
 from ..design.formula import offset_columns, offsets_of
-from ..fitting.composite import CompositeResponse
 from ..fitting.composite_results import CompositeResults
-from ..fitting.response import Outcome
 from ..fitting.results import Results, label_draws
 from .bulk import is_plain
 from .own_units import OwnUnits, is_transformed
 from .prediction import link_chunks, refuse_one_link
 from .selection import Variable
+from ..responses.composite import CompositeResponse
+from ..responses.response import Outcome
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #8885870e
 def link_draws(results: Results, rows: pd.DataFrame, terms: tuple[int, ...] | None = None) -> Array:

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
 from ..design.terms import AnyTerm, Term, has_grouping, is_nested
@@ -21,6 +20,7 @@ from ..fitting.precision import of_parts, precision
 from ..fitting.results import Results, by_term
 from ..fitting.target import Target
 from ..sampler.heredity import Heredity
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/selection.ipynb #4d4298e8
 def inclusion(results: Results) -> pd.DataFrame:

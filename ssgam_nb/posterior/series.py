@@ -12,12 +12,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import as_labels
 from ..design.timeline import Timeline
 from ..families.base import Observations
 from ..fitting.results import Results
 from ..sampler.serial import RHO, SERIES, SERIES_SD, carry_over
+from ..support.arrays import Array
 
 # %% ../../nbs/api/posterior/series.ipynb #b1ebdc74
 #: gives the predictor without any series, of shape (rows, draws), at some positions among the training rows

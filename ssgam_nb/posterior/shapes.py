@@ -11,9 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import as_numbers
-from ..fitting.response import Outcome
 from ..fitting.results import Results
 from ssgam_nb.posterior.scenarios import (
     Change,
@@ -26,6 +24,8 @@ from ssgam_nb.posterior.scenarios import (
 )
 from .selection import Variable
 from .values import quantiles
+from ..responses.response import Outcome
+from ..support.arrays import Array
 
 # %% ../../nbs/api/posterior/shapes.ipynb #a4a63b35
 def turning_points(curve: Array) -> list[int]:

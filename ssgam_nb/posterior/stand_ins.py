@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, some_rows
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..fitting.results import Results
 from .selection import Variable, any_in_slab
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/stand_ins.ipynb #5ad2a004
 def _orthonormal(column: pd.Series, discrete: bool) -> Array:

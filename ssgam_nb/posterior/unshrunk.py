@@ -15,7 +15,6 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.lapack import dtrtri
 from scipy.special import fdtrc, softmax
 
-from ..arrays import Array, Matrix, dense, some_rows
 from ..design.blocks import MANY_ROWS
 from ..families.base import by_chain
 from ..fitting.arrangement import FEWEST_FOR_ACTIVE_SET
@@ -25,6 +24,7 @@ from ..sampler.curvature import Gram
 from ..sampler.prior import SHAPE_VARIANCE, log_component, slab_scale
 from ..sampler.problem import Sufficient
 from ..sampler.serial import RHO, SERIES_SD, SerialRows, condition
+from ..support.arrays import Array, Matrix, dense, some_rows
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #8d0d7069
 def _prior_variances(results: Results, information: Array) -> tuple[Array, float]:

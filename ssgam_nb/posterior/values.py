@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_of
 from ..data.gaps import seen_rows
-from ..fitting.response import ResponseModel
+from ..responses.response import ResponseModel
+from ..support.arrays import Array
 
 # %% ../../nbs/api/posterior/values.ipynb #c373dc29
 def quantiles(column: pd.Series, shares: Any, weights: Array | None = None) -> pd.Series:

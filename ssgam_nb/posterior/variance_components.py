@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, some_rows
 from ..design.groups import Groups
 from ..families.base import Observations
 from ..fitting.results import Results
 from .series import series_sd, timeline_of
 from ..sampler.prior import SHAPE_VARIANCE
+from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #3ff23ab5
 class Component(NamedTuple):

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, chdtrc
 
-from ..arrays import Array, some_rows
 from ..fitting.results import Results
 from .effect_sizes import Size, Sizes, importances
 from .scenarios import Change, link_draws, with_draws
 from .selection import Variable, any_in_slab, by_columns, find_variables
 from .stand_ins import SURE, UNLIKELY, variable_sets
 from .unshrunk import Unshrunk, unshrink
-from ..threads import one_thread
+from ..support.arrays import Array, some_rows
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #1fdddc74
 def _p_value(draws: Array, shrunk: bool) -> float:

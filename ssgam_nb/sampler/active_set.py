@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..families.base import Values, by_chain
 from .collinearity import SWAP_PAIR, Tuning
 from .conjugate import ConjugateKernel
@@ -24,6 +23,7 @@ from .prior import draw_shapes, slab_scale, spike_variance
 from .problem import Kernel, Rows, Sufficient, Transition
 from .surrogate import fit_quadratic, moments
 from .warmup import first_tuning, starting_state
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #a84ba91d
 # All by trial.

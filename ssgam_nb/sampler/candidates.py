@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from ..arrays import Array
 from .curvature import Curvature
 from .heredity import Heredity
 from .layout import Layout
 from .prior import Prior, log_component, slab_scale
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #59b1118d
 class GaussianTarget(NamedTuple):

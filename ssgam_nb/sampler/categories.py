@@ -11,9 +11,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.linalg import helmert
 
-from ..arrays import Array
 from .curvature import Gram
 from .problem import Rows
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/26_categories.ipynb #981a3cca
 def category_contrasts(count: int) -> Array:

@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array
 from .active_set import ActiveSetKernel, WideData, wide_start
 from .collinearity import Tuning
 from .conjugate import ConjugateKernel
@@ -23,7 +22,8 @@ from .serial import SERIES, SerialRows
 from .serial_sweep import SerialKernel, serial_start
 from .two_predictors import AlternatingKernel, TwoPredictors, start_both
 from .warmup import starting_state
-from ..threads import one_thread
+from ..support.arrays import Array
+from ..support.threads import one_thread
 
 # %% ../../nbs/api/sampler/29_chains.ipynb #d48c8054
 SAMPLERS = ("collapsed", "paper")

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ssgam_nb.sampler.candidates import (
     IMPOSSIBLE,
     AntitheticChoice,
@@ -21,6 +20,7 @@ from ssgam_nb.sampler.candidates import (
 )
 from .curvature import Curvature
 from .layout import State
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/11_collapse.ipynb #a8f4cce9
 class Batch(NamedTuple):

@@ -12,10 +12,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Array
 from .curvature import Curvature
 from .heredity import Heredity
 from .integrated import CollinearSet, Swap, make_swap
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/15_collinearity.ipynb #590a207d
 # All by trial, but for WORTH_STARTING.

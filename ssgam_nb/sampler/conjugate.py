@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from .candidates import GaussianTarget
 from .collapse import CollapsedMove, plan_batches
 from .collinearity import Collinearity, Tuning
@@ -20,6 +19,7 @@ from .integrated import integrated_move
 from .joint import joint_blocks, joint_move
 from .layout import State
 from .problem import Kernel, Sufficient, Transition
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/16_conjugate.ipynb #8a73649a
 COLUMNS_PER_WAIT, LONGEST_WAIT = 24, 8  # the joint move waits one sweep more for so many columns; by trial

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..families.base import Given, Observations
 from .expansion import interweave
 from .hyper import update_hierarchy
@@ -18,6 +17,7 @@ from .problem import Kernel, Rows, Transition
 from .surrogate import SplitLikelihood, Surrogate
 from .walks import level_walk
 from .warmup import adapt_steps, add_to_window, close_window
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/22_corrected.ipynb #a5fea567
 def update_parameters(

@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, dense, scale_rows
 from .layout import SMALL_MATRIX, Layout
+from ..support.arrays import Array, Matrix, dense, scale_rows
 
 # %% ../../nbs/api/sampler/04_curvature.ipynb #fc8bdd6c
 Gram: TypeAlias = dict[tuple[int, int], Matrix]  # the blocks on and above the diagonal

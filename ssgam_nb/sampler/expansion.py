@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from .curvature import Curvature
 from .layout import Layout, State
 from .prior import SHAPE_VARIANCE, Prior, component_variance, log_component
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/06_expansion.ipynb #f455a843
 def draw_signs(rng: np.random.Generator, layout: Layout, xi: Array) -> Array:

@@ -6,9 +6,9 @@ __all__ = ['RIGHT_ANGLE', 'MOST_STEPS', 'ANGLE_RANGE', 'draw_path', 'hamiltonian
 # %% ../../nbs/api/sampler/18_hamiltonian.ipynb #a435dfcc
 import numpy as np
 
-from ..arrays import Array, metropolis
 from .joint import Conditional
 from .surrogate import Position, SplitLikelihood
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/18_hamiltonian.ipynb #bbc2a676
 RIGHT_ANGLE = np.pi / 2

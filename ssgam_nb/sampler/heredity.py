@@ -6,8 +6,8 @@ __all__ = ['Heredity']
 # %% ../../nbs/api/sampler/07_heredity.ipynb #57ff30e1
 import numpy as np
 
-from ..arrays import Array
 from .layout import Layout
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/07_heredity.ipynb #bfd618ee
 class Heredity:

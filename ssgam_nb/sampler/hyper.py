@@ -7,10 +7,10 @@ __all__ = ['OVERRELAXED', 'EDGE', 'draw_indicators', 'draw_tau2', 'draw_w', 'upd
 import numpy as np
 from scipy.special import betainc, betaincinv, expit
 
-from ..arrays import Array
 from .heredity import Heredity
 from .layout import State
 from .prior import Prior, component_variance, slab_evidence
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/08_hyper.ipynb #eb886d7c
 def draw_indicators(

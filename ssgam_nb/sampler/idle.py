@@ -6,7 +6,6 @@ __all__ = ['IdleBlock', 'idle_move']
 # %% ../../nbs/api/sampler/27_idle.ipynb #9cd7ffac
 import numpy as np
 
-from ..arrays import Array, metropolis
 from ..families.base import Values, total_log_likelihood
 from .candidates import GaussianTarget
 from .collapse import CollapsedMove, plan_batches
@@ -15,6 +14,7 @@ from .expansion import draw_rotated_signs
 from .heredity import Heredity
 from .layout import State
 from .problem import Rows
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/27_idle.ipynb #1f4eed35
 class IdleBlock:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array, metropolis
 from ssgam_nb.sampler.candidates import (
     AntitheticChoice,
     GaussianTarget,
@@ -23,6 +22,7 @@ from .curvature import Curvature
 from .joint import JITTER
 from .layout import State
 from .marginal import Neighbours, factorise, integrate_out_first, log_marginal_likelihood, permuted
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/14_integrated.ipynb #c8764e76
 class Swap(NamedTuple):

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg.blas import dtrmv, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from ..arrays import Array
 from .candidates import GaussianTarget
 from .curvature import Curvature
 from .layout import State
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/12_joint.ipynb #ac58bda6
 BLOCK = 140  # the most narrow columns in one factor, by trial

@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, dense
 from ..families.base import Values
 from .prior import SHAPE_VARIANCE
+from ..support.arrays import Array, Matrix, dense
 
 # %% ../../nbs/api/sampler/03_layout.ipynb #a422f233
 WIDE = 64  # a term with more columns than this gets its own segment; by trial

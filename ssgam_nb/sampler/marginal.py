@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg.blas import dtrsm
 
-from ..arrays import Array
 from .joint import cholesky, solve_each
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/13_marginal.ipynb #3e37464a
 def with_prior(system: Array, precision: Array, weighted_mean: Array) -> Array:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dense, metropolis
 from ..families.base import Values
 from .curvature import full_matrix
 from .expansion import draw_signs, rescale
@@ -17,6 +16,7 @@ from .hyper import draw_indicators, draw_tau2, draw_w
 from .layout import State
 from .prior import component_variance
 from .problem import Kernel, Problem, Rows, Sufficient, Transition
+from ..support.arrays import Array, dense, metropolis
 
 # %% ../../nbs/api/sampler/09_paper.ipynb #10c31faa
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, metropolis
 from ..families.base import Given, Values
 from .collapse import CollapsedMove
 from .collinearity import MOST_VISITS, Tuning
@@ -25,6 +24,7 @@ from .layout import State
 from .problem import Rows
 from .surrogate import Position, Quadratic, SplitLikelihood
 from .walks import direction_walk, scale_walk
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/20_passes.ipynb #a658bc17
 class Window(NamedTuple):

@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError, check_choice, check_flag, check_number
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/01_prior.ipynb #764cbb1a
 class _Derived(float):

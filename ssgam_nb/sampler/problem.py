@@ -13,13 +13,13 @@ from typing import Generic, TypeVar, cast
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, row_chunks
 from ..families.base import Family, Observations, Values
 from ..families.parameters import Variance
-from ..parallel import BLOCK_ROWS, over_blocks
 from .curvature import Gram, cross_products
 from .layout import Layout, State
 from .prior import Prior
+from ..support.arrays import Array, Matrix, row_chunks
+from ..support.parallel import BLOCK_ROWS, over_blocks
 
 # %% ../../nbs/api/sampler/05_problem.ipynb #5f0aefbe
 def _add(total: Gram, part: Gram) -> Gram:

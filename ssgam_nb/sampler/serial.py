@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from ..arrays import Array, Matrix, row_chunks, scale_rows
 from ..families.base import Given, Observations, Values, by_chain
 from .curvature import Gram, cross_products
 from .problem import Rows
+from ..support.arrays import Array, Matrix, row_chunks, scale_rows
 
 # %% ../../nbs/api/sampler/23_serial.ipynb #2fcaa1a8
 RHO, SERIES_SD, SERIES = "rho", "series_sd", "series"  # their names among the parameters

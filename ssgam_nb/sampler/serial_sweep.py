@@ -11,7 +11,6 @@ from itertools import product
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from ..arrays import Array, metropolis
 from ..families.base import Given, Values
 from ..families.parameters import Positive
 from .candidates import GaussianTarget
@@ -35,6 +34,7 @@ from ssgam_nb.sampler.warmup import (
     starting_state,
     window_ends,
 )
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/24_serial_sweep.ipynb #a4fe38f2
 FARTHEST = 16.0

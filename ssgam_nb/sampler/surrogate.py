@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..families.base import Values, by_chain, total_log_likelihood
-from ..parallel import over_blocks
 from .candidates import GaussianTarget
 from .collapse import Batch, plan_batches
 from .collinearity import Collinearity
@@ -20,6 +18,8 @@ from .curvature import Curvature, Gram
 from .heredity import Heredity
 from .joint import JointBlock, joint_blocks
 from .problem import Rows
+from ..support.arrays import Array
+from ..support.parallel import over_blocks
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #d2f25d21
 def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) -> Array:

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..families.base import Centre, Observations, Values, by_chain
 from ..families.spread import precision_for
 from .collinearity import Tuning
@@ -18,6 +17,7 @@ from .corrected import CorrectedKernel
 from .layout import State
 from .prior import Prior
 from .problem import Kernel, Rows, Transition
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/25_two_predictors.ipynb #f43e12cf
 def with_second(first: State, second: Values, name: str) -> State:

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, metropolis
 from ..families.base import by_chain, total_log_likelihood
 from .layout import Layout, State
 from .prior import component_variance, log_component, slab_scale
 from .problem import Rows
 from .surrogate import Position, SplitLikelihood
+from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/19_walks.ipynb #45b594bd
 WALK_STEP = 2.4  # standard deviations: the best for a normal target (Gelman, Roberts and Gilks 1996)

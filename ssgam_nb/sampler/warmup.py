@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..families.base import Given, Values, estimate_values, typical_values
 from .candidates import GaussianTarget
 from .collinearity import Tuning
@@ -24,6 +23,7 @@ from .passes import GROUP_ACCEPTANCE, CorrectedTuning, Window
 from .prior import component_variance, slab_scale
 from .problem import Problem, Rows, Sufficient
 from .surrogate import Quadratic, SplitLikelihood, Surrogate, fit_quadratic, moments
+from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/21_warmup.ipynb #3f0fbbee
 # By trial, but for the Hamiltonian move's target acceptance, which is the usual one.

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..design import registry  # noqa: F401  (importing the term types registers their bases)
 from ..design.blocks import Basis, Block
 from ..design.calls import Lifetime
@@ -32,6 +31,7 @@ from ..sampler.passes import CorrectedTuning
 from ..sampler.prior import Prior
 from ..sampler.surrogate import Quadratic
 from ..sampler.two_predictors import TwoTunings
+from ..support.arrays import Array
 
 # %% ../../nbs/api/storage/codec.ipynb #e5a5bd6f
 _TUNING_KEYS = {"edges": "group_edges", "steps": "hamiltonian_steps", "rates": "group_acceptance"}

@@ -21,9 +21,9 @@ from ..design.formula import Formula
 from ..errors import InputError
 from ..fitting.composite_results import arrays_of, labelled, results_of
 from ..fitting.provenance import Provenance
-from ..fitting.response import Predictor
 from ..fitting.results import Results
 from ..fitting.target import Target, response_kind
+from ..responses.response import Predictor
 from .codec import Encoder, decode
 from .migration import upgrade, with_stored_prior, without_labels
 from .packing import pack_frame, unpack_frame

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import limits
 from ..errors import InputError
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from . import fits
 from .migration import without_labels
 from .packing import pack_frame, unpack_frame
+from ..support import limits
 
 # %% ../../nbs/api/storage/histories.ipynb #3ed6f4fd
 CONTENTS = "ssgam_nb_history.json"

@@ -14,8 +14,8 @@ import pandas as pd
 from ..families.registry import FAMILIES
 from ..fitting.arrangement import arrange, has_many_terms
 from ..fitting.provenance import Provenance
-from ..fitting.response import ResponseModel
 from ..fitting.settings import Settings
+from ..responses.response import ResponseModel
 
 # %% ../../nbs/api/storage/migration.ipynb #38aa1954
 _DEFAULTS_OF_1: dict[str, dict[str, Any]] = {

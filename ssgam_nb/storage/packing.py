@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
 from ..data.columns import ordinary
+from ..support.arrays import Array
 
 # %% ../../nbs/api/storage/packing.ipynb #95c208f0
 def in_zone(times: Any, zone: str | float) -> Any:

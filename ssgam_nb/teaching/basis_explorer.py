@@ -8,7 +8,6 @@ import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, dense
 from ..charts.traces import basis_chart
 from ..dashboards.parts import control, markup, row
 from ..dashboards.view import ChartView
@@ -16,6 +15,7 @@ from ..design.reduction import centre_against, leading_directions, split_penalty
 from ..design.smooth import fit_sm, sm
 from ..design.splines import difference_penalty, make_axis
 from ..design.terms import Term
+from ..support.arrays import Array, dense
 from .prior_explorer import Tables, line
 
 # %% ../../nbs/api/teaching/basis_explorer.ipynb #cae65ff4

@@ -11,7 +11,6 @@ import ipywidgets as widgets
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Array
 from ..charts.traces import mixing_chart
 from ..dashboards.parts import control, markup, row
 from ..dashboards.view import ChartView
@@ -22,6 +21,7 @@ from ..sampler.collinearity import Tuning
 from ..sampler.layout import Layout, State
 from ..sampler.prior import Prior, component_variance, draw_shapes
 from ..sampler.problem import Sufficient
+from ..support.arrays import Array
 from .prior_explorer import Tables
 
 # %% ../../nbs/api/teaching/mixing_explorer.ipynb #34585ffc

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaln, expit
 
-from ..arrays import Array
 from ..charts.traces import prior_chart
 from ..dashboards.parts import control, markup, row
 from ..dashboards.view import ChartView
 from ..design.smooth import fit_sm, sm
 from ..sampler.prior import Prior, draw_shapes, log_component, slab_evidence, tipping_point
+from ..support.arrays import Array
 
 # %% ../../nbs/api/teaching/prior_explorer.ipynb #218ea749
 Tables: TypeAlias = dict[str, list[dict[str, Any]]]

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..arrays import Array
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import changes_with_time
 from ..posterior.verdicts import Assessment
+from ..support.arrays import Array
 from .rendering import figure, percent
 from .variable_tables import quoted
 

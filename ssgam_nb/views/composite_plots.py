@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, summarise
 from ..charts.style import PALETTE, AnyChart, legible
 from ..posterior.composite_verdicts import CompositeAssessment
 from ..posterior.effects import Effect, grid_rows, make_grid
 from ..posterior.scenarios import link_draws
 from ..posterior.verdicts import UNSUPPORTED, Assessment
+from ..support.arrays import BAND, summarise
 from .captions import Caption, Labels, as_probability
 from ssgam_nb.views.effect_plots import (
     CHARTS,

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, summarise
 from ..errors import joined
 from ..posterior.composite_verdicts import CompositeAssessment
 from ..posterior.contrasts import contrasts_at
@@ -17,7 +16,8 @@ from ..posterior.effect_sizes import has_levels
 from ..posterior.scenarios import link_draws, with_draws
 from ..posterior.values import precise_labels, reference_first
 from ..posterior.verdicts import LIKELY, MATTERS
-from ..threads import one_thread
+from ..support.arrays import Array, summarise
+from ..support.threads import one_thread
 from .comparisons import difference_in_words
 from .gaps import gap_sentences, of_sparse_columns
 from .rendering import Summary, Table, figure, lowered

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..arrays import Array
 from ..charts.curves import curve_chart
 from ..charts.panel import Panel
 from ..charts.pictures import picture
@@ -21,7 +20,6 @@ from ..charts.traces import residual_charts, trace_chart
 from ..checks.residuals import quantile_residuals
 from ..data.columns import label_in_brief
 from ..data.frames import with_values
-from ..data.profile import typical_row
 from ..errors import InputError, unknown
 from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
@@ -29,6 +27,8 @@ from ..posterior.effects import find_term
 from ..posterior.prediction import survival_curves
 from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
+from ..study.profile import typical_row
+from ..support.arrays import Array
 
 # %% ../../nbs/api/views/diagnostic_plots.ipynb #fcf3f945
 def trace_rows(series: Array, most: int = 400, first: int = 0, labels: Array | None = None) -> list[dict[str, Any]]:

@@ -6,11 +6,11 @@ __all__ = ['gap_facts', 'gap_sentences', 'of_sparse_columns', 'gap_method']
 # %% ../../nbs/api/views/gaps.ipynb #147f6098
 import numpy as np
 
-from ..arrays import summarise
 from ..data.gaps import columns_with_gaps, was_seen
 from ..errors import joined
 from ..fitting.results import Results
 from ..posterior.gaps import gap_effects
+from ..support.arrays import summarise
 from .comparisons import ratio_figure
 from .rendering import figure, percent
 

@@ -11,7 +11,6 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, Array, some_rows, summarise
 from ..charts.panel import Panel
 from ..charts.style import PALETTE, legible
 from ..checks.residuals import partial_residuals
@@ -24,6 +23,7 @@ from ..posterior.contrasts import ROWS_FOR_TEXT
 from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid, view_of
 from ..posterior.scenarios import Change, average_draws, measure_on
 from ..posterior.values import quantiles, reference_first, usual_values, value_labels
+from ..support.arrays import BAND, Array, some_rows, summarise
 from .captions import Caption, Labels
 
 # %% ../../nbs/api/views/panels.ipynb #14d994ed

@@ -19,12 +19,12 @@ import pandas as pd
 from ..charts.pictures import as_svgs, specification, vega_bundle
 from ..charts.style import AnyChart
 from ..checks.review import Review
-from ..converter import ConverterError
 from ..errors import InputError, check_number, counted, joined
-from ..parallel import side_by_side
 from ..posterior.selection import inclusion
 from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
+from ..support.converter import ConverterError
+from ..support.parallel import side_by_side
 from .captions import Labels
 from .changes import check_title
 from .code import python_for

@@ -22,7 +22,7 @@ from ..posterior.shapes import Shape, shape_of
 from ..posterior.stand_ins import SURE, UNLIKELY
 from ..posterior.values import FEWEST_ROWS, precise_labels, value_labels
 from ..posterior.verdicts import FAIRLY_CLEAR, LIKELY, MATTERS, Assessment
-from ..threads import one_thread
+from ..support.threads import one_thread
 from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
 from .gaps import gap_sentences, of_sparse_columns

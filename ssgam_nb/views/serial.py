@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..arrays import BAND, summarise
 from ..data.columns import kind_of
 from ..design.terms import ROW
 from ..design.timeline import Timeline
@@ -19,6 +18,7 @@ from ..posterior.prediction import regression_draws
 from ..posterior.scenarios import with_draws
 from ..posterior.series import at_fitted_points, has_correlated_errors, series_sd, timeline_of
 from ..sampler.serial import RHO, carry_over
+from ..support.arrays import BAND, summarise
 from .captions import Labels
 from .rendering import figure, percent
 

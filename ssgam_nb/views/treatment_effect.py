@@ -11,7 +11,7 @@ from ..fitting.treatment import treatment_terms
 from ..posterior.effect_sizes import has_levels
 from ..posterior.values import is_common, level_counts, precise_labels, reference_first
 from ..posterior.verdicts import Assessment
-from ..threads import one_thread
+from ..support.threads import one_thread
 from .comparisons import in_words
 from .rendering import figure
 from .variable_tables import quoted

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ssgam_nb as ss
-from ssgam_nb.data.copies import leaks
+from ssgam_nb.study.copies import leaks
 
 SEED = 25
 #: for each table that `drawn` gives, in order, a response that its help page suggests

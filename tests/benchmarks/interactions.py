@@ -11,7 +11,7 @@ from ssgam_nb.checks.independence import find_faults
 from ssgam_nb.checks.interactions import check_interactions
 from ssgam_nb.checks.residuals import take_sample
 from ssgam_nb.model import analysis_of
-from ssgam_nb.threads import one_thread
+from ssgam_nb.support.threads import one_thread
 from tests.crossed import COVARIATES, FAMILIES, IMPOSTORS, additive, planted
 
 SHORT = {"chains": 2, "draws": 60, "warmup": 60, "thin": 1, "progress": False}
