@@ -173,6 +173,23 @@ def test_the_files_of_the_command_line(tmp_path, monkeypatch):
     assert marks_in(Path("r.html").read_bytes()) == set() and marks_in(Path("fit.nc").read_bytes()) == {LABEL, SUBJECT}
 
 
+@pytest.mark.parametrize(
+    ("kind", "ids", "others"),
+    [
+        (str, "PatientName full_name subject_code USUBJID ptid student email initials rownames", "town drug species"),
+        (
+            int,
+            "patient_no PatNo SEQN mrn record_id Subject",
+            "cost_per_patient lipid students number_of_patients price",
+        ),
+    ],
+)
+def test_ids_are_known_by_their_usual_names_and_other_columns_are_not_taken_for_them(kind, ids, others):
+    rng, names = np.random.default_rng(1), [*ids.split(), *others.split()]
+    data = {name: [kind(f"{'a' if kind is str else ''}{k}") for k in rng.integers(900, 915, 100)] for name in names}
+    assert ss.build_design("y ~ .", data).identifiers == set(ids.split())
+
+
 def test_the_screen_still_shows_the_cell_that_keeps_a_column_out():
     found = ss.review(marked_table(range(ROWS)), "y")
     assert all(SPARE in found.table.loc[name, "reason"] for name in ("lab", "same"))

@@ -7,18 +7,22 @@ __all__ = ['identifying_columns']
 import pandas as pd
 
 from ..data.columns import kind_of
-from ..data.names import IDS, PEOPLE, words_of
+from ..data.names import IDS, NAME_TAGS, PEOPLE, PERSONAL_IDS, words_of
 from .formula import Formula
 
 # %% ../../nbs/api/design/identifiers.ipynb #dc04563e
 def _is_named_like_an_id(column: pd.Series) -> bool:
     words = words_of(str(column.name))
-    return bool(IDS.search(words) or PEOPLE.search(words) or words == "name") and column.nunique() >= 5
+    if IDS.search(words) or PEOPLE.search(words) or PERSONAL_IDS.fullmatch(words) or words == "name":
+        return bool(column.nunique() >= 5)
+    return bool(NAME_TAGS.search(words) and column.nunique() > 12)
 
 
 def _is_numbered_like_an_id(column: pd.Series) -> bool:
     words = words_of(str(column.name))
-    if kind_of(column) != "number" or not (IDS.fullmatch(words) or words.endswith(" id")):  # not "cost per patient"
+    if kind_of(column) != "number" or not (
+        IDS.fullmatch(words) or PERSONAL_IDS.fullmatch(words)
+    ):  # not "cost per patient"
         return False
     distinct = column.dropna().unique()
     return len(distinct) > 10 and not (distinct % 1).any() and distinct.max() > 2 * len(distinct)

@@ -55,7 +55,7 @@ class Labels:
     def naming_notes(self, columns: Iterable[str]) -> list[str]:
         """A line that says how the levels of some columns are named, if that is not by their labels."""
         unnamed = [self(column) for column in columns if column in self.unnamed]
-        return [f"Each {joined(unnamed)} is named by its first row"] if unnamed else []
+        return [f"Each {joined(unnamed)} goes by its first row, counted from 0"] if unnamed else []
 
 
 def as_probability(value: float) -> str:
