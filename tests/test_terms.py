@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import assume, example, given, settings
+from hypothesis import strategies as st
 
 import ssgam_nb as ss
+from ssgam_nb.design.formula import bare_of, revise
 from tests.support import CONTEXT, fit, mixed_data, rmse
 
 DATA = mixed_data()
@@ -139,3 +142,51 @@ def test_sparse_and_dense_groups_give_the_same_posterior(monkeypatch):
 )
 def test_the_intercept_follows_the_signs_of_its_brackets(right, intercept):
     assert ss.Formula.parse(f"y ~ {right}").intercept is intercept
+
+
+SKEWED = DATA.assign(a=np.exp(3 * DATA["x"] ** 2), k=np.arange(len(DATA)) % 3)
+PIECES = [
+    *["a", "z", "k", "f", "log(a)", "lin(a)", "lin(z, always=True)", "sm(a, k=8)", "sm(z, order=3)", "u(w)", "rnd(g)"],
+    *["a * f", "a:z", "f / a", "lin(a):f", "a:lin(z)", "rnd(g):lin(a)", "(a - sm(a))", "sm(z, beyond='linear')"],
+]
+rights = st.builds(
+    lambda added, removed: " + ".join(added) + removed,
+    st.lists(st.sampled_from(PIECES), min_size=1, max_size=4),
+    st.sampled_from(["", "", " - lin(a)", " - sm(a)", " - lin(a):fct(f)", " - 1"]),
+)
+
+
+def assert_the_same_model(first, second):
+    far = SKEWED[:3].assign(a=[0.5, 1e3, 1e4], z=[-50, 0, 50])
+    assert (first.labels, first.held, first.formula) == (second.labels, second.held, second.formula)
+    assert bare_of(first.formula) == bare_of(second.formula) and str(first.formula) == str(second.formula)
+    assert np.array_equal(first.matrix(far), second.matrix(far))
+
+
+@pytest.mark.filterwarnings("ignore::ssgam_nb.errors.DataWarning")
+@settings(derandomize=True, deadline=None, database=None, max_examples=25)
+@given(rights, st.booleans(), st.booleans())
+@example("a * f + lin(z) + sm(z)", True, True)
+@example("f / a", True, False)
+def test_the_text_of_a_formula_gives_the_same_model(right, hold, ranks):
+    try:
+        design = ss.build_design(f"y ~ {right}", SKEWED, hold=hold, ranks=ranks)
+    except ss.InputError:
+        assume(False)
+    assert_the_same_model(design, ss.build_design(str(design.formula), SKEWED, hold=hold, ranks=ranks))
+    assert bare_of(ss.Formula.parse(str(design.formula))) == bare_of(design.formula)
+
+
+@pytest.mark.filterwarnings("ignore::ssgam_nb.errors.DataWarning")
+@pytest.mark.parametrize(("added", "held"), [("z", "az"), ("a:f", "a"), ("lin(a)", ""), ("lin(a):f", "")])
+def test_the_text_of_an_update_knows_which_columns_were_bare(added, held):
+    design = ss.build_design(revise(ss.Formula.parse("y ~ a + f", SKEWED), f". ~ . + {added}"), SKEWED)
+    assert_the_same_model(design, ss.build_design(f"y ~ a + f + {added}", SKEWED))
+    assert "".join(each.text for each in design.held) == held
+    assert ("ranks=True" in str(design.formula)) == (added == "a:f")
+
+
+@pytest.mark.parametrize("right", ["sm(x, bare=True)", "lin(x, bare=2)"])
+def test_only_a_line_can_be_marked_as_bare(right):
+    with pytest.raises(ss.InputError, match="bare"):
+        ss.Formula.parse(f"y ~ {right}")

@@ -18,7 +18,7 @@ from .registry import TERM_TYPES
 from .relations import Relation
 from .terms import RAW, Term, offset
 from .timeline import ar
-from ..errors import InputError, counted, unknown
+from ..errors import InputError, check_flag, counted, unknown
 
 # %% ../../nbs/api/design/calls.ipynb #27cfce55
 CONSTRUCTORS: dict[str, Callable[..., Term]] = {name: kind.constructor for name, kind in TERM_TYPES.items()} | {
@@ -63,41 +63,57 @@ def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
     return ar(*map(column, node.args), by=column(node.keywords[0].value) if node.keywords else None)
 
 
+def _read_options(
+    kind: str, node: ast.Call, names: dict[str, str], context: Mapping[str, Any], allowed: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The options of a call. `allowed` has the default of each."""
+    given = {str(keyword.arg): keyword.value for keyword in node.keywords}
+    for name in given:
+        if name not in allowed:
+            raise unknown(f"option of {kind}()", name, allowed)
+    if len(given) < len(node.keywords):
+        raise InputError(f"{unmask(ast.unparse(node), names)!r} gives an option twice.")
+    options = {name: _option_value(value, names, context) for name, value in given.items()}
+    for name, default in allowed.items():
+        if default is inspect.Parameter.empty and name not in options:
+            raise InputError(
+                f"{kind}() needs the option {name}=, as in {kind}(x, {name}=nb) with context={{'nb': ...}}."
+            )
+    return options
+
+
+def _with_named_relations(term: Term, node: ast.Call, names: dict[str, str]) -> Term:
+    """The term in which a map or a correlation has the name that the call gave it."""
+    for keyword in node.keywords:
+        value = term.option(str(keyword.arg))
+        if isinstance(value, Relation) and isinstance(keyword.value, ast.Name):
+            name = names[keyword.value.id]
+            if name.isidentifier():
+                term = term.with_options(**{str(keyword.arg): replace(value, name=name)})
+    return term
+
+# %% ../../nbs/api/design/calls.ipynb #93cdb067
 def read_call(text: str, names: dict[str, str], context: Mapping[str, Any]) -> Term:
-    """The term for one masked name or call."""
+    """The term for one name or call, in text from `mask`."""
     node = syntax_tree(text, names)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in CONSTRUCTORS):
         return Term(RAW, (Expression.from_tree(node, names),))
-    if (kind := node.func.id) == "ar":
+    kind = node.func.id
+    if kind == "ar":
         return _read_ar(node, names)
     parameters = inspect.signature(CONSTRUCTORS[kind]).parameters.values()
-    allowed = {item.name: item for item in parameters if item.kind is item.KEYWORD_ONLY}
-    if len(node.args) != (wanted := len(parameters) - len(allowed)):
+    allowed = {item.name: item.default for item in parameters if item.kind is item.KEYWORD_ONLY}
+    wanted = len(parameters) - len(allowed)
+    if len(node.args) != wanted:
         hint = " For two variables, use srf(x, y)." if kind == "sm" else ""
         raise InputError(
             f"{kind}() takes {counted(wanted, 'variable')}, then options written as name=value, but got "
             f"{unmask(ast.unparse(node), names)!r}.{hint}"
         )
-    given = {str(keyword.arg): keyword.value for keyword in node.keywords}
-    if strange := [name for name in given if name not in allowed]:
-        raise unknown(f"option of {kind}()", strange[0], allowed)
-    if len(given) < len(node.keywords):
-        raise InputError(f"{unmask(text, names)!r} gives an option twice.")
-    options = {name: _option_value(value, names, context) for name, value in given.items()}
-    for name, item in allowed.items():
-        if item.default is item.empty and name not in options:
-            raise InputError(
-                f"{kind}() needs the option {name}=, as in {kind}(x, {name}=nb) with context={{'nb': ...}}."
-            )
+    options = _read_options(kind, node, names, context, allowed | ({"bare": False} if kind == "lin" else {}))
+    bare = check_flag("bare", options.pop("bare", False))
     term = CONSTRUCTORS[kind](*(Expression.from_tree(arg, names) for arg in node.args), **options)
-    named = {
-        name: replace(value, name=names[source.id])
-        for name, value in term.options
-        if isinstance(value, Relation)
-        and isinstance(source := given[name], ast.Name)
-        and names[source.id].isidentifier()
-    }
-    return term.with_options(**named)
+    return replace(_with_named_relations(term, node, names), bare=bare)
 
 # %% ../../nbs/api/design/calls.ipynb #6793ce72
 @dataclass(frozen=True)

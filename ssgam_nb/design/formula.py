@@ -6,8 +6,9 @@ __all__ = ['SPLIT_OFFSET', 'Formula', 'bare_of', 'with_bare', 'offsets_of', 'off
 
 # %% ../../nbs/api/design/formula.ipynb #59098db1
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -51,9 +52,11 @@ class Formula:
             raise InputError("terms must be a list. To read formula text, use Formula.parse(text).")
         distinct = add_terms({}, map(as_term, terms)).values()
         in_order = sorted(distinct, key=lambda term: (not term.has_coefficients, len(term.parts)))
-        if len(serial := [term.label for term in in_order if term.kind == "ar"]) > 1:
+        serial = [term.label for term in in_order if term.kind == "ar"]
+        if len(serial) > 1:
             raise InputError(f"A formula can have one ar(), but has {serial[0]} and {serial[1]}. Keep one.")
-        if ranked := [term for term in in_order if isinstance(term, Term) and term.option("ranks")]:
+        ranked = [term for term in in_order if isinstance(term, Term) and term.option("ranks")]
+        if ranked:
             raise InputError(
                 f"ranks=True is for the parts of an interaction, but {ranked[0]!r} is a main effect. Leave it out: "
                 "a smooth adapts to a skewed column by itself."
@@ -66,10 +69,12 @@ class Formula:
     def parse(cls, text: str, data: Any = None, *, context: Mapping[str, Any] | None = None) -> "Formula":
         """Read formula text. With `data`, bare columns and `.` are expanded. `context` holds named objects.
 
+        The first line that came from a bare column prints with `bare=True`, so that the text keeps its meaning.
+
         Examples:
             >>> import ssgam_nb as ss
             >>> print(ss.Formula.parse("y ~ sm1 + f", ss.datasets.didactic()))
-            y ~ lin(sm1) + sm(sm1) + fct(f)
+            y ~ lin(sm1, bare=True) + sm(sm1) + fct(f)
         """
         if not isinstance(text, str):
             raise InputError(f"A formula must be text or a Formula, not {type(text).__name__}.")
@@ -90,11 +95,24 @@ class Formula:
         return found
 
     def __str__(self) -> str:
-        terms = " + ".join(map(repr, self.terms)) or "1"
+        terms = " + ".join(_spelt_out(self.terms)) or "1"
         return f"{self.response.text} ~ {terms}" + ("" if self.intercept else " - 1")
 
     def __repr__(self) -> str:
         return f"Formula.parse({str(self)!r})"
+
+# %% ../../nbs/api/design/formula.ipynb #83b7bd17
+def _spelt_out(terms: Iterable[AnyTerm]) -> list[str]:
+    """The text of each term."""
+    marked: set[Expression] = set()
+
+    def mark(part: Term) -> Term:
+        if not part.bare or part.variables[0] in marked:
+            return part
+        marked.add(part.variables[0])
+        return part.with_options(bare=True)
+
+    return [repr(map_parts(term, mark)) for term in terms]
 
 
 def bare_of(formula: Formula) -> tuple[Expression, ...]:
@@ -110,9 +128,9 @@ def with_bare(formula: Formula, variables: Collection[Expression]) -> Formula:
 
     return Formula(formula.response, [map_parts(term, mark) for term in formula.terms], intercept=formula.intercept)
 
-
+# %% ../../nbs/api/design/formula.ipynb #10d77434
 def offsets_of(formula: Formula) -> list[Expression]:
-    """What is inside each offset."""
+    """The expression inside each of a formula's offsets."""
     return [term.parts[0].variables[0] for term in formula.terms if term.kind == "offset"]
 
 
@@ -122,7 +140,7 @@ def offset_columns(formula: Formula) -> list[str]:
 
 
 def serial_term(formula: Formula) -> Term | None:
-    """Its `ar`, if it has one."""
+    """A formula's `ar` term, if it has one."""
     return next((term.parts[0] for term in formula.terms if term.kind == "ar"), None)
 
 
@@ -135,17 +153,19 @@ def ranked_names(formula: Formula) -> list[str]:
 def level_columns(formula: Formula) -> set[str]:
     """The columns that some term reads as levels, and any that names the response's subjects."""
     parts = [part for term in formula.terms for part in term.parts if part.kind in TERM_TYPES]
-    series = {each.columns[0] for each in serial.variables[1:]} if (serial := serial_term(formula)) else set()
     found = {part.columns[0] for part in parts if TERM_TYPES[part.kind].discrete and part.variables[0].is_column}
-    return found | series | set(filter(None, [formula.response.arguments.get("id")]))
+    if serial := serial_term(formula):
+        found.update(each.columns[0] for each in serial.variables[1:])
+    return found | set(filter(None, [formula.response.arguments.get("id")]))
 
 # %% ../../nbs/api/design/formula.ipynb #30da34f2
 def default_terms(variable: Expression, values: pd.Series) -> list[Term]:
-    """What a bare column with these clean values becomes."""
-    numeric = kind_of(values) != "label" and count_up_to(values, FEW_VALUES + 1) > FEW_VALUES
-    if numeric:
+    """The terms that a bare column with these clean values becomes."""
+    if kind_of(values) == "label":
+        return [Term("fct", (variable,))]
+    if count_up_to(values, FEW_VALUES + 1) > FEW_VALUES:
         return [Term("lin", (variable,)), Term("sm", (variable,))]
-    return [Term("fct", (variable,), () if kind_of(values) == "label" else (("unseen", "interpolate"),))]
+    return [Term("fct", (variable,), (("unseen", "interpolate"),))]
 
 
 def _with_parts(term: AnyTerm, parts: Mapping[str, Term]) -> AnyTerm:
@@ -164,10 +184,7 @@ def _harmonise(terms: list[AnyTerm]) -> list[AnyTerm]:
     def inherit(part: Term) -> Term:
         return part if part.options or part.label not in mains else replace(part, options=mains[part.label].options)
 
-    return [
-        mains[term.label] if isinstance(term, Term) else replace(term, parts=tuple(map(inherit, term.parts)))
-        for term in terms
-    ]
+    return [mains[term.label] if isinstance(term, Term) else map_parts(term, inherit) for term in terms]
 
 # %% ../../nbs/api/design/formula.ipynb #619c3bc6
 SPLIT_OFFSET = "offset(log(exposure))"
@@ -190,6 +207,60 @@ def _with_baseline(response: Expression, terms: list[AnyTerm]) -> list[AnyTerm]:
     return list(map(on_ranks, terms))
 
 # %% ../../nbs/api/design/formula.ipynb #e07685a6
+class _Defaults:
+    """What the data make of the bare columns and the dot in one formula. It remembers what it has decided."""
+
+    def __init__(self, syntax: Syntax, columns: Columns, reserved: Iterable[str]) -> None:
+        self._columns = columns
+        self._written = list(syntax.leaves.values())
+        self._taken = {*syntax.response.columns, *reserved, ROW}
+        self.found: dict[Expression, list[Term]] = {}  # the terms of each bare variable
+        self.constant: list[str] = []  # the columns that the dot passed over
+
+    def _values(self, variable: Expression) -> pd.Series:
+        used = {name: self._columns[name] for name in variable.columns}
+        rows = pd.DataFrame(used, copy=False)
+        return variable(rows.dropna() if any(each.hasnans for each in used.values()) else rows)
+
+    def leaf(self, term: Term) -> list[Term]:
+        """The terms for one name or call. A bare column's have no options yet, so that they yield to written ones."""
+        if term.kind != RAW:
+            for name in term.columns:
+                if (term.kind, name) != ("ar", ROW):
+                    self._columns[name]  # refuses an unknown column
+            return [term]
+        variable = term.variables[0]
+        if variable not in self.found:
+            self.found[variable] = default_terms(variable, self._values(variable))
+        return [replace(each, options=()) for each in self.found[variable]]
+
+    @cached_property
+    def dot(self) -> list[Term]:
+        """The terms of all the columns that have no other job."""
+        special = [term for term in self._written if term.kind in ("offset", "ar", "rnd", "mrf", "u")]
+        taken = self._taken.union(*(term.columns for term in special))
+        others = [name for name in dict.fromkeys(self._columns.frame.columns) if name not in taken]
+        self.constant = [name for name in others if count_up_to(self._columns[name], 2) < 2]
+        factors = {term.variables for term in self._written if term.kind == "fct"}
+        variables = [(Expression.column(name),) for name in others if name not in self.constant]
+        return [term for each in variables for term in self.leaf(Term("fct" if each in factors else RAW, each))]
+
+    def completed(self, terms: list[AnyTerm]) -> list[AnyTerm]:
+        """The terms, with their options given to those factors that the data chose and nobody wrote."""
+        guessed = {part.label for term in terms for part in term.parts} - {term.label for term in self._written}
+        factors = {own[0].label: own[0] for own in self.found.values() if own[0].kind == "fct"}
+        for label in sorted(guessed & factors.keys()):
+            variable = factors[label].variables[0]
+            if variable.is_column and kind_of(column_of(self._columns.frame, variable.columns[0])) == "label":
+                check_no_stray(self._values(variable))
+        implied = {label: term for label, term in factors.items() if label in guessed and term.options}
+        return [_with_parts(term, implied) for term in terms]
+
+# %% ../../nbs/api/design/formula.ipynb #1d404f32
+def _no_dot() -> list[Term]:
+    raise InputError("A formula with . needs the data, to know the other columns.")
+
+
 def expand(
     text: str,
     columns: Columns | None,
@@ -199,57 +270,22 @@ def expand(
 ) -> tuple[Formula, list[str]]:
     """Parse text into a formula, with notes on the columns that `.` passed over.
 
-    `were_bare` are variables that the user wrote bare, and that the text has spelt out since.
+    `were_bare` are further variables that count as bare.
     """
     if context is not None and not isinstance(context, Mapping):
         raise InputError(f"context must be a dict from names to objects, not {type(context).__name__}.")
     syntax = Syntax(text, context or {})
-    written = list(syntax.leaves.values())
-    constant: list[str] = []
-    bare: dict[str, pd.Series] = {}
-    implied: dict[str, Term] = {}
-    expanded: set[Expression] = set()
-
-    @cache
-    def leaf(term: Term) -> list[Term]:
-        if columns is None:
-            return [term]
-        used = {name: columns[name] for name in term.columns if (term.kind, name) != ("ar", ROW)}
-        if term.kind != RAW:
-            return [term]
-        rows = pd.DataFrame(used, copy=False)
-        values = term.variables[0](rows.dropna() if any(each.hasnans for each in used.values()) else rows)
-        if term.variables[0].is_column and kind_of(column_of(columns.frame, term.columns[0])) == "label":
-            bare[f"fct({term.label})"] = values
-        found = default_terms(term.variables[0], values)
-        expanded.add(term.variables[0])
-        implied.update((each.label, each) for each in found if each.options)
-        return [replace(each, options=()) for each in found]  # so that they yield to a term that is written out
-
-    @cache
-    def dot() -> list[Term]:
-        if columns is None:
-            raise InputError("A formula with . needs the data, to know the other columns.")
-        taken = {*syntax.response.columns, *reserved, ROW}
-        taken.update(
-            name for term in written if term.kind in ("offset", "ar", "rnd", "mrf", "u") for name in term.columns
-        )
-        others = [name for name in dict.fromkeys(columns.frame.columns) if name not in taken]
-        constant.extend(name for name in others if count_up_to(columns[name], 2) < 2)
-        factors = {term.variables for term in written if term.kind == "fct"}
-        variables = [(Expression.column(name),) for name in others if name not in constant]
-        return [term for each in variables for term in leaf(Term("fct" if each in factors else RAW, each))]
-
-    expansion = Expansion(syntax, leaf, dot)
-    terms = expansion.terms if columns is None else _harmonise(_with_baseline(syntax.response, expansion.terms))
-    guessed = {part.label for term in terms for part in term.parts} - {term.label for term in written}
-    for label in sorted(guessed & set(bare)):
-        check_no_stray(bare[label])
-    implied = {label: term for label, term in implied.items() if label in guessed}
-    terms = [_with_parts(term, implied) for term in terms]
-    notes = [f"Left out column {name!r}, which does not vary." for name in constant]
-    formula = Formula(syntax.response, terms, intercept=expansion.intercept)
-    return with_bare(formula, (expanded - syntax.written_lines()).union(were_bare)), notes
+    bare = {term.variables[0] for term in syntax.leaves.values() if term.bare}
+    bare.update(were_bare)
+    if columns is None:
+        expansion = Expansion(syntax, lambda term: [term], _no_dot)
+        return with_bare(Formula(syntax.response, expansion.terms, intercept=expansion.intercept), bare), []
+    defaults = _Defaults(syntax, columns, reserved)
+    expansion = Expansion(syntax, defaults.leaf, lambda: defaults.dot)
+    terms = defaults.completed(_harmonise(_with_baseline(syntax.response, expansion.terms)))
+    bare |= defaults.found.keys() - syntax.written_lines()
+    notes = [f"Left out column {name!r}, which does not vary." for name in defaults.constant]
+    return with_bare(Formula(syntax.response, terms, intercept=expansion.intercept), bare), notes
 
 
 def check_no_stray(values: pd.Series) -> None:
@@ -270,7 +306,8 @@ def _yields(old: Term, new: AnyTerm, formula: Formula) -> bool:
 
 def _without_options(formula: Formula, main: Term) -> Formula:
     """The formula with a main effect's options taken off it, and off the interactions that inherited them."""
-    inherited, terms = replace(main, always=False), list[AnyTerm]()
+    inherited = replace(main, always=False)
+    terms: list[AnyTerm] = []
     for term in formula.terms:
         if term == main:
             terms.append(replace(main, options=()))
@@ -285,7 +322,8 @@ def still_bare(
     formula: Formula, change: str | Formula | None, context: Mapping[str, Any] | None = None
 ) -> set[Expression]:
     """The bare columns of `formula` that the dots of `change` stand for, but for any whose line it writes out."""
-    if not isinstance(change, str) or (text := replace_dots(change, formula.response.text, "1")) is None:
+    text = replace_dots(change, formula.response.text, "1") if isinstance(change, str) else None
+    if text is None:
         return set()
     return set(bare_of(formula)) - Syntax(text, context or formula.context).written_lines()
 
@@ -294,8 +332,11 @@ def revise(formula: Formula, change: str | Formula | None, context: Mapping[str,
     """The formula that `change` asks for. If it has a dot on its left, its dots stand for the sides of `formula`."""
     if not isinstance(change, str):
         return formula if change is None else change
+    with suppress(InputError):  # a fault in the change is raised when the whole text is read
+        formula = with_bare(formula, still_bare(formula, change, context))
     right = str(formula).removeprefix(f"{formula.response.text} ~ ")
-    if (text := replace_dots(change, formula.response.text, f"({right})")) is None:
+    text = replace_dots(change, formula.response.text, f"({right})")
+    if text is None:
         return change
     try:
         Expansion(Syntax(text, context or formula.context), lambda term: [term], list)

@@ -184,7 +184,7 @@ def make_plan(
     `numbered`, so that its labels are positions.
     """
     if isinstance(formula, Formula):
-        context, were_bare = dict(context or {} if beside else {}) | formula.context, bare_of(formula)
+        context = dict(context or {} if beside else {}) | formula.context
         formula = _as_text(formula, columns.frame)
     if not isinstance(formula, str):
         raise InputError(

@@ -30,7 +30,7 @@ class Term:
     options: tuple[tuple[str, Any], ...] = ()
     always: bool = False
     flat: bool = False  # set in a design, and never in a formula: see `fitting/treatment`
-    bare: bool = field(default=False, compare=False)  # of a line that came from a bare column: see `design/holding`
+    bare: bool = field(default=False, compare=False)  # of a line that came from a bare column: see `design/formula`
 
     @cached_property
     def label(self) -> str:
