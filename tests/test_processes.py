@@ -9,13 +9,12 @@ import warnings
 
 import altair as alt
 import joblib
-import numpy as np
 import pytest
 from scipy import sparse
 
 import ssgam_nb as ss
 from ssgam_nb.dashboards.view import ChartView
-from ssgam_nb.support import limits, parallel
+from ssgam_nb.support import parallel
 from tests.support import mixed_data, quick
 
 FIT = quick("y ~ x + f", mixed_data())
@@ -88,22 +87,23 @@ def test_charts_hold_their_data_under_any_transformer(transformer, tmp_path, mon
 
 
 @pytest.mark.parametrize(
-    ("entry", "files", "cores"),
-    [
-        ("0::/pod/job", {"pod/cpu.max": "150000 100000", "pod/job/cpu.max": "max 100000"}, 1.5),
-        ("3:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": "50000", "cpu/job/cpu.cfs_period_us": "100000"}, 0.5),
-        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
-    ],
+    ("counted", "setting", "cores"), [(2, "", 2), (64, "", 8), (64, "3,1", 3), (2, "4", 2), (2, "0", 1), (2, "a", 2)]
 )
-def test_a_containers_quota_limits_the_threads(entry, files, cores, tmp_path, monkeypatch):
-    for name, text in {"../../../proc/self/cgroup": entry, **files}.items():
-        (path := (tmp_path / "sys/fs/cgroup" / name).resolve()).parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text + "\n")
-    assert limits.container_cores(tmp_path) == cores
-    monkeypatch.setattr(parallel, "container_cores", lambda: limits.container_cores(tmp_path))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    assert parallel.cores() == min(np.ceil(cores), 8)
+def test_the_threads_keep_to_joblibs_count_and_to_the_setting(counted, setting, cores, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: counted)
+    monkeypatch.setattr(parallel, "_cpu_count", parallel._cpu_count.__wrapped__)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    assert parallel.cores() == cores
+
+
+@pytest.mark.slow
+def test_a_small_fit_does_not_import_joblib(tmp_path):
+    script = """
+        import sys, ssgam_nb as ss
+        ss.fit("y ~ sm1", ss.datasets.didactic(), draws=5, warmup=5, seed=1, progress=False)
+        print("joblib" in sys.modules)
+    """
+    assert output_of(script, tmp_path) == "False\n"
 
 
 def test_joblibs_workers_keep_to_their_share(monkeypatch):

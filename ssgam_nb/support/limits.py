@@ -2,15 +2,16 @@
 
 # %% auto #0
 __all__ = ['FORMULA_LENGTH', 'FORMULA_NESTING', 'CALL_OPERATORS', 'TERMS', 'BASIS_SIZE', 'TERM_COLUMNS', 'MEMORY_GB', 'FILE_GB',
-           'PACKING', 'FILE_COLUMNS', 'LINE_LENGTH', 'SHEET_CELLS', 'container_limit', 'container_cores',
-           'memory_limit', 'check_memory', 'file_limit', 'check_file_size', 'check_cells']
+           'PACKING', 'FILE_COLUMNS', 'LINE_LENGTH', 'SHEET_CELLS', 'container_limit', 'memory_limit', 'check_memory',
+           'file_limit', 'check_file_size', 'check_cells']
 
 # %% ../../nbs/api/support/limits.ipynb #61cbc57e
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 from ..errors import InputError
@@ -32,49 +33,29 @@ SHEET_CELLS = 20_000_000  # in the rectangle that a workbook's sheet spans
 # %% ../../nbs/api/support/limits.ipynb #6031aa26
 def _setting(name: str) -> float | None:
     """An environment variable in GB, as bytes."""
-    if not (text := os.environ.get(name)):
+    text = os.environ.get(name)
+    if not text:
         return None
-    try:
-        if (value := float(text)) > 0:
-            return value * 1e9
-    except ValueError:
-        pass
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text) * 1e9
     raise InputError(f"{name} must be a number above 0, not {text!r}.")
-
-
-def _control_groups(controller: str, root: Path) -> Iterator[Path]:
-    """The folders of this process's control group and of those above it, in either version of cgroups."""
-    try:
-        entries = [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-    except OSError:
-        entries = []
-    groups = [Path(path.lstrip("/")) for _, names, path in entries if not names or controller in names.split(",")]
-    for folder in {Path(), *groups, *(parent for group in groups for parent in group.parents)}:
-        yield root / "sys/fs/cgroup" / folder
-        yield root / "sys/fs/cgroup" / controller / folder
 
 
 @cache
 def container_limit(root: Path = Path("/")) -> float:
-    """The most bytes that this process's container allows."""
+    """The most bytes that this process's control group and those above it allow, in either version of cgroups."""
+    groups = {Path()}
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                group = Path(path.lstrip("/"))
+                groups.update([group, *group.parents])
     least = math.inf
-    for folder in _control_groups("memory", root):
-        for name in ("memory.max", "memory.limit_in_bytes"):
-            with suppress(OSError, ValueError):  # there is no such file, or it says "max"
-                least = min(least, int((folder / name).read_text()))
-    return least
-
-
-@cache
-def container_cores(root: Path = Path("/")) -> float:
-    """The cores' worth of time that this process's container allows."""
-    least = math.inf
-    for folder in _control_groups("cpu", root):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with suppress(OSError, ValueError):
-                quota, period = (int(word) for name in names for word in (folder / name).read_text().split())
-                if quota > 0:  # -1 is no limit
-                    least = min(least, quota / period)
+    for mount, group, name in product(("", "memory"), groups, ("memory.max", "memory.limit_in_bytes")):
+        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+            least = min(least, int((root / "sys/fs/cgroup" / mount / group / name).read_text()))
     return least
 
 
@@ -91,7 +72,8 @@ def memory_limit() -> float:
 
 def check_memory(needed: float, dims: Mapping[str, int]) -> None:
     """Refuse work that needs too many bytes, and name the terms with the most coefficients."""
-    if needed <= (limit := memory_limit()):
+    limit = memory_limit()
+    if needed <= limit:
         return
     largest = sorted(dims, key=lambda label: -dims[label])[:3]
     raise InputError(

@@ -7,7 +7,6 @@ __all__ = ['BLOCK_ROWS', 'MOST_THREADS', 'Result', 'cores', 'one_core', 'side_by
 # %% ../../nbs/api/support/parallel.ipynb #1d28675c
 import concurrent.futures.process  # noqa: F401  (Dask needs it, and it cannot be imported once the main thread ends)
 import contextvars
-import math
 import os
 import pickle
 import subprocess
@@ -20,8 +19,6 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from .limits import container_cores
-
 # %% ../../nbs/api/support/parallel.ipynb #f6bfc1ba
 BLOCK_ROWS = 8192
 MOST_THREADS = 8  # memory cannot feed more
@@ -29,16 +26,22 @@ Result = TypeVar("Result")
 _one_core = contextvars.ContextVar("one_core", default=False)
 
 
+@cache
+def _cpu_count(process: int, setting: str | None) -> int:
+    """joblib's count, which is taken again in a fork, or for another `setting` of LOKY_MAX_CPU_COUNT."""
+    import joblib  # type: ignore[import-untyped]  # slow to import
+
+    return int(joblib.cpu_count())
+
+
 def cores() -> int:
-    """The number of threads to use."""
-    present = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    allowed = [MOST_THREADS, present, container_cores()]
-    for name in ("OMP_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
-        with suppress(KeyError, ValueError):
-            allowed.append(int(os.environ[name].partition(",")[0]))
-    return max(math.ceil(min(allowed)), 1)
+    """The number of threads that this process may use."""
+    count = min(MOST_THREADS, _cpu_count(os.getpid(), os.environ.get("LOKY_MAX_CPU_COUNT")))
+    with suppress(KeyError, ValueError):
+        count = min(count, int(os.environ["OMP_NUM_THREADS"].partition(",")[0]))
+    return max(count, 1)
 
-
+# %% ../../nbs/api/support/parallel.ipynb #765d58c0
 @cache
 def _helpers(process: int) -> ThreadPoolExecutor:
     """The threads of one process. A forked process must not count on its parent's."""
@@ -59,7 +62,7 @@ def _start(pool: ThreadPoolExecutor, job: Callable[[], Result]) -> Future[Result
 
 @contextmanager
 def one_core() -> Iterator[None]:
-    """Share no work among threads."""
+    """A context in which no work is shared among threads."""
     token = _one_core.set(True)
     try:
         yield
@@ -88,7 +91,8 @@ def side_by_side(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
 
 def over_blocks(work: Callable[[slice], Result], rows: int, step: int = 1) -> list[Result]:
     """The results of `work` for each block of rows. Each block starts at a multiple of `step`."""
-    if (count := -(-rows // BLOCK_ROWS)) <= 2:
+    count = -(-rows // BLOCK_ROWS)
+    if count <= 2:
         return [work(slice(0, rows))]
     count += count % 2
     edges = [rows // step * k // count * step for k in range(count + 1)]
