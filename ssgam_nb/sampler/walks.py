@@ -77,16 +77,19 @@ def _log_shape_prior(layout: Layout, beta: Array, alpha: Array) -> Array:
 def level_walk(rng: np.random.Generator, problem: Rows, state: State) -> State:
     """Metropolis steps along some of the problem's one-sided directions."""
     assert problem.one_sided is not None
-    beta, values = state.beta, by_chain(state.parameters)
+    beta = state.beta
+    values = by_chain(state.parameters)
 
     def log_density(beta: Array) -> Array:
         likelihood = total_log_likelihood(problem.family, problem.predictor(beta), problem.data, values)
         return np.asarray(likelihood + _log_shape_prior(problem.layout, beta, state.alpha))
 
-    current, (shortest, longest) = log_density(beta), np.log(LEVEL_STEPS)
+    current = log_density(beta)
+    shortest, longest = np.log(LEVEL_STEPS)
     for direction in problem.one_sided[rng.integers(len(problem.one_sided), size=(LEVELS_AT_ONCE, len(beta)))]:
         jump = np.exp(rng.uniform(shortest, longest, len(beta))) * rng.standard_normal(len(beta))
-        proposed = log_density(proposal := beta + jump[:, None] * direction)
+        proposal = beta + jump[:, None] * direction
+        proposed = log_density(proposal)
         accept, _ = metropolis(rng, proposed - current)
         beta, current = np.where(accept[:, None], proposal, beta), np.where(accept, proposed, current)
     return replace(state, beta=beta)
