@@ -20,7 +20,7 @@ def _tidy(times: Array) -> Array:
 
 
 def on_grid(times: Array, step: float) -> Array:
-    """Marks the multiples of a step."""
+    """Marks the times that are multiples of a step."""
     return np.isclose(times / step, np.round(times / step), rtol=1e-6, atol=0)
 
 
@@ -39,8 +39,9 @@ def common_step(times: Array) -> float:
     """The longest step of which some positive times are all multiples, or `EXACT` if there is no plain one."""
     marks = np.unique(_tidy(times))
     for step in np.diff(marks, prepend=0).min() / np.arange(1, 13):
-        if step > 1e-5 * marks[-1] and on_grid(marks, step := marks[-1] / np.round(marks[-1] / step)).all():
-            return float(f"{step:.12g}")
+        exact = marks[-1] / np.round(marks[-1] / step)
+        if step > 1e-5 * marks[-1] and on_grid(marks, exact).all():
+            return float(f"{exact:.12g}")
     return EXACT
 
 # %% ../../nbs/api/data/coarse_times.ipynb #4a15a50d
@@ -57,7 +58,7 @@ def are_coarse(entry: Array, times: Array, events: Array) -> bool:
 
 
 def find_step(entry: Array, times: Array, events: Array) -> float:
-    """The step that the times show."""
+    """The step to which some survival times seem to have been rounded: a number, `EXACT` or `VISITS`."""
     if not are_coarse(entry, times, events):
         return EXACT
     marks, tied = np.unique(_tidy(times[events == 1]), return_counts=True)

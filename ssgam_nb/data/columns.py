@@ -8,6 +8,7 @@ __all__ = ['FEW_VALUES', 'label_of', 'label_in_brief', 'ordinary', 'as_labels', 
 import re
 from contextlib import suppress
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,13 +36,11 @@ def label_of(value: object) -> str:
 
 def label_in_brief(value: object) -> str:
     """A value for a message, to six digits unless it is whole."""
-    return (
-        to_digits(value, 6)
-        if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15)
-        else label_of(value)
-    )
+    if isinstance(value, float) and not (value.is_integer() and abs(value) < 1e15):
+        return to_digits(value, 6)
+    return label_of(value)
 
-
+# %% ../../nbs/api/data/columns.ipynb #7b462dbc
 def ordinary(column: pd.Series) -> pd.Series:
     """A column in a type that all of pandas can work with. Sparse ones and some of Arrow's are not."""
     dtype = column.dtype
@@ -59,9 +58,19 @@ def ordinary(column: pd.Series) -> pd.Series:
     values = np.fromiter(array.to_pylist(), dtype=object, count=len(column))
     return pd.Series(values, index=column.index, name=column.name, dtype=object)
 
-
+# %% ../../nbs/api/data/columns.ipynb #4e0f8f6d
 def _is_ordered(column: pd.Series) -> bool:
     return bool(getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "ordered", False))
+
+
+def _factorised(column: pd.Series) -> Any:
+    """Each row's code, and the value of each code. A category without rows is blank."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return pd.factorize(column, sort=True)
+    codes, values = column.array.codes, column.array.categories  # much quicker than factorising again
+    values = shortest_decimals(values.to_numpy(float)) if values.dtype == "float32" else values
+    used = np.bincount(codes + np.int64(1), minlength=len(values) + 1)[1:] > 0
+    return codes, np.where(used, values.astype(object), "")
 
 
 def as_labels(column: pd.Series) -> pd.Series:
@@ -70,14 +79,7 @@ def as_labels(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.ArrowDtype) and _is_ordered(column):
         column = column.array.__arrow_array__().to_pandas().set_axis(column.index).rename(column.name)
     try:
-        if isinstance(column.dtype, pd.CategoricalDtype):  # much quicker than factorising again
-            codes, values = column.array.codes, column.array.categories
-            values = shortest_decimals(values.to_numpy(float)) if values.dtype == "float32" else values
-            values = np.where(
-                np.bincount(codes + np.int64(1), minlength=len(values) + 1)[1:] > 0, values.astype(object), ""
-            )
-        else:
-            codes, values = pd.factorize(column, sort=True)
+        codes, values = _factorised(column)
     except (TypeError, OverflowError):
         if not column.map(pd.api.types.is_hashable).all():
             raise InputError(
@@ -112,13 +114,12 @@ def _parse_levels(levels: pd.Index) -> pd.Index | None:
     if any(re.match(r"0\d|\d{19}", level) for level in levels):
         return None
     try:
-        return pd.Index(
-            [float(level) for level in levels] if pd.to_numeric(levels).dtype.kind == "f" else pd.to_numeric(levels)
-        )
+        numbers = pd.to_numeric(levels)
+        return pd.Index(list(map(float, levels)) if numbers.dtype.kind == "f" else numbers)  # pandas may round
     except ValueError:
         return None
 
-
+# %% ../../nbs/api/data/columns.ipynb #b7e72d20
 def shortest_decimals(values: Array) -> Array:
     """Single-precision numbers as the decimals that they were made from, so 0.1 and not 0.10000000149."""
     found, single = values.copy(), values.astype("float32")
@@ -130,7 +131,7 @@ def shortest_decimals(values: Array) -> Array:
             found = np.where(rounded.astype("float32") == single, rounded, found)
     return found
 
-
+# %% ../../nbs/api/data/columns.ipynb #0c43063c
 def _beyond_floats(numbers: pd.Series | pd.Index) -> bool:
     """Whether a float would round some of these whole numbers."""
     return bool(numbers.max() > 2**53 or numbers.min() < -(2**53))
@@ -224,7 +225,7 @@ def as_numbers(column: pd.Series) -> Array:
 
 
 def numbers_or_codes(column: pd.Series) -> Array:
-    """The same, but with each label as its position among the levels. A gap is NaN."""
+    """The values of a clean column as floats, with each label as its position among the levels. A gap is NaN."""
     return np.where(column.isna(), np.nan, column.cat.codes) if kind_of(column) == "label" else as_numbers(column)
 
 

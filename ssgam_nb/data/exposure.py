@@ -37,7 +37,7 @@ def choose_cuts(times: Array, events: Array, breaks: int | Sequence[float] | Non
     inner = np.where(nearest > inner * (1 - HAIR), nearest, inner)
     return np.unique(np.r_[0.0, inner[inner < times.max()], times.max()])
 
-
+# %% ../../nbs/api/data/exposure.ipynb #a2f8f192
 def as_times(column: pd.Series) -> Array:
     """A clean column of times since the start of follow-up. Durations count in days."""
     if kind_of(column) == "date":
@@ -49,7 +49,7 @@ def as_times(column: pd.Series) -> Array:
 
 
 def as_exit_times(column: pd.Series) -> Array:
-    """The times at which follow-up ends."""
+    """A clean column of the times at which follow-up ends, which must be above 0."""
     times = as_times(column)
     require(column, times > 0, "Survival times must be above 0. For an event on the first day, use half a day.")
     return times
@@ -58,7 +58,8 @@ def as_exit_times(column: pd.Series) -> Array:
 def at_risk(cuts: Array, entry: Array, times: Array, events: Array) -> tuple[Array, Array, Array, Array]:
     """For each subject and interval at risk: their positions, the exposure, and whether the event happened."""
     subject, interval = np.nonzero((times[:, None] > cuts[:-1]) & (entry[:, None] < cuts[1:]))
-    start, end = np.maximum(entry[subject], cuts[interval]), cuts[interval + 1]
+    start = np.maximum(entry[subject], cuts[interval])
+    end = cuts[interval + 1]
     return subject, interval, np.minimum(times[subject], end) - start, events[subject] * (times[subject] <= end)
 
 
@@ -94,7 +95,8 @@ def split_survival(
         raise InputError(f"The data already have a column {min(taken)!r}, which this would replace. Rename it.")
     rows, notes = training_rows(frame.reset_index(drop=True), [time, event])
     label = None if event_label is None else label_of(event_label)
-    times, (events, _, doubts) = as_exit_times(rows[time]), as_endpoints(rows[event], label, "event_label=...")
+    times = as_exit_times(rows[time])
+    events, _, doubts = as_endpoints(rows[event], label, "event_label=...")
     for note in notes + doubts:
         warn(note)
     cuts = choose_cuts(times, events, breaks)

@@ -22,9 +22,8 @@ from ..support.arrays import Array
 # %% ../../nbs/api/data/frames.ipynb #08f4a2eb
 def _exact(values: Any) -> Any:
     """A list as it is, unless pandas would round its long whole numbers to make room for a gap."""
-    long = isinstance(values, list | tuple) and any(
-        isinstance(each, Integral) and abs(int(each)) > 2**53 for each in values
-    )
+    listed = values if isinstance(values, list | tuple) else ()
+    long = any(isinstance(each, Integral) and abs(int(each)) > 2**53 for each in listed)
     return np.array(values, dtype=object) if long else values
 
 
@@ -44,7 +43,7 @@ def _can_give_rows(column: pd.Series) -> bool:
         return False
     return True
 
-
+# %% ../../nbs/api/data/frames.ipynb #9df4dd57
 def as_frame(data: Any) -> pd.DataFrame:
     """A pandas frame with text column names. The caller's object is never changed."""
     if isinstance(data, Mapping):
@@ -96,7 +95,7 @@ def _assemble(columns: dict[str, pd.Series], index: pd.Index) -> pd.DataFrame:
 
 # %% ../../nbs/api/data/frames.ipynb #7bcd9828
 class Columns:
-    """The columns of a frame from `as_frame`."""
+    """The columns of a frame from `as_frame`, each cleaned when it is first asked for."""
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.frame = frame
@@ -115,13 +114,12 @@ class Columns:
 
     def table(self, names: Iterable[str], levels: Collection[str] = ()) -> pd.DataFrame:
         """Some clean columns, with the frame's index. Those in `levels` are to be read as levels."""
-        found = {
-            name: as_levels(self[name], column_of(self.frame, name)) if name in levels else self[name] for name in names
-        }
+        found = {name: self[name] for name in names}
+        found |= {name: as_levels(own, column_of(self.frame, name)) for name, own in found.items() if name in levels}
         return _assemble(found, self.frame.index)
 
     def take(self, kept: Array) -> "Columns":
-        """The rows that are marked."""
+        """The same columns for just the rows that are marked as `kept`."""
         fewer = Columns(self.frame[kept])
         for name, column in self._clean.items():
             fewer._clean[name] = narrow_column(column[kept].reset_index(drop=True), column_of(self.frame, name))
@@ -136,7 +134,8 @@ def _lost_levels(rows: pd.DataFrame, dropped: Array) -> Iterator[str]:
     for name, column in rows.items():
         if kind_of(column) == "label":
             counts = column[dropped].value_counts()
-            if lost := list(counts.index[(counts >= LEVEL_ROWS) & ~counts.index.isin(column[~dropped].unique())]):
+            lost = list(counts.index[(counts >= LEVEL_ROWS) & ~counts.index.isin(column[~dropped].unique())])
+            if lost:
                 yield f"No row is left in which {name!r} is {listing(lost, 3)}."
 
 
@@ -174,7 +173,8 @@ def training_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFra
 def keep_rows(frame: pd.DataFrame, used: Array, labels: Any, positions: Any) -> Array:
     """Marks the rows that remain without these. Positions count only the rows that are marked as `used`."""
     labels, positions = (list(each) if pd.api.types.is_list_like(each) else [each] for each in (labels, positions))
-    if strangers := [label for label in labels if label not in frame.index]:
+    strangers = [label for label in labels if label not in frame.index]
+    if strangers:
         raise InputError(f"The data have no row labelled {listing(strangers, 5)}.")
     kept = ~frame.index.isin(labels) if labels else np.ones(len(frame), dtype=bool)
     in_use = np.flatnonzero(used)
@@ -202,10 +202,10 @@ def _conform(column: pd.Series, trained: pd.Series, levels: bool) -> pd.Series:
 def new_rows(data: Any, trained: pd.DataFrame, names: Sequence[str], levels: Collection[str] = ()) -> pd.DataFrame:
     """The named columns of new data, read like those of the `trained` frame. Gaps stay."""
     frame = as_frame(data)
-    if lacking := [name for name in names if name not in frame.columns]:
-        near = [
-            found for name in lacking for found in get_close_matches(name, frame.columns.drop_duplicates(), 1, 0.75)
-        ]
+    lacking = [name for name in names if name not in frame.columns]
+    if lacking:
+        offered = frame.columns.drop_duplicates()
+        near = [found for name in lacking for found in get_close_matches(name, offered, 1, 0.75)]
         near = [name for name in near if name not in trained.columns]
         what = "a column" if len(lacking) == 1 else "columns"
         hint = f" They have {listing(near)}: is that a misspelling?" if near else ""

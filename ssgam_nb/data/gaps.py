@@ -21,7 +21,7 @@ def mark_of(name: str) -> str:
 
 
 def marks_in(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """Those marks of some columns that the rows have."""
+    """The names of the marks that the rows have for some columns."""
     return [mark for mark in map(mark_of, names) if mark in rows.columns]
 
 
@@ -39,18 +39,20 @@ def was_seen(rows: pd.DataFrame, names: Iterable[str]) -> Array:
 
 
 def seen_rows(rows: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """Those rows."""
-    return rows if (seen := was_seen(rows, names)).all() else rows[seen]
+    """The rows that have no gap in any of some columns."""
+    seen = was_seen(rows, names)
+    return rows if seen.all() else rows[seen]
 
 
 def columns_with_gaps(rows: pd.DataFrame) -> list[str]:
-    """The columns that have a mark."""
+    """The columns that have a mark, and so some missing values."""
     return [name.removeprefix(_MARK) for name in rows.columns if name.startswith(_MARK)]
 
 
 def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows as the user gave them: with their gaps, and without marks."""
-    if not (names := columns_with_gaps(rows)):
+    names = columns_with_gaps(rows)
+    if not names:
         return rows
     restored = rows.drop(columns=marks_in(rows, names))
     for name in names:

@@ -16,7 +16,8 @@ def _is_text(source: pd.Series) -> bool:
 
 
 def _check_digits(column: pd.Series) -> None:
-    if column.dtype.kind == "f" and (largest := column[np.isfinite(column)].abs().max()) > 2**53:
+    largest = column[np.isfinite(column)].abs().max() if column.dtype.kind == "f" else 0
+    if largest > 2**53:
         raise InputError(
             f"Column {column.name!r} names levels with floats as large as {largest:.6g}, which have lost their last "
             "digits. Read it as text, or with dtype='Int64'."
@@ -50,7 +51,8 @@ def match_levels(column: pd.Series, trained: pd.Series) -> pd.Series:
     if trained.dtype.kind == "i":
         return column
     levels = pd.Series(trained.unique(), dtype=object)
-    known, numbers = set(levels.map(label_of)), pd.to_numeric(levels, errors="coerce").to_numpy(float)
+    known = set(levels.map(label_of))
+    numbers = pd.to_numeric(levels, errors="coerce").to_numpy(float)
 
     def level_for(value: float) -> object:
         with np.errstate(over="ignore"):

@@ -34,9 +34,10 @@ class ClashError(InputError):
 
 
 def add_terms(found: TermSet, terms: Iterable[AnyTerm]) -> TermSet:
-    """Add terms to a set, in place."""
+    """Add terms to a set in place, and return the set."""
     for term in terms:
-        known = found.setdefault(key := key_of(term), term)
+        key = key_of(term)
+        known = found.setdefault(key, term)
         if known is not term:
             old, new = ({part.label: part.options for part in each.parts if part.options} for each in (known, term))
             if old and new and old != new:
@@ -70,6 +71,20 @@ def _symbol(node: Any) -> str | None:
     return str(node.operator.symbol) if hasattr(node, "operator") else None
 
 
+def _tokens(tree: Any) -> Iterator[tuple[str, bool]]:
+    """The leaves of a tree from left to right, each with whether it is added and not taken off."""
+    stack = [(tree, True)]
+    while stack:
+        node, added = stack.pop()
+        symbol = _symbol(node)
+        if not symbol:
+            yield node.token, added
+            continue
+        for each in reversed(node.args):
+            taken_off = symbol == "-" and each is node.args[-1]
+            stack.append((each, added != taken_off))
+
+# %% ../../nbs/api/design/algebra.ipynb #6709c0b5
 class Syntax:
     """A parsed formula, ready to be expanded."""
 
@@ -78,11 +93,11 @@ class Syntax:
             raise InputError(f"The formula has {len(text):,} characters; the limit is {limits.FORMULA_LENGTH:,}.")
         masked, self._names = mask(text, CALLS)
         tree = _tree(masked, self._names) if masked.count("~") == 1 else None
-        if _symbol(tree) != "~" or tree is None or len(tree.args) != 2:
+        if tree is None or _symbol(tree) != "~" or len(tree.args) != 2:
             raise InputError(f"A formula needs a response, one ~ and terms, as in 'y ~ x + z', but got {text[:80]!r}.")
         left, self.right = tree.args
         self.response = self._response(left, context)
-        tokens = dict.fromkeys(token for token in self._tokens() if token[0] not in "0123456789.")
+        tokens = dict.fromkeys(token for token, _ in _tokens(self.right) if token[0] not in "0123456789.")
         if len(tokens) > 2 * limits.TERMS:
             raise _too_many()
         self.leaves = {token: read_call(token, self._names, context) for token in tokens}
@@ -91,37 +106,42 @@ class Syntax:
         if not _symbol(left):
             if lifetime := read_lifetime(syntax_tree(left.token, self._names), self._names):
                 return lifetime
-            if (term := read_call(left.token, self._names, context)).kind == RAW:
+            term = read_call(left.token, self._names, context)
+            if term.kind == RAW:
                 return term.variables[0]
         raise InputError("The response must be one column or a transform such as log(y) or I(a / b).")
 
     def written_lines(self) -> set[Expression]:
         """The variables of each `lin` that is written out, unless it is being taken off."""
-        found, stack = set(), [(self.right, True)]
-        while stack:
-            node, added = stack.pop()
-            if symbol := _symbol(node):
-                stack += [(each, added != (symbol == "-" and each is node.args[-1])) for each in node.args]
-            elif added and (term := self.leaves.get(node.token)) and term.kind == "lin":
-                found.add(term.variables[0])
-        return found
-
-    def _tokens(self) -> Iterator[str]:
-        stack = [self.right]
-        while stack:
-            node = stack.pop()
-            if _symbol(node):
-                stack += reversed(node.args)
-            else:
-                yield node.token
+        terms = [self.leaves[token] for token, added in _tokens(self.right) if added and token in self.leaves]
+        return {term.variables[0] for term in terms if term.kind == "lin"}
 
 # %% ../../nbs/api/design/algebra.ipynb #0b4e325c
+def _crossable(terms: TermSet) -> TermSet:
+    """The terms without any offset or `ar`, which stay in the model and out of any interaction."""
+    return {key: term for key, term in terms.items() if term.has_coefficients}
+
+
+def _product(first: AnyTerm, second: AnyTerm, explicit: bool) -> list[Interaction]:
+    """The interaction of two terms, unless it would use a column in two ways. `explicit` is for a written colon."""
+    columns = set(first.columns)
+    terms = [first, second]
+    if not columns.isdisjoint(second.columns):
+        terms = [first, *(part for part in second.parts if part.label not in key_of(first))]
+        if any(columns.intersection(part.columns) for part in terms[1:]):
+            return []
+    elif explicit:
+        return [interaction(first, second)]
+    return [interaction(*(replace(term, always=False) if term.always else term for term in terms))]
+
+# %% ../../nbs/api/design/algebra.ipynb #2ae0c1e7
 class Expansion:
     """The terms of a parsed formula, and whether it has an intercept."""
 
     def __init__(self, syntax: Syntax, leaf: Callable[[Term], list[Term]], dot: Callable[[], list[Term]]) -> None:
         self._syntax, self._leaf, self._dot = syntax, leaf, dot
-        self._work, self._negated = 0, False
+        self._work = 0
+        self._negated = False
         self._raw = False  # whether there are bare columns that no data have expanded
         self.intercept = True
         self.terms = list(self._expand(syntax.right).values())
@@ -168,14 +188,7 @@ class Expansion:
         if symbol == "+":
             return add_terms(left, right.values())
         if symbol == "-":
-            for key, term in right.items():
-                if key not in left and self._raw:
-                    self._spend(len(left))
-                    bare = {part.columns for other in left.values() for part in other.parts if part.kind == RAW}
-                    if any(part.kind != RAW and part.columns in bare for part in term.parts):
-                        raise InputError(f"Removing {term.label} from a bare column needs the data.")
-                left.pop(key, None)
-            return left
+            return self._remove(left, right)
         if symbol == "/":
             if len(_crossable(right)) < len(right):
                 raise InputError("An offset or ar() cannot be nested. Add it with +.")
@@ -187,6 +200,16 @@ class Expansion:
             return add_terms(add_terms(left, right.values()), crossed.values())
         offsets = [term for term in [*left.values(), *right.values()] if not term.has_coefficients]
         return crossed if self._negated else add_terms(crossed, offsets)
+
+    def _remove(self, left: TermSet, right: TermSet) -> TermSet:
+        for key, term in right.items():
+            if key not in left and self._raw:
+                self._spend(len(left))
+                bare = {part.columns for other in left.values() for part in other.parts if part.kind == RAW}
+                if any(part.kind != RAW and part.columns in bare for part in term.parts):
+                    raise InputError(f"Removing {term.label} from a bare column needs the data.")
+            left.pop(key, None)
+        return left
 
     def _all_together(self, terms: TermSet) -> TermSet:
         """The interactions of all the columns in a set."""
@@ -216,30 +239,11 @@ class Expansion:
     def _cross(self, left: TermSet, right: TermSet, explicit: bool) -> TermSet:
         found: TermSet = {}
         left, right = _crossable(left), _crossable(right)
-        others = [(key, term, set(term.columns)) for key, term in right.items()]
         for first_key, first in left.items():
             self._spend(len(right) * max(len(first.parts) - 2, 1))
-            for second_key, second, columns in others:
-                if first_key | second_key in found:
-                    continue
-                if second_key <= first_key:
-                    add_terms(found, [first])
-                elif columns.isdisjoint(first.columns):
-                    made = interaction(first, second) if explicit else _selectable(first, second)
-                    add_terms(found, [made])
-                elif first_key & second_key:  # as in (a:b):(b:c), which is a:b:c
-                    rest = [part for part in second.parts if part.label not in first_key]
-                    if not any(set(part.columns) & set(first.columns) for part in rest):
-                        add_terms(found, [_selectable(first, *rest)])
+            for second_key, second in right.items():
+                if first_key | second_key not in found:
+                    add_terms(found, [first] if second_key <= first_key else _product(first, second, explicit))
         parts = [part for term in [*left.values(), *right.values()] for part in term.parts]
         rank = {columns: index for index, columns in enumerate(dict.fromkeys(part.columns for part in parts))}
         return dict(sorted(found.items(), key=lambda item: [rank[part.columns] for part in item[1].parts]))
-
-
-def _crossable(terms: TermSet) -> TermSet:
-    """An offset or `ar` stays in the model, and out of any interaction."""
-    return {key: term for key, term in terms.items() if term.has_coefficients}
-
-
-def _selectable(*terms: AnyTerm) -> Interaction:
-    return interaction(*(replace(term, always=False) if term.always else term for term in terms))

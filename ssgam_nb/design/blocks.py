@@ -50,7 +50,7 @@ def hats(positions: Array) -> Array:
     """The weights that interpolate between `HATS` even steps from 0 to 1."""
     return np.asarray(np.maximum(1 - np.abs(positions[:, None] * (HATS - 1) - np.arange(HATS)), 0))
 
-
+# %% ../../nbs/api/design/blocks.ipynb #0808572e
 @dataclass(frozen=True, eq=False)
 class Block:
     """A term's stored map from rows to design columns."""
@@ -68,7 +68,8 @@ class Block:
 
     def uncentred(self, rows: pd.DataFrame) -> Matrix:
         """The columns before `centre` is taken off. Group indicators are still sparse here."""
-        if (seen := was_seen(rows, self.fills)).all():
+        seen = was_seen(rows, self.fills)
+        if seen.all():
             return self._columns(rows)
         if not len(next(iter(self.fills.values()))):  # no group has the row
             return scale_rows(self._columns(rows), 1.0 * seen)
@@ -76,7 +77,8 @@ class Block:
         if seen.any():
             columns[seen] = dense(self._columns(rows[seen]))
         for name, fill in self.fills.items():
-            if (gap := ~was_seen(rows, [name])).any():
+            gap = ~was_seen(rows, [name])
+            if gap.any():
                 columns[gap] = hats(rows[mark_of(name)].to_numpy()[gap] - 1) @ fill + self.centre
         return columns
 
@@ -87,7 +89,7 @@ class Block:
         return raw * self.transform if isinstance(raw, np.ndarray) else raw.multiply(self.transform).tocsr()
 
     def matrix(self, rows: pd.DataFrame) -> Array:
-        """The design columns."""
+        """The term's design columns at some clean rows."""
         return np.asarray(dense(self.uncentred(rows)) - self.centre)
 
     def times(self, rows: pd.DataFrame, coefficients: Array) -> Array:
@@ -117,9 +119,8 @@ def compressed(basis: Basis, rows: pd.DataFrame, columns: tuple[str, ...], width
     chunks = row_chunks(len(rows), width, cells=max(min(400_000, 40_000 * width), 2 * width**2))
 
     def weighted(part: slice) -> Array:
-        return np.asarray(
-            np.sqrt(counts[part, None]) * np.column_stack([np.ones(len(counts[part])), dense(basis(rows.iloc[part]))])
-        )
+        raw = np.column_stack([np.ones(len(counts[part])), dense(basis(rows.iloc[part]))])
+        return np.asarray(np.sqrt(counts[part, None]) * raw)
 
     def products(part: slice) -> Array:
         raw = dense(basis(rows.iloc[part]))
@@ -133,7 +134,7 @@ def compressed(basis: Basis, rows: pd.DataFrame, columns: tuple[str, ...], width
         return np.asarray((vectors * np.sqrt(values * (values > 1e-14 * values[-1]))).T)
     return compress(over_chunks(lambda part: compress([weighted(part)]), chunks))
 
-
+# %% ../../nbs/api/design/blocks.ipynb #a2dc4466
 def fit_block(
     term: AnyTerm,
     basis: Basis,

@@ -47,9 +47,9 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
     except (TypeError, ZeroDivisionError, OverflowError):
         raise InputError(f"{unmask(ast.unparse(node), names)!r} is not a number.") from None
 
-
+# %% ../../nbs/api/design/calls.ipynb #1f8df80d
 def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
-    """Its time is optional, and its one option is a column."""
+    """The term for a call of `ar`, whose time is optional and whose one option is a column."""
     if len(node.args) > 1 or [keyword.arg for keyword in node.keywords] not in ([], ["by"]):
         raise InputError(
             "ar() takes a column of times and perhaps one of series, as in ar(time) or ar(time, by=subject)."
@@ -149,13 +149,13 @@ def lifetime(
     id: str | None = None,
     step: float | str | None = None,
 ) -> Lifetime:
-    """The response with this column of times and these `arguments`."""
+    """The survival response with this column of times. The other arguments are those of `surv(...)`."""
     named = {option: name for option, name in [("entry", entry), ("id", id)] if name is not None}
     written = [quote(time), quote(status), *(f"{option}={quote(name)}" for option, name in named.items())]
     written += [f"{option}={value!r}" for option, value in [("event", event), ("step", step)] if value is not None]
     return Lifetime(f"surv({', '.join(written)})", (time, status, *named.values()), event, id, step)
 
-
+# %% ../../nbs/api/design/calls.ipynb #e7a9777c
 def _step(node: ast.expr, names: dict[str, str]) -> float | str:
     try:
         step = _option_value(node, names, {})
@@ -172,9 +172,8 @@ def _step(node: ast.expr, names: dict[str, str]) -> float | str:
 
 
 def _label(node: ast.expr, names: dict[str, str]) -> str:
-    if isinstance(node, ast.Name):
-        return label_of(calculate(node, names, str))
-    return label_of(calculate(node, names, lambda name: float("nan")))
+    """The label that `event=` gives: a word, or a number."""
+    return label_of(calculate(node, names, str if isinstance(node, ast.Name) else lambda name: float("nan")))
 
 
 def read_lifetime(node: ast.expr, names: dict[str, str]) -> Lifetime | None:

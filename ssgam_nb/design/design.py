@@ -15,14 +15,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
-from ..data.frames import GAP_LEVEL, Columns, as_frame, is_complete, new_rows
-from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
+from ..data.frames import Columns, as_frame, is_complete, new_rows
+from ..data.gaps import marks_in, seen_rows, was_seen
 from .blocks import Block
 from .editing import with_terms
 from .expressions import Expression
 from .factor import Factor, is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
-from .gap_terms import Fills, gap_blocks
+from .gap_terms import Fills, gap_blocks, hidden_variances, mark_new_rows
 from .guesses import Guesser
 from .holding import with_held
 from .identifiers import identifying_columns
@@ -46,7 +46,7 @@ from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, check_flag, joined, listing, warn
 from ..support import limits
-from ..support.arrays import Array, dense, some_rows
+from ..support.arrays import Array, dense
 
 # %% ../../nbs/api/design/design.ipynb #3db920b6
 def outside_range(
@@ -56,9 +56,11 @@ def outside_range(
     parts = [part for part in parts if part.kind in ("lin", "sm", "srf") and not part.option("period")]
     outside = {}
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
-        known, values = variable(trained), as_numbers(variable(rows))
+        known = variable(trained)
+        values = as_numbers(variable(rows))
         ends = np.array([as_numbers(known).min(), as_numbers(known).max()])
-        if count := int(((values < ends[0]) | (values > ends[1])).sum()):
+        count = int(((values < ends[0]) | (values > ends[1])).sum())
+        if count:
             low, high = map(label_in_brief, from_numbers(ends, known))
             outside[variable] = f"{count:,} of {variable.text} ({low} to {high})"
     if not outside:
@@ -66,7 +68,8 @@ def outside_range(
     running = outside.keys() - set(held)
     level = any(part.kind != "lin" and holds(part) and running & set(part.variables) for part in parts)
     rule = "Only an effect's straight part continues there." if level else "Effects continue linearly there."
-    if names := [each.text for each in outside if each not in running]:
+    names = [each.text for each in outside if each not in running]
+    if names:
         rule = (
             f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
             f"for any change beyond it. If you know that an effect runs on straight, "
@@ -76,19 +79,18 @@ def outside_range(
     more = f", and some of {len(outside) - 10:,} more columns" if len(outside) > 10 else ""
     return f"Values outside the training range: {', '.join(list(outside.values())[:10])}{more}. {rule}"
 
-
-def _labels_between(column: pd.Series, known: pd.Series) -> pd.Index:
-    """The values that are not known. True is the same as 1, and text is refused."""
-    column = column.dropna()
-    return as_labels(column[~np.isin(as_numbers(column), as_numbers(known))]).cat.categories
-
-
+# %% ../../nbs/api/design/design.ipynb #3fd8ada0
 def between_levels(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) -> str | None:
     """A note on any values that a numeric factor has to interpolate."""
     found = []
     for variable in dict.fromkeys(part.variables[0] for part in parts if part.option("unseen")):
-        known, values = (as_labels(variable(each)).cat.categories for each in (trained, rows))
-        if not values.isin(known).all() and len(new := _labels_between(variable(rows), variable(trained))):
+        known = as_labels(variable(trained)).cat.categories
+        values = variable(rows).dropna()
+        if as_labels(values).cat.categories.isin(known).all():
+            continue
+        unknown = ~np.isin(as_numbers(values), as_numbers(variable(trained)))  # True is 1, and text is refused
+        if unknown.any():
+            new = as_labels(values[unknown]).cat.categories
             found.append(f"{listing(new, 5)} of {variable.text} (fitted at {listing(known)})")
     rule = "They are interpolated between the nearest of those, or given the nearest beyond the ends."
     return f"Values that the training data lack: {'; '.join(found)}. {rule}" if found else None
@@ -140,10 +142,11 @@ class Design:
         """
         rows = self.read(new_data, offsets=False)
         complete = is_complete(rows)
+        known = rows[complete]
         limits.check_memory(8 * len(rows) * sum(self.dims), dict(zip(self.labels, self.dims, strict=True)))
         matrix = np.full((len(rows), sum(self.dims)), np.nan)
         if complete.any():
-            with sharing_parts(known := rows[complete]):
+            with sharing_parts(known):
                 for block, span in zip(self.blocks, self.spans, strict=True):
                     matrix[complete, span] = block.matrix(known)
         return matrix
@@ -158,7 +161,7 @@ class Design:
 
     @property
     def term_labels(self) -> list[str]:
-        """The `labels` of the formula's terms."""
+        """The labels of the formula's own terms, without the intercept and any terms for gaps."""
         return [block.term.label for block in self.blocks if block.term.columns]
 
     @cached_property
@@ -169,7 +172,7 @@ class Design:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each term's columns lie."""
+        """The slice of the design's columns that each term has."""
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
 
     @cached_property
@@ -187,11 +190,11 @@ class Design:
         return found
 
     def columns_of(self, terms: Iterable[int]) -> list[str]:
-        """The columns whose effect some terms are."""
+        """The columns of the data whose effect the terms at some positions are."""
         return list(dict.fromkeys(name for index in terms for name in self._own_columns[index]))
 
     def terms_using(self, columns: Iterable[str]) -> tuple[int, ...]:
-        """The same for any of some columns."""
+        """The positions of the terms that make up the effect of any of some columns."""
         return tuple(sorted({index for name in columns for index in self.terms_by_column.get(name, ())}))
 
     @cached_property
@@ -237,20 +240,19 @@ class Design:
     @cached_property
     def _cells_with_rows(self) -> dict[int, tuple[list[Factor], Array]]:
         """The factors of each interaction that has cells, and the cells that occur."""
-        products = {index: block.basis for index, block in enumerate(self.blocks) if isinstance(block.basis, Product)}
-        found = {index: factors for index, basis in products.items() if (factors := cell_factors(basis.parts))}
-        return {
-            index: (factors, np.unique(cell_codes(factors, seen_rows(self.rows, self.blocks[index].term.columns))))
-            for index, factors in found.items()
-        }
+        found = {}
+        for index, block in enumerate(self.blocks):
+            factors = cell_factors(block.basis.parts) if isinstance(block.basis, Product) else []
+            if factors:
+                found[index] = factors, np.unique(cell_codes(factors, seen_rows(self.rows, block.term.columns)))
+        return found
 
     def empty_cells(self, index: int, rows: pd.DataFrame) -> Array:
         """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
         if index not in self._cells_with_rows:
             return np.full(len(rows), -1)
-        return np.where(
-            was_seen(rows, self.blocks[index].term.columns), first_empty_cell(*self._cells_with_rows[index], rows), -1
-        )
+        seen = was_seen(rows, self.blocks[index].term.columns)
+        return np.where(seen, first_empty_cell(*self._cells_with_rows[index], rows), -1)
 
     def has_rows(self, index: int) -> Array | None:
         """Marks the cells of an interaction of factors that have rows."""
@@ -266,7 +268,8 @@ class Design:
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[[*names, *marks_in(self.rows, names)]]
-        if offsets and (serial := serial_term(formula)):
+        serial = serial_term(formula)
+        if offsets and serial:
             new_data = with_places(new_data, self.rows, serial, names, level_columns(formula))
         rows = new_rows(new_data, self.rows, names, level_columns(formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
@@ -274,31 +277,17 @@ class Design:
         for note in (outside, between_levels(parts, self.rows, rows), self._unseen(rows)):
             if note:
                 warn(note)
-        return rows if self.guesser is None else self._marked(self.guesser, rows)
-
-    def _marked(self, guesser: Guesser, rows: pd.DataFrame) -> pd.DataFrame:
-        for name in guesser.columns:
-            if rows[name].hasnans and GAP_LEVEL in getattr(self.rows[name].dtype, "categories", ()):
-                rows[name] = as_labels(rows[name].astype(object).fillna(GAP_LEVEL)).array
-        return guesser.marked(rows, self.rows)
+        return rows if self.guesser is None else mark_new_rows(self.guesser, rows, self.rows)
 
     def hidden_variances(self, beta: Array, names: list[str]) -> dict[str, float]:
         """For each of some columns, the variance of what the predictor loses if a value there is not seen."""
         assert self.guesser is not None
-        rows, found = self.rows.iloc[some_rows(len(self.rows), 2000)], {}
-        positions = self.guesser.positions(with_gaps(rows))
-        for name in names:
-            seen, lost = was_seen(rows, [name]), np.zeros(len(rows))
-            hidden = rows.assign(**{mark_of(name): 1 + positions[name].to_numpy()})
-            for block, span in zip(self.blocks, self.spans, strict=True):
-                if name in block.term.columns:
-                    lost += block.times(rows, beta[span]) - block.times(hidden, beta[span])
-            found[name] = float(lost[seen].var()) if seen.any() else 0.0
-        return found
+        return hidden_variances(self.guesser, self.rows, self.blocks, [beta[span] for span in self.spans], names)
 
     def _unseen(self, rows: pd.DataFrame) -> str | None:
         for index, (factors, _) in self._cells_with_rows.items():
-            if (empty := self.empty_cells(index, rows) >= 0).any():
+            empty = self.empty_cells(index, rows) >= 0
+            if empty.any():
                 first = [each.term.variables[0](rows)[empty] for each in factors]
                 cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
                 return (
@@ -310,34 +299,41 @@ class Design:
     def __repr__(self) -> str:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
+# %% ../../nbs/api/design/design.ipynb #61d407d2
+def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
+    kind = TERM_TYPES[part.kind]
+    seen = seen_rows(rows, part.columns)
+    held = part.variables[0] in plan.held
+    trims = held and plan.trimmed and part.kind in ("lin", "sm") and not part.option("ranks")
+    block = fit_trimmed(kind, part, seen) if trims else kind.fit(part, seen)
+    if not block.dim:
+        raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
+    if held and isinstance(block.basis, Polynomials):
+        return replace(block, basis=replace(block.basis, hold=True))
+    return block
+
 # %% ../../nbs/api/design/design.ipynb #719adb2b
 def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     """Fit the blocks of a plan, to its own rows or to `repeated` ones."""
-    formula, rows, notes = plan.formula, plan.rows if repeated is None else repeated, list(plan.notes)
+    formula = plan.formula
+    rows = plan.rows if repeated is None else repeated
     fills = Fills(plan.guesser, rows).add_to if plan.guesser else lambda block: block
-
-    @cache
-    def main(part: Term) -> Block:
-        kind, seen = TERM_TYPES[part.kind], seen_rows(rows, part.columns)
-        trims = plan.trimmed and part.kind in ("lin", "sm") and part.variables[0] in plan.held
-        block = fit_trimmed(kind, part, seen) if trims and not part.option("ranks") else kind.fit(part, seen)
-        if not block.dim:
-            raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
-        if isinstance(block.basis, Polynomials) and part.variables[0] in plan.held:
-            block = replace(block, basis=replace(block.basis, hold=True))
-        return fills(block)
-
+    main = cache(lambda part: fills(_fit_part(plan, part, rows)))
     blocks = [intercept_block()] if formula.intercept else []
-    kept, first_factor, margins = [], True, Margins(formula.terms)
+    margins = Margins(formula.terms)
+    notes, kept = list(plan.notes), []
+    first_factor = True
     for term in formula.terms:
         if term.has_coefficients:
             parts = tuple(main(replace(part, always=False)) for part in term.parts)
-            if len(seen := seen_rows(rows, term.columns)) < 3 <= len(rows) and len(parts) > 1:
+            seen = seen_rows(rows, term.columns)
+            if len(parts) == 1:
+                block = replace(parts[0], term=term)
+            elif len(seen) < 3 <= len(rows):
                 notes.append(f"Dropped {term.label}: too few rows have all its columns.")
                 continue
-            block = (
-                replace(parts[0], term=term) if len(parts) == 1 else fills(fit_interaction(term, parts, seen, margins))
-            )
+            else:
+                block = fills(fit_interaction(term, parts, seen, margins))
             if not block.dim:
                 notes.append(f"Dropped {term.label}: these rows cannot tell it from its main effects.")
                 continue
@@ -354,7 +350,7 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 
-
+# %% ../../nbs/api/design/design.ipynb #bbee7ee7
 def build_design(
     formula: str | Formula,
     data: Any,

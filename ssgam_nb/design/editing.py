@@ -5,7 +5,7 @@ __all__ = ['ROLES', 'with_terms', 'main_effects', 'roles_of', 'crossed_pairs', '
            'toggle', 'brief', 'supported']
 
 # %% ../../nbs/api/design/editing.ipynb #8b5a3652
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -22,15 +22,14 @@ _COMPATIBLE = {"lin": {"sm"}, "sm": {"lin", "u"}, "rnd": {"mrf"}, "mrf": {"rnd"}
 
 
 def with_terms(formula: Formula, terms: Iterable[AnyTerm]) -> Formula:
-    """The same response with other terms."""
+    """A formula with the same response and intercept, and other terms."""
     return Formula(formula.response, terms, intercept=formula.intercept)
 
 
 def main_effects(formula: Formula, column: str) -> list[Term]:
-    """The main effects of one column alone."""
-    return [
-        term for term in formula.terms if isinstance(term, Term) and term.columns == (column,) and term.has_coefficients
-    ]
+    """A formula's main effects of one column alone."""
+    mains = [term for term in formula.terms if isinstance(term, Term) and term.has_coefficients]
+    return [term for term in mains if term.columns == (column,)]
 
 
 def roles_of(formula: Formula, column: str) -> list[str]:
@@ -46,10 +45,8 @@ def crossed_pairs(formula: Formula) -> list[tuple[str, ...]]:
 
 # %% ../../nbs/api/design/editing.ipynb #c486a91e
 def _products(left: list[Term], right: list[Term]) -> list[Interaction]:
-    pairs = [
-        (a, b) for a in left for b in right if not ({a.kind, b.kind} & {"rnd", "mrf"} and "sm" in (a.kind, b.kind))
-    ]
-    return [interaction(replace(a, always=False), replace(b, always=False)) for a, b in pairs]
+    pairs = [(replace(a, always=False), replace(b, always=False)) for a in left for b in right]
+    return [interaction(a, b) for a, b in pairs if {a.kind, b.kind} not in ({"rnd", "sm"}, {"mrf", "sm"})]
 
 
 def cross(formula: Formula, first: str, second: str) -> Formula:
@@ -57,11 +54,12 @@ def cross(formula: Formula, first: str, second: str) -> Formula:
     rest = [term for term in formula.terms if len(term.parts) != 2 or set(term.columns) != {first, second}]
     if len(rest) < len(formula.terms):
         return with_terms(formula, rest)
-    if not (products := _products(main_effects(formula, first), main_effects(formula, second))):
+    products = _products(main_effects(formula, first), main_effects(formula, second))
+    if not products:
         raise InputError(f"To cross {first!r} and {second!r}, switch on a linear, factor or random effect for each.")
     return with_terms(formula, [*rest, *products])
 
-
+# %% ../../nbs/api/design/editing.ipynb #b9ebe2e7
 def set_main_effects(formula: Formula, column: str, mains: list[Term]) -> Formula:
     """Replace a column's main effects."""
     before = main_effects(formula, column)
@@ -82,39 +80,32 @@ def add_main_effect(formula: Formula, term: Term) -> Formula:
 
 def toggle(formula: Formula, column: str, role: str) -> Formula:
     """Switch one of a column's roles on or off."""
-    mains, on = main_effects(formula, column), role in roles_of(formula, column)
+    mains = main_effects(formula, column)
+    on = role in roles_of(formula, column)
     if role == "always":
         if not mains or any(map(is_flat, mains)):
             raise InputError(f"First choose linear, smooth, factor or random for {column!r}.")
         return set_main_effects(formula, column, [replace(term, always=not on) for term in mains])
     if on:
         return set_main_effects(formula, column, [term for term in mains if term.kind != ROLES[role]])
-    variables = next((term.variables for term in mains if term.kind in ("lin", "sm")), (Expression.column(column),))
-    return add_main_effect(
-        formula,
-        Term(ROLES[role], variables if role in ("linear", "smooth") else (Expression.column(column),)),
-    )
+    variables: tuple[Expression, ...] = (Expression.column(column),)
+    if role in ("linear", "smooth"):  # a line and its smooth share any transform
+        variables = next((term.variables for term in mains if term.kind in ("lin", "sm")), variables)
+    return add_main_effect(formula, Term(ROLES[role], variables))
 
 # %% ../../nbs/api/design/editing.ipynb #9c863f57
 def brief(formula: Formula, columns: dict[str, pd.Series]) -> str:
-    """Short text for the same terms, with the main effects in the order of the clean `columns`."""
+    """Short text for a formula's terms, with the main effects in the order of the clean `columns`."""
     place = {name: index for index, name in enumerate(columns)}
-    written = [
-        term
-        for term in formula.terms
-        if not (term.columns == formula.response.baseline and term.always and term.parts[0].options in _BASELINE)
-    ]
-    words = {
-        term: repr(term)
-        for term in sorted(
-            written, key=lambda term: (not term.has_coefficients, len(term.parts), place.get(term.columns[0], 0))
-        )
-    }
+    baseline = [term for term in formula.terms if term.columns == formula.response.baseline and term.always]
+    implied = [term for term in baseline if term.parts[0].options in _BASELINE]
+    written = [term for term in formula.terms if term not in implied]
+    written.sort(key=lambda term: (not term.has_coefficients, len(term.parts), place.get(term.columns[0], 0)))
+    words = {term: repr(term) for term in written}
     defaults = {name: default_terms(Expression.column(name), columns[name]) for name in formula.columns if name != ROW}
-    for names in [*((name,) for name in defaults), *crossed_pairs(formula)]:
-        meant: list[AnyTerm] = (
-            [*defaults[names[0]]] if len(names) == 1 else [*_products(*(defaults[name] for name in names))]
-        )
+    meanings: dict[tuple[str, ...], Sequence[AnyTerm]] = {(name,): terms for name, terms in defaults.items()}
+    meanings |= {(a, b): _products(defaults[a], defaults[b]) for a, b in crossed_pairs(formula)}
+    for names, meant in meanings.items():
         if all(term in words for term in meant):
             words |= dict.fromkeys(meant, ":".join(Expression.column(name).text for name in names))
     right = " + ".join(dict.fromkeys(words.values())) or "1"
@@ -126,13 +117,6 @@ def supported(formula: Formula, probability: pd.Series, threshold: float, heredi
     kept = [term for term in formula.terms if probability.get(term.label, 1.0) > threshold]
     lines = {term.parts[0].variables for term in kept if term.kind == "sm"}
     wholes = [key_of(term) for term in kept if heredity and len(term.parts) > 1]
-    return with_terms(
-        formula,
-        [
-            term
-            for term in formula.terms
-            if term in kept
-            or (term.kind == "lin" and term.parts[0].variables in lines)
-            or any(key_of(term) < whole for whole in wholes)
-        ],
-    )
+    kept += [term for term in formula.terms if term.kind == "lin" and term.parts[0].variables in lines]
+    kept += [term for term in formula.terms if any(key_of(term) < whole for whole in wholes)]
+    return with_terms(formula, [term for term in formula.terms if term in kept])

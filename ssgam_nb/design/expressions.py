@@ -31,20 +31,15 @@ _TOKEN = re.compile(
     r"|(?P<symbol>[-+*/:^~(),.])|(?P<space>\s+)|(?P<other>.)",
     re.DOTALL,
 )
-_ELSEWHERE = {
-    "s": "sm",
-    "bs": "sm",
-    "te": "srf",
-    "factor": "fct",
-    "as.factor": "fct",
-    "C": "fct",
-    "poly": "lin",
-    "Surv": "surv",
-}
+_ELSEWHERE = {"sm": ["s", "bs"], "srf": ["te"], "fct": ["factor", "as.factor", "C"], "lin": ["poly"], "surv": ["Surv"]}
 
 _HINTS = {
     "cbind": "Put the count of successes on the left, and name the column of trials with trials=.",
     "strata": "To give each level of f its own baseline hazard, add f + time:f, with your column of times.",
+} | {theirs: f"Did you mean {ours!r}?" for ours, names in _ELSEWHERE.items() for theirs in names}
+_SYMBOL_HINTS = {
+    "|": "Write a random intercept as rnd(g), and a random slope as rnd(g):lin(x).",
+    "=": "Compute a comparison as a column. For a status, write surv(time, status, event=2).",
 }
 
 
@@ -52,7 +47,7 @@ def quote(name: str) -> str:
     """A column's name as it is written in a formula."""
     return name if re.fullmatch(_WORD, name) else "`" + name.replace("`", "``") + "`"
 
-
+# %% ../../nbs/api/design/expressions.ipynb #fdc7923a
 def _unquote(literal: str) -> str:
     try:
         return str(ast.literal_eval(literal))
@@ -62,7 +57,9 @@ def _unquote(literal: str) -> str:
 
 def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
     """Swap names for placeholders, and refuse unknown calls and characters. Returns the names too."""
-    pieces, placeholders, depth = [], dict[str, str](), 0
+    placeholders: dict[str, str] = {}
+    pieces = []
+    depth = 0
     for match in _TOKEN.finditer(text):
         kind = str(match.lastgroup)
         piece = match[kind]
@@ -72,19 +69,13 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
         elif kind == "label":
             piece = f"event={placeholders.setdefault(_unquote(piece), f'_{len(placeholders)}_')} "
         elif kind == "call":
-            if piece in _ELSEWHERE:
-                raise InputError(f"Unknown function {piece!r}. Did you mean {_ELSEWHERE[piece]!r}?")
             if piece in _HINTS:
                 raise InputError(f"Unknown function {piece!r}. {_HINTS[piece]}")
             if piece not in calls:
                 raise unknown("function", piece, calls)
             piece += "("
         elif kind in ("other", "other_word"):
-            hint = "Put backticks round a column name that has unusual characters."
-            if piece == "|":
-                hint = "Write a random intercept as rnd(g), and a random slope as rnd(g):lin(x)."
-            if piece == "=":
-                hint = "Compute a comparison as a column. For a status, write surv(time, status, event=2)."
+            hint = _SYMBOL_HINTS.get(piece, "Put backticks round a column name that has unusual characters.")
             near = text[max(match.start() - 15, 0) : match.end() + 15]
             raise InputError(f"A formula cannot have {piece[:40]!r}, found in {near[:80]!r}. {hint}")
         depth += piece.endswith("(") - (piece == ")")
@@ -93,10 +84,12 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
         pieces.append({"option": piece + "=", "space": " "}.get(kind, "**" if piece == "^" else piece))
     return "".join(pieces), {placeholder: name for name, placeholder in placeholders.items()}
 
-
+# %% ../../nbs/api/design/expressions.ipynb #0d93c45f
 def replace_dots(text: str, left: str, right: str) -> str | None:
     """A formula with `left` for each dot before its ~ and `right` for each after it, if it has one before."""
-    pieces, meaning, found = [], left, False
+    pieces = []
+    meaning = left
+    found = False
     for match in _TOKEN.finditer(text):
         if match["symbol"] == "~" and not found:
             return None
@@ -107,12 +100,12 @@ def replace_dots(text: str, left: str, right: str) -> str | None:
 
 
 def has_tilde(text: str) -> bool:
-    """Whether there is a ~ outside any quoted name."""
+    """Whether a text has a ~ outside any quoted name."""
     return any(match["symbol"] == "~" for match in _TOKEN.finditer(text))
 
 
 def unmask(text: str, names: dict[str, str]) -> str:
-    """Put the names back."""
+    """Masked text with the names from `mask` put back."""
     return re.sub(r"\b_\d+_\b", lambda match: quote(names.get(match[0], match[0])), text)
 
 
@@ -212,7 +205,7 @@ class Expression:
 
     @property
     def is_column(self) -> bool:
-        """Whether this is a bare column."""
+        """Whether the expression is a column as it stands."""
         return self.text == quote(self.columns[0])
 
     @property
@@ -223,26 +216,27 @@ class Expression:
     @property
     def outermost(self) -> tuple[str, "Expression"]:
         """The transform that is applied last, and its argument. With none, "I" and the expression itself."""
-        if self.text.partition("(")[0] in TRANSFORMS and not self.is_column:
+        function = self.text.partition("(")[0]
+        if function in TRANSFORMS and not self.is_column:
             masked, names = mask(self.text, TRANSFORMS)
             match syntax_tree(masked, names):
-                case ast.Call(func=ast.Name(id=function), args=[inner]) if function != "I" or isinstance(
-                    inner, ast.Call
-                ):
-                    argument = Expression.from_tree(inner, names)
-                    return argument.outermost if function == "I" else (function, argument)
+                case ast.Call(args=[inner]) if function != "I":
+                    return function, Expression.from_tree(inner, names)
+                case ast.Call(args=[ast.Call() as inner]):
+                    return Expression.from_tree(inner, names).outermost
         return "I", self
 
+    def _calculate(self, rows: pd.DataFrame) -> Array:
+        masked, names = mask(self.text, TRANSFORMS)
+        return np.asarray(calculate(syntax_tree(masked, names), names, lambda name: as_numbers(rows[name])))
+
     def slopes(self, rows: pd.DataFrame, column: str) -> Array:
-        """The derivative in one of its columns, by central differences."""
-        (masked, names), x = mask(self.text, TRANSFORMS), as_numbers(rows[column])
+        """The expression's derivative in one of its columns, by central differences."""
+        x = as_numbers(rows[column])
         step = 1e-6 * np.where(x == 0, np.abs(x[x != 0]).min(initial=1), np.abs(x))
-
-        def at(moved: Array) -> Any:
-            tree = syntax_tree(masked, names)
-            return calculate(tree, names, lambda name: moved if name == column else as_numbers(rows[name]))
-
-        return np.asarray((at(x + step) - at(x - step)) / (2 * step))
+        above, below = rows[list(self.columns)].copy(), rows[list(self.columns)].copy()
+        above[column], below[column] = x + step, x - step
+        return np.asarray((self._calculate(above) - self._calculate(below)) / (2 * step))
 
     @property
     def outcome(self) -> tuple[str, ...]:
@@ -263,8 +257,7 @@ class Expression:
         """The values in clean rows. They are missing only where a column is."""
         if self.is_column:
             return rows[self.columns[0]]
-        masked, names = mask(self.text, TRANSFORMS)
-        values = calculate(syntax_tree(masked, names), names, lambda name: as_numbers(rows[name]))
+        values = self._calculate(rows)
         if not np.isfinite(values).all():
             broken = ~np.isfinite(values) & is_complete(rows[list(self.columns)])
             if broken.any():

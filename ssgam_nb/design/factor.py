@@ -39,9 +39,9 @@ def fct(x: str, *, contrasts: str = "orthonormal", unseen: str = "refuse", alway
     check_choice("setting of unseen", unseen, ["refuse", "interpolate"])
     return make_term("fct", [x], always, contrasts=(contrasts, "orthonormal"), unseen=(unseen, "refuse"))
 
-
+# %% ../../nbs/api/design/factor.ipynb #b682c8e9
 def contrast_matrix(name: str, count: int) -> Array:
-    """One row per level and one column per contrast."""
+    """The contrasts of this name for `count` levels, with one row per level and one column per contrast."""
     if name == "orthonormal":
         helmert = contrast_matrix("helmert", count)
         return np.asarray(helmert / np.linalg.norm(helmert, axis=0))
@@ -80,17 +80,19 @@ class NumericFactor(Factor):
     values: Array
 
     def __call__(self, rows: pd.DataFrame) -> Matrix:
-        column, count = self.term.variables[0](rows), len(self.levels)
-        if ((codes := level_codes(column, self.levels)) >= 0).all():
+        column = self.term.variables[0](rows)
+        codes = level_codes(column, self.levels)
+        count = len(self.levels)
+        if (codes >= 0).all():
             return indicators(codes, count)
         place = np.where(codes < 0, np.interp(as_numbers(column), self.values, np.arange(count)), codes)
         below = np.minimum(place.astype(int), count - 2)
         lower, upper = indicators(below, count), indicators(below + 1, count)
         return scale_rows(lower, below + 1 - place) + scale_rows(upper, place - below)
 
-
+# %% ../../nbs/api/design/factor.ipynb #f616aa86
 def count_factor_levels(term: Term, rows: pd.DataFrame) -> int:
-    """The number of levels, unless the column only names its rows."""
+    """The number of a factor's levels. A column that only names its rows is refused."""
     column, count = term.variables[0](rows), count_levels(term, rows)
     if count == len(rows) > 2 and kind_of(column) == "label":
         raise InputError(
@@ -101,7 +103,7 @@ def count_factor_levels(term: Term, rows: pd.DataFrame) -> int:
 
 
 def factor_basis(term: Term, rows: pd.DataFrame, contrasts: str) -> Factor:
-    """The basis over the levels that have rows."""
+    """A factor's basis over the levels that have rows."""
     column = term.variables[0](rows)
     labels = as_labels(column).cat
     if not term.option("unseen"):
@@ -128,9 +130,14 @@ def every_level(block: Block) -> Block:
 
 
 def fit_fct(term: Term, rows: pd.DataFrame) -> Block:
-    """Contrasts, centred and scaled."""
+    """The block of a `fct` term: its contrasts, centred and scaled."""
     basis = factor_basis(term, rows, term.option("contrasts", "orthonormal"))
     return fit_block(term, basis, rows, contrast_matrix(basis.contrasts, len(basis.levels)))
 
 
-FCT = TermType(fct, fit_fct, lambda term, rows: (count := count_factor_levels(term, rows), count - 1), discrete=True)
+def _size(term: Term, rows: pd.DataFrame) -> tuple[int, int]:
+    count = count_factor_levels(term, rows)
+    return count, count - 1
+
+
+FCT = TermType(fct, fit_fct, _size, discrete=True)

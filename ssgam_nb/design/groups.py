@@ -68,16 +68,16 @@ class Groups(Basis):
 
 def flat_codes(groupings: tuple[Term, ...], levels: tuple[tuple[str, ...], ...], rows: pd.DataFrame) -> Array:
     """Each row's position in the grid of all combinations of levels, or -1."""
-    codes = np.array(
-        [level_codes(term.variables[0](rows), known) for term, known in zip(groupings, levels, strict=True)]
-    )
+    columns = [term.variables[0](rows) for term in groupings]
+    codes = np.array(list(map(level_codes, columns, levels)))
     flat = np.ravel_multi_index(tuple(np.maximum(codes, 0)), [len(known) for known in levels])
     return np.where((codes < 0).any(axis=0), -1, flat)
 
 
 def _correlated(term: Term, rows: pd.DataFrame, others: tuple[Block, ...]) -> Groups:
     relation = term.option("corr")
-    if strangers := sorted(set(as_labels(term.variables[0](rows)).cat.categories) - set(relation.labels)):
+    strangers = sorted(set(as_labels(term.variables[0](rows)).cat.categories) - set(relation.labels))
+    if strangers:
         raise InputError(f"The corr of {term.label} lacks {listing(strangers, 5)}. Give it a row for every group.")
     matrix = relation.matrix()
     values, vectors = np.linalg.eigh(matrix / np.diag(matrix).mean())

@@ -27,7 +27,7 @@ class Score:
     values: Array
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        """NaN for a gap, or an unknown level."""
+        """Each row's score, which is NaN for a gap or an unknown level."""
         if len(self.knots):
             return np.asarray(np.interp(as_numbers(rows[self.name]), self.knots, self.values))
         return np.asarray(np.append(self.values, np.nan)[level_codes(rows[self.name], self.levels)])
@@ -35,7 +35,8 @@ class Score:
 
 def _standardised(score: Score, rows: pd.DataFrame) -> Score:
     z = score(rows)
-    if not len(z := z[~np.isnan(z)]) or z.std() < 1e-9:
+    z = z[~np.isnan(z)]
+    if not len(z) or z.std() < 1e-9:
         return replace(score, values=np.zeros(len(score.values)))
     return replace(score, values=(score.values - z.mean()) / z.std())
 
@@ -50,9 +51,12 @@ def _rank_score(column: pd.Series) -> Score:
 def _level_score(column: pd.Series, others: Array) -> Score:
     """The leading direction in which the levels' means of other scores differ. A level of few rows stays near 0."""
     labels = as_labels(column).cat
-    codes, count = labels.codes.to_numpy(), len(labels.categories)
-    sums, sizes = np.zeros((count, others.shape[1])), np.bincount(codes[codes >= 0], minlength=count)
-    np.add.at(sums, codes[codes >= 0], others[codes >= 0] - others[codes >= 0].mean(axis=0) if count else 0)
+    count = len(labels.categories)
+    seen = labels.codes.to_numpy() >= 0
+    codes = labels.codes.to_numpy()[seen]
+    sizes = np.bincount(codes, minlength=count)
+    sums = np.zeros((count, others.shape[1]))
+    np.add.at(sums, codes, others[seen] - others[seen].mean(axis=0) if count else 0)
     values = np.arange(count, dtype=float)
     if count > 2 and sums.any():
         direction = np.linalg.svd(sums / np.sqrt(sizes + 5)[:, None], full_matrices=False).Vh[0]
@@ -62,8 +66,11 @@ def _level_score(column: pd.Series, others: Array) -> Score:
 # %% ../../nbs/api/design/guesses.ipynb #3eee878a
 def conditional_means(z: Array, precision: Array) -> Array:
     """For every cell of `z`, its mean given the row's other cells that are not NaN."""
-    gaps, z, means = np.isnan(z), np.nan_to_num(z), np.empty(z.shape)
-    for count in np.unique(counts := gaps.sum(axis=1)):
+    gaps = np.isnan(z)
+    counts = gaps.sum(axis=1)
+    z = np.nan_to_num(z)
+    means = np.empty(z.shape)
+    for count in np.unique(counts):
         alike = np.flatnonzero(counts == count)
         for chunk in row_chunks(len(alike), (count + 1) * z.shape[1]):
             own, filled = gaps[alike[chunk]], z[alike[chunk]]
@@ -90,7 +97,7 @@ class Guesser:
 
     @property
     def columns(self) -> list[str]:
-        """Those columns."""
+        """The columns that may have gaps."""
         return [score.name for score in self.scores]
 
     def positions(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -104,31 +111,37 @@ class Guesser:
         Those are from the first of some `known` rows, or else from rows with a like guess. The latter keeps the
         columns' ranges and correlations about as they were seen.
         """
-        if not (names := [name for name in self.columns if rows[name].hasnans]):
+        names = [name for name in self.columns if rows[name].hasnans]
+        if not names:
             return rows
-        positions, found = self.positions(rows), {name: column.array for name, column in rows.items()}
+        positions = self.positions(rows)
+        found = {name: column.array for name, column in rows.items()}
         for name in names:
-            gap, guess, donors = rows[name].isna().to_numpy(), positions[name].to_numpy(), np.arange(len(rows))
+            column = rows[name]
+            gap = column.isna().to_numpy()
+            guess = positions[name].to_numpy()
             if known is None:
-                shuffled = np.random.default_rng(0).permutation(len(rows))
-                order = shuffled[np.argsort(guess[shuffled], kind="stable")]
-                before = np.maximum.accumulate(np.where(gap[order], -1, donors))
-                donors[order] = order[np.where(before < 0, np.argmin(gap[order]), before)]
-                found[name] = rows[name].array.take(donors)
+                found[name] = column.array.take(_donors(gap, guess))
+            elif gap.all():
+                found[name] = known[name].array.take(np.zeros(len(rows), dtype=int))
             else:
-                found[name] = _with_placeholder(rows[name], known[name]).array
+                found[name] = column.fillna(column.dropna().iloc[0]).array
             found[mark_of(name)] = np.where(gap, 1 + guess, 0.0)
         return pd.DataFrame(found, rows.index)
 
 
-def _with_placeholder(column: pd.Series, known: pd.Series) -> pd.Series:
-    if column.isna().all():
-        return known.iloc[np.zeros(len(column), dtype=int)]
-    return column.fillna(column.dropna().iloc[0])
+def _donors(gap: Array, guess: Array) -> Array:
+    """The row whose value each row takes: its own, or for a gap the last one seen in the order of the guesses."""
+    shuffled = np.random.default_rng(0).permutation(len(gap))
+    order = shuffled[np.argsort(guess[shuffled], kind="stable")]
+    donors = np.arange(len(gap))
+    before = np.maximum.accumulate(np.where(gap[order], -1, donors))
+    donors[order] = order[np.where(before < 0, np.argmin(gap[order]), before)]
+    return donors
 
-
+# %% ../../nbs/api/design/guesses.ipynb #95753daa
 def fit_guesser(rows: pd.DataFrame, names: Sequence[str], as_levels: Collection[str]) -> Guesser:
-    """For some columns of clean rows with gaps. A column of very many levels neither gives nor gets a guess."""
+    """The guesser of some columns of clean rows. A column of very many levels neither gives nor gets a guess."""
     sample = rows.iloc[some_rows(len(rows), MOST_ROWS)]
     labelled = [name for name in names if kind_of(rows[name]) == "label" or name in as_levels]
     scores = {name: _standardised(_rank_score(rows[name]), sample) for name in names if name not in labelled}
@@ -146,10 +159,10 @@ def fit_guesser(rows: pd.DataFrame, names: Sequence[str], as_levels: Collection[
     values, vectors = np.linalg.eigh(correlation)
     ridge = 0.01 + 2 * len(names) / len(sample)
     precision = (vectors / (np.maximum(values, 0) + ridge)) @ vectors.T
-    means, counts = conditional_means(z, precision) * seen, np.maximum(seen.sum(axis=0), 1)
+    means = conditional_means(z, precision) * seen
+    counts = np.maximum(seen.sum(axis=0), 1)
     spreads = np.sqrt((means**2).sum(axis=0) / counts) + 1e-6
     shares = (np.maximum((means * known).sum(axis=0) / counts, 0) / spreads) ** 2
     chance = np.minimum((len(names) - 1) / counts, 0.9)
-    return Guesser(
-        tuple(scores[name] for name in names), precision, spreads, np.clip((shares - chance) / (1 - chance), 0, 1)
-    )
+    shares = np.clip((shares - chance) / (1 - chance), 0, 1)
+    return Guesser(tuple(scores[name] for name in names), precision, spreads, shares)

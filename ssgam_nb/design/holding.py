@@ -37,7 +37,8 @@ def _is_trend(variable: Expression, serial: Term | None, rows: pd.DataFrame) -> 
 
 def _held(formula: Formula, rows: pd.DataFrame, treatment: str | None) -> tuple[Expression, ...]:
     parts = dict.fromkeys(part for term in formula.terms for part in term.parts)
-    curved, serial = {part.variables[0] for part in parts if part.kind == "sm"}, serial_term(formula)
+    curved = {part.variables[0] for part in parts if part.kind == "sm"}
+    serial = serial_term(formula)
     found = dict.fromkeys(each for each in bare_of(formula) if each in curved and not _is_trend(each, serial, rows))
     running = {treatment, *formula.response.baseline}
     for part in parts:
@@ -53,7 +54,8 @@ def with_held(plan: Plan, hold: bool | Collection[str] = True, treatment: str | 
     lines = {part.variables[0] for term in plan.formula.terms for part in term.parts if part.kind == "lin"}
     formula = with_bare(plan.formula, {each for each in lines if name_of(each) in hold})
     held = _held(formula, plan.rows, treatment)
-    if others := [name for name in hold if name not in map(name_of, held)]:
+    others = [name for name in hold if name not in map(name_of, held)]
+    if others:
         raise InputError(
             f"hold names {listing(others)}, which cannot be held. It takes numbers that have both lin() and a plain "
             "sm() in the formula, other than a treatment or a trend in time. Leave the rest out of hold."
@@ -72,8 +74,9 @@ def _inflation(x: Array) -> Array:
 
 
 def collinear(variables: Iterable[Expression], rows: pd.DataFrame) -> list[Expression]:
-    """Those of some numeric variables that the others nearly determine."""
-    if len(variables := list(variables)) < 2:
+    """The numeric variables, among some, that the others nearly determine."""
+    variables = list(variables)
+    if len(variables) < 2:
         return []
     if len(variables) >= len(rows):  # any one is then a combination of the others
         return variables

@@ -66,12 +66,16 @@ class Polynomials(Basis):
 
 
 def fit_lin(term: Term, rows: pd.DataFrame) -> Block:
-    """Orthogonal polynomials of equal size."""
+    """The block of a `lin` term: orthogonal polynomials of equal size."""
     degree = term.option("degree", 1)
-    if degree > 1 and (distinct := count_levels(term, rows)) <= degree:
-        raise InputError(f"{term!r} needs more than {degree} distinct values, but has {distinct}. Lower the degree.")
-    basis, directions = Polynomials.spanning(term, rows, degree), np.eye(1)
+    basis = Polynomials.spanning(term, rows, degree)
+    directions = np.eye(1)
     if degree > 1:
+        distinct = count_levels(term, rows)
+        if distinct <= degree:
+            raise InputError(
+                f"{term!r} needs more than {degree} distinct values, but has {distinct}. Lower the degree."
+            )
         triangle = np.linalg.qr(compressed(basis, rows, term.columns, degree)).R[1:, 1:]
         directions = np.linalg.inv(triangle) * np.sign(np.diag(triangle))
     return fit_block(term, basis, rows, directions)

@@ -60,7 +60,7 @@ def field_root(adjacency: Array, observed: Array) -> Array:
 
 
 def fit_mrf(term: Term, rows: pd.DataFrame) -> Block:
-    """An indicator for every region on the map, whitened, centred and reduced."""
+    """The block of a `mrf` term: an indicator for every region on the map, whitened, centred and reduced."""
     relation = term.option("neighbours")
     basis = Levels(term, relation.labels)
     root = field_root(relation.matrix(), basis(rows).sum(axis=0) > 0)

@@ -20,7 +20,8 @@ def find_nesting(rows: pd.DataFrame, factors: Sequence[str]) -> dict[str, tuple[
     codes = np.column_stack([np.where(was_seen(rows, [name]), as_labels(rows[name]).cat.codes, -1) for name in factors])
     found, gaps = {}, (codes < 0).any()
     for place, name in enumerate(factors):
-        others, own = np.delete(np.arange(len(factors)), place), codes[codes[:, place] >= 0] if gaps else codes
+        others = np.delete(np.arange(len(factors)), place)
+        own = codes[codes[:, place] >= 0] if gaps else codes
         if gaps:  # a few rows that have both prove nothing
             shared = (own[:, others] >= 0).sum(axis=0)
             others = others[(shared == len(codes)) | (shared >= max(len(own) / 2, 5 * int(own[:, place].max()) + 5))]

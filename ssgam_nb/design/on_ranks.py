@@ -6,7 +6,7 @@ __all__ = ['OnRanks', 'taking_ranks', 'is_skewed', 'with_ranked_parts']
 # %% ../../nbs/api/design/on_ranks.ipynb #73a03c9b
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ..data.gaps import seen_rows
 from .blocks import Basis, Block, TermType
 from .expressions import Expression
 from .ranks import Ranks, fit_ranks, is_crowded
-from .terms import AnyTerm, Interaction, Term
+from .terms import AnyTerm, Term, map_parts
 from ..support.arrays import Array, Matrix
 
 # %% ../../nbs/api/design/on_ranks.ipynb #5a96a80a
@@ -37,8 +37,8 @@ def _places(term: Term, ranks: Ranks, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"rank": ranks(np.clip(as_numbers(term.variables[0](rows)), *ranks.x[[0, -1]]))})
 
 
-def _without(term: Term, *options: str) -> Term:
-    return replace(term, options=tuple(each for each in term.options if each[0] not in options))
+def _without_ranks(term: Term) -> Term:
+    return replace(term, options=tuple(each for each in term.options if each[0] != "ranks"))
 
 
 def taking_ranks(kind: TermType) -> TermType:
@@ -48,7 +48,7 @@ def taking_ranks(kind: TermType) -> TermType:
         if not term.option("ranks"):
             return kind.fit(term, rows)
         ranks = fit_ranks(as_numbers(term.variables[0](rows)))
-        inner = replace(_without(term, "ranks"), variables=(Expression.column("rank"),)).with_options(knots="equal")
+        inner = replace(_without_ranks(term), variables=(Expression.column("rank"),)).with_options(knots="equal")
         block = kind.fit(inner, _places(term, ranks, rows))
         return replace(block, term=term, basis=OnRanks(term, ranks, block.basis))
 
@@ -73,16 +73,13 @@ def with_ranked_parts(
         return is_skewed(as_numbers(variable(seen_rows(rows, variable.columns))))
 
     def settled(term: AnyTerm, part: Term) -> Term:
+        if len(term.parts) < 2 or any(each.kind not in ("lin", "sm", "fct", "u") for each in term.parts):
+            return part
         has_line = part.kind in ("lin", "sm") and (frozenset(term.columns), part.variables) in lines
         if not has_line or part.option("period") or not is_free(term, part):
             return part
         if not wanted:
-            return _without(part, "ranks")
+            return _without_ranks(part)
         return part.with_options(ranks=True) if skewed(part.variables[0]) else part
 
-    return [
-        replace(term, parts=tuple(settled(term, part) for part in term.parts))
-        if isinstance(term, Interaction) and all(part.kind in ("lin", "sm", "fct", "u") for part in term.parts)
-        else term
-        for term in terms
-    ]
+    return [map_parts(term, partial(settled, term)) for term in terms]

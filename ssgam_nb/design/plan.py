@@ -7,7 +7,7 @@ __all__ = ['Plan', 'needed_columns', 'offering_to_keep', 'make_plan', 'with_rank
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from math import prod
 from typing import Any
 
@@ -51,10 +51,11 @@ class Plan:
     shared: Formula | None = None  # with the terms of both predictors, if there are two
     beside: "Plan | None" = None  # that of the second predictor, on the same rows
 
-
+# %% ../../nbs/api/design/plan.ipynb #b3ab83df
 def _check_varies(part: Term, rows: pd.DataFrame) -> None:
     for variable in part.variables:
-        if not len(values := variable(rows)):
+        values = variable(rows)
+        if not len(values):
             raise InputError(f"No row has all the columns of {part.label}. Leave it out.")
         if count_up_to(values, 2) < 2:
             raise InputError(
@@ -66,21 +67,24 @@ def _check_varies(part: Term, rows: pd.DataFrame) -> None:
 
 
 def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
+    """About how many columns each term will have, and how many of them all are dense."""
+
     @cache
     def size(part: Term) -> tuple[int, int]:
-        _check_varies(part, seen := seen_rows(rows, part.columns))
+        seen = seen_rows(rows, part.columns)
+        _check_varies(part, seen)
         return TERM_TYPES[part.kind].size(part, seen)
 
     dims, dense_columns = {}, 0
-    terms: list[AnyTerm] = [term for term in formula.terms if term.has_coefficients]
-    for term in terms:
+    for term in (term for term in formula.terms if term.has_coefficients):
         groupings = [part for part in groupings_of(term) if not part.option("corr")]
         others = prod(size(part)[1] for part in term.parts if part not in groupings)
         dims[term.label] = others * min(prod(size(part)[1] for part in groupings), len(rows))
         if groupings and others == 1 and formula.intercept:
             continue
         dense_columns += dims[term.label]
-        if (width := max(dims[term.label], *(size(part)[0] for part in term.parts))) > limits.TERM_COLUMNS:
+        width = max(dims[term.label], *(size(part)[0] for part in term.parts))
+        if width > limits.TERM_COLUMNS:
             raise InputError(
                 f"{term.label} would have about {width:,} columns; the limit for one term is "
                 f"{limits.TERM_COLUMNS:,}. Use fewer levels or a smaller k, or rnd() for a factor with many levels."
@@ -90,37 +94,44 @@ def _sizes(formula: Formula, rows: pd.DataFrame) -> tuple[dict[str, int], int]:
 # %% ../../nbs/api/design/plan.ipynb #8c005ca7
 def _lone_codes(x: Array) -> Array:
     """Marks values such as 999 and -99 that are repeated, and lie well apart from all others."""
-    marked, suspects = np.zeros(len(x), dtype=bool), np.isin(np.abs(x), [99, 999, 9999, 99999])
-    if suspects.any() and len(np.unique(others := x[~suspects])) > 2:
-        margin = np.ptp(others) / 2
-        marked = suspects & ((x > others.max() + margin) | (x < others.min() - margin) | (x < 0) & (others.min() >= 0))
+    suspects = np.isin(np.abs(x), [99, 999, 9999, 99999])
+    others = x[~suspects]
+    if not suspects.any() or len(np.unique(others)) <= 2:
+        return np.zeros(len(x), dtype=bool)
+    margin = np.ptp(others) / 2
+    marked = suspects & ((x > others.max() + margin) | (x < others.min() - margin) | (x < 0) & (others.min() >= 0))
     return np.asarray(marked & (marked.sum() > 1))
 
 
-def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, numbered: bool) -> list[str]:
+def _far_values(variable: Expression, values: pd.Series, numbered: bool) -> Iterator[str]:
+    x = as_numbers(values)
+    usual = x[~_lone_codes(x)]
+    low, high = bulk_range(usual) if is_crowded(usual) else (usual.min(), usual.max())
+    far = (x < low) | (x > high)
+    if far.any():
+        ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
+        where = f"row {values.index[far][0]}" if numbered and far.sum() == 1 else counted(far.sum(), "row")
+        codes = " or ".join(map(label_in_brief, sorted(values[far].drop_duplicates())))
+        yield (
+            f"{variable.text} is {codes} in {where}, "
+            f"far from its other values ({ends}). If that is a mistake or a code for missing, correct it."
+        )
+
+
+def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, numbered: bool) -> Iterator[str]:
     parts = [part for term in formula.terms for part in term.parts if part.kind in ("lin", "sm", "srf", "u")]
-    notes, unnamed = [], identifying_columns(formula, marked)
+    unnamed = identifying_columns(formula, marked)
     for variable in dict.fromkeys(each for part in parts for each in part.variables if not unnamed & {*each.columns}):
-        if kind_of(values := variable(rows := seen_rows(marked, variable.columns))) == "label":
+        values = variable(seen_rows(marked, variable.columns))
+        if kind_of(values) == "label":
             continue
-        x = as_numbers(values)
-        usual = x[~_lone_codes(x)]
-        if (crowded := is_crowded(usual)) or len(usual) < len(x):
-            low, high = bulk_range(usual) if crowded else (usual.min(), usual.max())
-            if (far := (x < low) | (x > high)).any():
-                ends = " to ".join(map(label_in_brief, from_numbers(np.array([low, high]), values)))
-                where = f"row {rows.index[far][0]}" if numbered and far.sum() == 1 else counted(far.sum(), "row")
-                codes = " or ".join(map(label_in_brief, sorted(values[far].drop_duplicates())))
-                notes.append(
-                    f"{variable.text} is {codes} in {where}, "
-                    f"far from its other values ({ends}). If that is a mistake or a code for missing, correct it."
-                )
-        if variable.is_column and (pair := merged_spellings(values, column_of(columns.frame, variable.columns[0]))):
-            notes.append(
+        yield from _far_values(variable, values, numbered)
+        pair = merged_spellings(values, column_of(columns.frame, variable.columns[0])) if variable.is_column else []
+        if pair:
+            yield (
                 f"{variable.text} is read as numbers, so {pair[0]!r} and {pair[1]!r} are the same. "
                 f"If they are labels, write fct({variable.text}) or rnd({variable.text})."
             )
-    return notes
 
 # %% ../../nbs/api/design/plan.ipynb #bf61a4a3
 def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
@@ -138,6 +149,19 @@ def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
     return str(Formula(settle(formula.response), terms, intercept=formula.intercept))
 
 
+def _resolve(
+    text: str, beside: str | None, context: Any, extra: Sequence[str], were_bare: Any, columns: Columns
+) -> tuple[list[Formula], Formula, list[str]]:
+    """Each predictor's formula, one with all their terms, and any notes."""
+    own, notes = expand(text, columns, context, extra, were_bare)
+    if beside is None:
+        return [own], own, notes
+    special = [name for term in own.terms if term.kind in ("offset", "ar", "rnd", "mrf") for name in term.columns]
+    other, more = expand(f"{own.response.text} {beside}", columns, context, [*extra, *special])
+    terms = {key_of(term): term for term in (*other.terms, *own.terms)}
+    return [own, other], Formula(own.response, terms.values()), list(dict.fromkeys([*notes, *more]))
+
+# %% ../../nbs/api/design/plan.ipynb #b9fd4d27
 def needed_columns(formula: Formula, extra: Sequence[str]) -> list[str]:
     """The columns without which a row cannot be used, even if gaps are kept."""
     fixed = [name for term in formula.terms if not term.has_coefficients for name in term.columns]
@@ -146,7 +170,7 @@ def needed_columns(formula: Formula, extra: Sequence[str]) -> list[str]:
 
 @contextmanager
 def offering_to_keep(lost: int, left: int) -> Iterator[None]:
-    """Add to any refusal that most rows were dropped, if they were."""
+    """A context that adds to any refusal that most rows were dropped for gaps, if they were."""
     try:
         yield
     except InputError as error:
@@ -157,7 +181,8 @@ def offering_to_keep(lost: int, left: int) -> Iterator[None]:
 
 def _gaps_as_levels(columns: Columns, names: Sequence[str]) -> tuple[Columns, list[str]]:
     """A column with one value and gaps can only tell whether it has the gap. That becomes its second level."""
-    if not (names := [name for name in names if columns[name].hasnans and columns[name].nunique() == 1]):
+    names = [name for name in names if columns[name].hasnans and columns[name].nunique() == 1]
+    if not names:
         return columns, []
     frame = columns.frame.copy(deep=False)
     for name in names:
@@ -166,6 +191,17 @@ def _gaps_as_levels(columns: Columns, names: Sequence[str]) -> tuple[Columns, li
     return Columns(frame), [f"Only one value occurs in {joined(names)}, so a gap there is a level, {GAP_LEVEL!r}."]
 
 
+def _guesser_for(formula: Formula, rows: pd.DataFrame, needed: Collection[str]) -> Guesser | None:
+    """The guesser of the columns that may have gaps, if there are any."""
+    optional = [name for name in formula.columns if name not in needed]
+    for name in optional:
+        if rows[name].isna().all():
+            raise InputError(f"{name!r} has a gap in every row that has a response. Leave it out.")
+    parts = [part for term in formula.terms for part in term.parts]
+    groups = {name for part in parts if has_grouping(part) for name in part.columns}
+    return fit_guesser(rows, optional, groups) if optional else None
+
+# %% ../../nbs/api/design/plan.ipynb #6672ffa7
 def make_plan(
     formula: str | Formula,
     columns: Columns,
@@ -193,47 +229,36 @@ def make_plan(
     if not len(columns.frame):
         raise InputError("The data have no rows.")
 
-    def in_use(resolved: Formula) -> dict[str, None]:
+    def rows_for(resolved: Formula, columns: Columns) -> pd.DataFrame:
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
-        return dict.fromkeys([*response, *resolved.columns, *extra])
+        return columns.table(dict.fromkeys([*response, *resolved.columns, *extra]), level_columns(resolved))
 
-    def resolve(text: str, columns: Columns) -> tuple[list[Formula], Formula, list[str]]:
-        """Each predictor's formula, one with all their terms, and any notes."""
-        own, notes = expand(text, columns, context, extra, were_bare)
-        if beside is None:
-            return [own], own, notes
-        special = [name for term in own.terms if term.kind in ("offset", "ar", "rnd", "mrf") for name in term.columns]
-        other, more = expand(f"{own.response.text} {beside}", columns, context, [*extra, *special])
-        terms = {key_of(term): term for term in (*other.terms, *own.terms)}
-        return [own, other], Formula(own.response, terms.values()), list(dict.fromkeys([*notes, *more]))
-
-    formulas, resolved, notes = resolve(formula, columns)
-    if (serial := serial_term(resolved)) and ROW in serial.columns and ROW not in columns.frame.columns:
+    resolve = partial(_resolve, formula, beside, context, extra, were_bare)
+    formulas, resolved, notes = resolve(columns)
+    serial = serial_term(resolved)
+    if serial and ROW in serial.columns and ROW not in columns.frame.columns:
         columns = Columns(columns.frame.assign(**{ROW: places_in_series(columns.frame, serial)}))
-    rows = columns.table(in_use(resolved), level_columns(resolved))
+    rows = rows_for(resolved, columns)
     needed = [name for name in needed_columns(resolved, extra) if name in rows.columns]
-    usable, complete = is_complete(rows[needed]).sum(), is_complete(rows).sum()
+    usable = is_complete(rows[needed]).sum()
+    complete = is_complete(rows).sum()
     lost = int(usable - complete) if missing == "drop" and need_response else 0
     with offering_to_keep(lost, complete):
         unnamed = identifying_columns(resolved, rows)
         kept, dropped = complete_rows(rows[needed] if missing == "keep" else rows, missing, unnamed)
-        columns, recoded = columns.take(kept) if dropped else columns, list[str]()
+        columns = columns.take(kept) if dropped else columns
+        recoded: list[str] = []
         if missing == "keep":
             columns, recoded = _gaps_as_levels(columns, [name for name in columns.read if name not in needed])
         if dropped or recoded:
-            formulas, resolved, notes = resolve(formula, columns)
-            rows = columns.table(in_use(resolved), level_columns(resolved))
-        outcome, guesser = resolved.response.outcome, None
+            formulas, resolved, notes = resolve(columns)
+            rows = rows_for(resolved, columns)
+        outcome = resolved.response.outcome
         for term in resolved.terms:
             if term.kind != "offset" and outcome in [(name,) for name in term.columns]:
                 raise InputError(f"{term.label} uses the response {outcome[0]!r}. Leave it out.")
-        if missing == "keep" and (optional := [name for name in resolved.columns if name not in needed]):
-            if empty := [name for name in optional if rows[name].isna().all()]:
-                raise InputError(f"{empty[0]!r} has a gap in every row that has a response. Leave it out.")
-            parts = [part for term in resolved.terms for part in term.parts]
-            groups = {name for part in parts if has_grouping(part) for name in part.columns}
-            guesser = fit_guesser(rows, optional, groups)
-            rows = guesser.marked(rows)
+        guesser = _guesser_for(resolved, rows, needed) if missing == "keep" else None
+        rows = guesser.marked(rows) if guesser else rows
         sizes = [_sizes(each, rows) for each in formulas]
     if any(not dims and not each.intercept for each, (dims, _) in zip(formulas, sizes, strict=True)):
         raise InputError("The formula has no terms and no intercept, so there is nothing to fit.")
@@ -243,10 +268,11 @@ def make_plan(
         return plan
     return replace(plan, shared=resolved, beside=Plan(formulas[1], rows, *sizes[1], [], guesser, 0, shared=resolved))
 
-
+# %% ../../nbs/api/design/plan.ipynb #e97318ba
 def with_ranks(plan: Plan, wanted: bool, searched: Collection[frozenset[str]] = ()) -> Plan:
     """The plan with the axes settled for the interactions of bare columns, and for the pairs from a search."""
-    formula, bare = plan.formula, bare_of(plan.formula)
+    formula = plan.formula
+    bare = bare_of(formula)
 
     def is_free(term: AnyTerm, part: Term) -> bool:
         chosen_here = part.variables[0] in bare or frozenset(term.columns) in searched

@@ -29,14 +29,12 @@ from .terms import AnyTerm, Term, is_flat
 from ..support.arrays import Array
 
 # %% ../../nbs/api/design/products.ipynb #2a1049a3
-_shared: ContextVar[tuple[pd.DataFrame, dict[tuple[AnyTerm, int], Array]] | None] = ContextVar(
-    "shared parts", default=None
-)
+_shared: ContextVar[tuple[pd.DataFrame | None, dict[tuple[AnyTerm, int], Array]]] = ContextVar("shared parts")
 
 
 @contextmanager
 def sharing_parts(rows: pd.DataFrame) -> Iterator[None]:
-    """Meanwhile, a part that recurs in the interactions of one design is evaluated once at these rows."""
+    """A context in which a part that recurs in a design's interactions is evaluated once at these rows."""
     token = _shared.set((rows, {}))
     try:
         yield
@@ -45,12 +43,13 @@ def sharing_parts(rows: pd.DataFrame) -> Iterator[None]:
 
 
 def _design_of(part: Block, rows: pd.DataFrame) -> Array:
-    if (shared := _shared.get()) is None or shared[0] is not rows:
+    shared_rows, designs = _shared.get((None, {}))
+    if shared_rows is not rows:
         return part.matrix(rows)
     key = part.term, part.dim  # a factor may have contrasts in one interaction, and every level in another
-    if key not in shared[1]:
-        shared[1][key] = part.matrix(rows)
-    return shared[1][key]
+    if key not in designs:
+        designs[key] = part.matrix(rows)
+    return designs[key]
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Product(Basis):
         designs = [_design_of(part, rows) for part in self.parts]
         return np.hstack([reduce(row_products, designs), *designs])
 
-
+# %% ../../nbs/api/design/products.ipynb #db40010d
 def groupings_of(term: AnyTerm) -> tuple[Term, ...]:
     """The parts that define the cells of a random effect: all independent ones, or else one correlated."""
     random = [part for part in term.parts if part.kind == "rnd"]
@@ -84,14 +83,14 @@ class Margins:
         self._present = {frozenset(map(_role, term.parts)) for term in terms}
 
     def has(self, *parts: Term) -> bool:
-        """Whether the product of these parts is there."""
+        """Whether the model has the product of these parts."""
         return frozenset(map(_role, parts)) in self._present
 
     def add(self, *parts: Term) -> None:
-        """Note that it is."""
+        """Note that the model has the product of these parts."""
         self._present.add(frozenset(map(_role, parts)))
 
-
+# %% ../../nbs/api/design/products.ipynb #e449cf6f
 def cell_factors(parts: Iterable[Block]) -> list[Factor]:
     """The factors among some parts, if there are two or more to form cells."""
     factors = [part.basis for part in parts if isinstance(part.basis, Factor)]
@@ -110,7 +109,8 @@ def first_empty_cell(factors: list[Factor], seen: Array, rows: pd.DataFrame) -> 
     """
     cells = cell_codes(factors, rows)
     empty = np.where(np.isin(cells, seen), -1, cells)
-    if len(between := np.flatnonzero(is_complete(rows) & (cells < 0))):
+    between = np.flatnonzero(is_complete(rows) & (cells < 0))
+    if len(between):
         shares = sparse.coo_array(reduce(row_products, [each(rows.iloc[between]) for each in factors]))
         unseen = (shares.data > 0) & ~np.isin(shares.col, seen)
         empty[between[shares.row[unseen]]] = shares.col[unseen]
@@ -128,8 +128,10 @@ def fit_interaction(term: AnyTerm, parts: tuple[Block, ...], rows: pd.DataFrame,
             coded[index] = every_level(part)
             margins.add(*rest)
 
-    basis, dims = Product(tuple(coded)), [part.dim for part in coded]
-    columns, products = np.eye(prod(dims) + sum(dims)), prod(dims)
+    basis = Product(tuple(coded))
+    dims = [part.dim for part in coded]
+    products = prod(dims)
+    columns = np.eye(products + sum(dims))
     simpler = columns[:, products:][:, np.repeat(present, dims)]
     short = compressed(basis, rows, term.columns, len(columns))
     factors = cell_factors(coded)

@@ -25,8 +25,8 @@ def compress(chunks: Iterable[Array]) -> Array:
 def split_penalty(penalty: Array, free: int) -> tuple[Array, Array]:
     """R with RR' the pseudo-inverse of a penalty, and the `free` directions that it does not penalise."""
     values, vectors = np.linalg.eigh(penalty)
-    values, vectors = values[free:], np.hstack([vectors[:, :free], _settle(vectors[:, free:], values[free:])])
-    return vectors[:, free:] / np.sqrt(values), vectors[:, :free]
+    vectors = np.hstack([vectors[:, :free], _settle(vectors[:, free:], values[free:])])
+    return vectors[:, free:] / np.sqrt(values[free:]), vectors[:, :free]
 
 
 def centre_against(basis: Array, directions: Array, simpler: Array) -> Array:

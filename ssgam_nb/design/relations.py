@@ -30,7 +30,7 @@ class Relation:
 
     @classmethod
     def from_entries(cls, labels: set[str], entries: dict[tuple[str, str], float]) -> "Relation":
-        """Build it from entries whose two labels are in sorted order."""
+        """A relation from its non-zero entries, whose two labels are in sorted order."""
         if len(labels) > limits.TERM_COLUMNS:
             raise InputError(f"There are {len(labels):,} levels; the limit is {limits.TERM_COLUMNS:,}. Merge some.")
         position = {label: index for index, label in enumerate(sorted(labels))}
@@ -39,7 +39,7 @@ class Relation:
         return cls(tuple(position), pairs, np.array([entries[pair] for pair in kept], dtype=float))
 
     def matrix(self) -> Array:
-        """The full matrix."""
+        """The relation as a full matrix, in the order of its labels."""
         full = np.zeros((len(self.labels), len(self.labels)))
         rows, columns = self.pairs.T
         full[rows, columns] = full[columns, rows] = self.values
@@ -70,11 +70,10 @@ def _square(table: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _from_square(table: pd.DataFrame, what: str) -> Relation:
-    values, labels = table.apply(pd.to_numeric, errors="coerce").to_numpy(float), list(table.index)
-    for wrong, rule in [
-        (~np.isfinite(values), "hold numbers"),
-        (~np.isclose(values, values.T), "be symmetric"),
-    ]:
+    values = table.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+    labels = list(table.index)
+    faults = {"hold numbers": ~np.isfinite(values), "be symmetric": ~np.isclose(values, values.T)}
+    for rule, wrong in faults.items():
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise InputError(
@@ -85,7 +84,7 @@ def _from_square(table: pd.DataFrame, what: str) -> Relation:
 
 
 def read_correlation(value: Any) -> Relation:
-    """A labelled, positive semi-definite matrix."""
+    """The relation in a labelled data frame, which must be positive semi-definite."""
     if isinstance(value, Relation):
         return value
     table = _square(value) if isinstance(value, pd.DataFrame) else None
@@ -99,6 +98,13 @@ def read_correlation(value: Any) -> Relation:
 
 # %% ../../nbs/api/design/relations.ipynb #67f61660
 def _edges(value: Any) -> list[tuple[Any, Any, Any]]:
+    """The two regions and the weight of each border. A region beside None only joins the map."""
+    table = _square(value) if isinstance(value, pd.DataFrame) else None
+    if table is not None:
+        square = _from_square(table, "neighbours")
+        value = {label: {} for label in square.labels}
+        for (a, b), weight in zip(square.pairs, square.values, strict=True):
+            value[square.labels[a]][square.labels[b]] = weight
     if isinstance(value, Mapping):
         edges: list[tuple[Any, Any, Any]] = []
         for region, others in value.items():
@@ -115,22 +121,14 @@ def _edges(value: Any) -> list[tuple[Any, Any, Any]]:
 
 
 def read_neighbours(value: Any) -> Relation:
-    """The weighted adjacency matrix of a map."""
+    """The weighted adjacency matrix of a map, from a square frame, a table of borders or a dict of neighbours."""
     if isinstance(value, Relation):
         return value
     if not isinstance(value, pd.DataFrame) and hasattr(value, "to_pandas"):
         value = as_frame(value)
-    if isinstance(value, pd.DataFrame) and (table := _square(value)) is not None:
-        square = _from_square(table, "neighbours")
-        edges = [(label, None, 1.0) for label in square.labels]
-        weighted = [
-            (square.labels[a], square.labels[b], w) for (a, b), w in zip(square.pairs, square.values, strict=True)
-        ]
-        listed = [*edges, *weighted]
-    else:
-        listed = list(_edges(value))
-    regions, entries = set[str](), dict[tuple[str, str], float]()
-    for first, second, weight in listed:
+    regions: set[str] = set()
+    entries: dict[tuple[str, str], float] = {}
+    for first, second, weight in _edges(value):
         ends = sorted({label_of(end) for end in (first, second) if not pd.isna(end)} - {""})
         regions.update(ends)
         if len(ends) == 2:

@@ -52,7 +52,7 @@ def wants_ranks(term: Term, x: Array) -> bool:
     knots = term.option("knots")
     return bool(knots == "rank" or (knots is None and not term.option("period") and is_crowded(x)))
 
-
+# %% ../../nbs/api/design/smooth.ipynb #bf9c96f9
 def sm(
     x: str,
     *,
@@ -112,7 +112,7 @@ def sm(
         **reduction_options(keep, decomposition),
     )
 
-# %% ../../nbs/api/design/smooth.ipynb #9ea44846
+# %% ../../nbs/api/design/smooth.ipynb #30741762
 @dataclass(frozen=True)
 class Curve(Basis):
     """B-splines in one variable."""
@@ -135,7 +135,8 @@ class RankCurve(Basis):
     axis: Axis
 
     def __call__(self, rows: pd.DataFrame) -> Array:
-        x, (low, high) = as_numbers(self.term.variables[0](rows)), self.ranks.x[[0, -1]]
+        x = as_numbers(self.term.variables[0](rows))
+        low, high = self.ranks.x[[0, -1]]
         x = np.clip(x, low, high) if self.axis.hold else x
         lines = legendre.legvander(2 * (x - low) / (high - low) - 1, free_degree(self.term))[:, 1:]
         return np.hstack([dense(self.axis(self.ranks(x))), lines])
@@ -147,7 +148,7 @@ def count_up_to(column: pd.Series, most: int) -> int:
 
 
 def spline_count(term: Term, rows: pd.DataFrame) -> int:
-    """The term's `k`."""
+    """The number of a smooth's B-splines: its `k`, or the default for these rows."""
     least = max(term.option("degree", 3), term.option("order", 2)) + 1
     return int(term.option("k") or max(count_up_to(term.variables[0](rows), 20), least))
 
@@ -183,21 +184,17 @@ def _fit_on_ranks(term: Term, rows: pd.DataFrame, x: Array) -> Block:
 
 # %% ../../nbs/api/design/smooth.ipynb #f6801d04
 def fit_sm(term: Term, rows: pd.DataFrame) -> Block:
-    """Whiten the splines, centre them against what the penalty leaves free, and reduce them."""
+    """The block of a `sm` term: its splines whitened, centred against what the penalty leaves free, and reduced."""
     column = term.variables[0](rows)
     x = as_numbers(column)
-    if (distinct := count_up_to(column, 6)) < free_degree(term) + 2:
+    distinct = count_up_to(column, 6)
+    if distinct < free_degree(term) + 2:
         raise InputError(f"{term.label} has only {distinct} distinct values to bend through. Use lin() or fct().")
     if wants_ranks(term, x):
         return _fit_on_ranks(term, rows, x)
-    axis = make_axis(
-        x,
-        spline_count(term, rows),
-        term.option("degree", 3),
-        term.option("knots") == "quantile",
-        term.option("period"),
-        holds(term),
-    )
+    quantiles = term.option("knots") == "quantile"
+    degree = term.option("degree", 3)
+    axis = make_axis(x, spline_count(term, rows), degree, quantiles, term.option("period"), holds(term))
     root, free = split_penalty(*difference_penalty(axis, term.option("order", 2)))
     return fit_block(term, Curve(term, axis), rows, root, free, share_kept(term))
 

@@ -57,11 +57,10 @@ class Axis:
     def __call__(self, x: Array) -> Matrix:
         unit = (x - self.low) / (self.high - self.low)
         inside = unit % 1 if self.cyclic else np.clip(unit, 0, 1)
-        values = (
-            self._even_cubics(inside)
-            if self._is_even_cubic
-            else _bspline().design_matrix(inside, self.knots, self.degree, extrapolate=True)
-        )
+        if self._is_even_cubic:
+            values = self._even_cubics(inside)
+        else:
+            values = _bspline().design_matrix(inside, self.knots, self.degree, extrapolate=True)
         if self.cyclic:
             return values @ sparse.csr_array(np.eye(self.size)[np.arange(values.shape[1]) % self.size])
         if not self.hold and (unit != inside).any():
@@ -70,7 +69,7 @@ class Axis:
             values = values + sparse.csr_array(beyond) @ sparse.csr_array(slopes)
         return values
 
-
+# %% ../../nbs/api/design/splines.ipynb #ce98ffdf
 def make_axis(
     x: Array, size: int, degree: int = 3, quantiles: bool = False, period: float | None = None, hold: bool = False
 ) -> Axis:
@@ -106,7 +105,7 @@ def difference_penalty(axis: Axis, order: int) -> tuple[Array, int]:
     differences = scale_rows(differences, 1 / np.linalg.norm(differences, axis=1))
     return differences.T @ differences, 1 if axis.cyclic else order
 
-
+# %% ../../nbs/api/design/splines.ipynb #d3c8605d
 def row_products(left: Matrix, right: Matrix) -> Matrix:
     """The row-wise Kronecker product: every column of `left` times every column of `right`."""
     width = left.shape[1] * right.shape[1]

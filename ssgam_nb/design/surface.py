@@ -70,9 +70,9 @@ def srf(
         raise InputError(f"{term.label} needs two different variables.")
     return term
 
-
+# %% ../../nbs/api/design/surface.ipynb #fb0444f2
 def surface_size(term: Term) -> int:
-    """The term's `k`."""
+    """A surface's `k`: its B-splines along each axis, or its thin-plate knots."""
     return int(term.option("k") or (60 if term.option("basis") else 10))
 
 
@@ -164,7 +164,7 @@ def _thin_plate(term: Term, points: Array, ranks: tuple[Ranks | None, ...]) -> t
 
 
 def fit_srf(term: Term, rows: pd.DataFrame) -> Block:
-    """Whiten, centre and reduce either basis."""
+    """The block of a `srf` term: either basis, whitened, centred and reduced."""
     ranks = _choose_ranks(term, _points(term, rows))
     basis, root = (_thin_plate if term.option("basis") else _tensor)(term, _points(term, rows, ranks), ranks)
     return fit_block(term, basis, rows, root, keep=share_kept(term))

@@ -40,19 +40,18 @@ class Term:
             inner = self.option("of")
         if self.kind == "ar":
             time, *series = self.variables
-            inner = ", ".join(
-                [*([] if time.columns == (ROW,) else [time.text]), *(f"by={each.text}" for each in series)]
-            )
+            written = [] if time.columns == (ROW,) else [time.text]
+            inner = ", ".join(written + [f"by={each.text}" for each in series])
         return inner if self.kind == RAW else f"{self.kind}({inner})"
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """The columns of the data that it uses."""
+        """The columns of the data that the term uses."""
         return tuple(dict.fromkeys(name for variable in self.variables for name in variable.columns))
 
     @property
     def parts(self) -> tuple["Term", ...]:
-        """The main effects that it is made of: itself."""
+        """The main effects that the term is made of: just itself."""
         return (self,)
 
     @property
@@ -73,7 +72,7 @@ class Term:
         written = "".join(f", {name}={value!r}".replace("'", '"') for name, value in options)
         return self.label[:-1] + written + ")" if options else self.label
 
-
+# %% ../../nbs/api/design/terms.ipynb #c677e1ab
 def make_term(kind: str, variables: list[str | Expression], always: object = False, **options: tuple[Any, Any]) -> Term:
     """Build a term from options given as `name=(value, default)`."""
     expressions = tuple(Expression.of(variable) for variable in variables)
@@ -100,7 +99,7 @@ class Interaction:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The columns of the data that it uses."""
+        """The columns of the data that the interaction uses."""
         return tuple(name for part in self.parts for name in part.columns)
 
     def __repr__(self) -> str:
@@ -123,7 +122,7 @@ def key_of(term: AnyTerm) -> frozenset[str]:
     """What identifies a term in a model: its parts' labels, in any order."""
     return frozenset(part.label for part in term.parts)
 
-
+# %% ../../nbs/api/design/terms.ipynb #5b3443c6
 def interaction(*terms: AnyTerm | str, always: bool = False) -> Interaction:
     """The interaction of two or more terms, written `a:b` in a formula.
 
@@ -148,19 +147,19 @@ def interaction(*terms: AnyTerm | str, always: bool = False) -> Interaction:
         raise InputError(f"To keep {made.label} in the model, start it with a part that takes always=True.")
     return made
 
-
+# %% ../../nbs/api/design/terms.ipynb #90a020b7
 def map_parts(term: AnyTerm, change: Callable[[Term], Term]) -> AnyTerm:
     """The term with each of its parts changed. A main effect is its own part."""
     return change(term) if isinstance(term, Term) else replace(term, parts=tuple(map(change, term.parts)))
 
 
 def has_grouping(term: AnyTerm) -> bool:
-    """Whether any of its parts is a random effect of groups, or of regions on a map."""
+    """Whether any part of a term is a random effect of groups, or of regions on a map."""
     return any(part.kind in ("rnd", "mrf") for part in term.parts)
 
 
 def is_nested(term: AnyTerm) -> bool:
-    """Whether it is of groups within groups, as `rnd(school):rnd(room)` is."""
+    """Whether a term is of groups within groups, as `rnd(school):rnd(room)` is."""
     return len(term.parts) > 1 and all(part.kind == "rnd" for part in term.parts)
 
 

@@ -38,7 +38,7 @@ def ar(time: str | None = None, *, by: str | None = None) -> Term:
 
 
 def places_in_series(frame: pd.DataFrame, term: Term) -> Array:
-    """Counts the rows of each series from 1."""
+    """Each row's place in its own series of an `ar` term, counted from 1."""
     if len(term.variables) == 1:
         return np.arange(1, len(frame) + 1)
     codes = as_labels(column_of(frame, term.variables[1].columns[0])).cat.codes.to_numpy()
@@ -78,9 +78,8 @@ class Timeline:
         middle = np.quantile(distances, 0.5, method="lower")
         step = float(distances[np.abs(distances / middle - 1) < 0.15].mean())
         regular = bool((_in_steps(distances, step)[1] % 1 == 0).all())
-        return cls(
-            term, levels, distinct.real.astype(int), distinct.imag, points, step if regular else float(middle), regular
-        )
+        step = step if regular else float(middle)
+        return cls(term, levels, distinct.real.astype(int), distinct.imag, points, step, regular)
 
     def steps(self, distances: Array) -> Array:
         """Distances in time as steps."""
@@ -102,7 +101,8 @@ class Timeline:
 
 
 def _places(term: Term, levels: tuple[str, ...], rows: pd.DataFrame) -> Array:
-    time, series = term.variables[0](rows), np.zeros(len(rows))
+    time = term.variables[0](rows)
+    series = np.zeros(len(rows))
     if kind_of(time) == "label":
         raise InputError(
             f"{term.label} needs numbers or dates, but {time.name!r} has the value {time.iloc[0]!r}. Convert it, "
@@ -110,9 +110,8 @@ def _places(term: Term, levels: tuple[str, ...], rows: pd.DataFrame) -> Array:
         )
     if len(term.variables) > 1:
         labels = as_labels(term.variables[1](rows))
-        series = np.where(
-            (known := level_codes(labels, levels)) < 0, len(levels) + labels.cat.codes.to_numpy(int), known
-        )
+        known = level_codes(labels, levels)
+        series = np.where(known < 0, len(levels) + labels.cat.codes.to_numpy(int), known)
     return np.asarray(series + 1j * as_numbers(time))
 
 # %% ../../nbs/api/design/timeline.ipynb #f41dff33

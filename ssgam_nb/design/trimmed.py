@@ -40,7 +40,8 @@ def fit_trimmed(kind: TermType, term: Term, rows: pd.DataFrame) -> Block:
     """A line or a smooth of the winsorised variable, unless that would leave it too few values."""
     x = np.sort(as_numbers(term.variables[0](rows)))
     count = min(END_ROWS, int(MOST_SHARE * len(x)))
-    clipped = _clipped(term, ends := x[[count, -count - 1]], rows)
+    ends = x[[count, -count - 1]]
+    clipped = _clipped(term, ends, rows)
     if clipped["x"].nunique() < FEWEST_VALUES:
         return kind.fit(term, rows)
     block = kind.fit(replace(term, variables=(Expression.column("x"),)), clipped)

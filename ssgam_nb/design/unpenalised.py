@@ -36,7 +36,7 @@ def _has_labels(term: Term, rows: pd.DataFrame) -> bool:
 
 
 def fit_u(term: Term, rows: pd.DataFrame) -> Block:
-    """A standardised line, or treatment contrasts."""
+    """The block of a `u` term: a standardised line, or treatment contrasts."""
     if not _has_labels(term, rows):
         return fit_block(term, Polynomials.spanning(term, rows, 1), rows, np.eye(1))
     basis = factor_basis(term, rows, "treatment")

@@ -48,7 +48,7 @@ class Helper:
         self._process: Popen[bytes] | None = None
 
     def start(self, *arguments: str) -> Popen[bytes]:
-        """Return the process, after starting it if there is none."""
+        """The helper's process, which is started if there is none."""
         if getattr(sys, "frozen", False) or not sys.executable:
             raise OSError("This program has no Python that it could start.")
         with self._lock:
@@ -80,7 +80,7 @@ class Helper:
 
 @cache
 def _helper_of(process: int) -> Helper:
-    """A fork must not use its parent's."""
+    """The helper of the process with this id. A fork must not use its parent's."""
     return Helper()
 
 

@@ -29,7 +29,7 @@ def _changing_limits() -> Iterator[None]:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep BLAS to one thread."""
+    """A context in which BLAS keeps to one thread."""
     with _changing_limits():
         _limits.append(_controller().limit(limits=1, user_api="blas"))
     try:
