@@ -4,15 +4,13 @@
 __all__ = ['RUG_TICKS', 'rug_rows', 'curve_chart', 'contour_lines', 'surface_chart']
 
 # %% ../../nbs/api/charts/curves.ipynb #390d2ed3
-from typing import Any
-
 import altair as alt
 import numpy as np
 import pandas as pd
 from contourpy import contour_generator
 
 from .panel import Panel
-from .style import GREY, MOST_ROWS, MUTED, PALETTE, AnyChart, colour_by, rule
+from .style import GREY, MOST_ROWS, PALETTE, AnyChart, rule
 
 # %% ../../nbs/api/charts/curves.ipynb #df81ff70
 RUG_TICKS = 150
@@ -20,25 +18,23 @@ RUG_TICKS = 150
 
 def rug_rows(points: pd.DataFrame) -> pd.DataFrame:
     """The rows that get a tick: evenly by rank, and any that stand apart or at an end."""
-    x = points["x"].to_numpy()[order := np.argsort(points["x"].to_numpy(), kind="stable")]
+    order = np.argsort(points["x"].to_numpy(), kind="stable")
+    x = points["x"].to_numpy()[order]
     apart = np.r_[True, np.diff(x) > 0.02 * np.ptp(x), True]
-    return points.iloc[order[(np.arange(len(x)) % -(-len(x) // RUG_TICKS) == 0) | apart[:-1] | apart[1:]]]
+    even = np.arange(len(x)) % -(-len(x) // RUG_TICKS) == 0
+    return points.iloc[order[even | apart[:-1] | apart[1:]]]
 
-
+# %% ../../nbs/api/charts/curves.ipynb #6806a870
 def curve_chart(panel: Panel) -> AnyChart:
-    """A panel with `x`, and perhaps `group`."""
-    table, notes = panel.table, []
-    groups = list(dict.fromkeys(table["group"])) if "group" in table else []
+    """A curve in its band, for a panel with `x` and perhaps `group`."""
+    table, groups = panel.table, panel.groups
+    notes = []
     if len(table) > MOST_ROWS:
         shown = groups[: MOST_ROWS * len(groups) // len(table)]
         table = table[table["group"].isin(shown)]
         notes = [f"The first {len(shown)} of {len(groups):,} levels"]
     crowded = len(groups) > len(PALETTE)
-    colour: Any = (
-        colour_by("group", panel.names["group"], groups) if groups and not crowded else alt.ColorValue(panel.ink)
-    )
-    if groups and not crowded and not panel.supported:
-        colour = colour.scale(range=MUTED, domain=groups)
+    colour = panel.colour([] if crowded else groups)
     x, mean = alt.X(**panel.position("x")), alt.Y(**panel.value("mean"))
     base = alt.Chart(table).encode(x, color=colour)
 
@@ -54,9 +50,8 @@ def curve_chart(panel: Panel) -> AnyChart:
             layers.append(rows.mark_circle(size=14, opacity=0.45, clip=True).encode(alt.Y(**panel.value("value"))))
     if crowded:
         notes.append("One line for each level")
-        layers.append(
-            base.mark_line(strokeWidth=1, opacity=0.5).encode(mean, detail="group:N", tooltip=panel.tooltips())
-        )
+        thin = base.mark_line(strokeWidth=1, opacity=0.5)
+        layers.append(thin.encode(mean, detail="group:N", tooltip=panel.tooltips()))
     else:
         notes.append(f"Mean with {panel.level} {'bands' if groups else 'band'}")
         layers += [
@@ -72,7 +67,8 @@ def contour_lines(table: pd.DataFrame) -> pd.DataFrame:
     grid = table.assign(mean=table["mean"].where(table["inside"])).pivot(index="y", columns="x", values="mean")
     heights = np.ma.masked_invalid(grid.to_numpy())
     paths: list[tuple[float, float, int, int, float]] = []
-    if heights.count() and (span := float(np.ptp(heights.compressed()))) > 0:
+    span = float(np.ptp(heights.compressed())) if heights.count() else 0
+    if span > 0:
         power = 10 ** np.floor(np.log10(span / 8))
         step = next(power * round_number for round_number in (1, 2, 5, 10) if span / (power * round_number) <= 8)
         tracer = contour_generator(grid.columns.to_numpy(float), grid.index.to_numpy(float), heights)
@@ -84,8 +80,9 @@ def contour_lines(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def surface_chart(panel: Panel) -> AnyChart:
-    """A panel with `x` and `y` on a full grid, and `inside`."""
-    table, every_third = panel.table.copy(), np.ones(len(panel.table), dtype=bool)
+    """A coloured surface with contours, for a panel with `x` and `y` on a full grid, and `inside`."""
+    table = panel.table.copy()
+    every_third = np.ones(len(panel.table), dtype=bool)
     for name in "xy":
         values, place = np.unique(table[name], return_inverse=True)
         steps = np.diff(values, append=values[-1]) / 2
@@ -93,26 +90,14 @@ def surface_chart(panel: Panel) -> AnyChart:
         table[f"{name}_to"] = (values + 1.1 * steps)[place]  # the overlap hides seams
         every_third &= place % 3 == 1
     x, y = alt.X(**panel.position("x")), alt.Y(**panel.position("y"))
-    cells = (
-        alt.Chart(table[table["inside"]])
-        .mark_rect()
-        .encode(
-            alt.X(**panel.position("x", "x_from")),
-            alt.Y(**panel.position("y", "y_from")),
-            panel.shading(),
-            x2="x_to",
-            y2="y_to",
-            tooltip=panel.tooltips(),
-        )
-    )
+    corner = alt.X(**panel.position("x", "x_from")), alt.Y(**panel.position("y", "y_from"))
+    cells = alt.Chart(table[table["inside"]]).mark_rect()
+    cells = cells.encode(*corner, panel.shading(), x2="x_to", y2="y_to", tooltip=panel.tooltips())
     lines = alt.Chart(contour_lines(table)).mark_line(color="#333", strokeWidth=0.7, opacity=0.55)
     layers = [cells, lines.encode(x, y, detail="path:N", order="order:Q")]
     if len(panel.points):
-        layers.append(
-            alt.Chart(panel.points[["x", "y"]].head(400))
-            .mark_circle(size=5, color="#333", opacity=1, fillOpacity=0.35)
-            .encode(x, y)
-        )
+        rows = alt.Chart(panel.points[["x", "y"]].head(400)).encode(x, y)
+        layers.append(rows.mark_circle(size=5, color="#333", opacity=1, fillOpacity=0.35))
     if not panel.centred:
         return panel.finish(layers)
     marked = table[table["inside"] & every_third & ((table["lower"] > 0) | (table["upper"] < 0))]

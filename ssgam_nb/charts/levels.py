@@ -10,19 +10,7 @@ import altair as alt
 import numpy as np
 
 from .panel import Panel
-from ssgam_nb.charts.style import (
-    GREY,
-    HEIGHT,
-    MUTED,
-    PALETTE,
-    RED,
-    AnyChart,
-    axis,
-    colour_by,
-    label_axis,
-    plain,
-    rule,
-)
+from .style import BLUE, GREY, HEIGHT, RED, AnyChart, axis, label_axis, plain, rule
 
 # %% ../../nbs/api/charts/levels.ipynb #791e51b0
 def _level_axis(levels: list[str]) -> alt.Y:
@@ -30,67 +18,45 @@ def _level_axis(levels: list[str]) -> alt.Y:
 
 
 def levels_chart(panel: Panel) -> AnyChart:
-    """A panel with `level`, and perhaps a `group` of a few colours."""
-    table = panel.table
+    """A point and an interval for each level, for a panel with `level` and perhaps a `group` of a few colours."""
+    table, groups = panel.table, panel.groups
     levels = list(dict.fromkeys(table["level"]))
-    shared: dict[str, Any] = {"y": _level_axis(levels), "color": alt.ColorValue(panel.ink)}
-    groups = list(dict.fromkeys(table["group"])) if "group" in table else []
+    shared: dict[str, Any] = {"y": _level_axis(levels), "color": panel.colour(groups)}
+    value, lower, mean = (alt.X(**panel.value(each, padding=10, across=True)) for each in ("value", "lower", "mean"))
     if groups:
-        colour = colour_by("group", panel.names["group"], groups)
-        shared["color"] = colour if panel.supported else colour.scale(range=MUTED, domain=groups)
         shared["yOffset"] = alt.YOffset("group:N", scale=alt.Scale(domain=groups, paddingOuter=0.6))
     layers = [rule(x=0)] if panel.centred else []
     if "value" in panel.points:
         rows = alt.Chart(panel.points).mark_circle(size=14, opacity=0.3, yOffset=7, clip=True)
-        layers.append(
-            rows.encode(
-                alt.X(**panel.value("value", padding=10, across=True)),
-                **shared | ({} if groups else {"color": alt.ColorValue(GREY)}),
-            )
-        )
+        layers.append(rows.encode(value, **shared | ({} if groups else {"color": alt.ColorValue(GREY)})))
     base = alt.Chart(table).encode(tooltip=panel.tooltips(), **shared)
-    layers += [
-        base.mark_rule(strokeWidth=2).encode(alt.X(**panel.value("lower", padding=10, across=True)), x2="upper:Q"),
-        base.mark_circle(size=60, opacity=1).encode(alt.X(**panel.value("mean", padding=10, across=True))),
-    ]
+    layers.append(base.mark_rule(strokeWidth=2).encode(lower, x2="upper:Q"))
+    layers.append(base.mark_circle(size=60, opacity=1).encode(mean))
     height = max(HEIGHT, len(levels) * max(14, 6 + 8 * len(groups)))
     return panel.finish(layers, f"Means with {panel.level} intervals", height=height)
 
 # %% ../../nbs/api/charts/levels.ipynb #4ed051d0
 def ranked_chart(panel: Panel) -> AnyChart:
-    """A panel with `level`, sorted by its mean."""
+    """A point and an interval for each level of a panel, sorted by the means."""
     table = panel.table.sort_values("mean").assign(rank=np.arange(1, len(panel.table) + 1))
-    table["side"] = (
-        np.select([table["lower"] > 0, table["upper"] < 0], ["above", "below"], "both") if panel.centred else "below"
-    )
+    sides = np.select([table["lower"] > 0, table["upper"] < 0], ["above", "below"], "both")
+    table["side"] = sides if panel.centred else "below"
     count, name = len(table), plain(panel.names["level"])
     coloured = ", coloured if clear of zero" if panel.centred and panel.supported else ""
     notes = [f"Means with {panel.level} intervals{coloured}"]
     if count > 400:
         table = table.iloc[np.linspace(0, count - 1, 400).astype(int)]
         notes.append(f"400 of {count:,} levels, evenly by rank")
-    if named := count <= min(60, (panel.height or 720) // 11):
+    named = count <= min(60, (panel.height or 720) // 11)
+    if named:
         y = _level_axis(list(table["level"])[::-1])
     else:
-        y = alt.Y(
-            "rank:Q",
-            title=f"{name}, by rank",
-            scale=alt.Scale(nice=False, domain=[0, count + 1]),
-            axis=axis(grid=False),
-        )
-    colour = alt.Color(
-        "side:N",
-        legend=None,
-        scale=alt.Scale(
-            domain=["below", "both", "above"], range=[PALETTE[0], GREY, RED] if panel.supported else [GREY] * 3
-        ),
-    )
-    base = alt.Chart(table).encode(y, colour, tooltip=panel.tooltips())
-    layers = [
-        *([rule(x=0)] if panel.centred else []),
-        base.mark_rule(strokeWidth=1.5 if named else 1, opacity=0.7).encode(
-            alt.X(**panel.value("lower", across=True)), x2="upper:Q"
-        ),
-        base.mark_circle(size=35 if named else 9, opacity=1).encode(alt.X(**panel.value("mean", across=True))),
-    ]
+        ranks = alt.Scale(nice=False, domain=[0, count + 1])
+        y = alt.Y("rank:Q", title=f"{name}, by rank", scale=ranks, axis=axis(grid=False))
+    shades = alt.Scale(domain=["below", "both", "above"], range=[BLUE, GREY, RED] if panel.supported else [GREY] * 3)
+    base = alt.Chart(table).encode(y, alt.Color("side:N", legend=None, scale=shades), tooltip=panel.tooltips())
+    lower, mean = (alt.X(**panel.value(field, across=True)) for field in ("lower", "mean"))
+    layers = [rule(x=0)] if panel.centred else []
+    layers.append(base.mark_rule(strokeWidth=1.5 if named else 1, opacity=0.7).encode(lower, x2="upper:Q"))
+    layers.append(base.mark_circle(size=35 if named else 9, opacity=1).encode(mean))
     return panel.finish(layers, *notes, height=max(HEIGHT, 12 * count) if named else HEIGHT)

@@ -14,116 +14,88 @@ import numpy as np
 import pandas as pd
 
 from .panel import Panel
-from .style import GREY, AnyChart, legible
+from .style import GREY, AnyChart, either, legible
 from ..data.columns import label_of
 from ..errors import InputError, listing
 
 # %% ../../nbs/api/charts/maps.ipynb #87fef8a9
+_COORDINATES = [("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"), ("x", "y")]
+
+
 def _points(table: pd.DataFrame, column: str) -> dict[Any, Any]:
     table = table.set_index(column) if column in table.columns else table
     names = {str(name).lower(): name for name in table.select_dtypes("number").columns}
-    pairs = [
-        ("lon", "lat"),
-        ("long", "lat"),
-        ("lng", "lat"),
-        ("longitude", "latitude"),
-        ("x", "y"),
-        tuple(names),
-    ]
-    pair = next((pair for pair in pairs if len(pair) == 2 and set(pair) <= set(names)), None)
+    pair = next((pair for pair in [*_COORDINATES, tuple(names)] if len(pair) == 2 and set(pair) <= set(names)), None)
     if pair is None:
         raise InputError(f"geometry needs the column {column!r} and two coordinates, such as lon and lat, or x and y.")
     centres = table[[names[name] for name in pair]].groupby(level=0, observed=True).mean().dropna()
     return dict(zip(centres.index, centres.to_numpy(float), strict=True))
 
 
+def _features(geometry: Any, column: str) -> list[tuple[dict[Any, Any], Any]]:
+    """The properties and the GeoJSON geometry of each feature. Its id is the property None."""
+    geometry = getattr(geometry, "__geo_interface__", geometry)
+    if isinstance(geometry, str | os.PathLike):
+        geometry = json.loads(Path(geometry).read_bytes())
+    if isinstance(geometry, pd.DataFrame):
+        geometry = _points(geometry, column)
+    if "features" in geometry:
+        features = geometry["features"]
+        return [({None: each.get("id")} | (each.get("properties") or {}), each["geometry"]) for each in features]
+    points = geometry.items()
+    return [({None: name}, {"type": "Point", "coordinates": [float(x), float(y)]}) for name, (x, y) in points]
+
+
 def find_shapes(geometry: Any, column: str, regions: list[str]) -> dict[str, Any]:
     """The GeoJSON geometry of each region that has one."""
-    geometry = getattr(geometry, "__geo_interface__", geometry)
     try:
-        if isinstance(geometry, str | os.PathLike):
-            geometry = json.loads(Path(geometry).read_bytes())
-        if isinstance(geometry, pd.DataFrame):
-            geometry = _points(geometry, column)
-        if "features" in geometry:
-            features = [
-                ({None: each.get("id")} | (each.get("properties") or {}), each["geometry"])
-                for each in geometry["features"]
-            ]
-        else:
-            features = [
-                ({None: name}, {"type": "Point", "coordinates": [float(x), float(y)]})
-                for name, (x, y) in geometry.items()
-            ]
+        features = _features(geometry, column)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(f"geometry must be GeoJSON, a frame of coordinates or a dict of (x, y): {error}.") from None
-    keys = dict.fromkeys(key for properties, _ in features for key in properties)
-    options = [
-        {legible(label_of(properties.get(key))): shape for properties, shape in features if shape} for key in keys
-    ]
-    best: dict[str, Any] = max(options, key=lambda shapes: len(shapes.keys() & set(regions)), default={})
-    if not best.keys() & set(regions):
+    best: dict[str, Any] = {}
+    for key in dict.fromkeys(key for properties, _ in features for key in properties):
+        shapes = {legible(label_of(properties.get(key))): shape for properties, shape in features if shape}
+        best = max(best, {region: shapes[region] for region in regions if region in shapes}, key=len)
+    if not best:
         raise InputError(f"geometry has none of the regions in {column!r}, such as {listing(regions, 3)}.")
-    return {region: best[region] for region in regions if region in best}
+    return best
 
 # %% ../../nbs/api/charts/maps.ipynb #535f5f30
-def _is_vertex(coordinates: Any) -> bool:
-    return np.isscalar(coordinates[0])
-
-
 def _vertices(coordinates: Any) -> list[Any]:
-    return (
-        [coordinates[:2]] if _is_vertex(coordinates) else [vertex for part in coordinates for vertex in _vertices(part)]
-    )
+    if np.isscalar(coordinates[0]):
+        return [coordinates[:2]]
+    return [vertex for part in coordinates for vertex in _vertices(part)]
 
 
 def _squeeze(coordinates: Any, factor: float) -> Any:
-    return (
-        [coordinates[0] * factor, coordinates[1]]
-        if _is_vertex(coordinates)
-        else [_squeeze(part, factor) for part in coordinates]
-    )
+    if np.isscalar(coordinates[0]):
+        x, y = coordinates[:2]
+        return [x * factor, y]
+    return [_squeeze(part, factor) for part in coordinates]
 
 
 def map_chart(panel: Panel, geometry: Any, column: str) -> AnyChart:
-    """A panel with `level`, drawn at the regions of a column."""
+    """A map of a panel with `level`, whose levels are the regions of a column."""
     table = panel.table.set_index("level", drop=False)
-    shapes = {
-        name: shape
-        for name, shape in find_shapes(geometry, column, list(table.index)).items()
-        if shape.get("coordinates")
-    }
-    vertices = np.array(
-        [vertex for shape in shapes.values() for vertex in _vertices(shape["coordinates"])], dtype=float
-    )
+    found = find_shapes(geometry, column, list(table.index))
+    shapes = {name: shape for name, shape in found.items() if shape.get("coordinates")}
+    vertices = np.array([each for shape in shapes.values() for each in _vertices(shape["coordinates"])], dtype=float)
     degrees = np.all(np.abs(vertices) <= [180, 90])
     factor = float(np.cos(np.radians(vertices[:, 1].mean()))) if degrees else 1.0
     across, down = np.ptp(vertices, axis=0) * [factor, 1] + 1e-12
     width = 440 if across > 1.8 * down else 270
     height = int(np.clip(width * down / across, 120, 300))
     rows = table.assign(sure=panel.centred & ((table["lower"] > 0) | (table["upper"] < 0))).to_dict("index")
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": shape["type"], "coordinates": _squeeze(shape["coordinates"], factor)},
-        }
-        | rows[name]
-        for name, shape in sorted(shapes.items(), key=lambda item: rows[item[0]]["sure"])
-    ]
+    features = []
+    for name in sorted(shapes, key=lambda name: rows[name]["sure"]):  # so that dark edges lie on top
+        shape = {"type": shapes[name]["type"], "coordinates": _squeeze(shapes[name]["coordinates"], factor)}
+        features.append({"type": "Feature", "geometry": shape} | rows[name])
     radius = float(np.clip(0.3 * np.sqrt(width * height / len(features)), 2, 12))
-    chart = (
-        alt.Chart({"values": features})
-        .mark_geoshape()
-        .encode(
-            panel.shading(),
-            tooltip=panel.tooltips(),
-            stroke=alt.when("datum.sure").then(alt.value("#111")).otherwise(alt.value(GREY)),
-            strokeWidth=alt.when("datum.sure").then(alt.value(1.5)).otherwise(alt.value(0.5)),
-        )
-        .project("identity", reflectY=True, pointRadius=radius)
-    )
+    chart = alt.Chart({"values": features}).mark_geoshape().project("identity", reflectY=True, pointRadius=radius)
+    edges = {"stroke": either("datum.sure", "#111", GREY), "strokeWidth": either("datum.sure", 1.5, 0.5)}
+    chart = chart.encode(panel.shading(), tooltip=panel.tooltips(), **edges)
     notes = [f"Dark edges where the {panel.level} interval excludes zero"] if panel.centred else []
     if len(shapes) < len(table):
         notes.append(f"{len(table) - len(shapes)} regions are not in the geometry")

@@ -12,8 +12,12 @@ from .style import BLUE, RED, AnyChart, heading, label_axis, legible
 
 # %% ../../nbs/api/charts/pair_grid.ipynb #a855c124
 def pairs_chart(table: pd.DataFrame, names: list[str], notes: list[str]) -> AnyChart:
-    """For a table of `first` and `second`, `present`, a `strength` from 0 to 1, and the texts `mark` and `tip`."""
-    names, ends = list(map(legible, names)), table[["first", "second"]].map(legible)
+    """A triangle of all pairs of some variables.
+
+    The table has `first` and `second`, `present`, a `strength` from 0 to 1, and the texts `mark` and `tip`.
+    """
+    names = list(map(legible, names))
+    ends = table[["first", "second"]].map(legible)
     places = np.sort(ends.map(names.index).to_numpy(), axis=1)
     table = table[["present", "strength", "mark", "tip"]].assign(
         column=[names[place] for place in places[:, 0]],
@@ -21,32 +25,20 @@ def pairs_chart(table: pd.DataFrame, names: list[str], notes: list[str]) -> AnyC
         ink=np.where(table["strength"] > 0.6, "white", "#333"),
     )
     step = 34 if len(names) <= 12 else 26
+    across = label_axis(labelAngle=-45, labelLimit=140)
+    down = label_axis(labelLimit=180)
+    tips = {"column:N": "variable", "row:N": "with", "tip:N": "result"}
     base = alt.Chart(table.reset_index(drop=True)).encode(
-        alt.X(
-            "column:N", title=None, scale=alt.Scale(domain=names[:-1]), axis=label_axis(labelAngle=-45, labelLimit=140)
-        ),
-        alt.Y("row:N", title=None, scale=alt.Scale(domain=names[1:]), axis=label_axis(labelLimit=180)),
-        tooltip=[
-            alt.Tooltip("column:N", title="variable"),
-            alt.Tooltip("row:N", title="with"),
-            alt.Tooltip("tip:N", title="result"),
-        ],
+        alt.X("column:N", title=None, scale=alt.Scale(domain=names[:-1]), axis=across),
+        alt.Y("row:N", title=None, scale=alt.Scale(domain=names[1:]), axis=down),
+        tooltip=[alt.Tooltip(field, title=title) for field, title in tips.items()],
     )
-    layers = [
-        base.transform_filter(test)
-        .mark_rect(stroke="white", strokeWidth=2)
-        .encode(alt.Color("strength:Q", legend=None, scale=alt.Scale(domain=[0, 1], range=shades, interpolate="lab")))
-        for test, shades in [("!datum.present", ["#f1f1ef", RED]), ("datum.present", ["#dbe9f2", BLUE])]
-    ]
+    layers = []
+    for test, shades in [("!datum.present", ["#f1f1ef", RED]), ("datum.present", ["#dbe9f2", BLUE])]:
+        colour = alt.Color("strength:Q", legend=None, scale=alt.Scale(domain=[0, 1], range=shades, interpolate="lab"))
+        layers.append(base.transform_filter(test).mark_rect(stroke="white", strokeWidth=2).encode(colour))
     layers.append(base.mark_text(fontSize=11 if step > 30 else 9).encode(alt.Color("ink:N", scale=None), text="mark:N"))
     side = step * (len(names) - 1)
-    return (
-        alt.layer(*layers)
-        .resolve_scale(color="independent")
-        .properties(
-            width=side,
-            height=side,
-            title=heading("Which pairs interact", notes, max(side, 320)),
-            view=alt.ViewBackground(stroke=None),
-        )
-    )
+    title = heading("Which pairs interact", notes, max(side, 320))
+    chart = alt.layer(*layers).resolve_scale(color="independent")
+    return chart.properties(width=side, height=side, title=title, view=alt.ViewBackground(stroke=None))

@@ -10,28 +10,12 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from ssgam_nb.charts.style import (
-    BLUE,
-    DIVERGING,
-    GREY,
-    HEIGHT,
-    WIDTH,
-    AnyChart,
-    axis,
-    heading,
-    number_tip,
-    plain,
-    round_ticks,
-    wrapped,
-)
+from . import style
+from .style import BLUE, DIVERGING, GREY, HEIGHT, WIDTH, AnyChart, axis, heading, number_tip, plain
 
 # %% ../../nbs/api/charts/panel.ipynb #13422aec
 _FADED = ["#7d8f9b", "#c3ccd2", "#f4f4f2", "#d8cdc6", "#a38f80"]
-
-
-def _axis_title(text: str, room: int) -> str | list[str]:
-    lines = wrapped(text, room + 40)
-    return lines if len(lines) > 1 else plain(text)
+_LEGEND_TITLE: dict[str, Any] = {"titleFontWeight": "normal", "titleLimit": 0, "titleOrient": "right"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,18 +31,16 @@ class Panel:
     interval: float = 0.8
     centred: bool = True  # whether zero means "no effect"
     domain: tuple[float, float] | None = None
-    scales: dict[str, dict[str, Any]] = field(
-        default_factory=dict
-    )  # Vega-Lite's options, for an x or y that is not linear
+    scales: dict[str, dict[str, Any]] = field(default_factory=dict)  # Vega-Lite's options, for x or y on a log scale
 
     supported: bool = True  # otherwise it is drawn in grey
     width: int | None = None
     height: int | None = None
 
     @property
-    def ink(self) -> str:
-        """The colour of a single curve or set of points."""
-        return BLUE if self.supported else GREY
+    def groups(self) -> list[str]:
+        """The labels in the field `group`, in order, if the table has one."""
+        return list(dict.fromkeys(self.table.get("group", ())))
 
     @property
     def level(self) -> str:
@@ -67,18 +49,18 @@ class Panel:
 
     def position(self, name: str, source: str | None = None) -> dict[str, Any]:
         """The encoding of the covariate `x` or `y`, read from its own field or from `source`."""
-        dated, scale = name in self.dates, self.scales.get(name, {})
-        ticks = (
-            {"values": round_ticks(self.table[name], scale.get("constant", 0)), "format": ",.12~g", "tickCount": 12}
-            if scale
-            else {}
-        )
-        if not (dated or scale) and self.table[name].between(1000, 3000).all():  # years have no comma
+        dated = name in self.dates
+        scale = self.scales.get(name, {})
+        title, values = self.names[name], self.table[name]
+        ticks: dict[str, Any] = {}
+        if scale:
+            ticks = {"values": style.round_ticks(values, scale.get("constant", 0)), "format": ",.12~g", "tickCount": 12}
+            title += " (log scale)" if values.min() >= 0 else " (log scale each side of 0)"
+        elif not dated and values.between(1000, 3000).all():  # years have no comma
             ticks = {"format": ".12~g"}
-        squeezed = "" if not scale else " (log scale)" if self.table[name].min() >= 0 else " (log scale each side of 0)"
         return {
             "shorthand": f"{source or name}:{'T' if dated else 'Q'}",
-            "title": plain(self.names[name] + squeezed),
+            "title": plain(title),
             "scale": alt.Scale(type="utc") if dated else alt.Scale(nice=False, **scale or {"zero": False}),
             "axis": axis(grid=False, **ticks),
         }
@@ -86,39 +68,33 @@ class Panel:
     def value(self, source: str, padding: int = 0, across: bool = False) -> dict[str, Any]:
         """The encoding of the effect along an axis, upright or `across`, with some pixels to spare at its ends."""
         room = (self.width or WIDTH) if across else (self.height or HEIGHT)
-        scale = alt.Scale(
-            zero=False, domain=list(self.domain) if self.domain else alt.Undefined, nice=not padding, padding=padding
-        )
-        return {
-            "shorthand": f"{source}:Q",
-            "title": _axis_title(self.names["value"], room),
-            "scale": scale,
-            "axis": axis(),
-        }
+        lines = style.wrapped(self.names["value"], room + 40)
+        title = lines if len(lines) > 1 else plain(self.names["value"])
+        domain: Any = list(self.domain) if self.domain else alt.Undefined
+        scale = alt.Scale(zero=False, domain=domain, nice=not padding, padding=padding)
+        return {"shorthand": f"{source}:Q", "title": title, "scale": scale, "axis": axis()}
+
+    def colour(self, groups: list[str]) -> Any:
+        """The colour of the marks: one for each of some `groups`, or the panel's own if there are none."""
+        if not groups:
+            return alt.ColorValue(BLUE if self.supported else GREY)
+        colour = style.colour_by("group", self.names["group"], groups)
+        return colour if self.supported else colour.scale(range=style.MUTED, domain=groups)
 
     def shading(self) -> alt.Color:
         """The effect as a colour: blue below zero and red above, or a plain ramp if zero means nothing."""
         low, high = self.domain or (self.table["mean"].min(), self.table["mean"].max())
-        reach = float(max(abs(low), abs(high))) or 1.0
-        scale = alt.Scale(scheme="viridis" if self.supported else "greys", domain=[float(low), float(high)])
         if self.centred:
-            scale = alt.Scale(
-                range=DIVERGING if self.supported else _FADED,
-                domain=[reach * step for step in (-1, -0.5, 0, 0.5, 1)],
-                interpolate="lab",
-            )
-        legend = alt.Legend(
-            titleFontWeight="normal",
-            gradientLength=130,
-            gradientThickness=10,
-            titleLimit=0,
-            titleOrient="right",
-            offset=8,
-        )
+            reach = float(max(abs(low), abs(high))) or 1.0
+            steps = [reach * step for step in (-1, -0.5, 0, 0.5, 1)]
+            scale = alt.Scale(range=DIVERGING if self.supported else _FADED, domain=steps, interpolate="lab")
+        else:
+            scale = alt.Scale(scheme="viridis" if self.supported else "greys", domain=[float(low), float(high)])
+        legend = alt.Legend(gradientLength=130, gradientThickness=10, offset=8, **_LEGEND_TITLE)
         return alt.Color("mean:Q", title=plain(self.names["value"]), scale=scale, legend=legend)
 
     def tooltips(self) -> list[alt.Tooltip]:
-        """The covariates, the mean and the interval."""
+        """The tooltips of a mark: its covariates, its mean and its interval."""
         tips = []
         for name in ("x", "y", "level", "group"):
             if name in self.names:
@@ -128,12 +104,8 @@ class Panel:
                 else:
                     tips.append(number_tip(name, title) if name in "xy" else alt.Tooltip(f"{name}:N", title=title))
         band = f"{self.level} interval"
-        return [
-            *tips,
-            number_tip("mean", "posterior mean"),
-            number_tip("lower", f"{band} from"),
-            number_tip("upper", f"{band} to"),
-        ]
+        titles = {"mean": "posterior mean", "lower": f"{band} from", "upper": f"{band} to"}
+        return tips + [number_tip(name, title) for name, title in titles.items()]
 
     def finish(self, layers: list[AnyChart], *notes: str, width: int = WIDTH, height: int = HEIGHT) -> AnyChart:
         """Stack the layers under the panel's title. The size is the picture's own, unless the user chose one."""

@@ -38,9 +38,9 @@ def _as_values(data: Any, known: dict[int, Any]) -> Any:
     """Altair's own transformer, but once for a table that several layers share, and directly for plain numbers."""
     if id(data) not in known:
         plain = isinstance(data, pd.DataFrame) and all(kind == "float64" for kind in data.dtypes)
-        if plain and all(isinstance(name, str) for name in data) and np.isfinite(cells := data.to_numpy()).all():
+        if plain and all(isinstance(name, str) for name in data) and np.isfinite(data.to_numpy()).all():
             names = list(data)
-            known[id(data)] = data, {"values": [dict(zip(names, row, strict=True)) for row in cells.tolist()]}
+            known[id(data)] = data, {"values": [dict(zip(names, row, strict=True)) for row in data.to_numpy().tolist()]}
         else:
             known[id(data)] = data, alt.default_data_transformer(data, max_rows=sys.maxsize)
     return known[id(data)][1]
@@ -54,18 +54,19 @@ def specification(chart: AnyChart, validate: bool = False) -> dict[str, Any]:
     with _transformer_lock(os.getpid()), alt.data_transformers.enable("ssgam_nb", known={}):
         return dict(chart.to_dict(validate=validate))
 
-
+# %% ../../nbs/api/charts/pictures.ipynb #5184f823
 def _still(chart: dict[str, Any]) -> dict[str, Any]:
     """A specification without the unseen marks that only carry tooltips."""
 
     def is_seen(part: dict[str, Any]) -> bool:
-        unseen = isinstance(mark := part.get("mark"), dict) and mark.get("opacity") == 0
+        mark = part.get("mark")
+        unseen = isinstance(mark, dict) and mark.get("opacity") == 0
         return not (unseen and {"tooltip", "opacity"} & set(part.get("encoding", {})) == {"tooltip"})
 
-    nested = [key for key in ("layer", "concat", "hconcat", "vconcat") if key in chart]
-    return chart | {
-        key: [_still(part) for part in chart[key] if key != "layer" or is_seen(part)] or chart[key] for key in nested
-    }
+    still = dict(chart)
+    for key in chart.keys() & {"layer", "concat", "hconcat", "vconcat"}:
+        still[key] = [_still(part) for part in chart[key] if key != "layer" or is_seen(part)] or chart[key]
+    return still
 
 
 def as_svgs(specifications: Sequence[dict[str, Any]]) -> list[str]:
@@ -140,7 +141,7 @@ class _Pictured:
     def __and__(self, other: AnyChart) -> AnyChart:
         return picture(super().__and__(other))  # type: ignore[misc]
 
-
+# %% ../../nbs/api/charts/pictures.ipynb #a02c8378
 class Chart(_Pictured, alt.Chart):
     """Altair's `Chart`, shown with a picture."""
 

@@ -10,27 +10,13 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
-from ssgam_nb.charts.style import (
-    BLUE,
-    GREY,
-    LETTER,
-    MOST_ROWS,
-    PALETTE,
-    QUIET,
-    AnyChart,
-    axis,
-    colour_by,
-    heading,
-    label_axis,
-    legible,
-    number_tip,
-    rule,
-    wrapped,
-)
+from . import style
+from .style import BLUE, GREY, QUIET, AnyChart, either, heading, label_axis, legible, number_tip, rule
 from ..errors import InputError, check_number
 
 # %% ../../nbs/api/charts/rankings.ipynb #3b62eeb9
 MOST_TERMS = 60
+_CHOSEN, _FIGURES = "#e69f00", "#7b818a"  # the colours of a highlighted row, and of numbers beside bars
 
 
 def _leading(scores: pd.Series) -> tuple[list[str], list[str]]:
@@ -47,88 +33,71 @@ def _term_axis(terms: list[str]) -> alt.Y:
 
 def probability_axis(title: str = "inclusion probability") -> alt.X:
     """An axis from 0 to 1 for the field `probability`."""
-    return alt.X(
-        "probability:Q",
-        title=title,
-        scale=alt.Scale(domain=[0, 1]),
-        axis=axis(values=[0, 0.25, 0.5, 0.75, 1], format=".2~f"),
-    )
+    quarters = style.axis(values=[0, 0.25, 0.5, 0.75, 1], format=".2~f")
+    return alt.X("probability:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=quarters)
 
 # %% ../../nbs/api/charts/rankings.ipynb #bc223a7d
+def _highlighted(track: AnyChart, end: Any, strong: float, faint: float) -> AnyChart:
+    """Tracks from 0 to `end`, with the opacity `strong` in the chosen row and `faint` in the others."""
+    colour, opacity = either("datum.chosen", _CHOSEN, GREY), either("datum.chosen", strong, faint)
+    return track.encode(x=alt.value(0), x2=alt.value(end), color=colour, opacity=opacity)
+
+
 def inclusion_chart(
     inclusion: pd.DataFrame, threshold: float = 0.5, chosen: str | None = None, kept: Collection[str] = ()
 ) -> AnyChart:
     """Bars for a fit's `inclusion` table. `chosen` highlights one term, and those that are `kept` in have no bar."""
     check_number("threshold", threshold, 0, 1)
-    inclusion, chosen = inclusion.rename(index=legible), chosen and legible(chosen)
+    inclusion = inclusion.rename(index=legible)
+    chosen = chosen and legible(chosen)
     terms, notes = _leading(inclusion["probability"])
     table = inclusion.loc[terms].reset_index()
     kept = list(map(legible, kept))
-    free, selected = ~table["term"].isin(kept), inclusion["probability"].drop(kept, errors="ignore")
+    free = ~table["term"].isin(kept)
+    selected = inclusion["probability"].drop(kept, errors="ignore")
     table = table.assign(
         inside=table["probability"] > threshold,
         chosen=table["term"] == chosen,
         figure=table["probability"].map("{:.2f}".format).where(free, "kept in"),
         probability=table["probability"].where(free),
     )
-    tips = [
-        alt.Tooltip("term:N"),
-        *(alt.Tooltip(f"{name}:Q", format=".3f") for name in ("probability", "mcse", "importance")),
-        number_tip("dim"),
-    ]
-    base = alt.Chart(table).encode(_term_axis(terms), tooltip=tips)
-    track = base.mark_bar(opacity=0.16).encode(
-        x=alt.value(0),
-        x2=alt.value("width"),
-        color=alt.when("datum.chosen").then(alt.value("#e69f00")).otherwise(alt.value(GREY)),
-        opacity=alt.when("datum.chosen").then(alt.value(0.5)).otherwise(alt.value(0.13)),
-    )
-    bars = base.mark_bar(height=9).encode(
-        probability_axis(), color=alt.when("datum.inside").then(alt.value(BLUE)).otherwise(alt.value(GREY))
-    )
-    figures = base.mark_text(align="left", dx=6, fontSize=10, color="#7b818a").encode(
-        x=alt.value("width"), text="figure:N"
-    )
-    pointer = (
-        base.transform_filter("datum.chosen").mark_text(text="◀", dx=48, color="#e69f00").encode(x=alt.value("width"))
-    )
-    title = heading(
-        "Which terms matter",
-        [f"{(selected > threshold).sum()} of {len(selected):,} above {threshold:g}", *notes],
-    )
-    return alt.layer(track, bars, figures, pointer, rule(x=threshold)).properties(
-        width=280, height=16 * len(terms), title=title
-    )
+    tips = [alt.Tooltip(f"{name}:Q", format=".3f") for name in ("probability", "mcse", "importance")]
+    base = alt.Chart(table).encode(_term_axis(terms), tooltip=[alt.Tooltip("term:N"), *tips, number_tip("dim")])
+    track = _highlighted(base.mark_bar(opacity=0.16), "width", 0.5, 0.13)
+    bars = base.mark_bar(height=9).encode(probability_axis(), color=either("datum.inside", BLUE, GREY))
+    at_end = base.encode(x=alt.value("width"))
+    figures = at_end.mark_text(align="left", dx=6, fontSize=10, color=_FIGURES).encode(text="figure:N")
+    pointer = at_end.transform_filter("datum.chosen").mark_text(text="◀", dx=48, color=_CHOSEN)
+    above = f"{(selected > threshold).sum()} of {len(selected):,} above {threshold:g}"
+    chart = alt.layer(track, bars, figures, pointer, rule(x=threshold))
+    return chart.properties(width=280, height=16 * len(terms), title=heading("Which terms matter", [above, *notes]))
 
 # %% ../../nbs/api/charts/rankings.ipynb #9c5b9df3
 def models_chart(models: pd.DataFrame) -> AnyChart:
     """A grid for the leading rows of a fit's `models()`."""
-    inside = models.drop(columns=["probability", "cumulative"]).head(MOST_ROWS // MOST_TERMS).rename(columns=legible)
+    leading = models.head(style.MOST_ROWS // MOST_TERMS)
+    inside = leading.drop(columns=["probability", "cumulative"]).rename(columns=legible)
     share = inside.mul(models["probability"], axis=0).dropna().sum()
     terms, notes = _leading(share[share > 0] if share.any() else share)
     cells = inside[terms].rename_axis("model").reset_index().melt("model", var_name="term", value_name="inside")
-    width, x = 34 * len(inside), alt.X("model:O", title="model, by rank", axis=label_axis(labelAngle=0))
-    bars = alt.Chart(models[["probability", "cumulative"]].head(len(inside)).rename_axis("model").reset_index()).encode(
+    width = 34 * len(inside)
+    bars = alt.Chart(leading[["probability", "cumulative"]].rename_axis("model").reset_index()).encode(
         alt.X("model:O", axis=None),
         alt.Y("probability:Q", axis=None, scale=alt.Scale(domain=[0, 1.35 * float(models["probability"].max())])),
         tooltip=["model:O", number_tip("probability"), number_tip("cumulative")],
     )
-    top = bars.mark_bar(color=GREY, width=26) + bars.mark_text(dy=-6, fontSize=10, color="#7b818a").encode(
-        text=alt.Text("probability:Q", format=".2f")
-    )
-    grid = (
-        alt.Chart(cells)
-        .mark_rect(cornerRadius=2, width=26, height=13)
-        .encode(
-            x,
-            _term_axis(terms),
-            tooltip=["model:O", "term:N", alt.Tooltip("inside:N", title="included")],
-            color=alt.when("datum.inside").then(alt.value(BLUE)).otherwise(alt.value(GREY)),
-            opacity=alt.when("datum.inside").then(alt.value(1)).otherwise(alt.value(0.15)),
-        )
+    figures = bars.mark_text(dy=-6, fontSize=10, color=_FIGURES).encode(text=alt.Text("probability:Q", format=".2f"))
+    top = bars.mark_bar(color=GREY, width=26) + figures
+    grid = alt.Chart(cells).mark_rect(cornerRadius=2, width=26, height=13)
+    grid = grid.encode(
+        alt.X("model:O", title="model, by rank", axis=label_axis(labelAngle=0)),
+        _term_axis(terms),
+        tooltip=["model:O", "term:N", alt.Tooltip("inside:N", title="included")],
+        color=either("datum.inside", BLUE, GREY),
+        opacity=either("datum.inside", 1, 0.15),
     )
     unframed = alt.ViewBackground(stroke=None)
-    covered = f"Together these have probability {models['probability'].head(len(inside)).sum():.2f}"
+    covered = f"Together these have probability {leading['probability'].sum():.2f}"
     return alt.vconcat(
         top.properties(width=width, height=56, view=unframed, title=heading("Most probable models", [covered, *notes])),
         grid.properties(width=width, height=16 * len(terms), view=unframed),
@@ -142,21 +111,19 @@ def side_by_side_chart(probabilities: pd.DataFrame, title: str, what: str = "inc
     terms, notes = _leading(probabilities.max(axis=1))
     fits = [legible(str(name)) for name in probabilities.columns]
     long = probabilities.loc[terms].set_axis(fits, axis=1).rename_axis("term").reset_index()
-    base = alt.Chart(long.melt("term", var_name="fit", value_name="probability").dropna()).encode(
-        _term_axis(terms), probability_axis(what)
-    )
+    long = long.melt("term", var_name="fit", value_name="probability").dropna()
+    base = alt.Chart(long).encode(_term_axis(terms), probability_axis(what))
     marks = base.mark_point(size=55, filled=True, opacity=0.85).encode(
-        colour_by("fit", title, fits, labelLimit=360),
+        style.colour_by("fit", title, fits, labelLimit=360),
         alt.Shape("fit:N", title=title, scale=alt.Scale(domain=fits)),
         tooltip=["term:N", alt.Tooltip("fit:N", title=title), alt.Tooltip("probability:Q", format=".3f")],
     )
     spread = base.mark_line(color=GREY, opacity=0.6, strokeWidth=1.5).encode(detail="term:N")
-    return alt.layer(rule(x=0.5), spread, marks).properties(
-        width=300, height=17 * len(terms), title=heading(f"{what.capitalize()}, by {title}", notes)
-    )
+    above = heading(f"{what.capitalize()}, by {title}", notes)
+    return alt.layer(rule(x=0.5), spread, marks, width=300, height=17 * len(terms), title=above)
 
 # %% ../../nbs/api/charts/rankings.ipynb #7b2e6fef
-_COLOURS = {"small": PALETTE[5], "unclear": GREY, "no sign": "#b1b5bb", "negligible": "#c4c7cc"}  # or else blue
+_COLOURS = {"small": style.PALETTE[5], "unclear": GREY, "no sign": "#b1b5bb", "negligible": "#c4c7cc"}  # or else blue
 
 
 def variables_chart(table: pd.DataFrame, title: str, key: str, width: int = 220, chosen: str | None = None) -> AnyChart:
@@ -176,52 +143,34 @@ def variables_chart(table: pd.DataFrame, title: str, key: str, width: int = 220,
     rows = [row for section, blank in blanks.items() for row in (blank, *table["label"][table["section"] == section])]
     y = alt.Y("label:N", title=None, scale=alt.Scale(domain=rows), axis=label_axis(labelFontSize=12))
     tips = [alt.Tooltip(f"{field}:N", title=name) for field, name in [("label", "variable"), ("figure", "probability")]]
-    base = alt.Chart(table).encode(
-        y, tooltip=[*tips, "verdict:N", "size:N", alt.Tooltip("bound:N", title="at most"), "comparison:N"]
-    )
+    others: list[Any] = ["verdict:N", "size:N", alt.Tooltip("bound:N", title="at most"), "comparison:N"]
+    base = alt.Chart(table).encode(y, tooltip=[*tips, *others])
 
     def room(field: str, head: str) -> int:
-        return 14 + round(LETTER * max(len(head), table[field].str.len().max()))
+        return 14 + round(style.LETTER * max(len(head), table[field].str.len().max()))
 
     size_ends = 54 + room("words", "verdict") + room("size", "size")
     end = size_ends + room("bound", "at most")
-    track = base.mark_bar().encode(
-        x=alt.value(0),
-        x2=alt.value(alt.expr(f"width + {end + 6}")),
-        color=alt.when("datum.chosen").then(alt.value("#e69f00")).otherwise(alt.value(GREY)),
-        opacity=alt.when("datum.chosen").then(alt.value(0.35)).otherwise(alt.value(0.08)),
-    )
-    bars = base.mark_bar(height=10).encode(
-        probability_axis("probability that it matters"), alt.Color("colour:N", scale=None)
-    )
+    track = _highlighted(base.mark_bar(), alt.expr(f"width + {end + 6}"), 0.35, 0.08)
+    bars = base.mark_bar(height=10).encode(probability_axis("probability that it matters"))
     small: dict[str, Any] = {"fontSize": 11, "color": QUIET}
     headings = alt.Chart(pd.DataFrame({"head": list(blanks), "label": list(blanks.values())}))
-    layers = [
-        track,
-        bars,
-        headings.mark_text(align="left", dy=2, fontWeight="bold", **small).encode(y, x=alt.value(0), text="head:N"),
-    ]
+    headings = headings.mark_text(align="left", dy=2, fontWeight="bold", **small)
+    layers = [track, bars.encode(alt.Color("colour:N", scale=None)), headings.encode(y, x=alt.value(0), text="head:N")]
     for field, head, place, side in [
         ("figure", "", 8, "left"),
         ("words", "verdict", 54, "left"),
         ("size", "size", size_ends, "right"),
         ("bound", "at most", end, "right"),
     ]:
-        style: dict[str, Any] = small | {"align": side}
+        font: dict[str, Any] = small | {"align": side}
         x = alt.value(alt.expr(f"width + {place}"))
-        layers.append(base.mark_text(**style).encode(alt.Color("ink:N", scale=None), x=x, text=f"{field}:N"))
+        layers.append(base.mark_text(**font).encode(alt.Color("ink:N", scale=None), x=x, text=f"{field}:N"))
         if head:
-            label = alt.Chart(pd.DataFrame({"head": [head]})).mark_text(**style)
+            label = alt.Chart(pd.DataFrame({"head": [head]})).mark_text(**font)
             layers.append(label.encode(x=x, y=alt.value(-4), text="head:N"))
-    lines = alt.Chart(pd.DataFrame({"line": wrapped(key, width + end)}).rename_axis("place").reset_index())
-    layers.append(
-        lines.mark_text(align="left", **small).encode(
-            x=alt.value(0), y=alt.value(alt.expr("height + 52 + 14 * datum.place")), text="line:N"
-        )
-    )
-    return alt.layer(*layers).properties(
-        width=width,
-        height=20 * len(rows),
-        title=heading(title, width=width + end),
-        view=alt.ViewBackground(stroke=None),
-    )
+    lines = alt.Chart(pd.DataFrame({"line": style.wrapped(key, width + end)}).rename_axis("place").reset_index())
+    beneath = alt.value(alt.expr("height + 52 + 14 * datum.place"))
+    layers.append(lines.mark_text(align="left", **small).encode(x=alt.value(0), y=beneath, text="line:N"))
+    chart = alt.layer(*layers, width=width, height=20 * len(rows), title=heading(title, width=width + end))
+    return chart.properties(view=alt.ViewBackground(stroke=None))

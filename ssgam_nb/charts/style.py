@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['AnyChart', 'PALETTE', 'MUTED', 'BLUE', 'RED', 'GREY', 'QUIET', 'DIVERGING', 'WIDTH', 'HEIGHT', 'MOST_ROWS', 'LETTER',
-           'legible', 'plain', 'wrapped', 'heading', 'axis', 'round_ticks', 'label_axis', 'colour_by', 'number_tip',
-           'rule', 'arrange']
+           'legible', 'plain', 'wrapped', 'heading', 'axis', 'round_ticks', 'label_axis', 'colour_by', 'either',
+           'number_tip', 'rule', 'arrange']
 
 # %% ../../nbs/api/charts/style.ipynb #adbd8d99
 import re
@@ -34,7 +34,7 @@ _RESERVED = re.compile(
     r"image|title|constructor|__\w+__|to(Locale)?String|valueOf|hasOwnProperty|isPrototypeOf|propertyIsEnumerable"
 )
 
-
+# %% ../../nbs/api/charts/style.ipynb #ca4d97ab
 def legible(text: str) -> str:
     """A user's level or name as a value in a chart.
 
@@ -71,7 +71,7 @@ def heading(text: str, notes: Sequence[str] = (), width: int = WIDTH) -> alt.Tit
         offset=6,
     )
 
-
+# %% ../../nbs/api/charts/style.ipynb #0585f036
 def axis(**options: Any) -> Any:
     """A quiet axis. It is a plain dict, which Altair copies far more quickly than its own class."""
     quiet: dict[str, Any] = {"gridOpacity": 0.35, "tickCount": 5, "titleFontWeight": "normal", "titleLimit": 0}
@@ -84,40 +84,29 @@ def round_ticks(values: pd.Series, least: float) -> list[float]:
     powers = range(floor(log10(least or low)), floor(log10(max(high, -low))) + 1)
     for digits in ([1, 2, 5], [1, 3], [1]):
         sizes = [digit * 10.0**power for power in powers for digit in digits]
-        if (
-            len(ticks := [tick for tick in sorted({0.0, *sizes, *(-size for size in sizes)}) if low <= tick <= high])
-            <= 6
-        ):
+        ticks = [tick for tick in sorted({0.0, *sizes, *(-size for size in sizes)}) if low <= tick <= high]
+        if len(ticks) <= 6:
             break
     return ticks[:: -(-len(ticks) // 6) or 1]
 
 
 def label_axis(**options: Any) -> Any:
-    """An axis of names, such as terms."""
-    return axis(
-        **{
-            "labelLimit": 320,
-            "ticks": False,
-            "domain": False,
-            "labelPadding": 6,
-            "labelOverlap": False,
-            "labelFlush": False,
-            "tickCount": alt.Undefined,
-        }
-        | options
-    )
+    """An axis of names, such as terms, with no line and no ticks."""
+    unruled = {"ticks": False, "domain": False, "tickCount": alt.Undefined}
+    labels = {"labelLimit": 320, "labelPadding": 6, "labelOverlap": False, "labelFlush": False}
+    return axis(**unruled | labels | options)
 
-
+# %% ../../nbs/api/charts/style.ipynb #b68a5120
 def colour_by(field: str, title: str, levels: Sequence[str] | None = None, **legend: Any) -> alt.Color:
     """Colour by a field of labels."""
     scale = alt.Scale(range=PALETTE, domain=alt.Undefined if levels is None else list(levels))
-    options: dict[str, Any] = {
-        "titleFontWeight": "normal",
-        "symbolOpacity": 1,
-        "titleLimit": 120,
-        "labelLimit": 200,
-    } | legend
-    return alt.Color(f"{field}:N", title=plain(title), scale=scale, legend=alt.Legend(**options))
+    usual: dict[str, Any] = {"titleFontWeight": "normal", "symbolOpacity": 1, "titleLimit": 120, "labelLimit": 200}
+    return alt.Color(f"{field}:N", title=plain(title), scale=scale, legend=alt.Legend(**usual | legend))
+
+
+def either(test: str, then: object, otherwise: object) -> Any:
+    """One of two values for each mark, by a test such as "datum.chosen"."""
+    return alt.when(test).then(alt.value(then)).otherwise(alt.value(otherwise))
 
 
 def number_tip(field: str, title: str | None = None) -> alt.Tooltip:
@@ -127,11 +116,9 @@ def number_tip(field: str, title: str | None = None) -> alt.Tooltip:
 
 def rule(**position: float) -> AnyChart:
     """A dashed reference line, as in `rule(y=0)`."""
-    channel = next(iter(position))
+    ((channel, at),) = position.items()
     encoding: dict[str, Any] = {channel: "at:Q"}
-    return (
-        alt.Chart(pd.DataFrame({"at": [position[channel]]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(**encoding)
-    )
+    return alt.Chart(pd.DataFrame({"at": [at]})).mark_rule(color=GREY, strokeDash=[3, 3]).encode(**encoding)
 
 
 def arrange(charts: Sequence[AnyChart], columns: int = 3, note: str = "") -> AnyChart:

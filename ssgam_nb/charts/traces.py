@@ -10,32 +10,17 @@ from typing import Any
 import altair as alt
 import pandas as pd
 
+from . import style
 from .rankings import probability_axis
-from ssgam_nb.charts.style import (
-    BLUE,
-    GREY,
-    HEIGHT,
-    PALETTE,
-    RED,
-    WIDTH,
-    AnyChart,
-    arrange,
-    axis,
-    colour_by,
-    heading,
-    label_axis,
-    number_tip,
-    rule,
-)
+from .style import BLUE, GREY, RED, AnyChart, arrange, axis, colour_by, heading, label_axis, number_tip
 
 # %% ../../nbs/api/charts/traces.ipynb #7387a14b
 def trace_chart(
     table: pd.DataFrame | alt.NamedData, title: str, notes: list[str], x_title: str = "draw", width: int = 380
 ) -> AnyChart:
     """One line per chain. Each row has a `chain`, and lists of `step` and `value`."""
-    lines = alt.Chart(table, width=width, height=110, title=heading(title, notes, width)).transform_flatten(
-        ["step", "value"]
-    )
+    lines = alt.Chart(table, width=width, height=110, title=heading(title, notes, width))
+    lines = lines.transform_flatten(["step", "value"])
     return lines.mark_line(strokeWidth=0.9, opacity=0.7).encode(
         alt.X("step:Q", title=x_title, axis=axis(grid=False), scale=alt.Scale(nice=False)),
         alt.Y("value:Q", title=None, scale=alt.Scale(zero=False), axis=axis(tickCount=4)),
@@ -48,182 +33,100 @@ def residual_charts(table: pd.DataFrame, fitted_title: str, notes: list[str]) ->
     """Residuals against `fitted` with a running mean, and against their `expected` normal quantiles."""
     y = alt.Y("residual:Q", title="quantile residual", axis=axis())
     tips = [alt.Tooltip("row:N", title="row, from 0"), number_tip("fitted"), number_tip("residual")]
-    base = alt.Chart(table, width=WIDTH + 60, height=HEIGHT + 30)
+    base = alt.Chart(table, width=style.WIDTH + 60, height=style.HEIGHT + 30)
     dots = base.mark_circle(size=16, opacity=0.45 if len(table) < 1000 else 0.25, color=BLUE).encode(y, tooltip=tips)
     x = alt.X("fitted:Q", title=fitted_title, scale=alt.Scale(zero=False), axis=axis(grid=False))
     trend = base.transform_loess("fitted", "residual", bandwidth=0.5).mark_line(color=RED).encode(x, y)
     normal = alt.X("expected:Q", title="normal quantile", axis=axis(grid=False))
     ideal = base.mark_line(color=RED).encode(normal, y="expected:Q")
-    return arrange(
-        [
-            alt.layer(rule(y=0), dots.encode(x), trend).properties(
-                title=heading("Residuals", ["They should form a level band", *notes])
-            ),
-            alt.layer(ideal, dots.encode(normal)).properties(
-                title=heading("Their distribution", ["They should follow the line", *notes])
-            ),
-        ]
-    )
+    level = heading("Residuals", ["They should form a level band", *notes])
+    straight = heading("Their distribution", ["They should follow the line", *notes])
+    against_fitted = alt.layer(style.rule(y=0), dots.encode(x), trend, title=level)
+    return arrange([against_fitted, alt.layer(ideal, dots.encode(normal), title=straight)])
 
 # %% ../../nbs/api/charts/traces.ipynb #5dfe6fd0
 def monitor_chart() -> AnyChart:
     """Traces from the data `deviance` and `w`, and each chain's running inclusion probabilities from `terms`."""
     warmup = alt.Chart(alt.NamedData("warmup")).mark_rect(color=GREY, opacity=0.14).encode(x="start:Q", x2="stop:Q")
-    traces = [
-        alt.layer(warmup, trace_chart(alt.NamedData(name), title, [note], "sweep", 340))
-        for name, title, note in [
-            ("deviance", "Deviance", "The chains should settle into one level band. Grey is warm-up."),
-            ("w", "w", "The share of terms that the model expects to matter"),
-        ]
-    ]
-    dots = (
-        alt.Chart(alt.NamedData("terms"), width=230, height=alt.Step(13))
-        .mark_circle(size=45, opacity=0.7)
-        .encode(
-            probability_axis("inclusion probability so far"),
-            alt.Y(
-                "term:N",
-                title=None,
-                sort=alt.EncodingSortField("order", op="min"),
-                axis=label_axis(grid=True, labelLimit=170),
-            ),
-            colour_by("chain", "chain").legend(None),
-            tooltip=["term:N", "chain:N", alt.Tooltip("probability:Q", format=".3f")],
-        )
+    deviance = ["The chains should settle into one level band. Grey is warm-up."]
+    w = ["The share of terms that the model expects to matter"]
+    traces = alt.vconcat(
+        alt.layer(warmup, trace_chart(alt.NamedData("deviance"), "Deviance", deviance, "sweep", 340)),
+        alt.layer(warmup, trace_chart(alt.NamedData("w"), "w", w, "sweep", 340)),
     )
-    return alt.hconcat(
-        alt.vconcat(*traces),
-        dots.properties(title=heading("Each chain's answer", ["A term's dots should come together"])),
+    title = heading("Each chain's answer", ["A term's dots should come together"])
+    order = alt.EncodingSortField("order", op="min")
+    dots = alt.Chart(alt.NamedData("terms"), width=230, height=alt.Step(13), title=title).encode(
+        probability_axis("inclusion probability so far"),
+        alt.Y("term:N", title=None, sort=order, axis=label_axis(grid=True, labelLimit=170)),
+        colour_by("chain", "chain").legend(None),
+        tooltip=["term:N", "chain:N", alt.Tooltip("probability:Q", format=".3f")],
     )
+    return alt.hconcat(traces, dots.mark_circle(size=45, opacity=0.7))
 
 # %% ../../nbs/api/charts/traces.ipynb #0b3cf22e
-def _scale(log: tuple[float, float] | None) -> Any:
-    return alt.Scale(type="log", domain=list(log)) if log else alt.Undefined
+def _along(title: str, log: tuple[float, float] | None, **options: Any) -> dict[str, Any]:
+    """The options of a position, on a plain scale or on a `log` one between two ends."""
+    if log is None:
+        return {"title": title, "axis": axis(**options)}
+    ticks = {"values": [10.0**power for power in range(-6, 3)], "format": "~g"}
+    return {"title": title, "axis": axis(**ticks | options), "scale": alt.Scale(type="log", domain=list(log))}
 
 
-def _lines(
-    data: str,
-    title: str,
-    note: str,
-    x: str,
-    y: str,
-    names: Sequence[str] | None = None,
-    log_x: tuple[float, float] | None = None,
-    log_y: tuple[float, float] | None = None,
-) -> AnyChart:
-    powers = [10.0**power for power in range(-6, 3)]
-    chart = alt.Chart(alt.NamedData(data), width=230, height=160, title=heading(title, [note], 230)).transform_flatten(
-        ["x", "y"]
-    )
-    return chart.mark_line(strokeWidth=1.8 if names else 1.2, clip=True).encode(
-        alt.X(
-            "x:Q",
-            title=x,
-            scale=_scale(log_x),
-            axis=axis(grid=False, **({"values": powers, "format": "~g"} if log_x else {})),
-        ),
-        alt.Y(
-            "y:Q",
-            title=y,
-            scale=_scale(log_y),
-            axis=axis(**({"values": powers, "format": "~g"} if log_y else {})),
-        ),
+def _lines(data: str, title: str, note: str, x: str, y: str, names: Sequence[str] = (), **logs: Any) -> AnyChart:
+    """Lines with a legend if they have `names`. `log_x` and `log_y` are the ends of any log axes."""
+    chart = alt.Chart(alt.NamedData(data), width=230, height=160, title=heading(title, [note], 230))
+    chart = chart.transform_flatten(["x", "y"]).mark_line(strokeWidth=1.8 if names else 1.2, clip=True)
+    return chart.encode(
+        alt.X("x:Q", **_along(x, logs.get("log_x"), grid=False)),
+        alt.Y("y:Q", **_along(y, logs.get("log_y"))),
         colour_by("name", "", names, orient="bottom", offset=4) if names else colour_by("name", "").legend(None),
         detail="id:N",
         tooltip=[number_tip("x", x), number_tip("y", y)],
     )
 
-
+# %% ../../nbs/api/charts/traces.ipynb #2ddd872c
 def prior_chart() -> AnyChart:
-    """The charts of `PriorExplorer`."""
+    """The charts of `PriorExplorer`: the prior's densities, and curves that are drawn from it."""
+    parts = ["spike", "slab"]
+    sizes = _lines(
+        "sizes", "Spike and slab", "The spike has the area 1 − w, and the slab w", "scale α", "density", parts
+    )
+    words = "Where inclusion tips", "Dashed at even odds", "scale |α|", "probability of the slab"
+    inclusion = _lines("inclusion", *words, parts, log_x=(10**-3.5, 50.0))
     edge = alt.Chart(alt.NamedData("edge")).mark_rule(color=GREY, strokeDash=[3, 3]).encode(x="at:Q")
-    size = (10**-3.5, 50.0)
-    panels = [
-        _lines(
-            "sizes",
-            "Spike and slab",
-            "The spike has the area 1 − w, and the slab w",
-            "scale α",
-            "density",
-            ["spike", "slab"],
-        ),
-        _lines(
-            "inclusion",
-            "Where inclusion tips",
-            "Dashed at even odds",
-            "scale |α|",
-            "probability of the slab",
-            ["spike", "slab"],
-            size,
-        )
-        + edge,
-        _lines(
-            "marginal",
-            "One coefficient",
-            "ξ lifts the peak and the tails",
-            "|β|",
-            "density",
-            ["α alone (NMIG)", "α × ξ (peNMIG)"],
-            (1e-3, 30),
-            (1e-5, 100),
-        ),
-        _lines("spike", "Curves from the spike", "What counts as negligible", "x", "effect"),
-        _lines("slab", "Curves from the slab", "What an included curve is expected to be", "x", "effect"),
-    ]
-    curves = arrange(panels[3:]).resolve_scale(y="shared")
-    return arrange([arrange(panels[:3]), curves], columns=1)
+    words = "One coefficient", "ξ lifts the peak and the tails", "|β|", "density"
+    marginal = _lines("marginal", *words, ["α alone (NMIG)", "α × ξ (peNMIG)"], log_x=(1e-3, 30), log_y=(1e-5, 100))
+    spike = _lines("spike", "Curves from the spike", "What counts as negligible", "x", "effect")
+    slab = _lines("slab", "Curves from the slab", "What an included curve is expected to be", "x", "effect")
+    curves = arrange([spike, slab]).resolve_scale(y="shared")
+    return arrange([arrange([sizes, inclusion + edge, marginal]), curves], columns=1)
 
 
 def basis_chart() -> AnyChart:
-    """The charts of `BasisExplorer`."""
-    shares = (
-        alt.Chart(alt.NamedData("shares"), width=230, height=160)
-        .mark_circle(size=35, opacity=1)
-        .encode(
-            alt.X("x:Q", title="column after the SVD", axis=axis(grid=False)),
-            alt.Y(
-                "y:Q",
-                title="share of prior variance",
-                scale=_scale((1e-10, 1)),
-                axis=axis(values=[1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10], format="~e"),
-            ),
-            colour_by("name", "", orient="bottom", offset=4).scale(domain=["kept", "dropped"], range=[BLUE, GREY]),
-            tooltip=[number_tip("x", "column"), number_tip("y", "share")],
-        )
+    """The charts of `BasisExplorer`: a basis, its shares of the prior variance, and its fit to a wave."""
+    columns = _lines("columns", "The columns at this step", "One line for each", "x", "value")
+    title = heading("What the SVD keeps", ["Faster waves have less variance"])
+    ticks = [1, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10]
+    shares = alt.Chart(alt.NamedData("shares"), width=230, height=160, title=title).encode(
+        alt.X("x:Q", title="column after the SVD", axis=axis(grid=False)),
+        alt.Y("y:Q", **_along("share of prior variance", (1e-10, 1), values=ticks, format="~e")),
+        colour_by("name", "", orient="bottom", offset=4).scale(domain=["kept", "dropped"], range=[BLUE, GREY]),
+        tooltip=[number_tip("x", "column"), number_tip("y", "share")],
     )
-    return arrange(
-        [
-            _lines("columns", "The columns at this step", "One line for each", "x", "value"),
-            shares.properties(title=heading("What the SVD keeps", ["Faster waves have less variance"])),
-            _lines(
-                "wave",
-                "What it can follow",
-                "The best that lin(x) + sm(x) could do",
-                "x",
-                "value",
-                ["wave", "best fit"],
-            ),
-        ]
-    )
+    note = "The best that lin(x) + sm(x) could do"
+    wave = _lines("wave", "What it can follow", note, "x", "value", ["wave", "best fit"])
+    return arrange([columns, shares.mark_circle(size=35, opacity=1), wave])
 
 
 def mixing_chart(samplers: dict[str, str]) -> AnyChart:
     """The charts of `MixingExplorer`: for each name of data and its title, a strip for every chain."""
-    strips = [
-        alt.Chart(alt.NamedData(name), width=720, height=64, title=heading(title))
-        .mark_bar(height=13)
-        .encode(
-            alt.X(
-                "start:Q",
-                title="sweep" if name == list(samplers)[-1] else None,
-                axis=axis(grid=False),
-                scale=alt.Scale(nice=False),
-            ),
-            alt.Y("chain:O", axis=label_axis()),
-            colour_by("name", "state").scale(domain=["spike", "slab"], range=[PALETTE[5], RED]),
-            x2="stop:Q",
-            tooltip=["chain:O", alt.Tooltip("name:N", title="state"), "start:Q", "stop:Q"],
-        )
-        for name, title in samplers.items()
-    ]
+    colour = colour_by("name", "state").scale(domain=["spike", "slab"], range=[style.PALETTE[5], RED])
+    tips = ["chain:O", alt.Tooltip("name:N", title="state"), "start:Q", "stop:Q"]
+    strips = []
+    for name, title in samplers.items():
+        last = name == list(samplers)[-1]
+        x = alt.X("start:Q", title="sweep" if last else None, axis=axis(grid=False), scale=alt.Scale(nice=False))
+        bars = alt.Chart(alt.NamedData(name), width=720, height=64, title=heading(title)).mark_bar(height=13)
+        strips.append(bars.encode(x, alt.Y("chain:O", axis=label_axis()), colour, x2="stop:Q", tooltip=tips))
     return alt.vconcat(*strips)

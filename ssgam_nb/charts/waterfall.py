@@ -4,86 +4,56 @@
 __all__ = ['MOST_STEPS', 'waterfall_chart']
 
 # %% ../../nbs/api/charts/waterfall.ipynb #1abbfc3a
-from typing import Literal
+from typing import Any
 
 import altair as alt
 import numpy as np
 import pandas as pd
 
-from ssgam_nb.charts.style import (
-    BLUE,
-    GREY,
-    QUIET,
-    RED,
-    AnyChart,
-    axis,
-    heading,
-    label_axis,
-    legible,
-    number_tip,
-    plain,
-)
+from . import style
+from .style import BLUE, GREY, QUIET, RED, AnyChart, either, heading, label_axis, legible, number_tip
 
 # %% ../../nbs/api/charts/waterfall.ipynb #0ec50c20
 MOST_STEPS = 15
-_SIDES: list[tuple[str, Literal["left", "right"], int]] = [
-    (">=", "left", 5),
-    ("<", "right", -5),
-]  # a label follows its step
+_SIDES: list[tuple[str, Any, int]] = [(">=", "left", 5), ("<", "right", -5)]  # a label follows its step
 
 
 def waterfall_chart(
     running: pd.Series, band: tuple[float, ...], outcome: str, interval: float, width: int = 380
 ) -> AnyChart:
-    """Steps between the values of a series, whose index names them. `band` is the last value with its interval."""
-    if (rest := len(running) - 1 - MOST_STEPS) > 1:
+    """A waterfall through the values of a series, whose index names them. `band` is the last with its interval."""
+    rest = len(running) - 1 - MOST_STEPS
+    if rest > 1:
         running = pd.concat([running.iloc[: MOST_STEPS + 1], pd.Series({f"{rest} others": running.iloc[-1]})])
     labels = [legible(str(label)) for label in running.index]
     steps = pd.DataFrame({"label": labels, "start": running.shift().to_numpy(), "end": running.to_numpy()}).iloc[1:]
     steps = steps.assign(change=steps["end"] - steps["start"])
-    ends = pd.DataFrame(
-        [(labels[0], *[running.iloc[0]] * 3), ("(this row)", *band)], columns=["label", "end", "lower", "upper"]
-    )
+    first = (labels[0], *[running.iloc[0]] * 3)
+    ends = pd.DataFrame([first, ("(this row)", *band)], columns=["label", "end", "lower", "upper"])
     y = alt.Y("label:N", title=None, scale=alt.Scale(domain=[*labels, "(this row)"]), axis=label_axis(labelFontSize=12))
 
-    decimals = int(
-        np.clip(2 - np.floor(np.log10(max(band[2], running.max()) - min(band[1], running.min()) or 1)), 0, 10)
-    )
+    span = max(band[2], running.max()) - min(band[1], running.min())
+    decimals = int(np.clip(2 - np.floor(np.log10(span or 1)), 0, 10))
 
     def x(field: str) -> alt.X:
-        return alt.X(
-            f"{field}:Q",
-            title=plain(outcome),
-            scale=alt.Scale(zero=False, nice=False, padding=45),
-            axis=axis(titleLimit=width + 100),
-        )
+        scale = alt.Scale(zero=False, nice=False, padding=45)
+        return alt.X(f"{field}:Q", title=style.plain(outcome), scale=scale, axis=style.axis(titleLimit=width + 100))
 
-    moves = alt.Chart(steps).encode(
-        y, tooltip=[alt.Tooltip("label:N", title="step"), number_tip("change"), number_tip("end", "after it")]
-    )
-    points = alt.Chart(ends).encode(
-        y, tooltip=[number_tip("end", "prediction"), number_tip("lower"), number_tip("upper")]
-    )
-    layers = [
-        alt.Chart(ends.iloc[:1]).mark_rule(color=GREY, opacity=0.3).encode(x("end")),
-        moves.mark_bar(height=12, strokeWidth=1).encode(
-            x("start"),
-            x2="end:Q",
-            color=alt.when("datum.change > 0").then(alt.value(RED)).otherwise(alt.value(BLUE)),
-        ),
-        *(
-            moves.transform_filter(f"datum.change {sign} 0")
-            .mark_text(align=side, dx=shift, fontSize=10, color=QUIET)
-            .encode(x("end"), text=alt.Text("change:Q", format=f"+,.{decimals}f"))
-            for sign, side, shift in _SIDES
-        ),
-        points.mark_rule(strokeWidth=2, color=QUIET).encode(x("lower"), x2="upper:Q"),
-        points.mark_circle(size=70, opacity=1, color=QUIET).encode(x("end")),
-        points.mark_text(align="left", dx=8, fontWeight="bold", color=QUIET).encode(
-            x("upper"), text=alt.Text("end:Q", format=f",.{decimals}f")
-        ),
-    ]
+    tips = [alt.Tooltip("label:N", title="step"), number_tip("change"), number_tip("end", "after it")]
+    moves = alt.Chart(steps).encode(y, tooltip=tips)
+    bars = moves.mark_bar(height=12, strokeWidth=1).encode(color=either("datum.change > 0", RED, BLUE))
+    start = alt.Chart(ends.iloc[:1]).mark_rule(color=GREY, opacity=0.3).encode(x("end"))
+    layers = [start, bars.encode(x("start"), x2="end:Q")]
+    figures = moves.encode(x("end"), text=alt.Text("change:Q", format=f"+,.{decimals}f"))
+    for sign, side, shift in _SIDES:
+        own = figures.transform_filter(f"datum.change {sign} 0")
+        layers.append(own.mark_text(align=side, dx=shift, fontSize=10, color=QUIET))
+    tips = [number_tip("end", "prediction"), number_tip("lower"), number_tip("upper")]
+    points = alt.Chart(ends).encode(y, tooltip=tips)
+    layers.append(points.mark_rule(strokeWidth=2, color=QUIET).encode(x("lower"), x2="upper:Q"))
+    layers.append(points.mark_circle(size=70, opacity=1, color=QUIET).encode(x("end")))
+    totals = points.mark_text(align="left", dx=8, fontWeight="bold", color=QUIET)
+    layers.append(totals.encode(x("upper"), text=alt.Text("end:Q", format=f",.{decimals}f")))
     title = heading("What moves this prediction", [f"The last line has its {100 * interval:g}% interval"], width)
-    return alt.layer(*layers).properties(
-        width=width, height=22 * (len(labels) + 1), title=title, view=alt.ViewBackground(stroke=None)
-    )
+    chart = alt.layer(*layers, width=width, height=22 * (len(labels) + 1), title=title)
+    return chart.properties(view=alt.ViewBackground(stroke=None))

@@ -4,6 +4,8 @@
 __all__ = ['X', 'STEPS', 'basis_steps', 'basis_tables', 'BasisExplorer']
 
 # %% ../../nbs/api/teaching/basis_explorer.ipynb #5936ad8b
+from functools import partial
+
 import ipywidgets as widgets
 import numpy as np
 import pandas as pd
@@ -40,9 +42,10 @@ STEPS = {
 
 
 def basis_steps(k: int, keep: float) -> dict[str, Array]:
-    """The columns after each step."""
+    """The columns of `sm(x, k=k, keep=keep)` after each of the `STEPS` that make it."""
     axis, rows = make_axis(X, k), pd.DataFrame({"x": X})
-    splines, (root, free) = dense(axis(X)), split_penalty(*difference_penalty(axis, 2))
+    splines = dense(axis(X))
+    root, free = split_penalty(*difference_penalty(axis, 2))
     centred = splines @ centre_against(splines, root, free)
     rotated = centred @ leading_directions(centred, 1.0, 0.0)
     reduced = fit_sm(sm("x", k=k, keep=keep), rows).matrix(rows)
@@ -79,25 +82,15 @@ class BasisExplorer(widgets.VBox):  # type: ignore[misc]
 
     def __init__(self) -> None:
         shares = [0.9, 0.99, 0.995, 0.999, 0.9999, 0.99999, 0.999999, 0.9999999]
+        slider = partial(control, width="270px")
         self.controls = {
             "step": widgets.ToggleButtons(options=list(STEPS), style={"button_width": "110px"}),
-            "k": control(widgets.IntSlider, "k, the splines", "270px", value=20, min=5, max=60),
-            "keep": control(
-                widgets.SelectionSlider,
-                "keep",
-                "270px",
-                options=[(str(share), share) for share in shares],
-                value=0.999,
+            "k": slider(widgets.IntSlider, "k, the splines", value=20, min=5, max=60),
+            "keep": slider(
+                widgets.SelectionSlider, "keep", options=[(str(each), each) for each in shares], value=0.999
             ),
-            "waves": control(
-                widgets.FloatSlider,
-                "waves to follow",
-                "270px",
-                value=2,
-                min=0.5,
-                max=16,
-                step=0.5,
-                readout_format=".1f",
+            "waves": slider(
+                widgets.FloatSlider, "waves to follow", value=2, min=0.5, max=16, step=0.5, readout_format=".1f"
             ),
         }
         self._view, self._caption = ChartView(basis_chart()), markup()

@@ -4,7 +4,7 @@
 __all__ = ['PRIOR', 'SWEEPS', 'NAMES', 'nmig_indicators', 'indicator_paths', 'switch_rates', 'mixing_tables', 'MixingExplorer']
 
 # %% ../../nbs/api/teaching/mixing_explorer.ipynb #e83ff64a
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import ipywidgets as widgets
@@ -56,25 +56,18 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
     y = 0.3 * np.cos(np.pi * place) + np.random.default_rng(1).standard_normal(50)
     x = np.cos(np.pi * place[:, None] * np.arange(1, dimension + 1)) / np.sqrt(2 * dimension)
     layout = Layout(np.array([dimension]), np.array([False]), np.array([False]), narrow=1, flat_scale=1)
-    problem = Sufficient.accumulate(
-        layout, PRIOR, FAMILIES["gaussian"], [([x], Observations(y, np.ones(50), np.zeros(50)))]
-    )
+    data = Observations(y, np.ones(50), np.zeros(50))
+    problem = Sufficient.accumulate(layout, PRIOR, FAMILIES["gaussian"], [([x], data)])
 
-    rng, gamma = np.random.default_rng(seed), np.array([[False], [False], [True], [True]])
+    rng = np.random.default_rng(seed)
+    gamma = np.array([[False], [False], [True], [True]])
     paths = {"nmig": nmig_indicators(rng, PRIOR, (x**2).sum(axis=0), problem.xty, gamma[:, 0], SWEEPS)}
     alpha = np.sqrt(np.where(gamma, 1, PRIOR.v0))
-    state = State(
-        alpha * draw_shapes(rng, (4, dimension)),
-        alpha,
-        gamma,
-        np.ones((4, 1)),
-        np.full(4, 0.5),
-        {problem.variance.name: np.ones(4)},
-    )
+    beta = alpha * draw_shapes(rng, (4, dimension))
+    state = State(beta, alpha, gamma, np.ones((4, 1)), np.full(4, 0.5), {problem.variance.name: np.ones(4)})
+    start = Checkpoint(state, Tuning(), rng.bit_generator.state, 0)
     for sampler in ("paper", "collapsed"):
-        _, draws = Chains(problem, sampler, warmup=0).advance(
-            Checkpoint(state, Tuning(), rng.bit_generator.state, 0), SWEEPS
-        )
+        _, draws = Chains(problem, sampler, warmup=0).advance(start, SWEEPS)
         paths[sampler] = draws["gamma"][:, :, 0]
     return paths
 
@@ -108,17 +101,10 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
     """
 
     def __init__(self) -> None:
+        slider = partial(control, widgets.IntSlider, value=1, min=1, continuous_update=False)
         self.controls = {
-            "dimension": control(
-                widgets.IntSlider,
-                "columns in the term",
-                "420px",
-                value=1,
-                min=1,
-                max=30,
-                continuous_update=False,
-            ),
-            "seed": control(widgets.IntSlider, "seed", "260px", value=1, min=1, max=20, continuous_update=False),
+            "dimension": slider("columns in the term", "420px", max=30),
+            "seed": slider("seed", "260px", max=20),
         }
         self._view, self._caption = ChartView(mixing_chart(NAMES)), markup()
         super().__init__([row(*self.controls.values()), self._caption, self._view])
@@ -128,7 +114,7 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
 
     @property
     def switch_rates(self) -> dict[str, float]:
-        """The rates of "nmig", "paper" and "collapsed"."""
+        """The share of sweeps in which each sampler changed state, by "nmig", "paper" and "collapsed"."""
         return switch_rates(self.controls["dimension"].value, self.controls["seed"].value)
 
     def _redraw(self, _: object = None) -> None:

@@ -5,13 +5,13 @@ __all__ = ['Tables', 'WIDEST', 'WORDS', 'line', 'component_density', 'nmig_densi
            'PriorExplorer']
 
 # %% ../../nbs/api/teaching/prior_explorer.ipynb #f0c8300a
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
 import numpy as np
 import pandas as pd
-from scipy.special import betaln, expit
+from scipy.special import betaln, expit, stdtrit
 
 from ..charts.traces import prior_chart
 from ..dashboards.parts import control, markup, row
@@ -31,9 +31,8 @@ def line(name: object, x: Array, y: Array) -> dict[str, Any]:
 
 def component_density(prior: Prior, alpha: Array, variance: float) -> Array:
     """The density of alpha in the slab (`variance=1`) or the spike (`variance=v0`)."""
-    return np.asarray(
-        np.exp(log_component(prior, alpha, variance) - betaln(prior.a_tau, 0.5)) / np.sqrt(2 * prior.b_tau)
-    )
+    log_density = log_component(prior, alpha, variance) - betaln(prior.a_tau, 0.5)
+    return np.asarray(np.exp(log_density) / np.sqrt(2 * prior.b_tau))
 
 
 def nmig_density(prior: Prior, w: float, beta: Array) -> Array:
@@ -59,10 +58,12 @@ def _smooth_basis() -> tuple[Array, Array]:
 
 
 def prior_tables(prior: Prior, w: float) -> Tables:
-    """The lines of each of the explorer's charts."""
-    from scipy.special import stdtrit
+    """The lines of each of `PriorExplorer`'s charts, for a prior and a chance `w` of the slab."""
 
-    scale, beta, (x, basis) = np.logspace(-3.5, 1.7, 160), np.logspace(-3, 1.5, 90), _smooth_basis()
+    scale = np.logspace(-3.5, 1.7, 160)
+    beta = np.logspace(-3, 1.5, 90)
+    x, basis = _smooth_basis()
+    marginals = {"α alone (NMIG)": nmig_density(prior, w, beta), "α × ξ (peNMIG)": penmig_density(prior, w, beta)}
     parts = [("spike", prior.v0, 1 - w), ("slab", 1.0, w)]
     alpha = stdtrit(2 * prior.a_tau, np.linspace(0.56, 0.94, 8)) * np.sqrt(prior.b_tau / prior.a_tau)
     shapes = draw_shapes(np.random.default_rng(1), (len(alpha), basis.shape[1])) @ basis.T * alpha[:, None]
@@ -72,10 +73,7 @@ def prior_tables(prior: Prior, w: float) -> Tables:
         "sizes": [line(name, both_sides, share * component_density(prior, both_sides, v)) for name, v, share in parts],
         "inclusion": [line("slab", scale, expit(slab_evidence(prior, scale) + np.log(w / (1 - w))))],
         "edge": [{"at": threshold}] if scale[0] < threshold < scale[-1] else [],
-        "marginal": [
-            line(name, beta, np.maximum(f(prior, w, beta), 1e-6))
-            for name, f in [("α alone (NMIG)", nmig_density), ("α × ξ (peNMIG)", penmig_density)]
-        ],
+        "marginal": [line(name, beta, np.maximum(density, 1e-6)) for name, density in marginals.items()],
         **{name: [line(k, x, np.sqrt(v) * shape) for k, shape in enumerate(shapes)] for name, v, _ in parts},
     }
 
@@ -83,8 +81,7 @@ def prior_tables(prior: Prior, w: float) -> Tables:
 WORDS = (
     "A term's coefficients are a scale α times a shape ξ, whose elements are near ±1. The scale comes from the narrow "
     "<b>spike</b> if the term is negligible, and from the wide <b>slab</b> if it matters. The prior of α "
-    "is called NMIG "
-    "(normal mixture of inverse gammas), and with ξ it is called peNMIG (parameter-expanded NMIG)."
+    "is called NMIG (normal mixture of inverse gammas), and with ξ it is called peNMIG (parameter-expanded NMIG)."
 )
 
 
@@ -100,46 +97,13 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
     """
 
     def __init__(self) -> None:
+        linear = partial(control, widgets.FloatSlider, width="400px")
+        logged = partial(control, widgets.FloatLogSlider, width="400px")
         self.controls = {
-            "v0": control(
-                widgets.FloatLogSlider,
-                "v0, the spike's width",
-                "400px",
-                value=2.5e-4,
-                min=-6,
-                max=-1,
-                step=0.02,
-                readout_format=".2g",
-            ),
-            "w": control(
-                widgets.FloatSlider,
-                "w, the chance of the slab",
-                "400px",
-                value=0.5,
-                min=0.02,
-                max=0.98,
-                step=0.02,
-            ),
-            "a_tau": control(
-                widgets.FloatSlider,
-                "a_tau, the slab's shape",
-                "400px",
-                value=5,
-                min=1,
-                max=20,
-                step=0.5,
-                readout_format=".1f",
-            ),
-            "b_tau": control(
-                widgets.FloatSlider,
-                "b_tau, the slab's scale",
-                "400px",
-                value=25,
-                min=1,
-                max=100,
-                step=1,
-                readout_format=".0f",
-            ),
+            "v0": logged("v0, the spike's width", value=2.5e-4, min=-6, max=-1, step=0.02, readout_format=".2g"),
+            "w": linear("w, the chance of the slab", value=0.5, min=0.02, max=0.98, step=0.02),
+            "a_tau": linear("a_tau, the slab's shape", value=5, min=1, max=20, step=0.5, readout_format=".1f"),
+            "b_tau": linear("b_tau, the slab's scale", value=25, min=1, max=100, step=1, readout_format=".0f"),
         }
         self._view, self._caption = ChartView(prior_chart()), markup()
         super().__init__([markup(WORDS), row(*self.controls.values()), self._caption, self._view])
