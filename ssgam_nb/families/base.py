@@ -55,12 +55,12 @@ class Observations:
         return None if self.multipliers is None else self.multipliers[rows], centre
 
     def counted(self, per_row: Array) -> Array:
-        """Something of each row, times its multiplier."""
+        """A quantity of each row, times the row's multiplier in a survey."""
         return per_row if self.multipliers is None else np.asarray(per_row * self.multipliers)
 
     @property
     def count(self) -> float:
-        """How many rows these count as."""
+        """The number of rows, or in a survey the sum of their multipliers."""
         return len(self.offset) if self.multipliers is None else float(self.multipliers.sum())
 
     @cached_property
@@ -118,7 +118,7 @@ class Family(ABC):
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, eta: Array, weights: Array, values: Values) -> Array:
-        """Draw responses."""
+        """Draw a response for each element of eta."""
 
     @abstractmethod
     def guess(self, data: Observations) -> Array:
@@ -133,7 +133,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def with_scatter(self) -> "Family":
-        """Its form in which the weights are precisions, if it has a `scatter`."""
+        """The family in the form whose weights are precisions, if it has a `scatter`."""
         return self
 
     def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -141,7 +141,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def scatter_information(self, eta: Array, data: Observations, values: Values) -> Array:
-        """The variance of that. An approximation within a tenth will do."""
+        """The variance of each row's `scatter_score`. An approximation within a tenth will do."""
         raise NotImplementedError
 
     def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
@@ -186,7 +186,7 @@ class Family(ABC):
         return np.asarray(self.log_density(eta, data, values).sum(axis=-1))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array | float:
-        """Those parts that `log_likelihood` leaves out, as far as they depend on the parameters."""
+        """The parts of the log likelihood that `log_likelihood` leaves out, as far as they depend on the parameters."""
         return 0.0
 
     def dispersion(self, values: Values) -> Array | float:
@@ -217,11 +217,13 @@ class VariancePrior(Protocol):
 
 
 def total_log_likelihood(family: Family, eta: Array, data: Observations, values: Values) -> Array:
-    """`log_likelihood` for a predictor of shape (chains, rows), block by block."""
-    parts = over_blocks(
-        lambda rows: family.log_likelihood(eta[:, rows], data.block(rows), values), eta.shape[1], family.width
-    )
-    return np.asarray(sum(parts[1:], parts[0]))
+    """Each chain's `Family.log_likelihood` for a predictor of shape (chains, rows), summed block by block."""
+
+    def of_block(rows: slice) -> Array:
+        return family.log_likelihood(eta[:, rows], data.block(rows), values)
+
+    first, *others = over_blocks(of_block, eta.shape[1], family.width)
+    return np.asarray(sum(others, first))
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,11 +245,11 @@ class Given:
 
     @cached_property
     def log_likelihood(self) -> Array:
-        """Each chain's log likelihood, up to a constant that is free of both."""
+        """Each chain's log likelihood, up to a constant that is free of the predictor and the parameters."""
         return self.kernel + self.family.log_normaliser(self.data, by_chain(self.values))
 
     def with_values(self, changes: Values) -> "Given":
-        """The same with other values for some parameters."""
+        """The same predictor and data, with other values for some parameters."""
         return replace(self, values=self.values | changes, known=None)
 
     def or_else(self, accept: Array, other: "Given") -> "Given":
@@ -255,7 +257,7 @@ class Given:
         values = {name: np.where(accept, value.T, other.values[name].T).T for name, value in self.values.items()}
         return replace(self, values=values, known=np.where(accept, self.kernel, other.kernel))
 
-
+# %% ../../nbs/api/families/base.ipynb #b90def02
 class Parameter(ABC):
     """An unknown of a family: a scalar, or a vector along `dimension` with one element for each of `labels`."""
 
@@ -311,7 +313,9 @@ def estimate_values(given: Given, prior: VariancePrior | None) -> Values:
 # %% ../../nbs/api/families/base.ipynb #834fa8b2
 def disagreements(family: Family, eta: float, size: float, values: Values, count: int = 200_000) -> list[str]:
     """The methods that do not agree with `log_density` or `simulate`, for a row whose weight or trials are `size`."""
-    rng, etas, weights = np.random.default_rng(1), np.full(count, eta), np.full(count, size)
+    rng = np.random.default_rng(1)
+    etas = np.full(count, eta)
+    weights = np.full(count, size)
     data = Observations(family.simulate(rng, etas, weights, values), weights, np.zeros(count))
     score = family.score(etas, data, values)
     residuals = family.quantile_residuals(rng.random(count), etas, data, values)
@@ -336,10 +340,10 @@ def disagreements(family: Family, eta: float, size: float, values: Values, count
         "log_likelihood": np.isclose(left_out(etas, values), left_out(etas + 0.3, others)),
     }
     if family.scatter:
-        heeding, scatter_score = family.with_scatter(), family.with_scatter().scatter_score(etas, data, values)
-        wide, narrow = (
-            heeding.log_density(etas, replace(data, weights=weights * np.exp(step)), values) for step in (-2e-5, 2e-5)
-        )
+        heeding = family.with_scatter()
+        scatter_score = heeding.scatter_score(etas, data, values)
+        wide = heeding.log_density(etas, replace(data, weights=weights * np.exp(-2e-5)), values)
+        narrow = heeding.log_density(etas, replace(data, weights=weights * np.exp(2e-5)), values)
         information = heeding.scatter_information(etas, data, values).mean()
         agreed["scatter_score"] = np.allclose((wide - narrow) / 2e-5, scatter_score, atol=1e-5)
         agreed["scatter_information"] = np.isclose(np.mean(scatter_score**2), information, rtol=0.1)

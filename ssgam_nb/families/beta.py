@@ -55,15 +55,14 @@ class Beta(Family):
     def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
         a, b = _shapes(eta, data.weights, values)
         whole = digamma(a + b)
-        return np.asarray(
-            2 * (a * (digamma(a) - whole - np.log(data.y)) + b * (digamma(b) - whole - np.log1p(-data.y)))
-        )
+        of_a = a * (digamma(a) - whole - np.log(data.y))
+        of_b = b * (digamma(b) - whole - np.log1p(-data.y))
+        return np.asarray(2 * (of_a + of_b))
 
     def scatter_information(self, eta: Array, data: Observations, values: Values) -> Array:
         a, b = _shapes(eta, data.weights, values)
-        return np.asarray(
-            4 * np.clip(a * a * trigamma(a) + b * b * trigamma(b) - (a + b) ** 2 * trigamma(a + b), 0.5, 1)
-        )
+        on_log_precision = a * a * trigamma(a) + b * b * trigamma(b) - (a + b) ** 2 * trigamma(a + b)
+        return np.asarray(4 * np.clip(on_log_precision, 0.5, 1))
 
     def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
         a, b = _shapes(eta, data.weights, values)

@@ -50,7 +50,9 @@ class BetaBinomial(Binomial):
     checks, wider = ("excess zeros",), None
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
-        (a, b), y, n = beta_shapes(eta, values["theta"]), data.y, data.weights
+        a, b = beta_shapes(eta, values["theta"])
+        y = data.y
+        n = data.weights
         ways = gammaln(n + 1) - gammaln(y + 1) - gammaln(n - y + 1)
         return np.asarray(ways + log_rising(a, y) + log_rising(b, n - y) - log_rising(values["theta"], n))
 
@@ -73,7 +75,8 @@ class BetaBinomial(Binomial):
         return np.asarray(both / values["theta"] ** 2)
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
-        (a, b), total = beta_shapes(eta, values["theta"]), np.zeros(len(y))
+        a, b = beta_shapes(eta, values["theta"])
+        total = np.zeros(len(y))
         log_mass = log_rising(b, weights) - log_rising(a + b, weights)
         rows = np.flatnonzero(y >= 0)
         for k in range(int(y.max()) + 1):  # each mass follows from the one before
@@ -84,6 +87,5 @@ class BetaBinomial(Binomial):
         return total
 
     def simulate(self, rng: np.random.Generator, eta: Array, weights: Array, values: Values) -> Array:
-        return np.asarray(
-            rng.binomial(weights.astype("int64"), rng.beta(*beta_shapes(eta, values["theta"]))), dtype=float
-        )
+        chances = rng.beta(*beta_shapes(eta, values["theta"]))
+        return np.asarray(rng.binomial(weights.astype("int64"), chances), dtype=float)

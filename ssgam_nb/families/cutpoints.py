@@ -22,11 +22,13 @@ MEAN_WIDTH = 5.0
 def bounds(cutpoints: Array, y: Array) -> tuple[Array, Array]:
     """The cutpoints below and above each response. `y` numbers the categories from 1, and may be 0."""
     end = np.full((*cutpoints.shape[:-1], 1), np.inf)
-    padded, codes = np.concatenate([-end, -end, cutpoints, end], axis=-1), y.astype(np.intp)
+    padded = np.concatenate([-end, -end, cutpoints, end], axis=-1)
+    codes = y.astype(np.intp)
     if y.ndim == 1 and padded.shape[-2:-1] == (1,):  # the sampler's case, which this makes quicker
         return padded[..., 0, :].take(codes, axis=-1), padded[..., 0, 1:].take(codes, axis=-1)
     first = np.arange(0, padded.size, padded.shape[-1]).reshape(padded.shape[:-1])
-    return padded.take(place := first + codes), padded.take(place + 1)
+    place = first + codes
+    return padded.take(place), padded.take(place + 1)
 
 
 def sum_by_category(per_row: Array, y: Array, count: int) -> Array:
@@ -46,7 +48,7 @@ class Cutpoints(Parameter):
 
     @cached_property
     def labels(self) -> tuple[str, ...]:  # type: ignore[override]
-        """The two categories that each one parts."""
+        """The name of each cutpoint: the two categories that it parts."""
         return tuple(f"{low}|{high}" for low, high in pairwise(self.categories))
 
     @cached_property
@@ -77,7 +79,8 @@ class Cutpoints(Parameter):
             as_upper, as_lower = (sum_by_category(each, y, count) for each in tails)
             return np.asarray(as_upper[:, :-1] - as_lower[:, 1:])
 
-        slopes, widths = np.sum(over_blocks(slopes_in, given.eta.shape[1]), axis=0), np.diff(cutpoints)
+        slopes = np.sum(over_blocks(slopes_in, given.eta.shape[1]), axis=0)
+        widths = np.diff(cutpoints)
         slopes -= self._weights * slopes.sum(axis=1, keepdims=True)
         distinct, counts = given.data.distinct
         between = counts @ (distinct.y[..., None] == np.arange(2, count))
@@ -97,13 +100,16 @@ class Cutpoints(Parameter):
             density, gradient = self._log_posterior(given.with_values(values(log_widths)), flat=prior is None)
             return -density[0], -gradient[0]
 
-        if not len(start := np.log(np.diff(given.values[self.name][0]))):
+        start = np.log(np.diff(given.values[self.name][0]))
+        if not len(start):
             return {}
         return values(minimize(cost, start, jac=True, bounds=[(-20, 5)] * len(start), tol=1e-10).x)
 
     def update(self, rng: np.random.Generator, given: Given, prior: VariancePrior, step: float) -> tuple[Given, Array]:
-        steps, widths = step / np.sqrt(self.counts[1:-1] + 1), np.diff(given.values[self.name])
-        noise, (density, gradient) = rng.standard_normal(widths.shape), self._log_posterior(given)
+        steps = step / np.sqrt(self.counts[1:-1] + 1)
+        widths = np.diff(given.values[self.name])
+        noise = rng.standard_normal(widths.shape)
+        density, gradient = self._log_posterior(given)
         widths = widths * np.exp(steps * (noise + steps * gradient / 2))
         proposal = given.with_values({self.name: self.from_widths(widths)})
         new_density, new_gradient = self._log_posterior(proposal)

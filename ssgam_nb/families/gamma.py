@@ -20,7 +20,7 @@ def _half_deviance(eta: Array, y: Array) -> Array:
 
 
 def _log_peak(shape: Array, varied: bool = False) -> Array:
-    """If the shape is `varied` from row to row and chain to chain, this is most of a sweep's time."""
+    """k log k - k - log Gamma(k). With a shape that is `varied` by row and chain, this is most of a sweep's time."""
     return np.asarray(shape * (np.log(shape) - 1) - (log_gamma if varied else gammaln)(shape))
 
 
@@ -38,9 +38,8 @@ class Gamma(Family):
 
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         shape = values["shape"] * data.weights
-        return np.asarray(
-            _log_peak(shape, data.weights.ndim > 1) - np.log(data.y) - shape * _half_deviance(eta, data.y)
-        )
+        peak = _log_peak(shape, varied=data.weights.ndim > 1)
+        return np.asarray(peak - np.log(data.y) - shape * _half_deviance(eta, data.y))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
         if data.weights.ndim > 1:  # each chain has its own

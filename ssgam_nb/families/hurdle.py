@@ -14,7 +14,7 @@ from ..support.arrays import Array
 
 # %% ../../nbs/api/families/hurdle.ipynb #25802b27
 class HurdleGamma(Gamma):
-    """Amounts, of which only those above zero are its own."""
+    """The gamma part of a hurdle model, which describes the amounts above zero."""
 
     name, title, response = "hurdle_gamma", "hurdle gamma", "amounts or zeros"
     plain = "An amount that is often zero"
@@ -31,7 +31,7 @@ def _any(eta: Array, values: Values) -> Array:
 
 
 class HurdleNegativeBinomial(NegativeBinomial):
-    """Counts, of which only those above zero are its own."""
+    """The zero-truncated negative binomial part of a hurdle model, which describes the counts above zero."""
 
     name, title = "hurdle_negative_binomial", "hurdle negative binomial"
     plain = "A count with many zeros"
@@ -41,11 +41,11 @@ class HurdleNegativeBinomial(NegativeBinomial):
         return np.asarray(super().log_density(eta, data, values) - np.log(_any(eta, values)))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
-        z = eta - np.log(theta := values["theta"])
+        theta = values["theta"]
+        z = eta - np.log(theta)
         soft = softplus(z)
-        return np.asarray(
-            (data.y * z - (data.y + theta) * soft - np.log(1e-300 - np.expm1(-theta * soft))).sum(axis=-1)
-        )
+        log_any = np.log(1e-300 - np.expm1(-theta * soft))
+        return np.asarray((data.y * z - (data.y + theta) * soft - log_any).sum(axis=-1))
 
     def mean(self, eta: Array, values: Values) -> Array:
         return np.asarray(np.maximum(LOG.inverse(eta) / _any(eta, values), 1))

@@ -37,6 +37,12 @@ def _logistic_slope(eta: Array) -> Array:
     return np.asarray(probability * (1 - probability))
 
 
+LOGISTIC_VARIANCE = np.pi**2 / 3  # of the latent noise behind a logit link
+IDENTITY = Link("identity", np.asarray, np.ones_like)
+LOG = Link("log", _exp, _exp)
+LOGIT = Link("logit", _logistic, _logistic_slope)
+
+# %% ../../nbs/api/families/links.ipynb #d21648dc
 def beta_shapes(eta: Array, precision: Array) -> tuple[Array, Array]:
     """The two shapes of a beta distribution whose mean has the log odds eta. They sum to the `precision`."""
     odds = np.exp(np.clip(eta, -200, 200))
@@ -50,23 +56,15 @@ def softplus(x: Array) -> Array:
 
 
 def log_gamma(x: Array) -> Array:
-    """To 1e-11, by six steps of its recurrence and then Stirling's series, in half of SciPy's time."""
+    """log Gamma(x) to 1e-11, by six steps of its recurrence and then Stirling's series, in half of SciPy's time."""
     steps, z = x * (x + 5), x + 6
     r = 1 / (z * z)
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / z
-    return np.asarray(
-        (z - 0.5) * np.log(z) - z + series - np.log(steps * (steps + 4) * (steps + 6) / np.sqrt(2 * np.pi))
-    )
+    stirling = (z - 0.5) * np.log(z) - z + series
+    return np.asarray(stirling - np.log(steps * (steps + 4) * (steps + 6) / np.sqrt(2 * np.pi)))
 
 
 def trigamma(x: Array) -> Array:
-    """Within 0.3%, by one step of its recurrence and then its asymptotic series. SciPy's exact one is far slower."""
+    """The trigamma function within 0.3%, by one step of its recurrence and its asymptotic series. SciPy's is slow."""
     t = 1 / (x + 1)
     return np.asarray(1 / (x * x) + t * (1 + t * (1 / 2 + t * (1 / 6 - t * t / 40))))
-
-
-LOGISTIC_VARIANCE = np.pi**2 / 3  # of the latent noise behind a logit link
-
-IDENTITY = Link("identity", np.asarray, np.ones_like)
-LOG = Link("log", _exp, _exp)
-LOGIT = Link("logit", _logistic, _logistic_slope)

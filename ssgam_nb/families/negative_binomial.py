@@ -36,88 +36,70 @@ class NegativeBinomial(Poisson):
     scatter: str | None = "the variation beyond that of Poisson counts, as a share of the mean"
     noise_meaning = "The variance of the noise is taken as log(1 + 1/m + 1/theta), for the mean count m."
 
+    def _theta(self, weights: Array, values: Values) -> Array:
+        """Each row's theta, which here is the same for all."""
+        return values["theta"]
+
     def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(_log_ways(data.y, values["theta"]) + _log_kernel(eta, data.y, values["theta"]))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
-        return np.asarray(_log_kernel(eta, data.y, values["theta"]).sum(axis=-1))
+        return np.asarray(_log_kernel(eta, data.y, self._theta(data.weights, values)).sum(axis=-1))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
         distinct, counts = data.distinct
         return np.asarray(_log_ways(distinct.y, values["theta"]) @ counts)
 
     def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
-        return np.asarray(np.log1p(1 / np.maximum(data.y, 1e-300) + 1 / values["theta"]))
+        return np.asarray(np.log1p(1 / np.maximum(data.y, 1e-300) + 1 / self._theta(data.weights, values)))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         mean = LOG.inverse(eta)
-        return np.asarray((data.y - mean) / (1 + mean / values["theta"]))
+        return np.asarray((data.y - mean) / (1 + mean / self._theta(data.weights, values)))
 
     def information(self, eta: Array, data: Observations, values: Values) -> Array:
         mean = LOG.inverse(eta)
-        return np.asarray(mean / (1 + mean / values["theta"]))
+        return np.asarray(mean / (1 + mean / self._theta(data.weights, values)))
 
     def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
-        return np.asarray((data.y + values["theta"]) * LOGIT.slope(eta - np.log(values["theta"])))
+        theta = self._theta(data.weights, values)
+        return np.asarray((data.y + theta) * LOGIT.slope(eta - np.log(theta)))
 
     def with_scatter(self) -> Family:
         return WeightedTheta()
 
     def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
-        theta = values["theta"]
+        theta = self._theta(weights, values)
         return np.where(y < 0, 0, 1 - betainc(np.maximum(y, 0) + 1, theta, LOGIT.inverse(eta - np.log(theta))))
 
     def simulate(self, rng: np.random.Generator, eta: Array, weights: Array, values: Values) -> Array:
-        rate = rng.gamma(values["theta"], LOG.inverse(eta) / values["theta"])
+        theta = self._theta(weights, values)
+        rate = rng.gamma(theta, LOG.inverse(eta) / theta)
         return np.asarray(rng.poisson(np.minimum(rate, 1e18)), dtype=float)
 
 # %% ../../nbs/api/families/negative_binomial.ipynb #474b4469
 SERIES_TERMS = 12
 
 
-def _own(weights: Array, values: Values) -> Values:
-    """Beyond this limit the counts are Poisson's, and a difference of log gammas would lose its digits."""
-    return {"theta": np.minimum(values["theta"] * weights, 1e7)}
-
-
-def _log_rising(y: Array, values: Values) -> Array:
-    """The part of the first term that involves theta."""
-    return np.asarray(log_gamma(y + values["theta"]) - log_gamma(values["theta"]))
-
-
 class WeightedTheta(NegativeBinomial):
     """The negative binomial, with theta in proportion to each row's weight."""
 
-    def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
-        own = _own(data.weights, values)
-        return np.asarray(_log_rising(data.y, own) - log_gamma(data.y + 1) + _log_kernel(eta, data.y, own["theta"]))
+    def _theta(self, weights: Array, values: Values) -> Array:
+        """Each row's theta. Beyond the limit counts are Poisson's, and a difference of log gammas loses its digits."""
+        return np.asarray(np.minimum(values["theta"] * weights, 1e7))
 
-    def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
-        return super().log_likelihood(eta, data, _own(data.weights, values))
+    def log_density(self, eta: Array, data: Observations, values: Values) -> Array:
+        theta = self._theta(data.weights, values)
+        ways = log_gamma(data.y + theta) - log_gamma(theta) - log_gamma(data.y + 1)
+        return np.asarray(ways + _log_kernel(eta, data.y, theta))
 
     def log_normaliser(self, data: Observations, values: Values) -> Array:
-        return np.asarray(_log_rising(data.y, _own(data.weights, values)).sum(axis=-1))
-
-    def noise_variance(self, eta: Array, data: Observations, values: Values) -> Array | float:
-        return super().noise_variance(eta, data, _own(data.weights, values))
-
-    def score(self, eta: Array, data: Observations, values: Values) -> Array:
-        return super().score(eta, data, _own(data.weights, values))
-
-    def information(self, eta: Array, data: Observations, values: Values) -> Array:
-        return super().information(eta, data, _own(data.weights, values))
-
-    def curvature(self, eta: Array, data: Observations, values: Values) -> Array:
-        return super().curvature(eta, data, _own(data.weights, values))
-
-    def cdf(self, y: Array, eta: Array, weights: Array, values: Values) -> Array:
-        return super().cdf(y, eta, weights, _own(weights, values))
-
-    def simulate(self, rng: np.random.Generator, eta: Array, weights: Array, values: Values) -> Array:
-        return super().simulate(rng, eta, weights, _own(weights, values))
+        theta = self._theta(data.weights, values)
+        return np.asarray((log_gamma(data.y + theta) - log_gamma(theta)).sum(axis=-1))
 
     def scatter_score(self, eta: Array, data: Observations, values: Values) -> Array:
-        theta, mean = _own(data.weights, values)["theta"], LOG.inverse(eta)
+        theta = self._theta(data.weights, values)
+        mean = LOG.inverse(eta)
         slope = digamma(data.y + theta) - digamma(theta) - np.log1p(mean / theta) + (mean - data.y) / (mean + theta)
         return np.asarray(-2 * theta * slope)
 

@@ -77,9 +77,8 @@ class StudentT(Family):
         return np.asarray((len(data.offset) * self._log_peak(values) - (values["nu"] + 1) / 2 * tails)[..., 0])
 
     def scoring_weights(self, eta: Array, data: Observations, values: Values) -> Array:
-        return np.asarray(
-            (1 + 1 / values["nu"]) / values["sigma"] ** 2 * data.weights / (1 + _squares(eta, data, values))
-        )
+        at_centre = (1 + 1 / values["nu"]) / values["sigma"] ** 2 * data.weights
+        return np.asarray(at_centre / (1 + _squares(eta, data, values)))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(self.scoring_weights(eta, data, values) * (data.y - eta))
@@ -110,7 +109,8 @@ class StudentT(Family):
         return data.y
 
     def centre_and_spread(self, values: Array, weights: Array) -> tuple[float, float]:
-        distance = np.abs(values - (centre := _median(values, weights)))
+        centre = _median(values, weights)
+        distance = np.abs(values - centre)
         apart = distance > 1e-9 * np.abs(values)
         if weights[apart].sum() <= weights.sum() / 2 and apart.any():
             distance, weights = distance[apart], weights[apart]

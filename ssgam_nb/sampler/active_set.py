@@ -7,7 +7,7 @@ __all__ = ['ACTIVE_FROM', 'LIKELY_FROM', 'PARTNER_COLUMNS', 'SPIKES_PINNED', 'MO
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #d4868e60
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class WideData(Rows):
 
     @property
     def mean_square(self) -> float:
-        """Of a typical term's columns together: 1/4, unless they were scaled to a unit."""
+        """The mean square of a typical term's columns together: 1/4, unless they were scaled to a unit."""
         x = self.transposed[0]
         return float(np.median(self.narrow_totals(np.einsum("ij,ij->i", x, x))) / x.shape[1])
 
@@ -63,7 +63,9 @@ def may_idle(problem: WideData) -> Array:
 
 def largest_overlaps(problem: WideData, terms: Array) -> Array:
     """Each narrow term's largest overlap with one of some narrow terms."""
-    x, weights, largest = problem.transposed[0], problem.row_weights, np.zeros(problem.layout.narrow)
+    x = problem.transposed[0]
+    weights = problem.row_weights
+    largest = np.zeros(problem.layout.narrow)
     norms = np.sqrt(problem.narrow_totals(np.einsum("ij,j,ij->i", x, weights, x) ** 2)) + 1e-300
     for term in terms:
         squares = (((x[problem.layout.spans[term]] * weights) @ x.T) ** 2).sum(axis=0)
@@ -124,8 +126,7 @@ class ActiveSet:
         else:
             self._kernel = self._kernel or CorrectedKernel(self.problem)
             self._kernel.condition_on(self.problem.data, rest)
-        kernel: Kernel[Any] = self._kernel
-        return kernel
+        return cast(Kernel[Any], self._kernel)
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #a1ccaba0
 CHOICES = (0.15, 0.4)  # shares of the warm-up; by trial
@@ -146,20 +147,17 @@ def screen(problem: WideData) -> Array:
     x, weights, data = problem.transposed[0], problem.row_weights, problem.data
     y = problem.family.guess(data) - data.offset
     scores = x @ (weights * (y - np.average(y, weights=weights)))
-    statistics = problem.narrow_totals(scores**2) / (
-        problem.narrow_totals(np.einsum("ij,j,ij->i", x, weights, x)) + 1e-300
-    )
+    variances = problem.narrow_totals(np.einsum("ij,j,ij->i", x, weights, x))
+    statistics = problem.narrow_totals(scores**2) / (variances + 1e-300)
     best = np.argsort(-statistics * may_idle(problem)[: problem.layout.narrow], kind="stable")[:SCREENED]
     return np.isin(np.arange(len(problem.layout.dims)), best)
 
 
 def wide_start(rng: np.random.Generator, problem: WideData, chains: int) -> tuple[State, Tuning]:
-    """Starting values, and the first tuning."""
-    layout, prior, active = (
-        problem.layout,
-        problem.prior,
-        ActiveSet(problem, choose_active(problem, 1.0 * screen(problem))),
-    )
+    """Dispersed starting values for wide data, and its first tuning."""
+    layout = problem.layout
+    prior = problem.prior
+    active = ActiveSet(problem, choose_active(problem, 1.0 * screen(problem)))
     own, tuning = starting_state(rng, active.problem, chains)
     alpha = np.full((chains, len(layout.dims)), np.sqrt(prior.v0) * slab_scale(prior) / 2)
     beta = layout.spread(alpha) * draw_shapes(rng, (chains, layout.edges[-1]))
@@ -188,10 +186,8 @@ class ActiveSetKernel(Kernel[ActiveTuning]):
     def _active_set(self, terms: Array) -> ActiveSet:
         """Follow the tuning. Only the blocks that lose or gain a term are made again."""
         if self._active is None or self._active.terms is not terms:
-            old, idle = (
-                {block.terms.tobytes(): block for block in self._blocks},
-                [np.setdiff1d(group, terms) for group in self._groups],
-            )
+            old = {block.terms.tobytes(): block for block in self._blocks}
+            idle = [np.setdiff1d(group, terms) for group in self._groups]
             self._blocks = [old.get(own.tobytes()) or IdleBlock(self._problem, own) for own in idle if len(own)]
             self._active, self._known = ActiveSet(self._problem, terms), None
         return self._active

@@ -43,7 +43,7 @@ def log_marginal(sigma: Array, eigenvalues: Array, r: Array, mu: Array) -> Array
 
 
 def log_slab_and_spike(prior: Prior, alpha: Array, w: Array) -> tuple[Array, Array]:
-    """The logs of the two parts of p(alpha | w)."""
+    """The logs of the slab's and the spike's parts of the prior density p(alpha | w)."""
     return log_component(prior, alpha, 1.0) + np.log(w), log_component(prior, alpha, prior.v0) + np.log1p(-w)
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #cf863ded
@@ -57,7 +57,7 @@ EVERY = slice(None)
 
 
 def centre_and_width(target: GaussianTarget, terms: Array | slice) -> tuple[Array, Array]:
-    """c and s, each (terms, chains, 1)."""
+    """The centre c and the width s of the density q of candidates, each (terms, chains, 1)."""
     prior, curvature = target.prior, target.curvature
     top = math.log(slab_scale(prior))
     log_condition = 0.25 * np.log(np.maximum(curvature.conditions[terms, None, None] / ILL_CONDITIONED, 1))  # E
@@ -112,7 +112,8 @@ class AntitheticChoice:
 
     def __init__(self, rng: np.random.Generator, terms: int, chains: int, count: int) -> None:
         self._uniform = rng.random((terms * chains, 1)).repeat(count, axis=1)
-        (self._less_first, sums), self._chains = _matrices(count), chains
+        self._less_first, sums = _matrices(count)
+        self._chains = chains
         self._sums = sums - rng.uniform(*TURN)
 
     def pick(self, log_weight: Array, term: int) -> Array:

@@ -17,13 +17,13 @@ from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/26_categories.ipynb #981a3cca
 def category_contrasts(count: int) -> Array:
-    """C, of shape (categories, categories - 1)."""
+    """The matrix C of orthogonal contrasts between some categories, of shape (count, count - 1), with C'C = I / 2."""
     return np.asarray(helmert(count).T / np.sqrt(2))
 
 
 @dataclass(frozen=True, eq=False)
 class CategoryRows(Rows):
-    """`transposed` has one dense X', for all segments. Coefficients go by column, and then by contrast."""
+    """A problem with a predictor for each category. It holds one dense X'. Coefficients go by column, then contrast."""
 
     @cached_property
     def _contrasts(self) -> Array:

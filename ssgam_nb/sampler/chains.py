@@ -32,7 +32,7 @@ Draws: TypeAlias = dict[str, Array]  # each of shape (chains, draws, ...)
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """All that is needed to go on from here."""
+    """All that is needed to go on with some chains from where they are."""
 
     state: State
     tuning: Tuning
@@ -55,7 +55,7 @@ def kernel_for(problem: AnyProblem) -> Kernel[Any]:
 
 
 def start_for(rng: np.random.Generator, problem: AnyProblem, chains: int) -> tuple[State, Tuning]:
-    """Its starting values and first tuning."""
+    """The starting values and the first tuning of the collapsed sampler for a problem."""
     if isinstance(problem, TwoPredictors):
         return start_both(rng, problem, chains, start_for)
     if isinstance(problem, WideData):

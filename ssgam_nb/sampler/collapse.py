@@ -73,11 +73,15 @@ def weight_parts(
     layout, count = target.layout, alpha.shape[1] // len(signs)
     sd, phi = alpha * layout.shape_sd[:, None], target.phi.repeat(count)
     sd[: layout.narrow, 1::2] *= -1  # a wide term draws new signs instead
-    sigma, ratio = sd.repeat(layout.dims, axis=0), (sd * sd / phi).repeat(layout.dims, axis=0)
-    mu, z = signs.T.repeat(count, axis=1), rng.standard_normal(signs.shape[::-1]).repeat(count, axis=1)
+    sigma = sd.repeat(layout.dims, axis=0)
+    ratio = (sd * sd / phi).repeat(layout.dims, axis=0)
+    mu = signs.T.repeat(count, axis=1)
+    z = rng.standard_normal(signs.shape[::-1]).repeat(count, axis=1)
     shrink = 1 / (1 + ratio * target.curvature.eigenvalues[:, None])
     mean = mu * shrink
-    s, t, e = ratio * shrink, 2 * sigma * mean, sigma * (np.sqrt(shrink) * z - mean)
+    s = ratio * shrink
+    t = 2 * sigma * mean
+    e = sigma * (np.sqrt(shrink) * z - mean)
     c = log_ratio + 0.5 * (layout.membership @ (np.log(shrink) + mu * mean))
     return WeightParts(s, t, e, c, mu, shrink, alpha, phi, count)
 
@@ -149,10 +153,16 @@ class CollapsedMove:
 
     def update(self, batches: Iterable[Batch], state: State) -> State:
         """The state after updating these batches in order. Its coefficients are rotated."""
-        parts, curvature, linked = self._parts, self._target.curvature, set(self._target.heredity.linked)
-        count, chains, gamma, picks = parts.per_chain, len(state.beta), state.gamma.copy(), np.zeros_like(self._picks)
+        parts = self._parts
+        curvature = self._target.curvature
+        linked = set(self._target.heredity.linked)
+        count = parts.per_chain
+        chains = len(state.beta)
+        gamma = state.gamma.copy()
+        picks = np.zeros_like(self._picks)
         beta, h = state.beta.T.copy(), np.empty(state.beta.T.shape)  # (columns, chains)
-        h.T[:], half_precision = self._target.linear, (0.5 / parts.phi)[None].repeat(len(picks), axis=0)
+        h.T[:] = self._target.linear
+        half_precision = (0.5 / parts.phi)[None].repeat(len(picks), axis=0)
         first = np.arange(0, chains * count, count)  # each chain's first option
         row_starts = np.arange(0, parts.s.size, chains * count)[:, None] + first
         c, choose = parts.c, self._choice.pick
@@ -176,7 +186,8 @@ class CollapsedMove:
                 picks[term] = pick
                 options.take(pick + first, 1, beta[span], "clip")
             else:
-                picks[terms] = pick = pick.reshape(-1, chains)
+                pick = pick.reshape(-1, chains)
+                picks[terms] = pick
                 options.take(pick.take(owner, 0) + row_starts[: len(owner)], None, beta[span], "clip")
             if term in linked:
                 gamma[:, term] = self._gamma[term, pick + first]

@@ -63,17 +63,15 @@ def raised_rates(rates: Array, asymptotic: Array, marginal: Array, growth: float
 
 
 def partial_correlations(curvature: Curvature) -> Array:
-    """Of each two narrow terms with one column, given all others of that kind. Other pairs get 0."""
+    """The partial correlation of each two narrow terms with one column, given all such others. Other pairs get 0."""
     layout, found = curvature.layout, np.zeros((curvature.layout.narrow,) * 2)
     lines = np.flatnonzero(layout.dims[: layout.narrow] == 1)
     columns = layout.edges[lines]
     norms = np.sqrt(curvature.eigenvalues[columns]) + 1e-150
-    inverse = np.linalg.inv(
-        curvature.coupling[np.ix_(columns, columns)] / np.outer(norms, norms) + 1.001 * np.eye(len(lines))
-    )
-    found[np.ix_(lines, lines)] = np.eye(len(lines)) - inverse / np.sqrt(
-        np.outer(inverse.diagonal(), inverse.diagonal())
-    )
+    correlations = curvature.coupling[np.ix_(columns, columns)] / np.outer(norms, norms)
+    inverse = np.linalg.inv(correlations + 1.001 * np.eye(len(lines)))
+    scales = np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
+    found[np.ix_(lines, lines)] = np.eye(len(lines)) - inverse / scales
     return found
 
 
@@ -124,10 +122,10 @@ class Collinearity:
         overlap = self._overlap[visited].max(axis=0)
         overlap[visited] = -1
         order = np.argsort(-(overlap[:narrow] + layout.flat[:narrow]), kind="stable")[: -len(visited)]
-        neighbours, wide = order[np.cumsum(layout.dims[order]) <= MOST_NEIGHBOURS], overlap[narrow:]
-        if wide.max(initial=0) > WIDE_NEIGHBOUR:
-            return CollinearSet(visited, swaps, neighbours, narrow + int(wide.argmax()))
-        return CollinearSet(visited, swaps, neighbours, None)
+        neighbours = order[np.cumsum(layout.dims[order]) <= MOST_NEIGHBOURS]
+        wide = overlap[narrow:]
+        closest = narrow + int(wide.argmax()) if wide.max(initial=0) > WIDE_NEIGHBOUR else None
+        return CollinearSet(visited, swaps, neighbours, closest)
 
     def _swap(self, pair: int) -> Swap:
         if pair not in self._swaps:
@@ -148,6 +146,5 @@ class Collinearity:
         means, squares = sums[..., : self._layout.narrow].swapaxes(0, 1)
         asymptotic = np.where(self._collinear, length * means.var(axis=(0, 1)), 0)
         marginal = squares.mean(axis=(0, 1)) - means.mean(axis=(0, 1)) ** 2
-        return replace(
-            tuning, visit_rates=raised_rates(self._rates(tuning), asymptotic, marginal, growth), batch_moments=None
-        )
+        rates = raised_rates(self._rates(tuning), asymptotic, marginal, growth)
+        return replace(tuning, visit_rates=rates, batch_moments=None)

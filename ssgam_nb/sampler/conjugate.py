@@ -41,7 +41,8 @@ class ConjugateKernel(Kernel[Tuning]):
 
     def condition_on(self, xty: Array, yty: Array) -> None:
         """Take another response, with one for each chain."""
-        self._problem, self._linear = replace(self._problem, xty=xty, yty=yty), self._curvature.rotate(xty)
+        self._problem = replace(self._problem, xty=xty, yty=yty)
+        self._linear = self._curvature.rotate(xty)
 
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: Tuning, index: int, warmup: int

@@ -51,7 +51,9 @@ class CorrectedKernel(Kernel[CorrectedTuning]):
     """The collapsed sampler for a likelihood that is not quadratic."""
 
     def __init__(self, problem: Rows) -> None:
-        self._problem, self._every, self._cache = problem, pass_every(problem), LikelihoodCache(problem)
+        self._problem = problem
+        self._every = pass_every(problem)
+        self._cache = LikelihoodCache(problem)
         self._surrogate: Surrogate | None = None
 
     def condition_on(self, data: Observations, rest: Array | None = None) -> None:

@@ -25,7 +25,7 @@ def cross_products(segments: Sequence[Matrix], weights: Array) -> Gram:
 
 
 def full_matrix(gram: Gram) -> Array:
-    """The blocks as one dense matrix."""
+    """The blocks of G as one dense matrix."""
     segments = range(max(gram)[0] + 1)
     return np.block([[dense(gram[s, t] if s <= t else gram[t, s].T) for t in segments] for s in segments])
 
@@ -46,7 +46,8 @@ def _rotators(layout: Layout, rotations: list[Array | None]) -> list[tuple[Array
     pairs = [(span, rotation) for span, rotation in zip(layout.spans, rotations, strict=True) if rotation is not None]
     end = layout.segments[0].stop
     found: list[tuple[Array | slice, Matrix]] = [pair for pair in pairs if pair[0].start >= end]
-    if narrow := [pair for pair in pairs if pair[0].start < end]:
+    narrow = [pair for pair in pairs if pair[0].start < end]
+    if narrow:
         joined = sparse.block_diag([sparse.coo_array(rotation) for _, rotation in narrow], format="csr")
         columns = np.r_[tuple(span for span, _ in narrow)]
         found.append((columns, dense(joined) if len(columns) <= DENSE_ROTATION else joined))
@@ -71,7 +72,9 @@ class Curvature:
     """G in rotated coordinates. Vectors have the axes (chains, columns)."""
 
     def __init__(self, layout: Layout, gram: Gram) -> None:
-        self.layout, narrow, segments = layout, layout.spans[: layout.narrow], range(len(layout.segments))
+        self.layout = layout
+        narrow = layout.spans[: layout.narrow]
+        segments = range(len(layout.segments))
         owns = [gram[0, 0][span, span] for span in narrow] + [gram[s, s] for s in segments[1:]]
         pairs = [_diagonalise(own) for own in owns]
         self.rotations = [rotation for _, rotation in pairs]
@@ -96,7 +99,7 @@ class Curvature:
         self._between = _between_segments(layout, gram, self.rotations, self.coupling)
 
     def rotate(self, vectors: Array, back: bool = False) -> Array:
-        """Into rotated coordinates, or back."""
+        """Vectors in rotated coordinates, or with `back` in the original ones."""
         if self._whole is not None:
             return np.asarray(vectors @ (self._whole.T if back else self._whole))
         rotated = vectors.copy()
@@ -107,9 +110,8 @@ class Curvature:
     def explained(self, beta: Array, term: int) -> Array:
         """What the other terms already explain of a wide term: G[term, rest] @ beta[rest]."""
         own = term - self.layout.narrow + 1
-        return np.asarray(
-            sum(beta[:, span] @ self._between[s, own] for s, span in enumerate(self.layout.segments) if s != own)
-        )
+        others = [(s, span) for s, span in enumerate(self.layout.segments) if s != own]
+        return np.asarray(sum(beta[:, span] @ self._between[s, own] for s, span in others))
 
     def overlap(self) -> Array:
         """How alike each narrow term is to each term, from 0 to 1. With a wide term, it is the share explained."""

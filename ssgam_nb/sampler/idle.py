@@ -27,10 +27,11 @@ class IdleBlock:
         adjacent = last - first + 1 == len(self.columns)  # they then need no copy
         self.transposed = problem.transposed[0][slice(first, last + 1) if adjacent else self.columns]
         self.curvature = Curvature(layout, cross_products([self.transposed.T], self.weights))
-        self.heredity, self.batches = Heredity(layout, None), plan_batches(self.curvature)
+        self.heredity = Heredity(layout, None)
+        self.batches = plan_batches(self.curvature)
 
     def times(self, beta: Array) -> Array:
-        """delta, for the block's own coefficients."""
+        """The block's part of the predictor, for its own coefficients."""
         return np.asarray(np.ascontiguousarray(beta) @ self.transposed)
 
 

@@ -43,12 +43,13 @@ class CollinearSet(NamedTuple):
 
 
 def make_swap(curvature: Curvature, terms: list[int], partial: float = 0.0) -> Swap:
-    """Column k of one term is matched with column k of the other, with the sign of their correlation.
+    """The swap of two terms, which matches their k-th columns with the sign of their correlation.
 
     For two lines, a `partial` correlation takes the place of that.
     """
     layout, rotations = curvature.layout, curvature.rotations
-    (first, second), columns = layout.dims[terms], layout.columns_of(np.array(terms))
+    first, second = layout.dims[terms]
+    columns = layout.columns_of(np.array(terms))
     rotation = block_diag(*(np.eye(layout.dims[j]) if rotations[j] is None else rotations[j] for j in terms))
     cross = (rotation @ curvature.coupling[np.ix_(columns, columns)] @ rotation.T)[:first, first:]
     exchange = np.eye(first + second)
@@ -86,7 +87,7 @@ class ScaleCandidates:
 
 # %% ../../nbs/api/sampler/14_integrated.ipynb #a286e52a
 class Scan:
-    """Steps 2 and 3. It updates its copies of `alpha`, `gamma` and the rotated `signs`.
+    """The scale updates and swaps of an integrated move, on its copies of `alpha`, `gamma` and the rotated `signs`.
 
     `precision` and `weighted_mean` are the normal prior of the visited `columns`, and follow those updates.
     """
@@ -95,7 +96,8 @@ class Scan:
         self._layout, self._heredity, self._terms, self._w = target.layout, target.heredity, terms, state.w
         self.alpha, self.gamma, self.signs = state.alpha.copy(), state.gamma.copy(), signs.copy()
         self._chains = np.arange(len(signs))
-        self._edges, self.columns = [0, *np.cumsum(self._layout.dims[terms]).tolist()], self._layout.columns_of(terms)
+        self._edges = [0, *np.cumsum(self._layout.dims[terms]).tolist()]
+        self.columns = self._layout.columns_of(terms)
         self.precision, self.weighted_mean = self._layout.normal_prior(self.alpha, self.signs, self.columns)
 
     def visit(self, rng: np.random.Generator, found: ScaleCandidates, system: Array, first: int, stop: int) -> None:
@@ -125,8 +127,10 @@ class Scan:
             self.gamma[:, term] = np.log(rng.random(len(system))) < (slab - log_prior)[self._chains, pick]
         self.alpha[:, term] = found.alpha[k][self._chains, pick]
         self.signs[:, span] *= FLIPS[pick, None]
-        sigma, own = self.alpha[:, term, None] * kappa, slice(self._edges[k], self._edges[k + 1])
-        self.precision[:, own], self.weighted_mean[:, own] = sigma**-2, self.signs[:, span] / sigma
+        sigma = self.alpha[:, term, None] * kappa
+        own = slice(self._edges[k], self._edges[k + 1])
+        self.precision[:, own] = sigma**-2
+        self.weighted_mean[:, own] = self.signs[:, span] / sigma
 
     def swap(self, rng: np.random.Generator, system: Array, swaps: list[Swap]) -> None:
         """Propose each swap in turn. `system` is that of all the visited terms."""
@@ -179,11 +183,12 @@ def fixed_order(columns: Array) -> Array:
 
 
 class Whitening:
-    """Between the visited coefficients and z, at the scales and signs that the scan has at the time."""
+    """The map between the visited coefficients and z, at the scales and signs that the scan has at the time."""
 
     def __init__(self, system: Array, scan: Scan) -> None:
         self._scan, self._order = scan, fixed_order(scan.columns)
-        self._system, self._columns = permuted(system, self._order.tolist()), scan.columns[self._order]
+        self._system = permuted(system, self._order.tolist())
+        self._columns = scan.columns[self._order]
 
     def _factorise(self) -> tuple[Array, Array]:
         return factorise(self._system, self._scan.precision[:, self._order], self._scan.weighted_mean[:, self._order])
@@ -195,7 +200,8 @@ class Whitening:
 
     def put_back(self, z: Array, beta: Array) -> Array:
         """A copy of all the coefficients, with the visited ones set by z."""
-        (upper, centre), beta = self._factorise(), beta.copy()
+        upper, centre = self._factorise()
+        beta = beta.copy()
         beta[:, self._columns] = np.linalg.solve(upper, (centre + z)[:, :, None])[:, :, 0]
         return beta
 
@@ -212,7 +218,8 @@ def integrated_move(
     """
     layout, old, scan = target.layout, state.beta, Scan(target, chosen.visited, state, signs)
     others = layout.columns_of(chosen.neighbours)
-    columns, gradient = np.concatenate([others, scan.columns]), target.linear - target.curvature.times(old)
+    columns = np.concatenate([others, scan.columns])
+    gradient = target.linear - target.curvature.times(old)
 
     system = system_of(target, columns, gradient, old)
     if chosen.wide is not None:

@@ -44,7 +44,7 @@ def cluster_terms(curvature: Curvature, limit: int = BLOCK) -> list[list[int]]:
 
 # %% ../../nbs/api/sampler/12_joint.ipynb #7a2967c6
 def cholesky(precision: Array, overwrite: bool = False) -> Array:
-    """L, in the lower triangle. LAPACK is called directly, since for small matrices SciPy's checks cost more."""
+    """The Cholesky factor, in the lower triangle. It calls LAPACK directly, as SciPy's checks cost more than that."""
     factor, failed = dpotrf(precision.T, lower=True, clean=False, overwrite_a=overwrite)
     if failed:
         raise FloatingPointError("A precision matrix is not positive definite.")
@@ -87,14 +87,15 @@ class JointBlock:
         rest = beta.copy()
         rest[:, self.columns] = 0
         narrow = rest @ self.coupling
-        return np.asarray(
-            narrow if self.wide is None else np.hstack([narrow, self.curvature.explained(rest, self.wide)])
-        )
+        if self.wide is None:
+            return np.asarray(narrow)
+        return np.hstack([narrow, self.curvature.explained(rest, self.wide)])
 
 
 def joint_blocks(curvature: Curvature) -> list[JointBlock]:
-    """Blocks that cover every term."""
-    clusters, wide = cluster_terms(curvature), range(curvature.layout.narrow, len(curvature.layout.dims))
+    """The blocks of the joint move, which together cover every term."""
+    clusters = cluster_terms(curvature)
+    wide = range(curvature.layout.narrow, len(curvature.layout.dims))
     if not wide:
         return [JointBlock(curvature, terms, None) for terms in clusters]
     return [JointBlock(curvature, terms, term) for terms in clusters for term in wide]

@@ -99,7 +99,7 @@ class Layout:
         return np.asarray((self.edges[terms] + dims - dims.cumsum()).repeat(dims) + np.arange(dims.sum()))
 
     def part(self, terms: Array) -> "Layout":
-        """Some terms, in increasing order, and without any parents that are not among them."""
+        """The layout of some terms, given in increasing order, without any parents that are not among them."""
         place = {term: k for k, term in enumerate(terms.tolist())}
         parents = (tuple(place[each] for each in self.parents[term] if each in place) for term in place)
         return Layout(
@@ -130,7 +130,7 @@ class Layout:
 # %% ../../nbs/api/sampler/03_layout.ipynb #44f054ea
 @dataclass(frozen=True, eq=False)
 class State:
-    """Where the chains are."""
+    """The current value of every unknown, in each chain."""
 
     beta: Array  # (chains, columns)
     alpha: Array  # (chains, terms)
@@ -155,6 +155,6 @@ class State:
 
     @classmethod
     def from_variables(cls, variables: dict[str, Array]) -> "State":
-        """Undo `variables`."""
+        """The state that has these `variables`. Any that are not its own are the family's parameters."""
         own = {item.name: variables[item.name] for item in fields(cls) if item.name != "parameters"}
         return cls(**own, parameters={name: value for name, value in variables.items() if name not in own})

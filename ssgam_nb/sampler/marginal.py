@@ -14,7 +14,7 @@ from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/13_marginal.ipynb #3e37464a
 def with_prior(system: Array, precision: Array, weighted_mean: Array) -> Array:
-    """A copy with p added to the diagonal of its first columns, and p a to its last."""
+    """A copy of a system with a normal prior: p is added to the diagonal of its first columns, and p a to its last."""
     system, count = system.copy(), precision.shape[1]
     system.reshape(len(system), -1)[:, :: system.shape[2] + 1][:, :count] += precision
     system[:, :count, -1] += weighted_mean
@@ -36,7 +36,7 @@ def permuted(system: Array, order: Sequence[int]) -> Array:
 
 # %% ../../nbs/api/sampler/13_marginal.ipynb #2d455ff8
 def factorise(system: Array, precision: Array, weighted_mean: Array) -> tuple[Array, Array]:
-    """L', and L^-1 (g + p a)."""
+    """The upper Cholesky factor L' of a system with its prior, and the whitened mean L^-1 (g + p a)."""
     count = system.shape[1]
     bordered = np.empty((len(system), count + 1, count + 1))
     bordered[:, :count] = with_prior(system, precision, weighted_mean)
@@ -46,7 +46,7 @@ def factorise(system: Array, precision: Array, weighted_mean: Array) -> tuple[Ar
 
 
 def log_marginal_likelihood(system: Array, precision: Array, weighted_mean: Array) -> Array:
-    """log M of each chain."""
+    """log M: each chain's log likelihood with all the coefficients of a system integrated out, up to a constant."""
     upper, centre = factorise(system, precision, weighted_mean)
     return np.asarray(0.5 * (centre * centre + np.log(precision / upper.diagonal(0, 1, 2) ** 2)).sum(axis=1))
 
@@ -65,10 +65,10 @@ class Neighbours:
         self.system = system[:, count:, count:] - self._solved[:, :, :-1].mT @ self._solved
 
     def draw(self, rng: np.random.Generator, kept: Array) -> Array:
-        """Their coefficients, given the kept ones."""
+        """Draw the coefficients that were integrated out, given the kept ones."""
         centre = self._solved[:, :, -1] - np.vecdot(self._solved[:, :, :-1], kept[:, None])
         return solve_each(self._factors, centre + rng.standard_normal(centre.shape), transposed=True)
 
     def follow(self, change: Array) -> Array:
-        """How they change with the kept coefficients, if z stays as it is."""
+        """The change in the coefficients that were integrated out, for a change in the kept ones with z fixed."""
         return solve_each(self._factors, -np.vecdot(self._solved[:, :, :-1], change[:, None]), transposed=True)

@@ -72,11 +72,11 @@ class GibbsUpdate:
     ) -> tuple[Array, Array]:
         """The new theta, and the probability of accepting it."""
         gram, phi = self._gram[block.columns, block.columns], values[self._problem.variance.name]
-        linear = (
-            self._problem.xty[..., block.columns] - beta @ self._gram[:, block.columns] + beta[:, block.columns] @ gram
-        )
+        explained = beta @ self._gram[:, block.columns]
+        linear = self._problem.xty[..., block.columns] - explained + beta[:, block.columns] @ gram
         if block.loadings is not None:
-            gram, linear = block.loadings.mT @ gram @ block.loadings, (linear[:, None] @ block.loadings)[:, 0]
+            gram = block.loadings.mT @ gram @ block.loadings
+            linear = (linear[:, None] @ block.loadings)[:, 0]
         return Normal(block, gram / phi[:, None, None], linear / phi[:, None]).draw(rng), np.ones(len(beta))
 
     def finish(self, rng: np.random.Generator, beta: Array) -> tuple[Values, Array]:
@@ -91,7 +91,8 @@ class IwlsUpdate:
     block_lengths = (5, 15)  # small enough for most proposals to be accepted
 
     def __init__(self, problem: Rows) -> None:
-        self._problem, self._x = problem, np.vstack([dense(segment) for segment in problem.transposed])
+        self._problem = problem
+        self._x = np.vstack([dense(segment) for segment in problem.transposed])
 
     def __call__(
         self, rng: np.random.Generator, block: Regression, beta: Array, values: Values, greedy: bool
@@ -112,9 +113,8 @@ class IwlsUpdate:
         forward, before = expand_at(block.theta)
         proposal = forward.draw(rng)
         backward, after = expand_at(proposal)
-        accept, probability = metropolis(
-            rng, after - before + backward.log_density(block.theta) - forward.log_density(proposal)
-        )
+        log_ratio = after - before + backward.log_density(block.theta) - forward.log_density(proposal)
+        accept, probability = metropolis(rng, log_ratio)
         if greedy:
             accept |= after > before
         return np.where(accept[:, None], proposal, block.theta), probability
@@ -126,7 +126,7 @@ class IwlsUpdate:
 
 # %% ../../nbs/api/sampler/09_paper.ipynb #acb71f80
 class PaperKernel(Kernel[object]):
-    """Algorithm 1. With `rescaling=False` it is exact. It learns nothing, and ignores the tuning."""
+    """Algorithm 1 of Scheipl (2011). With `rescaling=False` it is exact. It learns nothing, and ignores the tuning."""
 
     def __init__(self, problem: Problem, rescaling: bool = True) -> None:
         self._problem, self._rescaling, layout = problem, rescaling, problem.layout
@@ -142,8 +142,11 @@ class PaperKernel(Kernel[object]):
         self, rng: np.random.Generator, state: State, greedy: bool
     ) -> tuple[State, dict[str, list[Array]]]:
         """Update every block. Also returns each block's probability of acceptance."""
-        layout, beta, alpha = self._problem.layout, state.beta.copy(), state.alpha.copy()
-        xi, variance = beta / layout.spread(alpha), component_variance(self._problem.prior, state.gamma) * state.tau2
+        layout = self._problem.layout
+        beta = state.beta.copy()
+        alpha = state.alpha.copy()
+        xi = beta / layout.spread(alpha)
+        variance = component_variance(self._problem.prior, state.gamma) * state.tau2
         acceptance: dict[str, list[Array]] = {"alpha": [], "xi": []}
 
         for terms in self._alpha_blocks:
@@ -154,7 +157,8 @@ class PaperKernel(Kernel[object]):
             beta[:, columns] = block.coefficients(alpha[:, terms])
             acceptance["alpha"].append(probability)
 
-        signs, sigma = draw_signs(rng, layout, xi), layout.spread(alpha * layout.shape_sd)
+        signs = draw_signs(rng, layout, xi)
+        sigma = layout.spread(alpha * layout.shape_sd)
         for columns in self._xi_blocks:
             block = Regression(columns, beta[:, columns], (sigma * signs)[:, columns], sigma[:, columns] ** 2)
             beta[:, columns], probability = self._update(rng, block, beta, state.parameters, greedy)
@@ -172,7 +176,6 @@ class PaperKernel(Kernel[object]):
         gamma, p_slab = draw_indicators(rng, self._heredity, log_ratio, state.gamma, state.w)
         w = draw_w(rng, prior, self._heredity, gamma)
         parameters, deviance = self._update.finish(rng, state.beta)
-        rates = {
-            name: np.mean(found, axis=0) for name, found in acceptance.items() if found and isinstance(problem, Rows)
-        }
+        proposed = acceptance if isinstance(problem, Rows) else {}  # Gibbs draws are always accepted
+        rates = {name: np.mean(found, axis=0) for name, found in proposed.items() if found}
         return Transition(State(state.beta, alpha, gamma, tau2, w, parameters), tuning, p_slab, deviance, rates)

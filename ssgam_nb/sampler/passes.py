@@ -75,7 +75,7 @@ def corrected_integrated_move(
     start: Position,
     signs: Array,
 ) -> tuple[State, Position, Array]:
-    """The state, position and signs after step 3. The coefficients are those of the position."""
+    """The state, position and signs after an integrated move is proposed. The position has the coefficients."""
     new, new_signs = integrated_move(rng, likelihood.target, chosen, state.with_beta(start.beta), signs, fresh=False)
     proposal = likelihood.at(new.beta, start.eta + likelihood.surrogate.shift(new.beta - start.beta))
     accept, _ = metropolis(rng, proposal.error - start.error)
@@ -91,11 +91,12 @@ def corrected_collapsed_moves(
     signs: Array,
     unadjusted: bool,
 ) -> tuple[State, Position, Array]:
-    """The state, not rotated, and the position after step 4, and the probabilities of acceptance (groups, chains)."""
+    """Propose each group's collapsed move. Returns the state, not rotated, the position and each acceptance."""
     surrogate, edges, acceptance = likelihood.surrogate, likelihood.problem.layout.edges, []
     move = CollapsedMove(rng, likelihood.target, state, signs)
     for terms in groups:
-        batches, columns = surrogate.batches[terms.start : terms.stop], slice(edges[terms.start], edges[terms.stop])
+        batches = surrogate.batches[terms.start : terms.stop]
+        columns = slice(edges[terms.start], edges[terms.stop])
         forward = rng.random() < 0.5
         new = move.update(batches if forward else reversed(batches), state.with_beta(position.beta))
         proposal = likelihood.at(new.beta, position.eta + surrogate.shift(new.beta - position.beta, columns))
@@ -124,7 +125,7 @@ def hamiltonian_every(tuning: CorrectedTuning) -> int:
 def random_walks(
     rng: np.random.Generator, likelihood: SplitLikelihood, state: State, groups: list[range], acceptance: Array
 ) -> tuple[State, Position]:
-    """Step 1. `acceptance` is each group's in warm-up."""
+    """The walks in scale, the interweaving step and the walks along weak directions. `acceptance` is from warm-up."""
     surrogate, problem = likelihood.surrogate, likelihood.problem
     eta = problem.predictor(state.beta)
     for terms, rate in zip(groups, acceptance, strict=True):
@@ -141,7 +142,7 @@ def random_walks(
 def per_move_pass(
     rng: np.random.Generator, likelihood: SplitLikelihood, state: State, tuning: CorrectedTuning, schedule: Schedule
 ) -> PassResult:
-    """Steps 1 to 4, in which each move has its own Metropolis decision."""
+    """A likelihood pass in which each move has its own Metropolis decision."""
     surrogate, problem, target = likelihood.surrogate, likelihood.problem, likelihood.target
     groups, hamiltonian = [range(*ends) for ends in pairwise(tuning.group_edges.tolist())], {}
     state, position = random_walks(rng, likelihood, state, groups, tuning.group_acceptance)
@@ -151,9 +152,8 @@ def per_move_pass(
         for block in surrogate.blocks:
             segment = 0 if block.wide is None else block.wide - problem.layout.narrow + 1
             given = Conditional(block, target.linear, position.beta, state.alpha, signs, target.phi)
-            position, probability = hamiltonian_move(
-                rng, likelihood, given, position, tuning.hamiltonian_steps[segment]
-            )
+            step = tuning.hamiltonian_steps[segment]
+            position, probability = hamiltonian_move(rng, likelihood, given, position, step)
             hamiltonian[segment] = float(probability.mean())
 
     most = max(MOST_VISITS // len(groups), LEAST_VISITS)
@@ -164,9 +164,8 @@ def per_move_pass(
     state, position, rates = corrected_collapsed_moves(rng, likelihood, groups, state, position, signs, unadjusted)
 
     known = position.error + likelihood.approximate(position.beta)
-    return PassResult(
-        state, Given(problem.family, position.eta, problem.data, state.parameters, known), rates, hamiltonian
-    )
+    found = Given(problem.family, position.eta, problem.data, state.parameters, known)
+    return PassResult(state, found, rates, hamiltonian)
 
 # %% ../../nbs/api/sampler/20_passes.ipynb #ed167417
 class LikelihoodCache:
@@ -204,7 +203,7 @@ def surrogate_proposal(
     signs: Array,
     twice: bool,
 ) -> State:
-    """A draw from (2), with the collapsed move made once or `twice`. The coefficients and signs are rotated."""
+    """All moves under the surrogate, forward or backward, in rotated coordinates. `twice` adds a second round."""
     target, batches, blocks = likelihood.target, likelihood.surrogate.batches, likelihood.surrogate.blocks
     moves: list[CollinearSet | str] = [chosen or "joint", "collapsed", "joint"]
     if twice:
@@ -236,7 +235,7 @@ def per_sweep_pass(
     tuning: Tuning,
     schedule: Schedule,
 ) -> PassResult:
-    """Make all the moves under the surrogate, and then one Metropolis decision."""
+    """A likelihood pass that makes all its moves under the surrogate, and then one Metropolis decision."""
     curvature, rare = likelihood.target.curvature, schedule.every > 1
     state = interweave(rng, likelihood.problem.prior, curvature.layout, state)
     signs = draw_rotated_signs(rng, curvature, state.beta, state.alpha)
@@ -247,10 +246,8 @@ def per_sweep_pass(
 
     proposal = end.with_beta(curvature.rotate(end.beta, back=True))
     old, new = cache.given(state.beta, state.parameters), cache.given(proposal.beta, state.parameters)
-    old_error, new_error = (
-        old.kernel - likelihood.approximate(start.beta),
-        new.kernel - likelihood.approximate(end.beta),
-    )
+    old_error = old.kernel - likelihood.approximate(start.beta)
+    new_error = new.kernel - likelihood.approximate(end.beta)
     accept, probability = metropolis(rng, new_error - old_error)
     accept |= schedule.unadjusted
     new.eta[~accept] = old.eta[~accept]

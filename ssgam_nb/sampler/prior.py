@@ -79,9 +79,8 @@ class Prior:
 # %% ../../nbs/api/sampler/01_prior.ipynb #647bcde6
 def log_component(prior: Prior, alpha: Array, variance: float | Array) -> Array:
     """The log density of alpha in the slab (`variance=1`) or spike (`variance=v0`), up to a shared constant."""
-    return np.asarray(
-        -0.5 * np.log(variance) - (prior.a_tau + 0.5) * np.log1p(alpha * alpha * (0.5 / prior.b_tau / variance))
-    )
+    tail = np.log1p(alpha * alpha * (0.5 / prior.b_tau / variance))
+    return np.asarray(-0.5 * np.log(variance) - (prior.a_tau + 0.5) * tail)
 
 
 def slab_evidence(prior: Prior, alpha: Array) -> Array:
@@ -95,7 +94,7 @@ def slab_scale(prior: Prior) -> float:
 
 
 def component_variance(prior: Prior, gamma: Array) -> Array:
-    """1 for the terms in the slab, and v0 for the others."""
+    """The factor gamma of each term's prior variance: 1 in the slab, and v0 in the spike."""
     return np.where(gamma, 1.0, prior.v0)
 
 # %% ../../nbs/api/sampler/01_prior.ipynb #3740ad1e

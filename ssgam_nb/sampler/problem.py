@@ -28,7 +28,7 @@ def _add(total: Gram, part: Gram) -> Gram:
 
 @dataclass(frozen=True, eq=False)
 class Sufficient:
-    """The problem of a conjugate family."""
+    """The problem of a conjugate family, which needs only the sufficient statistics of its rows."""
 
     layout: Layout
     prior: Prior
@@ -59,7 +59,7 @@ class Sufficient:
 
     @property
     def variance(self) -> Variance:
-        """The family's one parameter."""
+        """The family's one parameter, which is the error variance."""
         return cast(Variance, self.family.parameters[0])
 
     def draw_variance(self, rng: np.random.Generator, squares: Array) -> tuple[Values, Array]:
@@ -88,7 +88,7 @@ def _times(beta: Array, transposed: Matrix) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A problem of any other family. Each segment is held transposed, so that a term's columns are contiguous."""
+    """A problem that keeps its rows. Each segment is held transposed, so that a term's columns are contiguous."""
 
     layout: Layout
     prior: Prior

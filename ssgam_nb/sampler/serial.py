@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +26,7 @@ LEAST_INNOVATION = 1e-9  # a floor for v, where two times nearly coincide
 
 
 def carry_over(rho: Array, gaps: Array) -> tuple[Array, Array]:
-    """a and v. The two arguments broadcast against each other."""
+    """The share a of a series that carries over some gaps, and the variance v of what is new. Arguments broadcast."""
     a = np.abs(rho) ** gaps * np.where(rho < 0, np.cos(np.pi * np.where(np.isfinite(gaps), gaps, 0)), 1)
     return a, np.maximum(1 - a * a, LEAST_INNOVATION)
 
@@ -52,16 +53,18 @@ class Conditioned(ABC):
     def __init__(self, problem: SerialRows, values: Values, variance: Array) -> None:
         a, v = carry_over(values[RHO][:, None], problem.gaps)
         precision = 1 / (v * variance[:, None])
-        self.problem, self.values, self._constant = problem, values, np.log(precision) @ problem.counts / 2
+        self.problem = problem
+        self.values = values
+        self._constant = np.log(precision) @ problem.counts / 2
         self._a, self._precision = a.take(problem.kinds, axis=1), precision.take(problem.kinds, axis=1)
 
     @abstractmethod
     def log_likelihood(self, eta: Array) -> Array:
-        """For each chain, up to a constant that is free of all unknowns."""
+        """Each chain's log likelihood, up to a constant that is free of all unknowns."""
 
     @abstractmethod
     def score(self, eta: Array) -> Array:
-        """Its gradient."""
+        """The gradient of `log_likelihood` in the predictor."""
 
     @abstractmethod
     def curvature_times(self, vectors: Array) -> Array:
@@ -73,7 +76,7 @@ class Conditioned(ABC):
 
 # %% ../../nbs/api/sampler/23_serial.ipynb #9d85f516
 class CorrelatedErrors(Conditioned):
-    """Equation (2)."""
+    """The likelihood of Gaussian errors that follow a first-order autoregression."""
 
     def __init__(self, problem: SerialRows, values: Values) -> None:
         super().__init__(problem, values, values[problem.family.parameters[0].name])
@@ -83,9 +86,8 @@ class CorrelatedErrors(Conditioned):
         return np.asarray(vectors[..., :pairs] - self._a * vectors[..., pairs:])
 
     def log_likelihood(self, eta: Array) -> Array:
-        return np.asarray(
-            self._constant - np.vecdot(self._innovations(self.problem.data.y - eta) ** 2, self._precision) / 2
-        )
+        innovations = self._innovations(self.problem.data.y - eta)
+        return np.asarray(self._constant - np.vecdot(innovations**2, self._precision) / 2)
 
     def curvature_times(self, vectors: Array) -> Array:
         weighted = self._innovations(vectors) * self._precision
@@ -96,11 +98,10 @@ class CorrelatedErrors(Conditioned):
 
     def gram(self) -> Gram:
         pairs, segments = self._a.shape[1], [each.T for each in self.problem.transposed]
-        return cross_products(
-            [each[:pairs] - scale_rows(each[pairs:], self._a[0]) for each in segments], self._precision[0]
-        )
+        innovations = [each[:pairs] - scale_rows(each[pairs:], self._a[0]) for each in segments]
+        return cross_products(innovations, self._precision[0])
 
-
+# %% ../../nbs/api/sampler/23_serial.ipynb #f6715f02
 def _condensed(x: Array, pairs: Array) -> Array:
     """From `x` (columns, rows) and `pairs` (2, many), pairs (columns, 2, few) with the same cross-products."""
     total = np.zeros((2 * len(x), 2 * len(x)))
@@ -114,19 +115,22 @@ def _condensed(x: Array, pairs: Array) -> Array:
 
 def _in_pairs(plain: Rows, order: Array, kinds: Array) -> tuple[tuple[Matrix, ...], Array, Array]:
     """The transposed segments and the response of the current and previous rows, and each pair's kind of gap."""
-    root, pairs = np.sqrt(plain.data.weights), np.array([order, np.roll(order, 1)])
-    y, segments = root * (plain.data.y - plain.data.offset), [scale_rows(each.T, root) for each in plain.transposed]
+    root = np.sqrt(plain.data.weights)
+    pairs = np.array([order, np.roll(order, 1)])
+    y = root * (plain.data.y - plain.data.offset)
+    segments = [scale_rows(each.T, root) for each in plain.transposed]
     many = np.flatnonzero(np.bincount(kinds) > 4 * (plain.layout.edges[-1] + 1))
     if not len(many) or any(map(sparse.issparse, segments)):
         return tuple(each[pairs.ravel()].T for each in segments), y[..., pairs.ravel()], kinds
-    x, rest = np.vstack([*(each.T for each in segments), y]), ~np.isin(kinds, many)
+    x = np.vstack([*(each.T for each in segments), y])
+    rest = ~np.isin(kinds, many)
     parts = [x[:, pairs[:, rest]], *(_condensed(x, pairs[:, kinds == kind]) for kind in many)]
     x = np.concatenate(parts, axis=2).reshape(len(x), -1)
     return tuple(x[span] for span in plain.layout.segments), x[-1], np.r_[kinds[rest], many.repeat(2 * len(x))]
 
 # %% ../../nbs/api/sampler/23_serial.ipynb #42fbb3c0
 class LatentSeries(Conditioned):
-    """Equations (3) and (4), at the `noise` z. The rows are in the order of their points."""
+    """The likelihood with a latent series that follows the predictor, at a fixed `noise` z. Rows are in time order."""
 
     def __init__(self, problem: SerialRows, values: Values, centre: Array, noise: Array | float = 0.0) -> None:
         super().__init__(problem, values, values[SERIES_SD] ** 2)
@@ -134,7 +138,8 @@ class LatentSeries(Conditioned):
         point = centre[None], problem.data, by_chain(self._own)
         self._weights = problem.family.scoring_weights(*point)
         self._linear = problem.family.score(*point) + self._weights * centre
-        diagonal, beside = self._total(self._weights) + self._precision, self._a * self._precision
+        diagonal = self._total(self._weights) + self._precision
+        beside = self._a * self._precision
         diagonal[:, :-1] += (self._a * beside)[:, 1:]
         self._pivots, self._below, _ = dpttrf(diagonal.ravel(), -beside.ravel()[1:])
         self._root = np.sqrt(self._pivots).reshape(diagonal.shape)
@@ -149,14 +154,13 @@ class LatentSeries(Conditioned):
         return per_row if self._starts is None else np.add.reduceat(per_row, self._starts, axis=-1)
 
     def at_rows(self, series: Array) -> Array:
-        """Z u."""
+        """The value of a series at each row."""
         return series if self._starts is None else series.repeat(np.asarray(self.problem.ties), axis=-1)
 
     def _solve(self, vectors: Array) -> Array:
         """P^-1 times each chain's vector, or times many if there is one chain."""
-        return np.asarray(
-            dpttrs(self._pivots, self._below, vectors.reshape(-1, len(self._pivots)).T)[0].T.reshape(vectors.shape)
-        )
+        solved, _ = dpttrs(self._pivots, self._below, vectors.reshape(-1, len(self._pivots)).T)
+        return np.asarray(solved.T.reshape(vectors.shape))
 
     def _whiten(self, vectors: Array) -> Array:
         """L' @ vector."""
@@ -165,7 +169,7 @@ class LatentSeries(Conditioned):
         return np.asarray(flat.reshape(vectors.shape) * self._root)
 
     def series(self, eta: Array, noise: Array | float | None = None) -> Array:
-        """u, by (3)."""
+        """The series u for a predictor, at this `noise` or at its own."""
         flat = (self._root * (self.noise if noise is None else noise)).ravel()
         flat[1:] += self._below * flat[:-1]
         return self._solve(self._total(self._linear - self._weights * eta) + flat.reshape(self._root.shape))
@@ -198,7 +202,7 @@ class LatentSeries(Conditioned):
         return np.asarray(scores - self._weights * self.at_rows(solved))
 
     def noise_gradient(self, eta: Array, noise: Array) -> Array:
-        """The gradient of (4) in z."""
+        """The gradient of the log likelihood in the noise z."""
         return self._whiten(self._gradients(eta, noise)[1])
 
     def curvature_times(self, vectors: Array) -> Array:
@@ -233,14 +237,9 @@ def with_series(plain: Rows, points: Array, gaps: Array, regular: bool, unit: fl
         segments, y, kinds = _in_pairs(plain, order, kinds)
         data = Observations(y, np.ones(2 * len(kinds)), np.zeros(2 * len(kinds)))
     rows = replace(plain, transposed=segments, data=data)
+    points_in_time: dict[str, Any] = {"gaps": distinct, "counts": counts, "kinds": kinds}
     return SerialRows(
-        **vars(rows),
-        gaps=distinct,
-        counts=counts,
-        kinds=kinds,
-        ties=ties if latent else None,
-        lowest_rho=-1.0 * regular,
-        unit=unit,
+        **vars(rows), **points_in_time, ties=ties if latent else None, lowest_rho=-1.0 * regular, unit=unit
     )
 
 

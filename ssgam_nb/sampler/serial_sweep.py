@@ -41,32 +41,33 @@ FARTHEST = 16.0
 
 
 class Coordinates:
-    """Between the scalar parameters and points of shape (chains, coordinates)."""
+    """The map between a serial model's scalar parameters and unbounded points of shape (chains, coordinates)."""
 
     def __init__(self, problem: SerialRows) -> None:
         self._problem = problem
         self._positive = [each for each in problem.family.parameters if isinstance(each, Positive)]
-        self._least = {each.name: each.least for each in self._positive} | (
-            {} if problem.ties is None else {SERIES_SD: 0.0}
-        )
+        self._least = {each.name: each.least for each in self._positive}
+        if problem.ties is not None:
+            self._least[SERIES_SD] = 0.0
 
     def point(self, values: Values) -> Array:
         """The coordinates of some values."""
-        low, logs = self._problem.lowest_rho, [np.log(values[name] - least) for name, least in self._least.items()]
+        low = self._problem.lowest_rho
+        logs = [np.log(values[name] - least) for name, least in self._least.items()]
         return np.column_stack([logit((values[RHO] - low) / (1 - low)), *logs])
 
     def values(self, point: Array) -> Values:
         """The values at a point."""
-        low, (first, *logs) = self._problem.lowest_rho, np.clip(point, -FARTHEST, FARTHEST).T
+        low = self._problem.lowest_rho
+        first, *logs = np.clip(point, -FARTHEST, FARTHEST).T
         others = {name: least + np.exp(log) for (name, least), log in zip(self._least.items(), logs, strict=True)}
         return {RHO: low + (1 - low) * expit(first)} | others
 
     def log_prior(self, point: Array) -> Array:
         """The prior density of the coordinates."""
         problem, values = self._problem, self.values(point)
-        total = (
-            log_expit(point[:, 0]) + log_expit(-point[:, 0]) + np.log1p(-(values[RHO] ** 2)) + point[:, 1:].sum(axis=1)
-        )
+        of_rho = log_expit(point[:, 0]) + log_expit(-point[:, 0]) + np.log1p(-(values[RHO] ** 2))
+        total = of_rho + point[:, 1:].sum(axis=1)
         total += sum(each.log_prior(values[each.name], problem.prior) for each in self._positive)
         return np.where(np.abs(point).max(axis=1) > FARTHEST, -np.inf, total - values.get(SERIES_SD, 0) / problem.unit)
 
@@ -87,21 +88,19 @@ class Reference:
 
     def condition_at(self, points: Array) -> Conditioned:
         """The likelihood at some points, with the other parameters at their averages."""
-        others = {
-            each.name: self.averages[each.name][None].repeat(len(points), axis=0)
-            for each in self._problem.family.parameters
-            if each.dimension
-        }
+        vectors = [each.name for each in self._problem.family.parameters if each.dimension]
+        others = {name: self.averages[name][None].repeat(len(points), axis=0) for name in vectors}
         return condition(self._problem, others | self.coordinates.values(points), self.centre)
 
     def log_density(self, points: Array) -> Array:
-        """Of some points, at the reference coefficients."""
+        """The log posterior density of some points, at the reference coefficients."""
         return np.asarray(self.condition_at(points).log_likelihood(self.eta) + self.coordinates.log_prior(points))
 
     def walk_axes(self, step: float = 0.02) -> Array:
         """The directions of the walk, as rows, each about one standard deviation long."""
         point = np.clip(self.averages["point"], 1 - FARTHEST, FARTHEST - 1)
-        unit, hessian = step * np.eye(len(point)), np.zeros((len(point), len(point)))
+        unit = step * np.eye(len(point))
+        hessian = np.zeros((len(point), len(point)))
         for j, k in zip(*np.tril_indices(len(point)), strict=True):
             corners = np.array([point + a * unit[j] + b * unit[k] for a, b in product((1, -1), repeat=2)])
             hessian[j, k] = self.log_density(corners) @ [1, -1, -1, 1] / (4 * step**2)
@@ -139,7 +138,8 @@ def parameter_walk(
         moved = condition(given.problem, given.values | coordinates.values(proposal), reference.centre, noise)
         proposed = moved.log_likelihood(eta) + coordinates.log_prior(proposal)
         accept, chance = metropolis(rng, proposed - density)
-        point, density = np.where(accept[:, None], proposal, point), np.where(accept, proposed, density)
+        point = np.where(accept[:, None], proposal, point)
+        density = np.where(accept, proposed, density)
         chances.append(chance)
     return given.values | coordinates.values(point), np.mean(chances, axis=0)
 
@@ -147,7 +147,7 @@ def parameter_walk(
 def noise_move(
     rng: np.random.Generator, given: LatentSeries, eta: Array, density: Array, step: float, most_steps: int
 ) -> tuple[Array, Array, Array]:
-    """The new z, the log likelihood there, and each chain's probability of acceptance."""
+    """A Hamiltonian move of a latent series' noise. Returns the new z, its log likelihood and the acceptance."""
     z = start = np.asarray(given.noise)
     momentum = rng.standard_normal(z.shape)
     before = density - np.vecdot(momentum, momentum) / 2
@@ -172,7 +172,9 @@ class SerialKernel(Kernel[CorrectedTuning]):
 
     def __init__(self, problem: SerialRows) -> None:
         rows = problem.counts.sum() if problem.ties is None else problem.ties.sum()
-        self._problem, self._many, self._every = problem, rows > MANY_ROWS, 3 if rows > VERY_MANY_ROWS else 1
+        self._problem = problem
+        self._many = rows > MANY_ROWS
+        self._every = 3 if rows > VERY_MANY_ROWS else 1
         self._reference: Reference | None = None
         self._axes = np.zeros(0)
         self._known: tuple[Values, Array] | None = None  # the parameters after the last pass, and its deviance
@@ -199,7 +201,9 @@ class SerialKernel(Kernel[CorrectedTuning]):
         if isinstance(given, LatentSeries):
             given.noise = given.noise_of(problem.predictor(state.beta), state.parameters[SERIES])
         result = per_move_pass(rng, SerialLikelihood(reference, given), state, tuning, schedule)
-        eta, density, acceptance = result.given.eta, result.given.kernel, {"terms": result.acceptance.mean(axis=0)}
+        eta = result.given.eta
+        density = result.given.kernel
+        acceptance = {"terms": result.acceptance.mean(axis=0)}
         if isinstance(given, LatentSeries):
             most = 1 if self._many else MOST_NOISE_STEPS
             given.noise, density, acceptance[SERIES] = noise_move(rng, given, eta, density, steps[SERIES], most)
@@ -209,7 +213,8 @@ class SerialKernel(Kernel[CorrectedTuning]):
         if isinstance(given, LatentSeries):
             series = LatentSeries(problem, values, reference.centre, given.noise).series(eta)
             rows, of_family = update_parameters(rng, problem, replace(rows, eta=eta + given.at_rows(series)), steps)
-            values, acceptance = values | rows.values | {SERIES: series}, acceptance | of_family
+            values = values | rows.values | {SERIES: series}
+            acceptance = acceptance | of_family
         return result._replace(state=replace(result.state, parameters=values), given=rows), acceptance
 
     def sweep(
@@ -219,34 +224,33 @@ class SerialKernel(Kernel[CorrectedTuning]):
         if self._reference is None or self._reference.averages is not tuning.serial:
             self._reference = Reference(problem, tuning.serial)
             self._axes = self._reference.walk_axes()
-        reference, (number, wait) = self._reference, divmod(index, self._every)
+        reference = self._reference
+        number, wait = divmod(index, self._every)
         if unadjusted or not wait:
             result, acceptance = self._pass(rng, reference, state, tuning, Schedule(number, unadjusted=unadjusted))
             state = result.state
             if index < warmup:
                 tuning = adapt_steps(problem, tuning, index / warmup, result.hamiltonian, acceptance)
                 tuning = add_to_window(problem, tuning, index, warmup, result.given, result.acceptance.mean(axis=1))
-                tuning = _adapt(
-                    tuning, index / warmup, acceptance, _averages(reference.coordinates, state, result.given)
-                )
+                found = _averages(reference.coordinates, state, result.given)
+                tuning = _adapt(tuning, index / warmup, acceptance, found)
         else:
             latent = [] if problem.ties is None else [SERIES, *problem.family_values(state.parameters)]
             state = interweave(rng, problem.prior, problem.layout, state)
             acceptance = dict.fromkeys(["terms", RHO, *latent], np.full(len(state.w), np.nan))
         state, p_slab = update_hierarchy(rng, problem.prior, reference.surrogate.heredity, state)
         if index < warmup:
-            tuning = reference.surrogate.collinearity.adapt(
-                close_window(problem, tuning, index, warmup), index, warmup, p_slab
-            )
-            if (sums := tuning.serial_sums) and (unadjusted or index + 1 in window_ends(warmup)):
-                tuning = replace(
-                    tuning, serial={name: sums[name] / sums["passes"] for name in tuning.serial}, serial_sums={}
-                )
+            tuning = close_window(problem, tuning, index, warmup)
+            tuning = reference.surrogate.collinearity.adapt(tuning, index, warmup, p_slab)
+            sums = tuning.serial_sums
+            if sums and (unadjusted or index + 1 in window_ends(warmup)):
+                averages = {name: sums[name] / sums["passes"] for name in tuning.serial}
+                tuning = replace(tuning, serial=averages, serial_sums={})
         return Transition(state, tuning, p_slab, self._deviance(state, reference.centre), acceptance)
 
 # %% ../../nbs/api/sampler/24_serial_sweep.ipynb #525fbfcd
 def _averages(coordinates: Coordinates, state: State, rows: Given) -> Values:
-    """Over the chains."""
+    """The coefficients, the parameters' point and the predictor, averaged over the chains."""
     vectors = {each.name: rows.values[each.name] for each in rows.family.parameters if each.dimension}
     found = {"beta": state.beta, "point": coordinates.point(state.parameters), "centre": rows.eta} | vectors
     return {name: each.mean(axis=0) for name, each in found.items()}
@@ -263,62 +267,58 @@ def _adapt(tuning: CorrectedTuning, progress: float, acceptance: Values, found: 
 
 
 def first_serial_tuning(problem: SerialRows, averages: Values) -> CorrectedTuning:
-    """Where adaptation starts."""
+    """The tuning with which warm-up starts, given the first reference `averages`."""
     tuning = first_tuning(problem, Quadratic(np.ones(len(averages["centre"])), np.zeros(len(averages["beta"]))))
-    return replace(
-        tuning, per_sweep=False, serial=averages, parameter_steps=tuning.parameter_steps | {RHO: 2.0, SERIES: 0.8}
-    )
+    steps = tuning.parameter_steps | {RHO: 2.0, SERIES: 0.8}
+    return replace(tuning, per_sweep=False, serial=averages, parameter_steps=steps)
 
-
+# %% ../../nbs/api/sampler/24_serial_sweep.ipynb #5e8bfb2b
 def _without_series(problem: SerialRows) -> Rows | Sufficient:
     if problem.ties is not None:
         return Rows(problem.layout, problem.prior, problem.family, problem.transposed, problem.data)
-    y, segments = problem.data.y[: len(problem.kinds)], [each.T[: len(problem.kinds)] for each in problem.transposed]
+    y = problem.data.y[: len(problem.kinds)]
+    segments = [each.T[: len(problem.kinds)] for each in problem.transposed]
     xty = np.concatenate([y @ each for each in segments])
-    return Sufficient(
-        problem.layout,
-        problem.prior,
-        problem.family,
-        cross_products(segments, np.ones(len(y))),
-        xty,
-        y @ y,
-        int(problem.counts.sum()),
-    )
+    gram = cross_products(segments, np.ones(len(y)))
+    return Sufficient(problem.layout, problem.prior, problem.family, gram, xty, y @ y, int(problem.counts.sum()))
+
+
+def _nearer_the_mode(problem: SerialRows, averages: Values) -> Values:
+    """The averages with their point moved uphill, and with the centre of a latent series moved after it."""
+    from scipy.optimize import minimize  # slow to import
+
+    reference = Reference(problem, averages)
+    middles = np.clip(averages["point"], 2 - FARTHEST, FARTHEST - 2)
+    bounds = [(max(each - 2, 1 - FARTHEST), min(each + 2, FARTHEST - 1)) for each in middles]
+
+    def cost(point: Array) -> float:
+        return -float(reference.log_density(point[None])[0])
+
+    best = minimize(cost, averages["point"], bounds=bounds, options={"maxiter": 8}).x
+    given = reference.condition_at(best[None])
+    if not isinstance(given, LatentSeries):
+        return averages | {"point": best}
+    mode = (reference.eta + given.at_rows(given.series(reference.eta)))[0]
+    return averages | {"point": best, "centre": np.clip(mode, reference.centre - 1, reference.centre + 1)}
 
 
 def serial_start(rng: np.random.Generator, problem: SerialRows, chains: int) -> tuple[State, CorrectedTuning]:
-    """Dispersed starting values, and the first tuning."""
-    from scipy.optimize import minimize  # slow to import
-
-    state, coordinates = starting_state(rng, _without_series(problem), chains)[0], Coordinates(problem)
-    state = replace(
-        state, parameters=state.parameters | {RHO: np.full(chains, 0.5), SERIES_SD: np.full(chains, problem.unit / 2)}
-    )
+    """Dispersed starting values of a model with serial correlation, and its first tuning."""
+    state, _ = starting_state(rng, _without_series(problem), chains)
+    guesses = {RHO: np.full(chains, 0.5), SERIES_SD: np.full(chains, problem.unit / 2)}
+    state = replace(state, parameters=state.parameters | guesses)
+    coordinates = Coordinates(problem)
     eta = problem.predictor(state.beta)
     averages = _averages(coordinates, state, Given(problem.family, eta, problem.data, state.parameters))
     if problem.ties is not None:
-        averages["centre"] = (
-            averages["centre"]
-            + 3 * np.clip(problem.family.guess(problem.data), averages["centre"] - 3, averages["centre"] + 3)
-        ) / 4
+        centre = averages["centre"]
+        averages["centre"] = (centre + 3 * np.clip(problem.family.guess(problem.data), centre - 3, centre + 3)) / 4
     for _ in range(3):
-        reference = Reference(problem, averages)
-        bounds = [
-            (max(each - 2, 1 - FARTHEST), min(each + 2, FARTHEST - 1))
-            for each in np.clip(averages["point"], 2 - FARTHEST, FARTHEST - 2)
-        ]
-        best = minimize(
-            lambda point, at=reference: -at.log_density(point[None])[0],
-            averages["point"],
-            bounds=bounds,
-            options={"maxiter": 8},
-        ).x
-        averages = averages | {"point": best}
-        if isinstance(given := reference.condition_at(best[None]), LatentSeries):
-            mode = (reference.eta + given.at_rows(given.series(reference.eta)))[0]
-            averages["centre"] = np.clip(mode, reference.centre - 1, reference.centre + 1)
-    point = averages["point"] + rng.standard_normal((chains, len(best))) @ Reference(problem, averages).walk_axes()
+        averages = _nearer_the_mode(problem, averages)
+    axes = Reference(problem, averages).walk_axes()
+    point = averages["point"] + rng.standard_normal((chains, len(axes))) @ axes
     values = problem.family_values(state.parameters) | coordinates.values(point)
-    if isinstance(given := condition(problem, values, averages["centre"]), LatentSeries):
+    given = condition(problem, values, averages["centre"])
+    if isinstance(given, LatentSeries):
         values[SERIES] = given.series(eta, rng.standard_normal((chains, len(problem.kinds))))
     return replace(state, parameters=values), first_serial_tuning(problem, averages)

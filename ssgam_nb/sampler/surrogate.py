@@ -28,7 +28,8 @@ def moments(problem: Rows, eta: Array, values: Values, scoring: bool = False) ->
     Chains are averaged. With `scoring`, the curvature is the one that is safe far from the mode.
     """
     family, values = problem.family, by_chain(values)
-    curvature, phi = family.scoring_weights if scoring else family.curvature, family.dispersion(values)
+    curvature = family.scoring_weights if scoring else family.curvature
+    phi = family.dispersion(values)
 
     def of_block(rows: slice) -> Array:
         own, data = eta[:, rows], problem.data.block(rows)
@@ -117,7 +118,9 @@ class SplitLikelihood:
     """
 
     def __init__(self, surrogate: Surrogate, values: Values, chains: int) -> None:
-        self.surrogate, self.problem, self._values = surrogate, surrogate.problem, by_chain(values)
+        self.surrogate = surrogate
+        self.problem = surrogate.problem
+        self._values = by_chain(values)
         phi = self.problem.dispersion(values, chains)
         linear, rest = surrogate.linear, self.problem.rest
         if rest is not None:  # h is for the whole predictor, of which these terms need not supply that part
@@ -138,13 +141,13 @@ class SplitLikelihood:
         return Position(beta, eta, self.exact(eta) - self.approximate(beta))
 
     def scores(self, eta: Array) -> Array:
-        """The gradient of `exact`."""
+        """The gradient of the true log likelihood in each row's predictor."""
         family, data = self.problem.family, self.problem.data
-        return np.hstack(
-            over_blocks(
-                lambda rows: family.score(eta[:, rows], data.block(rows), self._values), eta.shape[1], family.width
-            )
-        )
+
+        def of_block(rows: slice) -> Array:
+            return family.score(eta[:, rows], data.block(rows), self._values)
+
+        return np.hstack(over_blocks(of_block, eta.shape[1], family.width))
 
     def error_gradient(self, beta: Array, eta: Array) -> Array:
         """The error's gradient in the coefficients."""

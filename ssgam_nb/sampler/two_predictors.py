@@ -32,7 +32,7 @@ def apart(variables: Values, name: str) -> tuple[Values, Values]:
 
 
 def both_states(state: State, name: str) -> tuple[State, State]:
-    """Undo `with_second`."""
+    """The states of the two predictors, from one that `with_second` made."""
     parameters, second = apart(state.parameters, name)
     rest = {key: value for key, value in second.items() if key not in ("p_slab", "deviance")}
     return replace(state, parameters=parameters), State.from_variables(rest)
@@ -40,7 +40,7 @@ def both_states(state: State, name: str) -> tuple[State, State]:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TwoTunings(Tuning):
-    """Each predictor's own."""
+    """The tuning of each of two predictors."""
 
     first: Tuning
     second: Tuning
@@ -58,7 +58,7 @@ class TwoPredictors:
 
     @property
     def parts(self) -> tuple[Rows, Rows]:
-        """Both, under the prior."""
+        """The two problems, each under the shared prior."""
         return replace(self.first, prior=self.prior), replace(self.second, prior=self.prior)
 
     def given_scatter(self, beta: Array) -> Observations:
@@ -76,12 +76,14 @@ class AlternatingKernel(Kernel[TwoTunings]):
     """A sweep for each predictor in turn. `kernel_for` chooses the kernel of one."""
 
     def __init__(self, problem: TwoPredictors, kernel_for: Callable[[Rows], Kernel[Any]]) -> None:
-        self._problem, (self._first, self._second) = problem, map(kernel_for, problem.parts)
+        self._problem = problem
+        self._first, self._second = map(kernel_for, problem.parts)
 
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: TwoTunings, index: int, warmup: int
     ) -> Transition[TwoTunings]:
-        problem, (first, second) = self._problem, both_states(state, self._problem.name)
+        problem = self._problem
+        first, second = both_states(state, self._problem.name)
         if problem.coupled and isinstance(self._first, CorrectedKernel):
             self._first.condition_on(problem.given_scatter(second.beta))
         one = self._first.sweep(rng, first, tuning.first, index, warmup)

@@ -29,9 +29,11 @@ def scale_walk(
     prior, span, scale = problem.prior, problem.layout.spans[term], state.alpha[:, term]
     xi = np.zeros_like(state.beta)
     xi[:, span] = state.beta[:, span] / scale[:, None]
-    effect, variance = problem.times(xi, span), component_variance(prior, state.gamma[:, term])
+    effect = problem.times(xi, span)
+    variance = component_variance(prior, state.gamma[:, term])
     precision = effect**2 @ information / likelihood.target.phi + 1 / (variance * slab_scale(prior) ** 2)
-    step, rest = WALK_STEP / np.sqrt(precision), eta - scale[:, None] * effect
+    step = WALK_STEP / np.sqrt(precision)
+    rest = eta - scale[:, None] * effect
 
     def log_density(value: Array) -> Array:
         return np.asarray(likelihood.exact(rest + value[:, None] * effect) + log_component(prior, value, variance))
@@ -43,7 +45,8 @@ def scale_walk(
         accept, _ = metropolis(rng, proposed - density)
         scale, density = np.where(accept, proposal, scale), np.where(accept, proposed, density)
     beta, alpha = state.beta.copy(), state.alpha.copy()
-    beta[:, span], alpha[:, term] = scale[:, None] * xi[:, span], np.abs(scale)
+    beta[:, span] = scale[:, None] * xi[:, span]
+    alpha[:, term] = np.abs(scale)
     return replace(state, beta=beta, alpha=alpha), rest + scale[:, None] * effect
 
 # %% ../../nbs/api/sampler/19_walks.ipynb #e8d1f15e
@@ -54,14 +57,18 @@ def direction_walk(
     rng: np.random.Generator, likelihood: SplitLikelihood, start: Position, direction: Array
 ) -> Position:
     """Metropolis steps along a unit vector of flat, rotated coefficients."""
-    sd, effect = likelihood.problem.layout.flat_scale, likelihood.surrogate.shift(direction[None])
-    beta, eta, current = start.beta, start.eta, start.error + likelihood.approximate(start.beta)
+    sd = likelihood.problem.layout.flat_scale
+    effect = likelihood.surrogate.shift(direction[None])
+    beta = start.beta
+    eta = start.eta
+    current = start.error + likelihood.approximate(start.beta)
     for _ in range(DIRECTION_STEPS):
         jump = sd * LENGTH_RANGE ** -(rng.random(len(beta)) ** 2) * rng.standard_normal(len(beta))
         moved = eta + jump[:, None] * effect
         proposed = likelihood.exact(moved)
         accept, _ = metropolis(rng, proposed - current - jump * (beta @ direction + jump / 2) / sd**2)
-        beta, eta = beta + np.where(accept, jump, 0)[:, None] * direction, np.where(accept[:, None], moved, eta)
+        beta = beta + np.where(accept, jump, 0)[:, None] * direction
+        eta = np.where(accept[:, None], moved, eta)
         current = np.where(accept, proposed, current)
     return Position(beta, eta, current - likelihood.approximate(beta))
 
@@ -91,5 +98,6 @@ def level_walk(rng: np.random.Generator, problem: Rows, state: State) -> State:
         proposal = beta + jump[:, None] * direction
         proposed = log_density(proposal)
         accept, _ = metropolis(rng, proposed - current)
-        beta, current = np.where(accept[:, None], proposal, beta), np.where(accept, proposed, current)
+        beta = np.where(accept[:, None], proposal, beta)
+        current = np.where(accept, proposed, current)
     return replace(state, beta=beta)

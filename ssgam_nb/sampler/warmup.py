@@ -35,7 +35,7 @@ GAIN, LAST_GAIN = 0.5, 0.1  # of the steps' logs, for each unit of acceptance ov
 
 
 def first_tuning(problem: Rows, quadratic: Quadratic) -> CorrectedTuning:
-    """Where adaptation starts."""
+    """The tuning with which warm-up starts, for a likelihood that is not quadratic."""
     layout = problem.layout
     edges = np.unique([0, *range(layout.narrow, len(layout.dims) + 1)])
     return CorrectedTuning(
@@ -73,7 +73,8 @@ def adapt_steps(
         hamiltonian, parameters: the acceptance of each segment, and of each of the family's parameters.
     """
     gain = gain_at(progress)
-    angles, steps = tuning.hamiltonian_steps.copy(), dict(tuning.parameter_steps)
+    angles = tuning.hamiltonian_steps.copy()
+    steps = dict(tuning.parameter_steps)
     for segment, rate in hamiltonian.items():
         angles[segment] = np.clip(angles[segment] * np.exp(gain * (rate - HAMILTONIAN_ACCEPTANCE)), *STEP_RANGE)
     for parameter in (each for each in problem.family.parameters if each.name in parameters):
@@ -127,7 +128,8 @@ def _ridge(target: GaussianTarget, beta: Array, rng: np.random.Generator | None)
     Each block is solved once, starting from `beta` (1, columns). Neither that nor the result is rotated.
     """
     scales = np.where(target.layout.flat, target.layout.flat_scale, slab_scale(target.prior))
-    alpha, beta = np.tile(scales, (len(target.phi), 1)), np.tile(target.curvature.rotate(beta), (len(target.phi), 1))
+    alpha = np.tile(scales, (len(target.phi), 1))
+    beta = np.tile(target.curvature.rotate(beta), (len(target.phi), 1))
     for block in joint_blocks(target.curvature):
         given = Conditional(block, target.linear, beta, alpha, np.zeros_like(beta), target.phi)
         beta[:, block.columns] = given.colour(given.centre) if rng is None else given.draw(rng)
@@ -140,7 +142,9 @@ def _fisher_scoring(rng: np.random.Generator, problem: Rows) -> tuple[Quadratic,
     The parameters are estimated at a draw. A large model's mode fits the noise too, and would leave none for them.
     """
     family, data = problem.family, problem.data
-    eta, beta, values = family.guess(data)[None], np.zeros((1, problem.layout.edges[-1])), typical_values(family)
+    eta = family.guess(data)[None]
+    beta = np.zeros((1, problem.layout.edges[-1]))
+    values = typical_values(family)
     reach = np.inf if family.standardised else LONGEST_SCORING_STEP
     before = -np.inf
 
@@ -164,7 +168,9 @@ def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> t
     """Dispersed starting values, and the first tuning, with a surrogate at their centre if one is needed."""
     layout, prior = problem.layout, problem.prior
     if isinstance(problem, Sufficient):
-        tuning, curvature, mode = Tuning(), Curvature(layout, problem.gram), np.zeros((1, layout.edges[-1]))
+        tuning = Tuning()
+        curvature = Curvature(layout, problem.gram)
+        mode = np.zeros((1, layout.edges[-1]))
         phi = np.full(chains, float(problem.yty) / problem.rows / 2 + prior.b_phi)
         target = GaussianTarget(prior, Heredity(layout, prior.heredity), curvature, curvature.rotate(problem.xty), phi)
         values = {problem.variance.name: phi[:1]}
