@@ -230,7 +230,7 @@ def numbers_or_codes(column: pd.Series) -> Array:
 
 
 def from_numbers(values: Array, like: pd.Series) -> pd.Series:
-    """Undo `as_numbers`: floats as the dates or durations that `like` holds."""
+    """Floats from `as_numbers` as the numbers, dates or durations that the column `like` holds."""
     if kind_of(like) in ("date", "duration"):
         values = np.round(values * 86_400e6).astype("int64").astype(like.dtype)
     return pd.Series(values, name=like.name)

@@ -201,7 +201,7 @@ def read_lifetime(node: ast.expr, names: dict[str, str]) -> Lifetime | None:
 
 
 def as_response(value: str | Expression) -> Expression:
-    """Like `Expression.of`, but it also reads `surv(...)`."""
+    """A response from its text: a column, a transform, or `surv(...)`."""
     if isinstance(value, str) and value.startswith("surv(") and value.endswith(")"):
         masked, names = mask(value, [*TRANSFORMS, "surv"])
         return read_lifetime(syntax_tree(masked, names), names) or Expression.of(value)

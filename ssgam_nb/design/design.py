@@ -8,39 +8,30 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
-from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
+from ..data.columns import as_labels, as_numbers, from_numbers, label_in_brief, label_of
 from ..data.frames import Columns, as_frame, is_complete, new_rows
 from ..data.gaps import marks_in, seen_rows, was_seen
 from .blocks import Block
 from .editing import with_terms
 from .expressions import Expression
-from .factor import Factor, is_exchangeable
+from .factor import is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
 from .gap_terms import Fills, gap_blocks, hidden_variances, mark_new_rows
 from .guesses import Guesser
 from .holding import with_held
 from .identifiers import identifying_columns
 from .linear import Polynomials
-from .nesting import find_nesting
+from .nesting import nested_factors
 from .plan import Plan, make_plan, with_ranks
-from ssgam_nb.design.products import (
-    Margins,
-    Product,
-    cell_codes,
-    cell_factors,
-    first_empty_cell,
-    fit_interaction,
-    sharing_parts,
-)
+from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
 from .smooth import holds
-from .terms import GAPS, Term, has_grouping, is_flat, own_columns
+from .terms import GAPS, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
@@ -94,6 +85,20 @@ def between_levels(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame)
             found.append(f"{listing(new, 5)} of {variable.text} (fitted at {listing(known)})")
     rule = "They are interpolated between the nearest of those, or given the nearest beyond the ends."
     return f"Values that the training data lack: {'; '.join(found)}. {rule}" if found else None
+
+# %% ../../nbs/api/design/design.ipynb #1d529895
+def _in_empty_cells(design: "Design", cells: dict[int, Cells], rows: pd.DataFrame) -> str | None:
+    """A note on the first interaction in which some rows have such a combination."""
+    for index, own in cells.items():
+        empty = design.empty_cells(index, rows) >= 0
+        if empty.any():
+            first = [each.term.variables[0](rows)[empty] for each in own.factors]
+            cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
+            return (
+                f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
+                f"such as {cell}. The part of the prediction from {design.labels[index]} is a guess there."
+            )
+    return None
 
 # %% ../../nbs/api/design/design.ipynb #8d1a0689
 INTERCEPT = "intercept"
@@ -217,11 +222,7 @@ class Design:
     @cached_property
     def nesting(self) -> dict[str, tuple[str, ...]]:
         """For each factor that is not also a grouping, those that it is nested in."""
-        parts = [part for term in self.formula.terms for part in term.parts if part.variables[0].is_column]
-        labels = [part for part in parts if part.kind == "u" and kind_of(self.rows[part.columns[0]]) == "label"]
-        factors = dict.fromkeys(part.columns[0] for part in parts if part.kind == "fct" or part in labels)
-        groupings = {part.columns[0] for part in parts if has_grouping(part)}
-        return find_nesting(self.rows, [name for name in factors if name not in groupings])
+        return nested_factors(self.formula.terms, self.rows)
 
     @cached_property
     def identifiers(self) -> set[str]:
@@ -238,28 +239,23 @@ class Design:
         return sum((as_numbers(offset(rows)) for offset in offsets_of(self.formula)), np.zeros(len(rows)))
 
     @cached_property
-    def _cells_with_rows(self) -> dict[int, tuple[list[Factor], Array]]:
-        """The factors of each interaction that has cells, and the cells that occur."""
+    def _cells(self) -> dict[int, Cells]:
+        """The cells of each interaction of factors, by its position."""
         found = {}
         for index, block in enumerate(self.blocks):
-            factors = cell_factors(block.basis.parts) if isinstance(block.basis, Product) else []
-            if factors:
-                found[index] = factors, np.unique(cell_codes(factors, seen_rows(self.rows, block.term.columns)))
-        return found
+            if isinstance(block.basis, Product):
+                found[index] = Cells.of(block.basis.parts, seen_rows(self.rows, block.term.columns))
+        return {index: cells for index, cells in found.items() if cells}
 
     def empty_cells(self, index: int, rows: pd.DataFrame) -> Array:
         """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
-        if index not in self._cells_with_rows:
+        if index not in self._cells:
             return np.full(len(rows), -1)
-        seen = was_seen(rows, self.blocks[index].term.columns)
-        return np.where(seen, first_empty_cell(*self._cells_with_rows[index], rows), -1)
+        return np.where(was_seen(rows, self.blocks[index].term.columns), self._cells[index].first_empty(rows), -1)
 
     def has_rows(self, index: int) -> Array | None:
-        """Marks the cells of an interaction of factors that have rows."""
-        if index not in self._cells_with_rows:
-            return None
-        factors, seen = self._cells_with_rows[index]
-        return np.isin(np.arange(prod(len(each.levels) for each in factors)), seen)
+        """Marks the cells that have rows, if the term at this position is an interaction of factors."""
+        return self._cells[index].has_rows if index in self._cells else None
 
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
@@ -273,28 +269,15 @@ class Design:
             new_data = with_places(new_data, self.rows, serial, names, level_columns(formula))
         rows = new_rows(new_data, self.rows, names, level_columns(formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
-        outside = outside_range(parts, self.rows, rows, self.held)
-        for note in (outside, between_levels(parts, self.rows, rows), self._unseen(rows)):
-            if note:
-                warn(note)
+        notes = [outside_range(parts, self.rows, rows, self.held), between_levels(parts, self.rows, rows)]
+        for note in filter(None, [*notes, _in_empty_cells(self, self._cells, rows)]):
+            warn(note)
         return rows if self.guesser is None else mark_new_rows(self.guesser, rows, self.rows)
 
     def hidden_variances(self, beta: Array, names: list[str]) -> dict[str, float]:
         """For each of some columns, the variance of what the predictor loses if a value there is not seen."""
         assert self.guesser is not None
         return hidden_variances(self.guesser, self.rows, self.blocks, [beta[span] for span in self.spans], names)
-
-    def _unseen(self, rows: pd.DataFrame) -> str | None:
-        for index, (factors, _) in self._cells_with_rows.items():
-            empty = self.empty_cells(index, rows) >= 0
-            if empty.any():
-                first = [each.term.variables[0](rows)[empty] for each in factors]
-                cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
-                return (
-                    f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
-                    f"such as {cell}. The part of the prediction from {self.labels[index]} is a guess there."
-                )
-        return None
 
     def __repr__(self) -> str:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"

@@ -121,7 +121,7 @@ def bare_of(formula: Formula) -> tuple[Expression, ...]:
 
 
 def with_bare(formula: Formula, variables: Collection[Expression]) -> Formula:
-    """The same formula, in which just the lines of these variables count as having come from bare columns."""
+    """A copy of a formula in which just the lines of these variables count as having come from bare columns."""
 
     def mark(part: Term) -> Term:
         return replace(part, bare=part.variables[0] in variables) if part.kind == "lin" else part

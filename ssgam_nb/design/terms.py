@@ -60,7 +60,7 @@ class Term:
         return self.kind not in ("offset", "ar")
 
     def option(self, name: str, default: Any = None) -> Any:
-        """The value of an option."""
+        """The value of one of the term's options, or `default` if it was not set."""
         return dict(self.options).get(name, default)
 
     def with_options(self, **changes: Any) -> "Term":

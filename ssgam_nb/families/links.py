@@ -14,7 +14,7 @@ from ..support.arrays import Array
 # %% ../../nbs/api/families/links.ipynb #99b7f056
 @dataclass(frozen=True)
 class Link:
-    """A link, by its inverse and the derivative of that."""
+    """A link function, given by its inverse and the derivative of its inverse."""
 
     name: str
     inverse: Callable[[Array], Array]  # mu for eta

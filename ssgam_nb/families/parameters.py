@@ -20,7 +20,7 @@ FIRST_JUMP = 4  # over the root of the rows; warm-up tunes it from there, and an
 
 @dataclass(frozen=True)
 class Positive(Parameter):
-    """A scalar above `least`."""
+    """A family's scalar parameter that lies above `least`, and is updated by a random walk in its log."""
 
     name: str
     title: str

@@ -26,7 +26,7 @@ SIGMA = Scale("sigma", "Scale")
 
 
 class Freedom(Positive):
-    """The degrees of freedom."""
+    """The degrees of freedom of Student's t, whose proposals carry the scale along."""
 
     least = 1.0
 

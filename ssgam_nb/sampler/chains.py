@@ -42,7 +42,7 @@ class Checkpoint:
 
 AnyProblem: TypeAlias = Problem | TwoPredictors
 
-
+# %% ../../nbs/api/sampler/29_chains.ipynb #67746a25
 def kernel_for(problem: AnyProblem) -> Kernel[Any]:
     """The collapsed sampler for a problem."""
     if isinstance(problem, TwoPredictors):
@@ -64,7 +64,7 @@ def start_for(rng: np.random.Generator, problem: AnyProblem, chains: int) -> tup
         return serial_start(rng, problem, chains)
     return starting_state(rng, problem, chains)
 
-
+# %% ../../nbs/api/sampler/29_chains.ipynb #6b37493e
 @dataclass(frozen=True, eq=False)
 class Chains:
     """A group of chains that move together."""

@@ -99,7 +99,7 @@ def weigh(parts: WeightParts, batch: Batch, r: Array) -> tuple[Array, Array]:
 def weigh_with_new_signs(
     rng: np.random.Generator, parts: WeightParts, curvature: Curvature, term: int, r: Array
 ) -> tuple[Array, Array, Array]:
-    """As `weigh`, for one wide term. Also returns each option's rotated signs (columns, options)."""
+    """Each option's beta, the sum in its weight, and its new rotated signs (columns, options), for one wide term."""
     span, rotation, alpha = curvature.layout.spans[term], curvature.rotations[term], parts.alpha[term]
     old, shrink, slope = parts.mu[span], parts.shrink[span], parts.s[span] * r
     tilt = slope / alpha if rotation is None else rotation @ (slope / alpha)

@@ -19,7 +19,7 @@ Gram: TypeAlias = dict[tuple[int, int], Matrix]  # the blocks on and above the d
 
 
 def cross_products(segments: Sequence[Matrix], weights: Array) -> Gram:
-    """X'WX, block by block."""
+    """The matrix X'WX of some segments of columns and the rows' weights, block by block."""
     scaled = segments if (weights == 1).all() else [scale_rows(segment, np.sqrt(weights)) for segment in segments]
     return {(s, t): scaled[s].T @ scaled[t] for s, t in combinations_with_replacement(range(len(segments)), 2)}
 
@@ -69,7 +69,7 @@ def _between_segments(layout: Layout, gram: Gram, rotations: list[Array | None],
 
 # %% ../../nbs/api/sampler/04_curvature.ipynb #bd1ffd3d
 class Curvature:
-    """G in rotated coordinates. Vectors have the axes (chains, columns)."""
+    """The curvature G in rotated coordinates, where a term's own block is diagonal. Vectors are (chains, columns)."""
 
     def __init__(self, layout: Layout, gram: Gram) -> None:
         self.layout = layout
@@ -127,7 +127,7 @@ class Curvature:
         return np.asarray(overlap)
 
     def times(self, beta: Array) -> Array:
-        """G @ beta."""
+        """The product of G with each chain's rotated coefficients."""
         product = self.eigenvalues * beta
         product[:, self.layout.segments[0]] += beta @ self.coupling
         for term in range(self.layout.narrow, len(self.layout.dims)):

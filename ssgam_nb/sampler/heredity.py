@@ -37,7 +37,7 @@ class Heredity:
         return np.asarray(self._combine.reduce(gamma[:, self._parents[terms]], axis=-1) | self._orphan[terms])
 
     def factors(self, gamma: Array, w: Array, term: int) -> tuple[Array, Array]:
-        """log f(1) and log f(v0) of one term, each (chains,), given the other indicators."""
+        """The log factors by which the other indicators favour a term's slab and its spike, each (chains,)."""
         slab = np.where(self.eligible(gamma, term), 0.0, -np.inf)
         children = self._children[term]
         if not len(children):

@@ -133,7 +133,7 @@ class Conditional:
         self.centre = self.whiten(b)
 
     def whiten(self, gradient: Array) -> Array:
-        """L^-1 @ gradient."""
+        """A gradient in the coefficients as one in their whitened values: L^-1 @ gradient."""
         if self.block.wide is None:
             return solve_each(self._factors, gradient, transposed=False)
         wide = gradient[:, self._count :] / self._root
@@ -141,7 +141,7 @@ class Conditional:
         return np.hstack([solve_each(self._factors, narrow, transposed=False), wide])
 
     def colour(self, white: Array) -> Array:
-        """L^-T @ white."""
+        """The coefficients for some whitened values: L^-T @ white."""
         narrow = solve_each(self._factors, white[:, : self._count], transposed=True)
         if self.block.wide is None:
             return narrow

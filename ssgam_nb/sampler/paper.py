@@ -30,7 +30,7 @@ class Regression:
     loadings: Array | None = None
 
     def coefficients(self, theta: Array) -> Array:
-        """The beta for a theta."""
+        """The coefficients beta of the block's columns, for a value of theta."""
         return theta if self.loadings is None else np.asarray((self.loadings @ theta[:, :, None])[:, :, 0])
 
     def log_prior(self, theta: Array) -> Array:

@@ -59,7 +59,7 @@ class Schedule(NamedTuple):
 
 
 class PassResult(NamedTuple):
-    """The outcome of a pass."""
+    """The state after a likelihood pass, with its likelihood and the acceptance of its moves."""
 
     state: State
     given: Given  # its predictor and log likelihood
@@ -189,7 +189,7 @@ class LikelihoodCache:
         self._deviance = beta, -2 * given.log_likelihood
 
     def deviance(self, state: State) -> Array:
-        """-2 log likelihood."""
+        """Each chain's deviance at a state, which is -2 times its log likelihood."""
         if self._deviance is None or self._deviance[0] is not state.beta:
             self._deviance = state.beta, -2 * self.given(state.beta, state.parameters).log_likelihood
         return self._deviance[1]

@@ -135,11 +135,11 @@ class Rows:
         return int(sum(segment.size for segment in self.transposed))
 
     def weighted(self, weights: Array, eta: Array) -> Array:
-        """W @ eta."""
+        """The product W @ eta of the rows' curvature with a predictor."""
         return np.asarray(weights * eta)
 
     def gram(self, weights: Array) -> Gram:
-        """X'WX."""
+        """The cross-products X'WX of the design, for these weights of the rows."""
         total: Gram = {}
         width = sum(segment.shape[0] for segment in self.transposed if not sparse.issparse(segment))
         for chunk in row_chunks(len(weights), width, cells=8_000_000):

@@ -68,7 +68,7 @@ class Conditioned(ABC):
 
     @abstractmethod
     def curvature_times(self, vectors: Array) -> Array:
-        """M @ vector, where M is minus its Hessian, or near that."""
+        """M @ vector, where M is minus the Hessian of `log_likelihood`, or an approximation to it."""
 
     @abstractmethod
     def gram(self) -> Gram:

@@ -57,7 +57,7 @@ class Coordinates:
         return np.column_stack([logit((values[RHO] - low) / (1 - low)), *logs])
 
     def values(self, point: Array) -> Values:
-        """The values at a point."""
+        """The parameters' values at a point."""
         low = self._problem.lowest_rho
         first, *logs = np.clip(point, -FARTHEST, FARTHEST).T
         others = {name: least + np.exp(log) for (name, least), log in zip(self._least.items(), logs, strict=True)}
