@@ -8,45 +8,36 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import accumulate, pairwise
-from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_in_brief, label_of
-from ..data.frames import GAP_LEVEL, Columns, as_frame, is_complete, new_rows
-from ..data.gaps import mark_of, marks_in, seen_rows, was_seen, with_gaps
+from ..data.columns import as_labels, as_numbers, from_numbers, label_in_brief, label_of
+from ..data.frames import Columns, as_frame, is_complete, new_rows
+from ..data.gaps import marks_in, seen_rows, was_seen
 from .blocks import Block
 from .editing import with_terms
 from .expressions import Expression
-from .factor import Factor, is_exchangeable
+from .factor import is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
-from .gap_terms import Fills, gap_blocks
+from .gap_terms import Fills, gap_blocks, hidden_variances, mark_new_rows
 from .guesses import Guesser
 from .holding import with_held
 from .identifiers import identifying_columns
 from .linear import Polynomials
-from .nesting import find_nesting
+from .nesting import nested_factors
 from .plan import Plan, make_plan, with_ranks
-from ssgam_nb.design.products import (
-    Margins,
-    Product,
-    cell_codes,
-    cell_factors,
-    first_empty_cell,
-    fit_interaction,
-    sharing_parts,
-)
+from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
 from .smooth import holds
-from .terms import GAPS, Term, has_grouping, is_flat, own_columns
+from .terms import GAPS, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
 from ..errors import InputError, check_flag, joined, listing, warn
 from ..support import limits
-from ..support.arrays import Array, dense, some_rows
+from ..support.arrays import Array, dense
 
 # %% ../../nbs/api/design/design.ipynb #3db920b6
 def outside_range(
@@ -56,9 +47,11 @@ def outside_range(
     parts = [part for part in parts if part.kind in ("lin", "sm", "srf") and not part.option("period")]
     outside = {}
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
-        known, values = variable(trained), as_numbers(variable(rows))
+        known = variable(trained)
+        values = as_numbers(variable(rows))
         ends = np.array([as_numbers(known).min(), as_numbers(known).max()])
-        if count := int(((values < ends[0]) | (values > ends[1])).sum()):
+        count = int(((values < ends[0]) | (values > ends[1])).sum())
+        if count:
             low, high = map(label_in_brief, from_numbers(ends, known))
             outside[variable] = f"{count:,} of {variable.text} ({low} to {high})"
     if not outside:
@@ -66,7 +59,8 @@ def outside_range(
     running = outside.keys() - set(held)
     level = any(part.kind != "lin" and holds(part) and running & set(part.variables) for part in parts)
     rule = "Only an effect's straight part continues there." if level else "Effects continue linearly there."
-    if names := [each.text for each in outside if each not in running]:
+    names = [each.text for each in outside if each not in running]
+    if names:
         rule = (
             f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
             f"for any change beyond it. If you know that an effect runs on straight, "
@@ -76,22 +70,35 @@ def outside_range(
     more = f", and some of {len(outside) - 10:,} more columns" if len(outside) > 10 else ""
     return f"Values outside the training range: {', '.join(list(outside.values())[:10])}{more}. {rule}"
 
-
-def _labels_between(column: pd.Series, known: pd.Series) -> pd.Index:
-    """The values that are not known. True is the same as 1, and text is refused."""
-    column = column.dropna()
-    return as_labels(column[~np.isin(as_numbers(column), as_numbers(known))]).cat.categories
-
-
+# %% ../../nbs/api/design/design.ipynb #3fd8ada0
 def between_levels(parts: list[Term], trained: pd.DataFrame, rows: pd.DataFrame) -> str | None:
     """A note on any values that a numeric factor has to interpolate."""
     found = []
     for variable in dict.fromkeys(part.variables[0] for part in parts if part.option("unseen")):
-        known, values = (as_labels(variable(each)).cat.categories for each in (trained, rows))
-        if not values.isin(known).all() and len(new := _labels_between(variable(rows), variable(trained))):
+        known = as_labels(variable(trained)).cat.categories
+        values = variable(rows).dropna()
+        if as_labels(values).cat.categories.isin(known).all():
+            continue
+        unknown = ~np.isin(as_numbers(values), as_numbers(variable(trained)))  # True is 1, and text is refused
+        if unknown.any():
+            new = as_labels(values[unknown]).cat.categories
             found.append(f"{listing(new, 5)} of {variable.text} (fitted at {listing(known)})")
     rule = "They are interpolated between the nearest of those, or given the nearest beyond the ends."
     return f"Values that the training data lack: {'; '.join(found)}. {rule}" if found else None
+
+# %% ../../nbs/api/design/design.ipynb #1d529895
+def _in_empty_cells(design: "Design", cells: dict[int, Cells], rows: pd.DataFrame) -> str | None:
+    """A note on the first interaction in which some rows have such a combination."""
+    for index, own in cells.items():
+        empty = design.empty_cells(index, rows) >= 0
+        if empty.any():
+            first = [each.term.variables[0](rows)[empty] for each in own.factors]
+            cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
+            return (
+                f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
+                f"such as {cell}. The part of the prediction from {design.labels[index]} is a guess there."
+            )
+    return None
 
 # %% ../../nbs/api/design/design.ipynb #8d1a0689
 INTERCEPT = "intercept"
@@ -140,10 +147,11 @@ class Design:
         """
         rows = self.read(new_data, offsets=False)
         complete = is_complete(rows)
+        known = rows[complete]
         limits.check_memory(8 * len(rows) * sum(self.dims), dict(zip(self.labels, self.dims, strict=True)))
         matrix = np.full((len(rows), sum(self.dims)), np.nan)
         if complete.any():
-            with sharing_parts(known := rows[complete]):
+            with sharing_parts(known):
                 for block, span in zip(self.blocks, self.spans, strict=True):
                     matrix[complete, span] = block.matrix(known)
         return matrix
@@ -158,7 +166,7 @@ class Design:
 
     @property
     def term_labels(self) -> list[str]:
-        """The `labels` of the formula's terms."""
+        """The labels of the formula's own terms, without the intercept and any terms for gaps."""
         return [block.term.label for block in self.blocks if block.term.columns]
 
     @cached_property
@@ -169,7 +177,7 @@ class Design:
 
     @cached_property
     def spans(self) -> list[slice]:
-        """Where each term's columns lie."""
+        """The slice of the design's columns that each term has."""
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
 
     @cached_property
@@ -187,11 +195,11 @@ class Design:
         return found
 
     def columns_of(self, terms: Iterable[int]) -> list[str]:
-        """The columns whose effect some terms are."""
+        """The columns of the data whose effect the terms at some positions are."""
         return list(dict.fromkeys(name for index in terms for name in self._own_columns[index]))
 
     def terms_using(self, columns: Iterable[str]) -> tuple[int, ...]:
-        """The same for any of some columns."""
+        """The positions of the terms that make up the effect of any of some columns."""
         return tuple(sorted({index for name in columns for index in self.terms_by_column.get(name, ())}))
 
     @cached_property
@@ -214,11 +222,7 @@ class Design:
     @cached_property
     def nesting(self) -> dict[str, tuple[str, ...]]:
         """For each factor that is not also a grouping, those that it is nested in."""
-        parts = [part for term in self.formula.terms for part in term.parts if part.variables[0].is_column]
-        labels = [part for part in parts if part.kind == "u" and kind_of(self.rows[part.columns[0]]) == "label"]
-        factors = dict.fromkeys(part.columns[0] for part in parts if part.kind == "fct" or part in labels)
-        groupings = {part.columns[0] for part in parts if has_grouping(part)}
-        return find_nesting(self.rows, [name for name in factors if name not in groupings])
+        return nested_factors(self.formula.terms, self.rows)
 
     @cached_property
     def identifiers(self) -> set[str]:
@@ -235,29 +239,23 @@ class Design:
         return sum((as_numbers(offset(rows)) for offset in offsets_of(self.formula)), np.zeros(len(rows)))
 
     @cached_property
-    def _cells_with_rows(self) -> dict[int, tuple[list[Factor], Array]]:
-        """The factors of each interaction that has cells, and the cells that occur."""
-        products = {index: block.basis for index, block in enumerate(self.blocks) if isinstance(block.basis, Product)}
-        found = {index: factors for index, basis in products.items() if (factors := cell_factors(basis.parts))}
-        return {
-            index: (factors, np.unique(cell_codes(factors, seen_rows(self.rows, self.blocks[index].term.columns))))
-            for index, factors in found.items()
-        }
+    def _cells(self) -> dict[int, Cells]:
+        """The cells of each interaction of factors, by its position."""
+        found = {}
+        for index, block in enumerate(self.blocks):
+            if isinstance(block.basis, Product):
+                found[index] = Cells.of(block.basis.parts, seen_rows(self.rows, block.term.columns))
+        return {index: cells for index, cells in found.items() if cells}
 
     def empty_cells(self, index: int, rows: pd.DataFrame) -> Array:
         """For each clean row, its cell in a term if the training data had none like it, and otherwise -1."""
-        if index not in self._cells_with_rows:
+        if index not in self._cells:
             return np.full(len(rows), -1)
-        return np.where(
-            was_seen(rows, self.blocks[index].term.columns), first_empty_cell(*self._cells_with_rows[index], rows), -1
-        )
+        return np.where(was_seen(rows, self.blocks[index].term.columns), self._cells[index].first_empty(rows), -1)
 
     def has_rows(self, index: int) -> Array | None:
-        """Marks the cells of an interaction of factors that have rows."""
-        if index not in self._cells_with_rows:
-            return None
-        factors, seen = self._cells_with_rows[index]
-        return np.isin(np.arange(prod(len(each.levels) for each in factors)), seen)
+        """Marks the cells that have rows, if the term at this position is an interaction of factors."""
+        return self._cells[index].has_rows if index in self._cells else None
 
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
@@ -266,78 +264,59 @@ class Design:
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[[*names, *marks_in(self.rows, names)]]
-        if offsets and (serial := serial_term(formula)):
+        serial = serial_term(formula)
+        if offsets and serial:
             new_data = with_places(new_data, self.rows, serial, names, level_columns(formula))
         rows = new_rows(new_data, self.rows, names, level_columns(formula))
         parts = list(dict.fromkeys(part for term in terms for part in term.parts))
-        outside = outside_range(parts, self.rows, rows, self.held)
-        for note in (outside, between_levels(parts, self.rows, rows), self._unseen(rows)):
-            if note:
-                warn(note)
-        return rows if self.guesser is None else self._marked(self.guesser, rows)
-
-    def _marked(self, guesser: Guesser, rows: pd.DataFrame) -> pd.DataFrame:
-        for name in guesser.columns:
-            if rows[name].hasnans and GAP_LEVEL in getattr(self.rows[name].dtype, "categories", ()):
-                rows[name] = as_labels(rows[name].astype(object).fillna(GAP_LEVEL)).array
-        return guesser.marked(rows, self.rows)
+        notes = [outside_range(parts, self.rows, rows, self.held), between_levels(parts, self.rows, rows)]
+        for note in filter(None, [*notes, _in_empty_cells(self, self._cells, rows)]):
+            warn(note)
+        return rows if self.guesser is None else mark_new_rows(self.guesser, rows, self.rows)
 
     def hidden_variances(self, beta: Array, names: list[str]) -> dict[str, float]:
         """For each of some columns, the variance of what the predictor loses if a value there is not seen."""
         assert self.guesser is not None
-        rows, found = self.rows.iloc[some_rows(len(self.rows), 2000)], {}
-        positions = self.guesser.positions(with_gaps(rows))
-        for name in names:
-            seen, lost = was_seen(rows, [name]), np.zeros(len(rows))
-            hidden = rows.assign(**{mark_of(name): 1 + positions[name].to_numpy()})
-            for block, span in zip(self.blocks, self.spans, strict=True):
-                if name in block.term.columns:
-                    lost += block.times(rows, beta[span]) - block.times(hidden, beta[span])
-            found[name] = float(lost[seen].var()) if seen.any() else 0.0
-        return found
-
-    def _unseen(self, rows: pd.DataFrame) -> str | None:
-        for index, (factors, _) in self._cells_with_rows.items():
-            if (empty := self.empty_cells(index, rows) >= 0).any():
-                first = [each.term.variables[0](rows)[empty] for each in factors]
-                cell = " with ".join(f"{values.name} = {label_of(values.iloc[0])}" for values in first)
-                return (
-                    f"{empty.sum():,} of the new rows have a combination of levels that the training data lack, "
-                    f"such as {cell}. The part of the prediction from {self.labels[index]} is a guess there."
-                )
-        return None
+        return hidden_variances(self.guesser, self.rows, self.blocks, [beta[span] for span in self.spans], names)
 
     def __repr__(self) -> str:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
+# %% ../../nbs/api/design/design.ipynb #61d407d2
+def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
+    kind = TERM_TYPES[part.kind]
+    seen = seen_rows(rows, part.columns)
+    held = part.variables[0] in plan.held
+    trims = held and plan.trimmed and part.kind in ("lin", "sm") and not part.option("ranks")
+    block = fit_trimmed(kind, part, seen) if trims else kind.fit(part, seen)
+    if not block.dim:
+        raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
+    if held and isinstance(block.basis, Polynomials):
+        return replace(block, basis=replace(block.basis, hold=True))
+    return block
+
 # %% ../../nbs/api/design/design.ipynb #719adb2b
 def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     """Fit the blocks of a plan, to its own rows or to `repeated` ones."""
-    formula, rows, notes = plan.formula, plan.rows if repeated is None else repeated, list(plan.notes)
+    formula = plan.formula
+    rows = plan.rows if repeated is None else repeated
     fills = Fills(plan.guesser, rows).add_to if plan.guesser else lambda block: block
-
-    @cache
-    def main(part: Term) -> Block:
-        kind, seen = TERM_TYPES[part.kind], seen_rows(rows, part.columns)
-        trims = plan.trimmed and part.kind in ("lin", "sm") and part.variables[0] in plan.held
-        block = fit_trimmed(kind, part, seen) if trims and not part.option("ranks") else kind.fit(part, seen)
-        if not block.dim:
-            raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
-        if isinstance(block.basis, Polynomials) and part.variables[0] in plan.held:
-            block = replace(block, basis=replace(block.basis, hold=True))
-        return fills(block)
-
+    main = cache(lambda part: fills(_fit_part(plan, part, rows)))
     blocks = [intercept_block()] if formula.intercept else []
-    kept, first_factor, margins = [], True, Margins(formula.terms)
+    margins = Margins(formula.terms)
+    notes, kept = list(plan.notes), []
+    first_factor = True
     for term in formula.terms:
         if term.has_coefficients:
             parts = tuple(main(replace(part, always=False)) for part in term.parts)
-            if len(seen := seen_rows(rows, term.columns)) < 3 <= len(rows) and len(parts) > 1:
+            seen = seen_rows(rows, term.columns)
+            if len(parts) == 1:
+                block = replace(parts[0], term=term)
+            elif len(seen) < 3 <= len(rows):
                 notes.append(f"Dropped {term.label}: too few rows have all its columns.")
                 continue
-            block = (
-                replace(parts[0], term=term) if len(parts) == 1 else fills(fit_interaction(term, parts, seen, margins))
-            )
+            else:
+                block = fills(fit_interaction(term, parts, seen, margins))
             if not block.dim:
                 notes.append(f"Dropped {term.label}: these rows cannot tell it from its main effects.")
                 continue
@@ -354,7 +333,7 @@ def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     design.offset(rows)  # refuses an infinite offset now, before any sampling
     return design
 
-
+# %% ../../nbs/api/design/design.ipynb #bbee7ee7
 def build_design(
     formula: str | Formula,
     data: Any,

@@ -32,7 +32,7 @@ Draws: TypeAlias = dict[str, Array]  # each of shape (chains, draws, ...)
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """All that is needed to go on from here."""
+    """All that is needed to go on with some chains from where they are."""
 
     state: State
     tuning: Tuning
@@ -42,7 +42,7 @@ class Checkpoint:
 
 AnyProblem: TypeAlias = Problem | TwoPredictors
 
-
+# %% ../../nbs/api/sampler/29_chains.ipynb #67746a25
 def kernel_for(problem: AnyProblem) -> Kernel[Any]:
     """The collapsed sampler for a problem."""
     if isinstance(problem, TwoPredictors):
@@ -55,7 +55,7 @@ def kernel_for(problem: AnyProblem) -> Kernel[Any]:
 
 
 def start_for(rng: np.random.Generator, problem: AnyProblem, chains: int) -> tuple[State, Tuning]:
-    """Its starting values and first tuning."""
+    """The starting values and the first tuning of the collapsed sampler for a problem."""
     if isinstance(problem, TwoPredictors):
         return start_both(rng, problem, chains, start_for)
     if isinstance(problem, WideData):
@@ -64,7 +64,7 @@ def start_for(rng: np.random.Generator, problem: AnyProblem, chains: int) -> tup
         return serial_start(rng, problem, chains)
     return starting_state(rng, problem, chains)
 
-
+# %% ../../nbs/api/sampler/29_chains.ipynb #6b37493e
 @dataclass(frozen=True, eq=False)
 class Chains:
     """A group of chains that move together."""

@@ -44,7 +44,7 @@ def cluster_terms(curvature: Curvature, limit: int = BLOCK) -> list[list[int]]:
 
 # %% ../../nbs/api/sampler/12_joint.ipynb #7a2967c6
 def cholesky(precision: Array, overwrite: bool = False) -> Array:
-    """L, in the lower triangle. LAPACK is called directly, since for small matrices SciPy's checks cost more."""
+    """The Cholesky factor, in the lower triangle. It calls LAPACK directly, as SciPy's checks cost more than that."""
     factor, failed = dpotrf(precision.T, lower=True, clean=False, overwrite_a=overwrite)
     if failed:
         raise FloatingPointError("A precision matrix is not positive definite.")
@@ -87,14 +87,15 @@ class JointBlock:
         rest = beta.copy()
         rest[:, self.columns] = 0
         narrow = rest @ self.coupling
-        return np.asarray(
-            narrow if self.wide is None else np.hstack([narrow, self.curvature.explained(rest, self.wide)])
-        )
+        if self.wide is None:
+            return np.asarray(narrow)
+        return np.hstack([narrow, self.curvature.explained(rest, self.wide)])
 
 
 def joint_blocks(curvature: Curvature) -> list[JointBlock]:
-    """Blocks that cover every term."""
-    clusters, wide = cluster_terms(curvature), range(curvature.layout.narrow, len(curvature.layout.dims))
+    """The blocks of the joint move, which together cover every term."""
+    clusters = cluster_terms(curvature)
+    wide = range(curvature.layout.narrow, len(curvature.layout.dims))
     if not wide:
         return [JointBlock(curvature, terms, None) for terms in clusters]
     return [JointBlock(curvature, terms, term) for terms in clusters for term in wide]
@@ -132,7 +133,7 @@ class Conditional:
         self.centre = self.whiten(b)
 
     def whiten(self, gradient: Array) -> Array:
-        """L^-1 @ gradient."""
+        """A gradient in the coefficients as one in their whitened values: L^-1 @ gradient."""
         if self.block.wide is None:
             return solve_each(self._factors, gradient, transposed=False)
         wide = gradient[:, self._count :] / self._root
@@ -140,7 +141,7 @@ class Conditional:
         return np.hstack([solve_each(self._factors, narrow, transposed=False), wide])
 
     def colour(self, white: Array) -> Array:
-        """L^-T @ white."""
+        """The coefficients for some whitened values: L^-T @ white."""
         narrow = solve_each(self._factors, white[:, : self._count], transposed=True)
         if self.block.wide is None:
             return narrow
