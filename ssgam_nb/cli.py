@@ -16,6 +16,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from .advice.first_model import review
 from .data.frames import as_frame, column_of
 from .data.outcomes import in_order
@@ -80,41 +82,36 @@ def _parser() -> _Parser:
         "--no-hold", dest="hold", action="store_false", help="let a saved fit's lines run on beyond the data"
     )
     run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
-    run.add_argument(
-        "--context",
-        type=_pair,
-        action="append",
-        default=[],
-        metavar="NAME=FILE",
-        help="a table that the formula names",
-    )
+    pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+    run.add_argument("--context", metavar="NAME=FILE", help="a table that the formula names", **pairs)
     run.add_argument("--save", metavar="FIT.nc", help="write the fit, for ssgam_nb.load")
     run.add_argument("--report", metavar="FIT.html", help="write a report that opens offline")
     for command in (lab, run):
-        command.add_argument(
-            "--read",
-            type=_pair,
-            action="append",
-            default=[],
-            metavar="OPTION=VALUE",
-            help="an option of read_table, such as decimal=, or dayfirst=True",
-        )
+        text = "an option of read_table, such as decimal=, or dayfirst=True"
+        command.add_argument("--read", metavar="OPTION=VALUE", help=text, **pairs)
     return parser
 
-
+# %% ../nbs/api/cli.ipynb #611fceb6
 def _overrides(pairs: list[tuple[str, str]]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for name, text in pairs:
         if name in ("names", "na_values", "text"):
             options[name] = text.split(",")
+        elif text.isdecimal() and name != "encoding":
+            options[name] = int(text)
         else:
-            words: dict[str, Any] = {"true": True, "false": False, "\\t": "\t"}
-            options[name] = (
-                int(text)
-                if text.isdecimal() and name != "encoding"
-                else words.get(text.lower(), text.strip("'\"") or text)
-            )
+            options[name] = {"true": True, "false": False, "\\t": "\t"}.get(text.lower(), text.strip("'\"") or text)
     return options
+
+
+def _read(file: str, overrides: dict[str, Any]) -> pd.DataFrame:
+    """The table in a file. If one that exists is refused, the error says how to give an option."""
+    try:
+        return read_table(file, **overrides)
+    except InputError as error:
+        if not os.path.isfile(os.path.expanduser(file)):
+            raise
+        raise InputError(f"{error} On the command line, write an option for reading as --read NAME=VALUE.") from None
 
 # %% ../nbs/api/cli.ipynb #e1f60998
 def _show(result: object, end: str = "\n") -> None:
@@ -127,10 +124,11 @@ def _fit(arguments: argparse.Namespace) -> int:
         raise InputError("Give either a formula or --response COLUMN. See 'ssgam fit --help'.")
     taken = [Path(path).expanduser().resolve() for path in [arguments.file, *(path for _, path in arguments.context)]]
     for path in filter(None, [arguments.save, arguments.report]):
-        if (final := check_destination(path)) in taken:
+        final = check_destination(path)
+        if final in taken:
             raise InputError(f"Writing {path!r} would overwrite another file of this command. Choose another name.")
         taken.append(final)
-    data = read_table(arguments.file, **_overrides(arguments.read))
+    data = _read(arguments.file, _overrides(arguments.read))
     context = {name: read_table(path) for name, path in arguments.context}
     loading = [f"data = {reading_code(arguments.file, _overrides(arguments.read))}"]
     if arguments.order is not None:
@@ -138,6 +136,7 @@ def _fit(arguments: argparse.Namespace) -> int:
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
+    formula = arguments.formula
     names = (
         "family",
         "seed",
@@ -150,10 +149,10 @@ def _fit(arguments: argparse.Namespace) -> int:
         "spread",
         "zeros",
     )
-    formula = arguments.formula
-    options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    options = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
     if formula is None:
-        _show(found := review(data, arguments.response, **options), end="\n\n")
+        found = review(data, arguments.response, **options)
+        _show(found, end="\n\n")
         formula, options = found.formula, found.options
     options = options | {"thin": "auto" if arguments.thin is None else arguments.thin, "hold": arguments.hold}
     settings = make_settings(options)
@@ -195,7 +194,7 @@ def write_notebook(folder: Path, file: str | None, overrides: dict[str, Any]) ->
 def _lab(arguments: argparse.Namespace, extra: list[str]) -> int:
     overrides = _overrides(arguments.read)
     if arguments.file is not None:
-        read_table(arguments.file, **overrides)  # a bad file is better reported here than in the browser
+        _read(arguments.file, overrides)  # a bad file is better reported here than in the browser
     notebook = write_notebook(Path.cwd(), arguments.file, overrides)
     print(f"Created {notebook.name}", flush=True)
     root = ["--allow-root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
@@ -223,10 +222,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 parser.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
             return _fit(arguments) if arguments.command == "fit" else _lab(arguments, extra)
         except (InputError, OSError, MemoryError) as error:
-            message = str(error) or "Out of memory."
-            if "pass " in message.lower() and "context" not in message:
-                message += " On the command line, write such an option as --read NAME=VALUE."
-            _say("error", message)
+            _say("error", str(error) or "Out of memory.")
             return 2 if isinstance(error, InputError) else 1
         except KeyboardInterrupt:
             _say("error", "Interrupted.")

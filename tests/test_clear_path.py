@@ -30,12 +30,12 @@ def raw(rows=200):
 
 
 def decide(picker, column, choice):
-    picker._decisions._handle_custom_msg({"column": column, "choice": choice}, [])
+    picker._page.decisions._handle_custom_msg({"column": column, "choice": choice}, [])
     assert not picker.problem
 
 
 def chosen(picker):
-    return {each["column"]: each["chosen"] for each in picker._decisions.rows}
+    return {each["column"]: each["chosen"] for each in picker._page.decisions.rows}
 
 
 def words_in(bench):
@@ -53,7 +53,7 @@ def test_each_decision_starts_at_its_suggestion_and_one_click_changes_it():
         ("weight", USE),
         ("row", LEAVE_OUT),
     ]
-    for each in list(picker._decisions.rows):
+    for each in list(picker._page.decisions.rows):
         for choice in reversed(each["choices"]):
             decide(picker, each["column"], choice)
             assert chosen(picker)[each["column"]] == choice
@@ -111,7 +111,7 @@ def test_a_correction_is_no_selection():
 def test_running_is_a_state_that_no_button_cuts_short():
     bench = ss.Workbench(raw(), "y ~ x", **SHORT)
     finished(bench)
-    bench._picker._options.inputs["draws"].value, earlier = 10**5, bench._monitor._run
+    bench._picker._forms.options.inputs["draws"].value, earlier = 10**5, bench._monitor._run
     assert "Press Run" in bench._headline.value
     bench._run.click()
     until_drawing(bench._monitor, earlier)
@@ -212,12 +212,14 @@ def test_the_ranking_is_no_surer_than_the_findings():
 
 
 def messages(path):
-    """The texts in a module, with X for whatever they are given."""
+    """The texts in a module that can reach the screen, with X for whatever they are given."""
     tree = ast.parse(path.read_text(encoding="utf-8"))
     skipped = {id(each) for node in ast.walk(tree) if isinstance(node, ast.JoinedStr) for each in node.values}
     skipped |= {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
+    skipped |= {id(call.args[0]) for call in calls if ast.unparse(call.func) == "Message"}
     for node in ast.walk(tree):
-        if isinstance(node, ast.JoinedStr):
+        if isinstance(node, ast.JoinedStr) and id(node) not in skipped:
             yield "".join(each.value if isinstance(each, ast.Constant) else "X" for each in node.values)
         elif isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in skipped:
             yield node.value
@@ -226,7 +228,7 @@ def messages(path):
 def test_no_message_of_the_library_keeps_its_python_on_screen():
     paths = [
         path
-        for part in ("data", "design", "fitting", "checks", "posterior")
+        for part in ("data", "design", "responses", "fitting", "checks", "posterior")
         for path in (ROOT / "ssgam_nb" / part).glob("*.py")
     ]
     advice = [text for path in paths for text in messages(path) if UNWELCOME.search(text) and text.endswith(".")]

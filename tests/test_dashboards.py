@@ -40,7 +40,7 @@ def assert_code_reproduces(bench, **names):
 
 
 def click(picker, **message):
-    picker._table._handle_custom_msg(message, [])
+    picker._page.table._handle_custom_msg(message, [])
 
 
 def upload(widget, name, content):
@@ -65,7 +65,7 @@ def html_in(widget):
 def test_every_example_runs_and_its_code_reproduces_it(name):
     bench = ss.Workbench()
     bench._sources.choice.value = name
-    bench._picker._options.inputs["draws"].value = bench._picker._options.inputs["warmup"].value = 50
+    bench._picker._forms.options.inputs["draws"].value = bench._picker._forms.options.inputs["warmup"].value = 50
     assert not bench._picker._notice.text and finished(bench).posterior.sizes["draw"] == 50
     for name in bench._browser._variable.options[:2]:
         bench._browser.variable = name
@@ -184,7 +184,7 @@ def test_clicks_build_the_formula():
         "y ~ sm(x, k=30) + lin(x) + srf(z, w) + fct(f, always=True) + rnd(g) + mrf(r, "
         "neighbours=borders1) + lin(x):rnd(g) + offset(log(n))"
     )
-    assert "on 240 rows, as 7 terms" in picker._extent.value
+    assert "on 240 rows, as 7 terms" in picker._page.extent.value
     picker._form.family.value, picker._form.weights.value = "binomial", "n"
     assert picker.options["trials"] == "n" and "offset" not in picker._text.value
     assert len(ss.fit(picker.formula, mixed_data(), **picker.options | SHORT, progress=False).inclusion) == 7
@@ -205,9 +205,9 @@ def test_the_first_offer_and_the_family_are_guessed():
     picker._form.column.value = "z"
     assert picker._text.value == "z ~ lin(x) + w + f + g + r + n + y + ill" and not picker.problem
     picker._form.family.value = "gaussian"
-    picker._form.log.value, picker._options.inputs["negligible"].value = True, "0.05"
+    picker._form.log.value, picker._forms.options.inputs["negligible"].value = True, "0.05"
     assert picker.formula.response.text == "log(z)" and picker.options["prior"] == ss.Prior(negligible=0.05)
-    picker._options.inputs["negligible"].value = "500"
+    picker._forms.options.inputs["negligible"].value = "500"
     assert "out of scale" in picker.problem
     assert ss.Workbench(data[["z", "w"]], blocking=True, **SHORT).formula.response.text == "z"
 

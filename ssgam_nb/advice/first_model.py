@@ -5,41 +5,37 @@ __all__ = ['MOST_SHOWN', 'FEW_OF_A_ROLE', 'MOST_COLUMNS', 'SERIES', 'DataReview'
 
 # %% ../../nbs/api/advice/first_model.ipynb #d94825e0
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from html import escape
 from typing import Any
 
 import pandas as pd
+from jinja2 import Environment
 
-from .roles import LEFT_OUT, Role, assign_roles
-from ssgam_nb.advice.suggestions import (
-    family_for,
-    giveaways,
-    of_trials,
-    status_columns,
-    suggest_closer,
-    suggest_family,
-    trials_column,
-)
+from .roles import full_reason, reason_for, terms_of
+from .suggestions import family_for, of_trials, plain_family, suggest_closer, suggest_family
+from ..checks.leakage import giveaways
 from ..data.frames import Columns, as_frame, is_complete
-from ..data.outcomes import known_order
 from ..design import editing
 from ..design.calls import as_response, lifetime
 from ..design.expressions import Expression
 from ..design.formula import Formula
-from ..errors import InputError, check_choice, counted, joined, listing, unknown
+from ..errors import InputError, Message, check_choice, counted, joined, listing, more, on_screen, unknown
 from ..families.registry import FAMILIES
 from ..fitting.settings import make_settings
 from ..fitting.target import build_target, check_request, response_kind
 from ..responses.categories import MOST_LABELS
-from ..study.copies import STRONG, determination
-from ..study.names import TIMES, words_of
-from ..study.profile import Profile, profile
-from ..views.rendering import html_block, html_table, notes_html, shortened_formula
+from ..study.outcome import known_order, status_columns, trials_column
+from ..study.profile import Profile, profiles_of
+from ..study.roles import LEFT_OUT, Role, against_response, assign_roles, cautioned, drifts, leaking
+from ..views.rendering import html_block, html_table, shortened_formula
 
 # %% ../../nbs/api/advice/first_model.ipynb #79a27b14
 MOST_SHOWN, FEW_OF_A_ROLE = 150, 20
+_PAGE = Environment(autoescape=True).from_string(
+    '<h4>{{ title }}</h4>{% for note in notes %}<div class="note">{{ note }}</div>{% endfor %}{{ table | safe }}'
+    "{% for name, text in model.items() %}<p><b>{{ name }}</b> <code>{{ text }}</code></p>{% endfor %}"
+)
 
 
 class DataReview:
@@ -102,10 +98,9 @@ class DataReview:
         return "\n".join([*lines, "", *(f"{name}: {_plain(text)}" for name, text in self._model().items())])
 
     def _repr_html_(self) -> str:
-        model = "".join(f"<p><b>{name}</b> <code>{escape(text)}</code></p>" for name, text in self._model().items())
         table, notes = self._shown()
-        listing = html_table(table, words=["kind", "role", "reason"])
-        return html_block(f"<h4>{escape(self._title)}</h4>{notes_html(notes)}{listing}{model}")
+        columns = html_table(table, words=["kind", "role", "reason"])
+        return html_block(_PAGE.render(title=self._title, notes=notes, table=columns, model=self._model()))
 
 
 def _plain(value: object) -> str:
@@ -116,7 +111,8 @@ def _plain(value: object) -> str:
 def _left_side(response: object, frame: pd.DataFrame) -> Expression:
     if isinstance(response, bool) or not isinstance(response, str | int):
         raise InputError(f"The response must be the name of a column, not {type(response).__name__}.")
-    if (name := str(response)) in frame.columns:
+    name = str(response)
+    if name in frame.columns:
         return Expression.column(name)
     if "(" not in name:
         raise unknown("column", name, frame.columns)
@@ -126,16 +122,17 @@ def _left_side(response: object, frame: pd.DataFrame) -> Expression:
 def _order_of(name: str, own: Profile) -> dict[str, Any]:
     if own.kind != "label" or own.values.cat.ordered:
         return {}
-    if order := known_order(labels := list(own.values.cat.categories)):
+    labels = list(own.values.cat.categories)
+    if order := known_order(labels):
         return {"order": order}
     if own.caution:
-        raise InputError(
-            f"{name!r} cannot be the response, since it {own.caution}{own.example and f' (see {own.example})'}."
-        )
+        raise InputError(f"{name!r} cannot be the response, since it {full_reason(cautioned(own))}.")
     raise InputError(
-        f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}. If they have "
-        "an order, give it, lowest first, as order=[...], or with --order on the command line. If not, use "
-        f"family='categorical', after merging the rare ones if there are over {MOST_LABELS}."
+        f"The response {name!r} has {len(labels):,} labels with no evident order: {listing(labels, 6)}."
+        + Message(
+            " If they have an order, give it, lowest first, as order=[...], or with --order on the command line. If "
+            f"not, use family='categorical', after merging the rare ones if there are over {MOST_LABELS}."
+        )
     )
 
 
@@ -149,13 +146,14 @@ def _response_models(
         return
     family, why = suggest_family(name, profiles)
     if "status" in response_kind(chosen or family).inputs and not given.get("order"):
-        for status in (each for each in status_columns(profiles) if each != name):
+        for status in status_columns(profiles, name):
             reason = f"looks like a time, and {status} like whether it ended in the event"
             yield lifetime(name, status, None, None, None, None), {"family": chosen or family}, reason
-    family, why = suggest_closer(name, profiles[name]) or suggest_family(name, {name: profiles[name]})
+    family, why = suggest_closer(name, profiles[name]) or plain_family(profiles[name])
     if given.get("order"):
         family, why = "ordinal", "has labels in the order given"
-    if trials := given.get("trials") or (not chosen and not given.get("weights") and trials_column(name, profiles)):
+    trials = given.get("trials") or (not chosen and not given.get("weights") and trials_column(name, profiles))
+    if trials:
         family, why = of_trials(trials, profiles)
         yield left, {"family": family, "trials": trials}, why
         return
@@ -171,12 +169,9 @@ def _choose_response(
     refusals: list[InputError] = []
     for each, options, why in _response_models(left, profiles, given):
         options |= given
+        alone = options | {"treatment": None, "missing": "drop", "spread": None, "zeros": None}
         try:
-            check_request(
-                Formula(each),
-                columns,
-                make_settings(options | {"treatment": None, "missing": "drop", "spread": None, "zeros": None}),
-            )
+            check_request(Formula(each), columns, make_settings(alone))
         except InputError as error:
             refusals.append(error)
             continue
@@ -190,76 +185,46 @@ def _choose_response(
 
 # %% ../../nbs/api/advice/first_model.ipynb #efa5430b
 MOST_COLUMNS = 1000
-SERIES = "Neighbouring rows have much the same response, as in a time series."
-_SURVEY_WEIGHTS = ("weight", "weights", "wt", "wgt", "pweight", "sampling weight", "survey weight")
-_TREATMENTS = ("treat", "treated", "treatment", "trt", "rx", "arm", "intervention")
+SERIES = (
+    "Neighbouring rows have much the same response, as in a time series."
+    + more("This model takes the rows as independent. If its check of independence fails,")
+    + Message(" add the ar() term that the check offers.", " press its button, or choose a time order here.")
+)
 
 
 def _weigh_against_response(
     roles: dict[str, Role], left: Expression, profiles: Mapping[str, Profile], trials: str | None
 ) -> Iterator[str]:
     """Leave out what gives the response away, remark on what comes close, and yield notes."""
-    values, response = {name: each.values for name, each in profiles.items()}, left.columns[0]
-    names = [name for name, role in roles.items() if role.terms and role.name != "group"]
-    for name, how in (found := giveaways(left, names, values, trials)).items():
-        roles[name] = Role(LEFT_OUT, f"gives the response away: {how}", doubt="leak")
+    response = left.columns[0]
+    values = {name: each.values for name, each in profiles.items()}
+    found = giveaways(left, [name for name, role in roles.items() if role.is_variable], values, trials)
     if found:
         yield (
             f"{listing(found)} would hide the real predictors, and {'was' if len(found) == 1 else 'were'} left out. "
             f"Only you can tell whether other columns are consequences of {response}, or parts of it."
         )
     for name, role in roles.items():
-        if role.name == "group" and values[response].groupby(values[name], observed=True).nunique().max() == 1:
-            reason = f"gives the response away: {response} never varies within one of its levels"
-            roles[name] = Role(LEFT_OUT, reason, doubt="leak")
+        roles[name] = leaking(found[name]) if name in found else against_response(name, role, response, profiles)
+        if roles[name].code == "fixes response":
             yield (
                 f"{response} never varies within a level of {name}. If those rows repeat one observation, keep one "
                 "row for each level, or the evidence will be overstated."
             )
-        elif role.terms and role.name != "group" and (doubt := _doubt(name, profiles[name], values[response])):
-            roles[name] = replace(role, reason=f"{role.reason}; {doubt[1]}", doubt=doubt[0])
-
-
-def _doubt(name: str, own: Profile, response: pd.Series) -> tuple[str, str] | None:
-    """The kind of doubt that only the user can settle about a predictor, and a remark on it."""
-    if own.kind == "date" or TIMES.search(words := words_of(name)):
-        return None
-    if (share := determination(own.values, response)) >= STRONG:
-        about = f"alone it explains about {min(share, 0.99):.0%} of the response"
-        return "strong", f"{about}: is it a part or a result of that?"
-    if own.kind == "number" and own.values.min() >= 0 and words in _SURVEY_WEIGHTS:
-        return "weight", "if it is a survey's weight, give it as sampling_weights="
-    if words in _TREATMENTS and 2 <= own.distinct <= 8:
-        return "treatment", "if its effect is the question, give it as treatment="
-    return None
-
-
-def _series_note(roles: Mapping[str, Role], profiles: Mapping[str, Profile], response: Profile) -> Iterator[str]:
-    """A note if the response drifts from row to row, and neither groups nor sorting by it explain that."""
-    used = [profiles[name].values for name, role in roles.items() if role.name == "factor"]
-    if response.kind != "number" or response.distinct < 20 or any(role.name == "group" for role in roles.values()):
-        return
-    ranks = response.values.rank()
-    in_blocks = any((each != each.shift()).sum() <= 2 * each.nunique() for each in used)
-    if not in_blocks and ranks.autocorr() > 0.8 and ranks.diff().min() < 0 < ranks.diff().max():
-        yield (
-            f"{SERIES} This model takes the rows as "
-            "independent. If its check of independence fails, add the ar() term that the check offers."
-        )
 
 
 def _fit_to_size(roles: dict[str, Role], profiles: Mapping[str, Profile], rows: int) -> Iterator[str]:
-    used = sorted((name for name, role in roles.items() if role.terms), key=lambda name: profiles[name].missing)
+    used = sorted((name for name, role in roles.items() if role.is_used), key=lambda name: profiles[name].missing)
     if extra := used[MOST_COLUMNS:]:
-        roles |= dict.fromkeys(extra, Role(LEFT_OUT, f"is beyond the {MOST_COLUMNS:,} columns of a first model"))
+        roles |= dict.fromkeys(extra, Role(LEFT_OUT, "too many", {"most": MOST_COLUMNS}))
         yield f"Only the first {MOST_COLUMNS:,} usable columns with the fewest gaps are used. Choose others yourself."
     curves = [name for name, role in roles.items() if role.name == "curve"]
     if curves and (rows < max(3 * len(curves), 20) or len(curves) > 200):
         for name in curves:
-            roles[name] = Role("line", roles[name].reason, roles[name].terms[:1])
+            roles[name] = replace(roles[name], name="line")
         yield f"With {counted(rows, 'row')} for {counted(len(curves), 'numeric column')}, those enter as lines."
 
-
+# %% ../../nbs/api/advice/first_model.ipynb #d5aca774
 def _refusal(formula: str, columns: Columns, options: Mapping[str, Any]) -> InputError | None:
     """Why a model would not run. A large one is only planned, since building it takes long."""
     try:
@@ -271,8 +236,8 @@ def _refusal(formula: str, columns: Columns, options: Mapping[str, Any]) -> Inpu
     return None
 
 
-def _formula_text(left: Expression, roles: Iterable[Role], profiles: Mapping[str, Profile]) -> str:
-    formula = Formula(left, [term for role in roles for term in role.terms])
+def _formula_text(left: Expression, roles: Mapping[str, Role], profiles: Mapping[str, Profile]) -> str:
+    formula = Formula(left, [term for name, role in roles.items() for term in terms_of(name, role, profiles[name])])
     return editing.brief(formula, {name: each.values for name, each in profiles.items()})
 
 
@@ -284,19 +249,17 @@ def _make_runnable(
     options: Mapping[str, Any],
 ) -> None:
     """Leave out any column that `fit` would refuse."""
-    if _refusal(_formula_text(left, roles.values(), profiles), columns, options):
-        for name, role in roles.items():
-            alone = _formula_text(left, [role], profiles)
-            if role.terms and (error := _refusal(alone, columns, {**options, "treatment": None})):
-                roles[name] = Role(LEFT_OUT, "cannot be used in a model", evidence=str(error).removesuffix("."))
-        if error := _refusal(_formula_text(left, roles.values(), profiles), columns, options):
-            raise error
+    if not _refusal(_formula_text(left, roles, profiles), columns, options):
+        return
+    for name in [name for name, role in roles.items() if role.is_used]:
+        alone = _formula_text(left, {name: roles[name]}, profiles)
+        if error := _refusal(alone, columns, {**options, "treatment": None}):
+            evidence = Message(str(error).removesuffix("."), on_screen(str(error)).removesuffix("."))
+            roles[name] = Role(LEFT_OUT, "refused", evidence=evidence)
+    if error := _refusal(_formula_text(left, roles, profiles), columns, options):
+        raise error
 
 # %% ../../nbs/api/advice/first_model.ipynb #1af7991b
-def _kind(own: Profile) -> str:
-    return "empty" if own.missing == 1 else own.kind
-
-
 def _jobs_given(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Role]:
     """The columns that the user's own options name."""
     jobs = {}
@@ -304,11 +267,12 @@ def _jobs_given(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Ro
         check_choice("family", options["family"], FAMILIES)
     for option in ("trials", "weights", "sampling_weights", "treatment"):
         if option in options:
-            if not isinstance(name := options[option], str):
+            name = options[option]
+            if not isinstance(name, str):
                 raise InputError(f"{option} must be the name of a column, not {type(name).__name__}.")
             if name not in frame.columns:
                 raise unknown("column", name, frame.columns)
-            jobs[name] = Role(option.replace("_", " "), "was given as such")
+            jobs[name] = Role(option.replace("_", " "), "given")
     return jobs
 
 
@@ -322,6 +286,7 @@ class FirstModel:
     options: dict[str, Any]
     notes: list[str]
     answered: int  # the rows that have a response
+    drifts: bool = False  # whether the response looks like a time series
 
 
 def first_model(
@@ -337,40 +302,40 @@ def first_model(
     if not answered.any():
         raise InputError(f"No row has a value of {left.columns[0]!r}." if len(frame) else "The data have no rows.")
     columns = everything if answered.all() else everything.take(answered)
-    profiles = whole if answered.all() else {name: profile(columns, name) for name in whole}
+    profiles = whole if answered.all() else profiles_of(columns)
 
     left, chosen, why, notes = _choose_response(left, columns, profiles, options) if runs else (left, options, "", [])
-    jobs |= {name: Role("response", f"is part of {left.text}") for name in left.columns}
+    jobs |= {name: Role("response", "in response", {"response": left.text}) for name in left.columns}
     suggests = "" if "family" in options else f", which suggests the {FAMILIES[chosen['family']].title} family"
-    jobs[left.columns[0]] = Role("response", why + suggests)
+    jobs[left.columns[0]] = Role("response", "response", {"why": why + suggests})
     if trials := chosen.get("trials"):
-        jobs.setdefault(trials, Role("trials", "is named like a total, and is never below the response"))
+        jobs.setdefault(trials, Role("trials", "trials"))
     roles = assign_roles(profiles, jobs)
     for name in status_columns(profiles) if notes else ():  # the only such note is on a survival time
         if name in roles:
-            roles[name] = Role(
-                LEFT_OUT, f"seems to say how {left.text} ended; this model takes no account of censoring"
-            )
+            roles[name] = Role(LEFT_OUT, "status", {"time": left.text})
     notes += _weigh_against_response(roles, left, profiles, chosen.get("trials"))
-    notes += _series_note(roles, profiles, profiles[left.columns[0]])
+    drifting = drifts(left.columns[0], roles, profiles)
+    notes += [SERIES] if drifting else []
     notes += _fit_to_size(roles, profiles, len(columns.frame))
 
     def with_gaps() -> dict[str, Any]:
-        used = [*jobs, *(name for name, role in roles.items() if role.terms)]
+        used = [*jobs, *(name for name, role in roles.items() if role.is_used)]
         return ({"missing": "keep"} if any(profiles[name].missing for name in used) else {}) | chosen
 
     if runs:
         _make_runnable(left, roles, everything, profiles, with_gaps())
-    text = _formula_text(left, roles.values(), profiles)
+    text = _formula_text(left, roles, profiles)
     chosen = {"family": chosen["family"]} | with_gaps()
-    if left_out := {name: role.reason for name, role in roles.items() if role.name == LEFT_OUT}:
+    left_out = {name: reason_for(role) for name, role in roles.items() if role.name == LEFT_OUT}
+    if left_out:
         chosen["left_out"] = left_out
-    if not any(role.terms for role in roles.values()) and "treatment" not in options:
+    if not any(role.is_used for role in roles.values()) and "treatment" not in options:
         notes.append("No column is left to explain the response, so the model has only an intercept.")
 
-    return FirstModel(left, roles | jobs, text, chosen, notes, int(answered.sum()))
+    return FirstModel(left, roles | jobs, text, chosen, notes, int(answered.sum()), drifting)
 
-
+# %% ../../nbs/api/advice/first_model.ipynb #906ce10c
 def review(data: Any, response: str, **options: Any) -> DataReview:
     """Look over a table as it comes, and suggest a first model: `fit(r.formula, data, **r.options)`.
 
@@ -396,16 +361,13 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     """
     frame = as_frame(data)
     left, columns = _left_side(response, frame), Columns(frame)
-    profiles = {name: profile(columns, name) for name in dict.fromkeys(frame.columns)}
+    profiles = profiles_of(columns)
     found = first_model(columns, profiles, left, {name: value for name, value in options.items() if value is not None})
-    table = pd.DataFrame(
-        [
-            (_kind(each), round(each.missing * len(frame)), found.roles[name].name, found.roles[name].full_reason)
-            for name, each in profiles.items()
-        ],
-        pd.Index(list(profiles), name="column"),
-        ["kind", "gaps", "role", "reason"],
-    )
+    rows = []
+    for name, each in profiles.items():
+        kind, role = "empty" if each.missing == 1 else each.kind, found.roles[name]
+        rows.append((kind, round(each.missing * len(frame)), role.name, full_reason(role)))
+    table = pd.DataFrame(rows, pd.Index(list(profiles), name="column"), ["kind", "gaps", "role", "reason"])
     lost = "" if found.answered == len(frame) else f", of which {found.answered:,} have a response"
     title = f"A first model for {found.left.text}, from {counted(len(frame), 'row')}{lost}"
     return DataReview(title, table, found.formula, found.options, found.notes)

@@ -29,7 +29,7 @@ from ..design.smooth import KEEP, count_up_to, spline_count
 from ..design.splines import row_products
 from ..design.surface import surface_size
 from ..design.terms import AnyTerm, Interaction, Term
-from ..errors import InputError
+from ..errors import InputError, Message, more
 from ..fitting.results import Results
 from ..posterior.effects import terms_within
 from ..support import limits
@@ -93,7 +93,8 @@ def _memory_needed(rich: Term, points: pd.DataFrame, dim: int) -> float:
 def _test_main_effect(
     design: Design, term: Term, rows: pd.DataFrame, score: Array, information: Array
 ) -> tuple[float, float]:
-    cells, middles = _cells(rich := _richer(term, rows), rows)
+    rich = _richer(term, rows)
+    cells, middles = _cells(rich, rows)
     points = rows.iloc[middles]
     sums = (np.bincount(cells, score), np.bincount(cells, score**2), np.bincount(cells, information))
     within = terms_within(design, term.columns)
@@ -116,7 +117,7 @@ def _quick_p_value(x: Array, score: Array) -> float:
 
 @once_per_sample
 def quiet_smooths(sample: Sample) -> set[str]:
-    """The labels of those that the quick test clears, if there are many."""
+    """The labels of the smooths that the quick test clears, if there are many."""
     terms = [block.term for block in sample.results.design.blocks]
     smooths = [term for term in terms if isinstance(term, Term) and term.kind == "sm" and not term.option("period")]
     if len(smooths) <= MANY_SMOOTHS:
@@ -146,7 +147,8 @@ def _test_interactions(
 
     found = {}
     for block in design.blocks:
-        if isinstance(block.basis, Product) and (smooths := _smooth_parts(block.term)):
+        smooths = _smooth_parts(block.term)
+        if isinstance(block.basis, Product) and smooths:
             parts = list(zip(block.term.parts, block.basis.parts, strict=True))
             slow |= {part: own.matrix(rows) for part, own in parts if part in smooths and part not in slow}
             tests = []
@@ -164,7 +166,7 @@ def _test_interactions(
             found[block.term.label] = min(min(tests)[0] * len(tests), 1.0), max(size for _, size in tests)
     return found
 
-
+# %% ../../nbs/api/checks/basis_check.ipynb #cdab68f6
 def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
     """The table of `Fit.check_basis`: each term with an `sm` or `srf`, but for random curves and any `skipped`."""
     design, random = sample.results.design, np.flatnonzero(sample.random)
@@ -172,7 +174,8 @@ def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
     crossed = _test_interactions(design, sample.rows.iloc[fewer], sample.score[fewer], sample.information[fewer])
     rows, found, quiet = sample.rows.iloc[random], {}, quiet_smooths(sample)
     for block in design.blocks:
-        if (term := block.term).label in skipped:
+        term = block.term
+        if term.label in skipped:
             continue
         if isinstance(term, Term) and _smooth_parts(term):
             p_value, length = _test_main_effect(design, term, rows, sample.score[random], sample.information[random])
@@ -194,12 +197,12 @@ def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
 
 @once_per_sample
 def screened_table(sample: Sample) -> pd.DataFrame:
-    """The same, without the smooths that the quick test clears."""
+    """The table of the bases, without the smooths that the quick test clears."""
     return basis_table(sample, quiet_smooths(sample))
 
 
 def stiff_terms(sample: Sample) -> list[str]:
-    """The labels of those that are flagged."""
+    """The labels of the terms whose basis is too small."""
     table = screened_table(sample)
     return list(table.index[table["flagged"]])
 
@@ -207,20 +210,19 @@ def stiff_terms(sample: Sample) -> list[str]:
 def check_bases(sample: Sample) -> Finding | None:
     """Whether every smooth can follow the data, if the model has any."""
     if stiff := stiff_terms(sample):
-        return failed(
-            f"The data wiggle faster than {', '.join(stiff)} can follow, because the basis is "
-            "too small. Part of the effect is missed, and a variable that matters can look as if it did not.",
-            Remedy("refine"),
-            undermines=True,
-        )
+        cause = Message("the basis is too small", "the curve is too stiff")
+        fault = f"The data wiggle faster than {', '.join(stiff)} can follow, because " + cause + "."
+        harm = "Part of the effect is missed, and a variable that matters can look as if it did not."
+        return failed(fault + more(harm), Remedy("refine"), undermines=True, code="stiff", terms=stiff)
     table = screened_table(sample)
     if untested := ", ".join(table.index[table["p_value"].isna()]):
+        bases = Message("The basis", "The flexibility") + f" of {untested}"
         if misled_columns(sample):
-            return not_tested(f"The basis of {untested} cannot be judged while related rows are taken as independent.")
-        return not_tested(f"The basis of {untested} was not tested, which would take more memory than the limit.")
+            return not_tested(bases + " cannot be judged while related rows are taken as independent.")
+        return not_tested(bases + " was not tested, which would take more memory than the limit.")
     return passed("Every smooth can follow the data.") if len(table) or quiet_smooths(sample) else None
 
-
+# %% ../../nbs/api/checks/basis_check.ipynb #6138d956
 def _enlarge_interaction(term: Interaction, rows: pd.DataFrame) -> Interaction:
     """An interaction with each smooth part enlarged, as long as its products stay affordable."""
     larger = tuple(enlarge(part, rows) if part in _smooth_parts(term) else part for part in term.parts)

@@ -5,8 +5,10 @@ __all__ = ['competing_terms', 'check_convergence']
 
 # %% ../../nbs/api/checks/convergence.ipynb #da7b942f
 import numpy as np
+import pandas as pd
 
 from .findings import Finding, Remedy, failed, passed
+from ..errors import Message, more
 from ..fitting.precision import ESS_LIMIT, R_HAT_LIMIT, in_words, precision
 from ..fitting.results import Results
 from ..fitting.run import MOST_THINNING
@@ -29,18 +31,26 @@ def competing_terms(results: Results, label: str) -> list[str]:
     return [other for other in sorted(found, key=found.__getitem__)[:3] if found[other] < -0.15]
 
 
+def _problems(table: pd.DataFrame, draws: int) -> list[str]:
+    """What a table of R-hat and effective sample sizes shows to be wrong."""
+    problems = []
+    if table["r_hat"].isna().all():
+        problems.append(f"{draws} draws in each chain are too few to check")
+    apart = table["r_hat"][table["r_hat"] > R_HAT_LIMIT].sort_values(ascending=False)
+    if len(apart):
+        others = f" and {len(apart) - 1} more" if len(apart) > 1 else ""
+        problems.append(f"the chains disagree on {in_words(apart.index[0])} (R-hat {apart.iloc[0]:.2f}){others}")
+    sizes = table["ess_bulk"]
+    if sizes.min() < ESS_LIMIT:
+        worst = in_words(str(sizes.idxmin()))
+        problems.append(f"the draws of {worst} are worth only {sizes.min():.0f} independent ones")
+    return problems
+
+
 def check_convergence(results: Results) -> Finding:
     """Whether the chains can be relied on. A run with thin="auto" that reached its cap must also be precise."""
     settings, known = results.target.settings, precision(results)
-    table, problems = known.mixing, []
-    if table["r_hat"].isna().all():
-        problems.append(f"{settings.draws} draws in each chain are too few to check")
-    if len(apart := table["r_hat"][table["r_hat"] > R_HAT_LIMIT].sort_values(ascending=False)):
-        others = f" and {len(apart) - 1} more" if len(apart) > 1 else ""
-        problems.append(f"the chains disagree on {in_words(apart.index[0])} (R-hat {apart.iloc[0]:.2f}){others}")
-    if (least := table["ess_bulk"].min()) < ESS_LIMIT:
-        worst = str(table["ess_bulk"].idxmin())
-        problems.append(f"the draws of {in_words(worst)} are worth only {least:.0f} independent ones")
+    problems = _problems(known.mixing, settings.draws)
     capped = settings.thin == "auto" and results.thin == MOST_THINNING
     if problems:
         message = f"Do not rely on this fit yet: {', and '.join(problems)}."
@@ -49,8 +59,10 @@ def check_convergence(results: Results) -> Finding:
     else:
         return passed("The chains agree, and hold enough independent draws.")
     if capped:
-        message += f" The run had already been lengthened to its cap, thin={MOST_THINNING}."
-    for label in [*known.unconverged, *known.imprecise][:1]:
-        if found := competing_terms(results, label):
-            message += f" {label} competes with {' and '.join(found)}, which can do the same job."
-    return failed(message, Remedy("extend", (max(3 * settings.draws, 1000),)))
+        message += more("The run had already been lengthened to its cap") + Message(f", thin={MOST_THINNING}") + "."
+    terms = [*known.unconverged, *known.imprecise]
+    rivals = competing_terms(results, terms[0]) if terms else []
+    if rivals:
+        message += more(f"{terms[0]} competes with {' and '.join(rivals)}, which can do the same job.")
+    remedy = Remedy("extend", (max(3 * settings.draws, 1000),))
+    return failed(message, remedy, code="unconverged" if problems else "imprecise", terms=terms, rivals=rivals)

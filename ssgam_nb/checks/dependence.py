@@ -87,7 +87,8 @@ class Residuals:
                     whole = self.weights @ x**2
                     for codes in [np.zeros(len(x), dtype=int), *groups]:
                         x = centred(x, self.weights, codes)
-                    if (left := self.weights @ x**2) > 0.02 * whole:
+                    left = self.weights @ x**2
+                    if left > 0.02 * whole:
                         owners.append(index)
                         columns.append(x / np.sqrt(left))
             if owners:
@@ -215,7 +216,8 @@ def refit_means(means: Array, weights: Array, lines: list[Array], curves: list[A
             continue
         for width in [columns.shape[1]] if place < len(lines) else 2 ** np.arange(1, np.log2(columns.shape[1]) + 1.5):
             new = _span(columns[:, : int(width)])
-            if new.size and (free := count - known.shape[1] - new.shape[1]) >= count / 3:
+            free = count - known.shape[1] - new.shape[1]
+            if new.size and free >= count / 3:
                 gain = ((new.T @ left) ** 2).sum()
                 statistic = gain / new.shape[1] / max((left @ left - gain) / free, 1e-300)
                 p_value = 0.0 if place < len(lines) else fdtrc(new.shape[1], free, statistic)
@@ -282,7 +284,8 @@ def unabsorbed(residuals: Residuals, draws: dict[int, Array], first: Array, seco
             left = noise - (part[second] - rho * part[first])
             gain = len(noise) * np.log(noise @ noise / (left @ left + 1e-300))
             p_values[index] = (chdtrc(min(blocks[index].dim, 4), max(gain, 0)), -gain)
-        if p_values[best := min(p_values, key=p_values.__getitem__)][0] > 0.01:
+        best = min(p_values, key=p_values.__getitem__)
+        if p_values[best][0] > 0.01:
             break
         values = values - slow.pop(best)
     errors = sum((draws[index] - means[index][:, None] for index in draws.keys() - slow), np.zeros((len(root), 1)))

@@ -5,6 +5,8 @@ __all__ = ['CLEAR', 'MOST_DISPERSION', 'dispersion_ratio', 'overdispersion', 'ex
            'growing_spread', 'heavy_tails']
 
 # %% ../../nbs/api/checks/distribution.ipynb #02810c02
+from typing import Any
+
 import numpy as np
 
 from .findings import Finding, Remedy, failed, model_the_scatter, not_tested, passed, switch_family
@@ -12,6 +14,7 @@ from .residuals import JITTER_SEED, Sample
 from ..data.outcomes import PILE, look_like_counts, piled_bound, piled_end
 from ..design.expressions import LOG_BASES
 from ..design.terms import has_grouping
+from ..errors import more
 from ..families.base import Observations
 from ..responses.hurdle import FEWEST_AMOUNTS
 from ..support.arrays import Array, weighted_variance
@@ -23,10 +26,9 @@ MOST_DISPERSION = 1.3
 
 def _replicates(sample: Sample) -> Observations:
     """About 30,000 simulated responses, of shape (replicates, rows)."""
-    results, eta = sample.results, np.tile(sample.eta, (30_000 // len(sample.eta) + 1, 1))
-    y = results.target.family.simulate(
-        np.random.default_rng(JITTER_SEED), eta, sample.data.weights, results.central_parameters
-    )
+    family, values = sample.results.target.family, sample.results.central_parameters
+    eta = np.tile(sample.eta, (30_000 // len(sample.eta) + 1, 1))
+    y = family.simulate(np.random.default_rng(JITTER_SEED), eta, sample.data.weights, values)
     return Observations(y, sample.data.weights, sample.data.offset)
 
 
@@ -51,22 +53,18 @@ def overdispersion(sample: Sample) -> Finding | None:
         return None
     results, family, information = sample.results, sample.results.target.family, sample.unweighted.information
     simulated = family.score(sample.eta, _replicates(sample), results.central_parameters)
-    excess, by_chance = (
-        (score**2 - information) / (information + 0.5) for score in (sample.unweighted.score, simulated)
-    )
+    excess = (sample.unweighted.score**2 - information) / (information + 0.5)
+    by_chance = (simulated**2 - information) / (information + 0.5)
     ratio = dispersion_ratio(sample)
     if np.isnan(ratio):
         return not_tested("The model expects no variance in the counts, so overdispersion was not tested.")
-    if not (
-        ratio > MOST_DISPERSION and excess @ sample.population > CLEAR * _standard_error(sample, by_chance, excess)
-    ):
+    clear = excess @ sample.population > CLEAR * _standard_error(sample, by_chance, excess)
+    if not (clear and ratio > MOST_DISPERSION):
         return passed(f"The counts' variance is {ratio:.2f} times what the model expects.")
-    return failed(
-        f"The counts are overdispersed: their variance is {ratio:,.3g} times what a {family.title} model allows. "
-        "It takes that noise for signal, so variables that do not matter get selected, and intervals are too narrow.",
-        switch_family(results, str(family.wider)),
-        undermines=True,
-    )
+    fault = f"The counts are overdispersed: their variance is {ratio:,.3g} times what a {family.title} model allows."
+    harm = "It takes that noise for signal, so variables that do not matter get selected, and intervals are too narrow."
+    remedy = switch_family(results, str(family.wider))
+    return failed(fault + more(harm), remedy, undermines=True, code="overdispersed", ratio=ratio)
 
 # %% ../../nbs/api/checks/distribution.ipynb #4f031405
 def _has_hurdle(y: Array) -> bool:
@@ -95,14 +93,18 @@ def excess_zeros(sample: Sample) -> Finding | None:
         return passed(figures)
     if family.wider:
         harm = "The extra zeros are noise that it takes for signal, so variables that do not matter can get selected."
-        return failed(f"There are too many zeros: {figures} {harm}", switch_family(results, family.wider), True)
-    harm = (
-        "Whether there are any may have other causes than how many, and this model blends the two. "
-        "Look also at what decides between none and some."
-    )
-    if family.weight_option is None and _has_hurdle(results.target.data.y):
-        return failed(f"There are too many zeros: {figures} {harm}", switch_family(results, "hurdle_negative_binomial"))
-    return failed(f"There are too many zeros: {figures} {harm}", switch_family(results, "binomial", "sign"))
+        remedy = switch_family(results, family.wider)
+    else:
+        harm = (
+            "Whether there are any may have other causes than how many, and this model blends the two. "
+            "Look also at what decides between none and some."
+        )
+        hurdle = family.weight_option is None and _has_hurdle(results.target.data.y)
+        remedy = (
+            switch_family(results, "hurdle_negative_binomial") if hurdle else switch_family(results, "binomial", "sign")
+        )
+    message = f"There are too many zeros: {figures}" + more(harm)
+    return failed(message, remedy, undermines=bool(family.wider), code="zeros", seen=seen, expected=expected)
 
 # %% ../../nbs/api/checks/distribution.ipynb #0fecb018
 def _residuals(sample: Sample) -> Array:
@@ -133,10 +135,10 @@ def _family_for_shape(sample: Sample, rightward: bool) -> Remedy | None:
     return switch_family(results, "hurdle_gamma") if _has_hurdle(y) else None
 
 
-def misshapen(message: str, remedy: Remedy | None, undermines: bool = False) -> Finding:
+def misshapen(fault: str, harm: str, remedy: Remedy | None, undermines: bool = False, **facts: Any) -> Finding:
     """A fault in the shape of the noise. If nothing cures it, the message says so."""
     rest = "" if remedy else " No family or option here is a safe cure; the plot of the residuals shows the fault."
-    return failed(message + rest, remedy, undermines)
+    return failed(fault + more(harm + rest), remedy, undermines, **facts)
 
 
 def _robust_family(sample: Sample, transform: str | None = None) -> Remedy | None:
@@ -146,11 +148,12 @@ def _robust_family(sample: Sample, transform: str | None = None) -> Remedy | Non
         return None
     return switch_family(sample.results, "student_t", transform)
 
-
+# %% ../../nbs/api/checks/distribution.ipynb #3dcbb331
 def skew(sample: Sample) -> Finding:
     """Whether the errors are lopsided."""
     z, shares = _residuals(sample)[sample.random], _shares(sample, sample.random)
-    z = np.clip(z, -(limit := 3 * np.sqrt(weighted_variance(z, shares))), limit)
+    limit = 3 * np.sqrt(weighted_variance(z, shares))
+    z = np.clip(z, -limit, limit)
     z = (z - shares @ z) / np.sqrt(weighted_variance(z, shares))
     skewness = float(shares @ z**3)
     influence = z**3 - 3 * z - 1.5 * skewness * z**2
@@ -159,11 +162,11 @@ def skew(sample: Sample) -> Finding:
         return not_tested("The errors do not vary, so they have no skewness.")
     if abs(skewness) <= max(0.5, CLEAR * error):
         return passed(f"The errors have a skewness of {skewness:.2f}.")
-    return misshapen(
-        f"The errors are skewed, with a long tail of {'high' if skewness > 0 else 'low'} values (skewness "
-        f"{skewness:.1f}). A few rows in that tail weigh too much, and the range of new values will be misplaced.",
-        _family_for_shape(sample, rightward=skewness > 0) or _robust_family(sample),
-    )
+    side = "high" if skewness > 0 else "low"
+    fault = f"The errors are skewed, with a long tail of {side} values (skewness {skewness:.1f})."
+    harm = "A few rows in that tail weigh too much, and the range of new values will be misplaced."
+    remedy = _family_for_shape(sample, rightward=skewness > 0) or _robust_family(sample)
+    return misshapen(fault, harm, remedy, code="skewed", skewness=skewness)
 
 
 def _movers(sample: Sample) -> list[str]:
@@ -188,12 +191,12 @@ def growing_spread(sample: Sample) -> Finding:
     figure = f"The errors are {ratio:.3g} times as large where the mean is high as where it is low."
     if not (ratio > 1.5 and np.log(ratio) > CLEAR * error):
         return passed(figure)
-    return misshapen(
-        f"The spread grows with the mean. {figure} The model takes them as equal, so it can mistake the noise in large "
-        "values for curves and interactions, and miss effects among the small ones.",
-        _family_for_shape(sample, rightward=True) or model_the_scatter(sample.results, _movers(sample)),
-        undermines=True,
+    harm = (
+        f"{figure} The model takes them as equal, so it can mistake the noise in large values for curves and "
+        "interactions, and miss effects among the small ones."
     )
+    remedy = _family_for_shape(sample, rightward=True) or model_the_scatter(sample.results, _movers(sample))
+    return misshapen("The spread grows with the mean.", harm, remedy, True, code="growing spread", ratio=ratio)
 
 
 def heavy_tails(sample: Sample) -> Finding:
@@ -213,10 +216,12 @@ def heavy_tails(sample: Sample) -> Finding:
     if not families and np.mean(sample.data.y == 0) >= PILE:
         families = list(filter(None, [_family_for_shape(sample, rightward=True)]))
     robust = _robust_family(sample, "log" if family.scale else None)
-    return misshapen(
+    fault = (
         f"The errors have heavy tails: {far:,.0f} of {sample.weights.sum():,.0f} rows lie over 3 typical errors from "
-        f"the fit, where the model expects {0.0027 * sample.weights.sum():,.1f}. Such outliers pull the curves toward "
-        f"them, and make the noise look {sd / typical:,.1f} times as large, which can hide real effects.",
-        next(iter(families), robust),
-        undermines=bool(ratio > 1.085),
+        f"the fit, where the model expects {0.0027 * sample.weights.sum():,.1f}."
     )
+    harm = (
+        f"Such outliers pull the curves toward them, and make the noise look {sd / typical:,.1f} times as large, "
+        "which can hide real effects."
+    )
+    return misshapen(fault, harm, next(iter(families), robust), bool(ratio > 1.085), code="heavy tails", ratio=ratio)

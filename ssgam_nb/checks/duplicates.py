@@ -6,9 +6,10 @@ __all__ = ['check_duplicates']
 # %% ../../nbs/api/checks/duplicates.ipynb #f8231acf
 import numpy as np
 
-from .findings import Finding, failed, passed, update
+from .findings import Finding, change_terms, failed, passed
 from .residuals import Sample
 from ..design.terms import is_flat
+from ..errors import more
 from ..fitting.treatment import treatment_terms
 from ..support.arrays import Array, whitening
 
@@ -33,8 +34,10 @@ def check_duplicates(sample: Sample) -> Finding | None:
     x = np.hstack([design.blocks[index].matrix(sample.rows) for index in flat + plain])
     if design.formula.intercept:
         x -= x.mean(axis=0)
-    x /= np.where((norms := np.linalg.norm(x, axis=0)) > 1e-6, norms, np.inf)
-    gram, owner = x.T @ x, np.repeat(flat + plain, [design.dims[index] for index in flat + plain])
+    norms = np.linalg.norm(x, axis=0)
+    x /= np.where(norms > 1e-6, norms, np.inf)
+    gram = x.T @ x
+    owner = np.repeat(flat + plain, [design.dims[index] for index in flat + plain])
 
     found = []
     treatment = treatment_terms(sample.results.target)  # is the last to be dropped
@@ -53,5 +56,6 @@ def check_duplicates(sample: Sample) -> Finding | None:
         if is_flat(term)
         else "It has nothing left to explain, so its probability does not say whether that variable matters."
     )
-    repeated = " and ".join(twin.label for twin in twins[:6])
-    return failed(f"{term.label} duplicates {repeated}. {harm}", update(f". ~ . - {term.label}"), True)
+    labels = [twin.label for twin in twins]
+    message = f"{term.label} duplicates {' and '.join(labels[:6])}." + more(harm)
+    return failed(message, change_terms(drop=[term.label]), True, code="duplicate", term=term.label, twins=labels)

@@ -9,7 +9,7 @@ import numpy as np
 from .distribution import dispersion_ratio
 from .findings import Finding, Remedy, failed, passed
 from .residuals import Sample
-from ..errors import listing
+from ..errors import listing, more
 from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/checks/influence.ipynb #1f3dd7f2
@@ -52,7 +52,8 @@ def check_influence(sample: Sample) -> Finding:
     results, design = sample.results, sample.results.design
     probabilities = zip(design.selectable, results.flat("p_slab").mean(axis=0), strict=True)
     chosen = [index for index, p in probabilities if p > 0.5 and not design.blocks[index].term.always]
-    driven = {design.labels[index]: rows for index in chosen if (rows := driving_rows(sample, index))}
+    drivers = {design.labels[index]: driving_rows(sample, index) for index in chosen}
+    driven = {label: rows for label, rows in drivers.items() if rows}
     if not driven:
         return passed("No selected term rests on a few rows.")
     positions = sorted({row for rows in driven.values() for row in rows})
@@ -63,10 +64,8 @@ def check_influence(sample: Sample) -> Finding:
     else:
         counting, remedy = "counting the rows in use from 0", Remedy("without", options={"positions": numbers})
     where = f"{'row' if one else 'rows'} {listing(numbers, 8)} ({counting})"
-    return failed(
-        f"{', '.join(driven)} {'are' if several else 'is'} selected mainly because of {where}, and the other rows give "
-        f"little support. Check {'that row' if one else 'those rows'} for mistakes, and see whether the finding stands "
-        f"without {'it' if one else 'them'}.",
-        remedy,
-        undermines=True,
-    )
+    terms = f"{', '.join(driven)} {'are' if several else 'is'}"
+    rows, them = ("that row", "it") if one else ("those rows", "them")
+    fault = f"{terms} selected mainly because of {where}, and the other rows give little support."
+    advice = f"Check {rows} for mistakes, and see whether the finding stands without {them}."
+    return failed(fault + more(advice), remedy, undermines=True, code="influence", terms=list(driven), rows=numbers)

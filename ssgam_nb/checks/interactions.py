@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .findings import Finding, failed, not_tested, passed, switch_family, update
+from .findings import Finding, change_terms, failed, not_tested, passed, switch_family
 from .pair_search import FEWEST_ROWS, Pair, PairSearch, candidates_of, term_of
 from .pair_tests import Leftover
 from .residuals import Sample, once_per_sample
-from ..errors import counted, joined
+from ..errors import counted, joined, more
 from ..posterior.selection import any_in_slab, find_variables
 
 # %% ../../nbs/api/checks/interactions.ipynb #8a051090
@@ -65,8 +65,9 @@ def _extent(search: PairSearch) -> str:
 def check_interactions(sample: Sample) -> Finding | None:
     """Whether the model lacks a pair that is clear and large enough to matter, if it has two variables to cross."""
     results, search = sample.results, search_of(sample)
+    variables = find_variables(results.target)
     if not search.pairs:
-        untried = len(variables := find_variables(results.target)) > 1 and sample.subjects < FEWEST_ROWS
+        untried = len(variables) > 1 and sample.subjects < FEWEST_ROWS
         additive = not any(each.interactions for each in variables.values())
         return not_tested(f"Under {FEWEST_ROWS} rows cannot show interactions.") if untried and additive else None
     if not search.found:
@@ -74,24 +75,23 @@ def check_interactions(sample: Sample) -> Finding | None:
         return passed(
             f"No interaction that the model lacks is both clear and large enough to matter ({_extent(search)}).{hint}"
         )
-    names, variables = {each.name for pair in search.found for each in pair}, find_variables(results.target)
-    hidden = any(any_in_slab(results, variables[name].terms).mean() < 0.75 for name in names)
+    found = [(first.name, second.name) for first, second in search.found]
+    hidden = any(any_in_slab(results, variables[name].terms).mean() < 0.75 for pair in found for name in pair)
     pairs = f"{joined(list(map(_in_words, search.found)), most=10)} ({_extent(search)})"
-    what = "an interaction" if len(search.found) == 1 else "interactions"
-    message = (
-        f"The data show {what} that the model lacks: {pairs}. The effect of one variable changes with the other, so "
-        "a single figure for it misleads, and a variable that matters can look as if it did not."
+    verb, what = ("is", "an interaction") if len(found) == 1 else ("are", "interactions")
+    message = f"The data show {what} that the model lacks: {pairs}." + more(
+        "The effect of one variable changes with the other, so a single figure for it misleads, and a variable that "
+        "matters can look as if it did not."
     )
-    remedy = update(" + ".join([". ~ .", *map(term_of, search.found)]), searched=len(search.pairs))
-    if (logarithm := try_logarithm(sample, search)).removes_them:
-        start = f"The effects on {results.response.name} seem to multiply: a model of its log needs no interactions. "
+    logarithm = try_logarithm(sample, search)
+    if logarithm.removes_them:
+        start = f"The effects on {results.response.name} seem to multiply: a model of its log needs no interactions."
         if logarithm.fits_as_well:
-            message = f"{start}On the present scale there {'is' if len(search.found) == 1 else 'are'} {what}: {pairs}."
-            return failed(
-                f"{message} The gamma family works on the log scale.", switch_family(results, "gamma"), hidden
-            )
-        message = f"{start}But it fits less well than this model would with them. {message}"
-    return failed(message, remedy, hidden)
+            rest = more(f"On the present scale there {verb} {what}: {pairs}. The gamma family works on the log scale.")
+            return failed(start + rest, switch_family(results, "gamma"), hidden, code="multiplying", pairs=found)
+        message = start + more(f"But it fits less well than this model would with them. {message}")
+    remedy = change_terms(map(term_of, search.found), searched=len(search.pairs))
+    return failed(message, remedy, hidden, code="pairs", pairs=found)
 
 
 def pair_table(search: PairSearch) -> pd.DataFrame:

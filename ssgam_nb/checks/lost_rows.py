@@ -6,6 +6,7 @@ __all__ = ['MOST_LOST', 'check_lost_rows']
 # %% ../../nbs/api/checks/lost_rows.ipynb #6546091f
 from .findings import Finding, failed, passed, update
 from .residuals import Sample
+from ..errors import more
 
 # %% ../../nbs/api/checks/lost_rows.ipynb #08f9e078
 MOST_LOST = 0.05
@@ -13,11 +14,12 @@ MOST_LOST = 0.05
 
 def check_lost_rows(sample: Sample) -> Finding | None:
     """Whether dropping rows cost many, if it cost any."""
-    if not (lost := sample.results.design.lost):
+    lost = sample.results.design.lost
+    if not lost:
         return None
     total = lost + len(sample.results.target.rows)
     count = f"Gaps in the covariates cost {lost:,} of {total:,} rows ({lost / total:.0%})."
     if lost <= MOST_LOST * total:
         return passed(count)
     harm = "Weak effects are then missed, and the rows that are left may not be typical."
-    return failed(f"{count} {harm}", update(missing="keep"))
+    return failed(count + more(harm), update(missing="keep"), code="lost rows", lost=lost, total=total)

@@ -6,13 +6,15 @@ __all__ = ['CLEAR', 'missing_trends', 'check_curves']
 # %% ../../nbs/api/checks/omissions.ipynb #4c6c2ce1
 import numpy as np
 
-from .findings import Finding, add_terms, failed, passed
+from .findings import Finding, change_terms, failed, passed
 from .residuals import Sample
 from ..data.columns import FEW_VALUES, as_numbers, kind_of
 from ..design.products import Margins, Product
 from ..design.ranks import fit_ranks
 from ..design.smooth import count_up_to, free_degree
 from ..design.terms import Term
+from ..errors import more
+from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/omissions.ipynb #5bd4ddca
 CLEAR = 1e-4  # a p-value
@@ -20,33 +22,32 @@ CLEAR = 1e-4  # a p-value
 
 def missing_trends(sample: Sample) -> list[str]:
     """A note for each main effect that a term needs beside it, and for a model with nothing to carry its level."""
-    design, notes, nothing = sample.results.design, [], np.zeros((len(sample.eta), 0))
+    design, notes = sample.results.design, []
     if not design.formula.intercept and not any(term.kind == "u" for term in design.formula.terms):
         notes.append(
             "With - 1 and no u() term, the predictor must average zero: all other terms are centred. Drop - 1."
         )
+
+    def shows(columns: Array) -> bool:
+        return sample.test(np.zeros((len(columns), 0)), columns)[0] < CLEAR
+
     margins = Margins(design.formula.terms)
     for block in design.blocks:
         term = block.term
-        if (
-            isinstance(term, Term)
-            and term.kind == "sm"
-            and free_degree(term)
-            and not margins.has(Term("lin", term.variables))
-        ):
+        if isinstance(term, Term) and term.kind == "sm" and not margins.has(Term("lin", term.variables)):
             x, text = as_numbers(term.variables[0](sample.rows)), term.variables[0].text
-            if (
-                sample.test(nothing, np.vander((x - x.mean()) / (x.std() or 1), free_degree(term) + 1)[:, :-1])[0]
-                < CLEAR
-            ):
+            powers = np.vander((x - x.mean()) / (x.std() or 1), free_degree(term) + 1)[:, :-1]
+            if powers.size and shows(powers):
                 notes.append(
                     f"{term.label} is only the bend in {text}, and the data also show a trend. Add lin({text})."
                 )
         parts = block.basis.parts if isinstance(block.basis, Product) else ()
-        for part in () if any(getattr(each.basis, "contrasts", "") == "all" for each in parts) else parts:
+        if any(getattr(each.basis, "contrasts", "") == "all" for each in parts):
+            continue
+        for part in parts:
             if not margins.has(*part.term.parts):
                 margins.add(*part.term.parts)
-                if sample.test(nothing, part.matrix(sample.rows))[0] < CLEAR:
+                if shows(part.matrix(sample.rows)):
                     notes.append(
                         f"{term.label} does not include {part.term.label}, and the data show that too. Add it."
                     )
@@ -70,10 +71,9 @@ def check_curves(sample: Sample) -> Finding | None:
                 waves = np.cos(np.pi * fit_ranks(x)(x)[:, None] * [1, 2, 3]) / [1, 2, 3]
                 found[term.variables[0].text] = sample.test(np.hstack(lines), waves)
     least = 0.25 * np.sqrt(sample.effective_size)
-    if not (bent := [name for name, (p_value, length) in found.items() if p_value < CLEAR and length > least]):
+    bent = [name for name, (p_value, length) in found.items() if p_value < CLEAR and length > least]
+    if not bent:
         return passed("No line misses a clear bend.") if found else None
-    return failed(
-        f"The effect of {' and of '.join(bent)} bends, but the model has only a line. Predictions will be off, most of "
-        "all at the ends, and other variables may be selected to make up for it.",
-        add_terms(f"sm({name})" for name in bent),
-    )
+    fault = f"The effect of {' and of '.join(bent)} bends, but the model has only a line."
+    harm = "Predictions will be off, most of all at the ends, and other variables may be selected to make up for it."
+    return failed(fault + more(harm), change_terms(f"sm({name})" for name in bent), code="bend", variables=bent)

@@ -12,7 +12,7 @@ from .residuals import Sample
 from ..data.columns import label_of
 from ..data.gaps import seen_rows
 from ..design.terms import has_grouping, is_flat
-from ..errors import joined
+from ..errors import joined, more
 from ..fitting.treatment import leading_columns, treatment_terms
 from ..posterior.effect_sizes import has_levels
 from ..posterior.selection import find_variables
@@ -31,57 +31,53 @@ def _log_odds(x: Array, treated: Array, weights: Array) -> Array:
         chance = expit(overall + x @ beta)
         curvature = (x.T * (weights * chance * (1 - chance))) @ x + 0.02 * np.eye(len(beta))
         step = np.linalg.solve(curvature, (weights * (treated - chance)) @ x - 0.02 * beta)
-        beta += step / max((reach := np.abs(x @ step).max()) / 4, 1)
+        reach = np.abs(x @ step).max()
+        beta += step / max(reach / 4, 1)
         if reach < 1e-3:
             break
     return np.asarray(x @ beta)
 
 
+def _share_explained(x: Array, dose: Array) -> float:
+    """The adjusted R-squared of a dose on some columns."""
+    x = np.column_stack([np.ones(len(x)), x])
+    coefficients, _, rank, _ = np.linalg.lstsq(x, dose)
+    return float(1 - np.var(dose - x @ coefficients) / np.var(dose) * (len(x) - 1) / max(len(x) - rank, 1))
+
+# %% ../../nbs/api/checks/overlap.ipynb #d246b504
 def check_overlap(sample: Sample) -> Finding | None:
     """Whether the treatment varies among rows that are otherwise alike, if there is a treatment."""
     results, target = sample.results, sample.results.target
-    if (name := target.settings.treatment) is None:
+    name = target.settings.treatment
+    if name is None:
         return None
-    rows, barred = (
-        seen_rows(target.rows.iloc[np.unique(sample.owners)], [name]),
-        {name, *target.response.expression.baseline},
-    )
-    blocks = [
-        block
-        for block in target.design.blocks
-        if (is_flat(block.term) or block.term.always)
-        and not barred & set(block.term.columns)
-        and not has_grouping(block.term)
-    ]
-    x, weights = (
-        np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)]),
-        target.response.row_counts(rows),
-    )
+    rows = seen_rows(target.rows.iloc[np.unique(sample.owners)], [name])
+    barred = {name, *target.response.expression.baseline}
+    kept = [block for block in target.design.blocks if is_flat(block.term) or block.term.always]
+    blocks = [block for block in kept if not barred & set(block.term.columns) and not has_grouping(block.term)]
+    x = np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)])
     others = joined(list(dict.fromkeys(column for block in blocks for column in block.term.columns)), most=6)
-    harm = "The estimate rests on shapes assumed where there are no data, and may be further off than it seems."
+    harm = more("The estimate rests on shapes assumed where there are no data, and may be further off than it seems.")
     if not has_levels(results, find_variables(target)[name]):
-        dose = target.design.blocks[treatment_terms(target)[0]].matrix(rows)[:, 0]
-        coefficients, _, rank, _ = np.linalg.lstsq(x := np.column_stack([np.ones(len(x)), x]), dose)
-        left = np.var(dose - x @ coefficients) / np.var(dose) * (len(x) - 1) / max(len(x) - rank, 1)
-        if left > 1 - MOST_EXPLAINED:
+        share = _share_explained(x, target.design.blocks[treatment_terms(target)[0]].matrix(rows)[:, 0])
+        if share < MOST_EXPLAINED:
             return passed(f"{name} varies among rows that are otherwise alike.")
-        message = f"Rows with low and high {name} hardly overlap: {1 - left:.0%} of its variation goes with {others}."
-        return failed(f"{message} {harm}", undermines=True)
+        fault = f"Rows with low and high {name} hardly overlap: {share:.0%} of its variation goes with {others}."
+        return failed(fault + harm, undermines=True, code="dose explained", share=share)
+    weights = target.response.row_counts(rows)
     levels, counts = level_counts(target.response, name)
     members = {label_of(level): (rows[name] == level).to_numpy() & (weights > 0) for level in levels[is_common(counts)]}
-    (first, reference), *rest = [item for item in members.items() if item[1].any()]
-    for level, own in rest:
-        both = own | reference
-        alone = np.abs(_log_odds(x[both], own[both], weights[both])) > np.log(LOPSIDED_ODDS)
-        shares = {
-            label: np.average(alone, weights=(weights * group)[both])
-            for label, group in [(level, own), (first, reference)]
-        }
-        if shares[worst := max(shares, key=lambda label: shares[label])] > MOST_ALONE:
-            return failed(
+    reference, *treated = [label for label, own in members.items() if own.any()]
+    for level in treated:
+        both = members[level] | members[reference]
+        alone = np.abs(_log_odds(x[both], members[level][both], weights[both])) > np.log(LOPSIDED_ODDS)
+        shares = {each: np.average(alone, weights=(weights * members[each])[both]) for each in (level, reference)}
+        worst, other = sorted(shares, key=lambda each: -shares[each])
+        if shares[worst] > MOST_ALONE:
+            fault = (
                 f"The groups hardly overlap: {shares[worst]:.0%} of the rows where {name} is {worst} have almost no "
-                f"counterpart with the same {others} where it is {first if worst == level else level}. {harm} "
-                "Consider fitting only the rows that could have had either.",
-                undermines=True,
+                f"counterpart with the same {others} where it is {other}."
             )
+            advice = " Consider fitting only the rows that could have had either."
+            return failed(fault + harm + advice, undermines=True, code="groups apart", share=shares[worst])
     return passed(f"Each level of {name} has rows like those of the others.")

@@ -13,8 +13,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from .independence import find_faults, is_constant
+from .independence import find_faults
 from .pair_tests import NOTHING, Evidence, Leftover, level_columns, number_columns
+from .relatedness import is_constant
 from .residuals import Sample, once_per_sample
 from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
@@ -73,7 +74,7 @@ def candidates_of(sample: Sample) -> list[Candidate]:
             own = mains.setdefault(term.columns[0], [])
             own += [part for part in term.parts if not own or part.variables == own[0].variables]
     rows = sample.rows[sample.random]
-    return [each for own in mains.values() if (each := _candidate(own, rows, design.rows))]
+    return list(filter(None, (_candidate(own, rows, design.rows) for own in mains.values())))
 
 # %% ../../nbs/api/checks/pair_search.ipynb #87690da8
 LEVEL, NEAR = 0.03, 0.1  # the chance of any false pair, and of any false mention of one
@@ -169,7 +170,8 @@ class PairSearch:
         if not second.columns.size:
             return self.left.test_slopes(first.values, second.values)
         beside = np.hstack([first.columns, second.columns])
-        if not (directions := self.left.directions(row_products(first.columns, second.columns), beside)).size:
+        directions = self.left.directions(row_products(first.columns, second.columns), beside)
+        if not directions.size:
             return NOTHING
         for groups, constant, absorbed in self._groupings:
             if constant & set(pair):
@@ -196,11 +198,14 @@ class PairSearch:
         hopeful = [*self._shortlist(products, SHORTLIST), *between[: 4 * SHORTLIST]]
         while len(self.found) < MOST_ADDED:
             tests = {pair: self.test(pair) for pair in dict.fromkeys(hopeful) if pair not in self.found}
-            if (best := next(clear(tests), None)) is None:
-                if not self.found and (near := next(clear(tests, NEAR / LEVEL), None)):
+            best = next(clear(tests), None)
+            if best is None:
+                near = next(clear(tests, NEAR / LEVEL), None)
+                if near and not self.found:
                     self.near_miss = near[0]
                 break
-            (first, second), self.found[best[0]] = best
+            (first, second), evidence = best
+            self.found[first, second] = evidence
             self.left = self.left.after(
                 np.hstack([first.columns, second.columns, row_products(first.columns, second.columns)])
             )
@@ -212,5 +217,5 @@ class PairSearch:
 
     @cached_property
     def evidence(self) -> dict[Pair, Evidence]:
-        """That of every pair."""
+        """The evidence for every pair."""
         return {pair: self.found.get(pair) or self.test(pair) for pair in self.pairs}

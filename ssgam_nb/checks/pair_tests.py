@@ -96,9 +96,10 @@ class Leftover:
         return float(length * self.noise / np.linalg.norm(self.root))
 
     def directions(self, columns: Array, beside: Array | None = None) -> Array:
-        """Orthonormal ones for what some columns add, beyond those `beside` them too."""
+        """Orthonormal directions for what some columns add, beyond those `beside` them too."""
         known = np.zeros((len(columns), 0)) if beside is None else self._beyond(beside)
-        found = principal_directions(known, beyond := self._beyond(columns), (self.room - known.shape[1]) // 4)
+        beyond = self._beyond(columns)
+        found = principal_directions(known, beyond, (self.room - known.shape[1]) // 4)
         whole = np.sum((columns * self.root[:, None]) ** 2)
         return found[:, np.sum((beyond.T @ found) ** 2, axis=0) > 1e-7 * whole]
 
@@ -109,7 +110,7 @@ class Leftover:
         return Evidence(p_value, self._as_size(length * np.sqrt(inflation)))
 
     def test_between(self, directions: Array, groups: Array, absorbed: Array) -> Evidence:
-        """The same with each group as one observation. `absorbed` is the groups' own part of the predictor."""
+        """`test`, with each group as one observation. `absorbed` is the groups' own part of the predictor."""
         z = (self.residuals + self._beyond(absorbed[:, None])[:, 0]) / self.noise
         sums = pd.DataFrame(directions * z[:, None]).groupby(groups).sum().to_numpy()
         count, tries = len(sums), []
@@ -131,9 +132,11 @@ class Leftover:
             return np.asarray(values - self.root * (total(self.root * values) / total(self.root**2))[groups])
 
         whole, z = (x - x.mean()) * self.root, within(self.residuals / self.noise)
-        spread, sizes = total((x := within(whole)) ** 2), np.bincount(groups)
+        x = within(whole)
+        spread, sizes = total(x**2), np.bincount(groups)
         usable = (sizes >= 3) & (spread > 1e-6 * np.mean(whole**2))
-        if (count := int(usable.sum())) < 4:
+        count = int(usable.sum())
+        if count < 4:
             return NOTHING
         x, spread = x * usable[groups], np.where(usable, spread, np.inf)
         z = z - x * (x @ z) / (x @ x)

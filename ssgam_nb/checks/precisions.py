@@ -8,6 +8,7 @@ import numpy as np
 
 from .findings import Finding, failed, not_tested, passed, update
 from .residuals import Sample
+from ..errors import more
 from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/precisions.ipynb #4b645a6d
@@ -19,14 +20,16 @@ def _growth(sizes: Array, x: Array, shares: Array) -> tuple[float, float]:
     solve, beta = np.linalg.pinv((x.T * shares) @ x) @ (x.T * shares), np.zeros(x.shape[1])
     for _ in range(30):
         excess = sizes * np.exp(-x @ beta) - 1
-        beta += (step := solve @ excess) / max(np.abs(x @ step).max(), 1)
+        step = solve @ excess
+        beta += step / max(np.abs(x @ step).max(), 1)
     return float(beta[-1]), float(np.sqrt(max(solve[-1] ** 2 @ excess**2, (np.pi / 2 - 1) * solve[-1] @ solve[-1])))
 
 
 def check_weights(sample: Sample) -> Finding | None:
     """Whether rows of more weight are that much more precise, if the model has weights that differ."""
     settings, random = sample.results.target.settings, sample.random
-    if (name := settings.weights) is None or not np.ptp(weights := sample.data.weights[random]):
+    name, weights = settings.weights, sample.data.weights[random]
+    if name is None or not np.ptp(weights):
         return None
     z = sample.normal_residuals[random]
     if not np.abs(z).mean() > 0:
@@ -38,15 +41,13 @@ def check_weights(sample: Sample) -> Finding | None:
     if not (power > CLEAR * error and factor > MOST_UNDERSTATED):
         return passed(f"The weights in {name} do not clearly overstate how precise the heavier rows are.")
     fault = (
-        f"The weights in {name} do not behave as precisions: rows of more weight are not that much closer to the fit. "
-        f"So intervals should be about {np.sqrt(factor):.1f} times as wide, and variables that do not matter get "
-        "selected."
+        f"The weights in {name} do not behave as precisions: rows of more weight are not that much closer to the fit."
     )
-    if settings.sampling_weights is not None:
-        return failed(fault, update(weights=None), undermines=True)
-    return failed(
-        f"{fault} If they say how much of a population each row stands for, they are sampling weights. "
-        "If not, leave them out.",
-        update(weights=None, sampling_weights=name),
-        undermines=True,
-    )
+    width = np.sqrt(factor)
+    harm = f"So intervals should be about {width:.1f} times as wide, and variables that do not matter get selected."
+    remedy = update(weights=None)
+    if settings.sampling_weights is None:
+        harm += " If they say how much of a population each row stands for, they are sampling weights."
+        harm += " If not, leave them out."
+        remedy = update(weights=None, sampling_weights=name)
+    return failed(fault + more(harm), remedy, undermines=True, code="not precisions", ratio=factor)

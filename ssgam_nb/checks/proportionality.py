@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .findings import Finding, Remedy, add_terms, failed, passed
+from .findings import Finding, Remedy, change_terms, failed, passed
 from .residuals import Sample, score_test
 from ..design.expressions import quote
-from ..errors import listing
+from ..errors import listing, more
 from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/proportionality.ipynb #e193469b
@@ -57,35 +57,40 @@ def _score_for_steps(sample: Sample) -> tuple[Array, Array]:
 
 def check_odds(sample: Sample) -> Finding | None:
     """Whether each variable has one odds ratio at all steps, if the response has several."""
-    if len(categories := sample.results.response.categories) < 3 or not (variables := _columns(sample, set())):
+    categories, variables = sample.results.response.categories, _columns(sample, set())
+    if len(categories) < 3 or not variables:
         return None
     score, information = _score_for_steps(sample)
     tests = {
         name: score_test(np.ones((len(score), 1)), columns[sample.random], score, score**2, information, len(score))
         for name, columns in variables.items()
     }
-    if not (names := _at_fault(tests, information)):
+    names = _at_fault(tests, information)
+    if not names:
         return passed("No effect clearly differs from one step between categories to another.")
-    return failed(
+    message = (
         f"The effect of {listing(names)} differs from one step between categories to another, but the model gives "
-        "one odds ratio for all steps. That ratio is an average, and the probabilities of single categories will be "
-        f"off. To see a step's own effects, fit it as yes or no, such as above {categories[0]!r} or not.",
-        Remedy("plot_residuals"),
+        "one odds ratio for all steps."
+    ) + more(
+        "That ratio is an average, and the probabilities of single categories will be off. To see a step's own "
+        f"effects, fit it as yes or no, such as above {categories[0]!r} or not."
     )
+    return failed(message, Remedy("plot_residuals"), code="changing odds", columns=names)
 
 # %% ../../nbs/api/checks/proportionality.ipynb #c3a9c897
 def check_hazards(sample: Sample) -> Finding | None:
     """Whether each variable has one hazard ratio at all times."""
     time, terms = sample.results.response.intervals().column, sample.results.design.formula.terms
-    if not (variables := _columns(sample, {name for term in terms if time in term.columns for name in term.columns})):
+    variables = _columns(sample, {name for term in terms if time in term.columns for name in term.columns})
+    if not variables:
         return None
     information, late = sample.information[sample.random], np.zeros((len(sample.rows), 1))
     late[sample.random, 0] = _positions(pd.factorize(sample.rows[time], sort=True)[0][sample.random], information)
     tests = {name: sample.test(np.c_[late, columns], columns * late) for name, columns in variables.items()}
-    if not (names := _at_fault(tests, information)):
+    names = _at_fault(tests, information)
+    if not names:
         return passed("No effect clearly changes with time.")
-    return failed(
-        f"The effect of {listing(names)} changes with time, but the model gives one hazard ratio for all times. That "
-        "ratio is an average, and survival curves will be off.",
-        add_terms(f"{quote(time)}:{quote(name)}" for name in names),
-    )
+    fault = f"The effect of {listing(names)} changes with time, but the model gives one hazard ratio for all times."
+    harm = "That ratio is an average, and survival curves will be off."
+    remedy = change_terms(f"{quote(time)}:{quote(name)}" for name in names)
+    return failed(fault + more(harm), remedy, code="changing hazards", columns=names)

@@ -43,7 +43,7 @@ def score_test(
 
 
 def nested_tests(directions: Array, score: Array, squares: Array, first_alone: bool = False) -> tuple[float, float]:
-    """The same, for directions in which the model gives the score a variance of 1.
+    """The p-value and the length of `score_test`, for directions in which the score should have a variance of 1.
 
     With `first_alone`, the first direction is also tried by itself, and gets half of the level.
     """
@@ -182,7 +182,8 @@ def partial_residuals(
     """An effect at some of the design's rows plus their working residuals, on the link or the `response` scale."""
     family, eta, values = results.target.family, results.fitted[0][rows], results.central_parameters
     with np.errstate(divide="ignore", invalid="ignore"):  # a row with no trials has no residual
-        working = family.score(eta, data := results.target.data[rows], values) / family.information(eta, data, values)
+        data = results.target.data[rows]
+        working = family.score(eta, data, values) / family.information(eta, data, values)
     if response:
         working = working * family.mean_slope(eta, values)
     return np.asarray(evaluate(results, effect, results.design.rows.iloc[rows], 0.5, response, origin)[:, 0] + working)

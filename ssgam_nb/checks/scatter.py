@@ -26,7 +26,8 @@ def scattering_variables(sample: Sample) -> list[str]:
     )
     if sample.subjects < FEWEST_ROWS or not np.isfinite(score).all() or not information.any():
         return []
-    left, found = Leftover.of(score, information, rescaled=True), list[str]()
+    left = Leftover.of(score, information, rescaled=True)
+    found: list[str] = []
     columns = {each.name: each.columns for each in candidates_of(sample) if each.columns.size}
     level = LEVEL / max(len(columns), 1)
     while columns and len(found) < MOST_NAMED:
@@ -42,10 +43,12 @@ def check_spread(sample: Sample) -> Finding:
     """Whether the scatter changes with the mean or with a variable, beyond what the family expects."""
     in_own_units = sample.results.target.family.scale is None  # otherwise the family ties the scatter to the mean
     finding = growing_spread(sample) if in_own_units else passed("No variable clearly changes the scatter.")
-    if finding.status != "passed" or not (names := scattering_variables(sample)):
+    names = scattering_variables(sample) if finding.status == "passed" else []
+    if not names:
         return finding
-    return misshapen(
-        f"The scatter changes with {joined(names)}. The model takes no account of that, so its ranges for new values "
-        "are too wide in some rows and too narrow in others, and it learns less from the precise rows than it could.",
-        model_the_scatter(sample.results, names),
+    harm = (
+        "The model takes no account of that, so its ranges for new values are too wide in some rows and too narrow "
+        "in others, and it learns less from the precise rows than it could."
     )
+    remedy = model_the_scatter(sample.results, names)
+    return misshapen(f"The scatter changes with {joined(names)}.", harm, remedy, code="changing scatter", columns=names)

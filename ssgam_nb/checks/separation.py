@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .findings import Finding, drop_columns, failed, passed, update
+from .findings import Finding, change_terms, drop_columns, failed, passed
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import was_seen
 from ..design.smooth import count_up_to
 from ..design.terms import Term, is_flat
-from ..errors import listing
+from ..errors import listing, more
 from ..fitting.results import Results
 from ..support.arrays import Array, group_means
 
@@ -45,8 +45,8 @@ def _level_scores(values: pd.Series, extremes: list[tuple[Array, Array]]) -> Arr
     return np.asarray(group_means(np.sum([high for _, high in extremes], axis=0), codes)[codes])
 
 
-def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Iterator[tuple[str, Finding]]:
-    """Each variable that separates the outcomes, and the finding."""
+def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Iterator[Finding]:
+    """A finding for each variable that separates the outcomes."""
     design = results.design
     for index, block in enumerate(design.blocks):
         term = block.term
@@ -61,21 +61,24 @@ def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Ite
         if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
             message = (
                 f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
-                "little about the other variables. Check that it is not another record of the response."
+                "little about the other variables." + more("Check that it is not another record of the response.")
             )
-            yield name, failed(message, drop_columns(design.formula, term.columns), undermines=True)
-        elif by_level and (pure := _pure_levels(values, term, extremes)):
-            which = f"its {'levels' if len(pure) > 1 else 'level'} {listing(pure, 5)}"
-            if results.target.identifiers & set(term.columns):
-                which = f"{len(pure):,} of its levels"
-            fault = f"{name} separates the outcomes: in {which}, the outcome "
-            if is_flat(term):
-                harm = "never varies. Nothing limits such a level's effect, so its estimate and interval mean nothing."
-                yield name, failed(fault + harm, update(f". ~ . - {term.label} + fct({name}, always=True)"), True)
-            else:
-                harm = "never varies. That it matters is clear, but the size of that effect comes from the prior."
-                whole = len(pure) == design.dims[index] + 1
-                yield name, failed(fault + harm, drop_columns(design.formula, term.columns), undermines=whole)
+            yield failed(message, drop_columns(design.formula, term.columns), True, code="sorted", variable=name)
+            continue
+        pure = _pure_levels(values, term, extremes) if by_level else []
+        if not pure:
+            continue
+        which = f"its {'levels' if len(pure) > 1 else 'level'} {listing(pure, 5)}"
+        if results.target.identifiers & set(term.columns):
+            which = f"{len(pure):,} of its levels"
+        harm = "That it matters is clear, but the size of that effect comes from the prior."
+        remedy = drop_columns(design.formula, term.columns)
+        if is_flat(term):
+            harm = "Nothing limits such a level's effect, so its estimate and interval mean nothing."
+            remedy = change_terms([f"fct({name}, always=True)"], drop=[term.label])
+        message = f"{name} separates the outcomes: in {which}, the outcome never varies." + more(harm)
+        whole = len(pure) == design.dims[index] + 1
+        yield failed(message, remedy, undermines=is_flat(term) or whole, code="pure levels", variable=name)
 
 # %% ../../nbs/api/checks/separation.ipynb #e573a7e5
 def _jointly(sample: Sample, extremes: list[tuple[Array, Array]]) -> Finding:
@@ -86,25 +89,23 @@ def _jointly(sample: Sample, extremes: list[tuple[Array, Array]]) -> Finding:
     if wanders.any() or (enough and sorts_outcomes(sample.eta - sample.data.offset, extremes)):
         leading = [design.blocks[index].term for index in np.argsort(-sizes)[:4] if sizes[index] > sizes.max() / 3]
         names = list(dict.fromkeys(name for term in leading for name in term.columns))
-        return failed(
-            f"{listing(names)} together separate the outcomes, so the data put no limit on their effects. Sizes and "
-            "intervals come from the prior. Check that the response was not computed from these columns.",
-            update(f". ~ . - {leading[0].label}")
-            if is_flat(leading[0])
-            else drop_columns(design.formula, leading[0].columns),
-            undermines=True,
-        )
+        fault = f"{listing(names)} together separate the outcomes, so the data put no limit on their effects."
+        harm = "Sizes and intervals come from the prior. Check that the response was not computed from these columns."
+        first = leading[0]
+        remedy = change_terms(drop=[first.label]) if is_flat(first) else drop_columns(design.formula, first.columns)
+        return failed(fault + more(harm), remedy, undermines=True, code="jointly sorted", columns=names)
     return passed("No variable predicts the outcome perfectly, except perhaps in a level with few rows.")
 
 
 def check_separation(sample: Sample) -> Finding | None:
     """The worst separation, if the family can suffer from any."""
     results, family = sample.results, sample.results.target.family
-    if not (extremes := family.extremes(results.target.data)):
+    extremes = family.extremes(results.target.data)
+    if not extremes:
         return None
-    if not (found := sorted(_by_column(results, extremes), key=lambda item: not item[1].undermines)):
-        return _jointly(sample, family.extremes(sample.data))
-    (_, worst), others = found[0], [name for name, _ in found[1:]]
+    found = sorted(_by_column(results, extremes), key=lambda each: not each.undermines)
+    worst, *others = found or [_jointly(sample, family.extremes(sample.data))]
     if not others:
         return worst
-    return replace(worst, message=f"{worst.message} The outcomes are also separated by {listing(others, 5)}.")
+    names = listing([each.values["variable"] for each in others], 5)
+    return replace(worst, message=worst.message + f" The outcomes are also separated by {names}.")

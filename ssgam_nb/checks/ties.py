@@ -9,6 +9,7 @@ import numpy as np
 from .findings import Finding, failed, passed, switch_family, update
 from .residuals import Sample
 from ..data.outcomes import piled_bound
+from ..errors import more
 
 # %% ../../nbs/api/checks/ties.ipynb #04c03002
 COLLAPSED = 10  # a scatter this many times smaller than a typical row's
@@ -30,20 +31,16 @@ def check_ties(sample: Sample) -> Finding | None:
     of_proportions, y = target.family.response == "proportions", target.data.y
     if target.family.discrete or not (of_proportions or target.settings.spread):
         return None
-    if of_proportions and (end := piled_bound(y)) is not None:
-        return failed(
-            f"{np.mean(y == end):.0%} of the rows sit at {end:.6g}, next to {round(end)}. A beta distribution has no "
-            "such pile. Its estimates then depend on just how near the pile is to the end, and effects can come out "
-            "far too small. A Gaussian model still estimates the mean.",
-            switch_family(results, "gaussian"),
-            undermines=True,
+    end = piled_bound(y) if of_proportions else None
+    if end is not None:
+        message = f"{np.mean(y == end):.0%} of the rows sit at {end:.6g}, next to {round(end)}." + more(
+            "A beta distribution has no such pile. Its estimates then depend on just how near the pile is to the end, "
+            "and effects can come out far too small. A Gaussian model still estimates the mean."
         )
+        return failed(message, switch_family(results, "gaussian"), undermines=True, code="pile", value=end)
     value, count = _collapsed_ties(sample) if target.settings.spread else (np.nan, 0)
     if not count:
         return passed("No pile of tied responses misleads the model.")
-    return failed(
-        f"The scatter falls to almost nothing around rows that all have the value {value:.6g}. Those outweigh all "
-        "other rows, so real effects can look negligible.",
-        update(spread=None),
-        undermines=True,
-    )
+    fault = f"The scatter falls to almost nothing around rows that all have the value {value:.6g}."
+    harm = "Those outweigh all other rows, so real effects can look negligible."
+    return failed(fault + more(harm), update(spread=None), undermines=True, code="collapsed scatter", value=value)

@@ -9,7 +9,7 @@ from functools import partial
 
 import ipywidgets as widgets
 
-from ..checks.findings import Finding, Remedy
+from ..checks.findings import Remedy
 from ssgam_nb.dashboards.parts import (
     ERROR,
     GOOD,
@@ -17,29 +17,37 @@ from ssgam_nb.dashboards.parts import (
     Notice,
     alert_html,
     column,
-    gist_html,
     hint,
     markup,
     replace_children,
     row,
     show,
 )
-from .screen_words import on_screen
-from ..errors import counted, joined
+from ..errors import counted, joined, more
 from ..fitting.precision import precision
 from ..model import Fit, analysis_of
 from ..views.changes import check_title, remedy_label
 
 # %% ../../nbs/api/dashboards/banner.ipynb #e469140c
 def _message(text: str, colour: str) -> widgets.HTML:
-    return markup(alert_html(gist_html(on_screen(text)), colour), flex="1 1 auto", min_width="0")
+    return markup(alert_html(text, colour), flex="1 1 auto", min_width="0")
+
+
+def _notes(fit: Fit) -> list[str]:
+    analysis = analysis_of(fit)
+    known = precision(analysis.results)
+    if not (analysis.review.convergence.ok and known.imprecise):
+        return analysis.notes
+    short = f"The run was short, so a probability may be off by {2 * known.errors.max():.2f}."
+    return [*analysis.notes, short + more("Continue it on the Watch tab.")]
 
 
 class Banner:
     """A `toggle` that opens a `widget`, whose `buttons` pass a `Remedy` to `apply`."""
 
     def __init__(self, notice: Notice, apply: Callable[[Remedy], None]) -> None:
-        self._notice, self._apply, self.widget = notice, apply, widgets.VBox().add_class("ssgam-banner")
+        self._notice, self._apply = notice, apply
+        self.widget = widgets.VBox().add_class("ssgam-banner")
         self.toggle = widgets.ToggleButton(layout={"width": "auto", "flex": "0 0 auto"}).add_class("ssgam-checks")
         self.buttons: dict[str, widgets.Button] = {}
         self.toggle.observe(lambda _: self._open(), "value")
@@ -57,38 +65,28 @@ class Banner:
 
     def show(self, fit: Fit) -> None:
         """Show a fit's checks."""
-        analysis, faults = analysis_of(fit), dict[str, list[Finding]]()
+        analysis, notes = analysis_of(fit), _notes(fit)
         failed, passed = analysis.review.having("failed"), analysis.review.having("passed")
-        for finding in failed.values():
-            faults.setdefault(finding.fix, []).append(finding)
-        self.buttons, lines, worst = {}, [], "success"
-        if len(faults) > 1:
-            lines.append(hint("One fault can fail several checks. Mend the first, and look again."))
-        for findings in faults.values():
-            grave = any(each.undermines or each == analysis.review.convergence for each in findings)
-            worst = "danger" if grave or worst == "danger" else "warning"
-            messages = [_message(each.message, ERROR if grave else WARNING) for each in findings]
-            line = [column(*messages, flex="1 1 420px")]
-            if remedy := findings[0].remedy:
+        grave = {name for name, each in failed.items() if each.undermines or name == "convergence"}
+        by_fix: dict[str, list[str]] = {}
+        for name, finding in failed.items():
+            by_fix.setdefault(finding.fix, []).append(name)
+        self.buttons = {}
+        lines = [hint("One fault can fail several checks. Mend the first, and look again.")] if len(by_fix) > 1 else []
+        for names in by_fix.values():
+            colour = ERROR if grave.intersection(names) else WARNING
+            line = [column(*(_message(failed[name].message, colour) for name in names), flex="1 1 420px")]
+            if remedy := failed[names[0]].remedy:
                 label = remedy_label(remedy, analysis.target)
                 self.buttons[label] = self._notice.button(label, partial(self._apply, remedy), button_style="primary")
                 line.append(self.buttons[label])
             lines.append(row(*line))
-        notes = analysis.notes
-        if analysis.review.convergence.ok and (errors := precision(analysis.results)).imprecise:
-            off = 2 * errors.errors.max()
-            notes.append(f"The run was short, so a probability may be off by {off:.2f}. Continue it on the Watch tab.")
         lines += [row(_message(note, WARNING)) for note in notes]
         if passed:
-            names = joined(list(map(check_title, passed)), most=20)
-            lines.append(
-                row(_message(f"{counted(len(passed), 'check')} passed. They looked for trouble with {names}.", GOOD))
-            )
+            sought = more(f"They looked for trouble with {joined(list(map(check_title, passed)), most=20)}.")
+            lines.append(row(_message(f"{counted(len(passed), 'check')} passed." + sought, GOOD)))
         replace_children(self.widget, lines)
-        count = (
-            f"{len(failed)} of {len(failed) + len(passed)} checks failed"
-            if failed
-            else f"All {len(passed)} checks passed"
-        )
+        total = len(failed) + len(passed)
+        count = f"{len(failed)} of {total} checks failed" if failed else f"All {total} checks passed"
         self.toggle.description = f"{count}, {counted(len(notes), 'note')}" if notes else count
-        self.toggle.button_style = worst
+        self.toggle.button_style = "danger" if grave else "warning" if failed else "success"

@@ -4,11 +4,9 @@
 __all__ = ['ReadingForm', 'ServerFiles', 'FileChooser']
 
 # %% ../../nbs/api/dashboards/chooser.ipynb #b0509c68
-import ast
 import os
-import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +14,14 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .parts import Notice, control, row, show
-from .screen_words import QUOTED
+from .screen_words import as_message
 from .uploads import Uploader
 from ..errors import DataWarning, InputError
 from ..files.reading import read_table, reading_code
 from ..fitting.provenance import Provenance
 
 # %% ../../nbs/api/dashboards/chooser.ipynb #95fd1f44
+_ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932", "cp949", "big5", "utf-16")
 _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "sheet": ("Sheet or part", []),
     "dayfirst": ("Dates have", [("the day first", True), ("the month first", False)]),
@@ -31,13 +30,7 @@ _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "sep": ("Separator", [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("spaces", " "), ("bar", "|")]),
     "skiprows": ("Lines above the header", [(str(count), count) for count in range(51)]),
     "header_lines": ("Header", [("none", 0), ("one line", 1), ("two lines", 2), ("three lines", 3)]),
-    "encoding": (
-        "Encoding",
-        [
-            (name, name)
-            for name in ("utf-8", "cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932", "cp949", "big5", "utf-16")
-        ],
-    ),
+    "encoding": ("Encoding", [(name, name) for name in _ENCODINGS]),
 }
 _LISTS = {"na_values": "Also missing", "text": "Keep as text"}
 
@@ -54,18 +47,26 @@ class ReadingForm:
             name: control(widgets.Text, label, "260px", placeholder="a, b", continuous_update=False)
             for name, label in _LISTS.items()
         }
-        self.widget, self._asked, self._quiet, self._all = row(*self.inputs.values()), set[str](), False, False
+        self.widget = row(*self.inputs.values())
+        self._quiet = self._all = False
         for box in self.inputs.values():
             box.observe(lambda _: None if self._quiet else on_change(), "value")
         self.clear()
 
     def clear(self) -> None:
         """Forget the answers for the last file."""
-        self._quiet, self._asked = True, set()
+        self._quiet = True
+        self._asked: set[str] = set()
         for box in self.inputs.values():
             box.value = ""
-        self.inputs["sheet"].options, self._quiet = [("detect", "")], False
+        self._list_sheets([])
         self.reveal(self._all)
+
+    def _list_sheets(self, names: Sequence[str]) -> None:
+        self._quiet = True
+        self.inputs["sheet"].options = [("detect", ""), *((name, name) for name in names)]
+        self.inputs["sheet"].value = ""
+        self._quiet = False
 
     def reveal(self, everything: bool) -> None:
         """Show all the controls, or only those that were asked for."""
@@ -78,20 +79,17 @@ class ReadingForm:
         chosen = {name: box.value for name, box in self.inputs.items() if box.value not in ("", None)}
         return chosen | {name: [item.strip() for item in chosen[name].split(",")] for name in _LISTS if name in chosen}
 
-    def ask(self, message: str) -> str:
-        """Show the controls that a message names, and return it in terms of them."""
-        bare = re.sub(QUOTED, lambda match: "x" * len(match[0]), message)
-        if not (named := list(re.finditer(rf"\b({'|'.join(self.inputs)}|names)=", bare))):
-            return message
-        self._asked |= {match[1] for match in named}
+    def ask(self, text: str) -> str:
+        """Show the controls for the options that would settle a message, and return it in terms of them."""
+        message = as_message(text)
+        if not message.options:
+            return text
+        self._asked |= set(message.options)
         self.reveal(self._all)
-        if "sheet=" in bare:
-            self._quiet, names = True, map(ast.literal_eval, re.findall(QUOTED, message))
-            self.inputs["sheet"].options = [("detect", ""), *((name, name) for name in names)]
-            self.inputs["sheet"].value, self._quiet = "", False
-        end = bare.rfind(". ", 0, named[0].start()) + 1
-        labels = [repr(box.description) for name, box in self.inputs.items() if f"{name}=" in bare]
-        return f"{message[:end] or message} To settle it, set {' or '.join(labels)}."
+        if "sheet" in message.options:
+            self._list_sheets(message.options["sheet"])
+        labels = [repr(box.description) for name, box in self.inputs.items() if name in message.options]
+        return f"{message.plain} To settle it, set {' or '.join(labels)}."
 
 # %% ../../nbs/api/dashboards/chooser.ipynb #b3fa02eb
 class ServerFiles:
@@ -105,31 +103,28 @@ class ServerFiles:
     def list(self, folder: Path | None = None) -> None:
         """Show a folder's content."""
         folder = folder or self._root
-        paths = [
-            path
-            for path in sorted(folder.iterdir())[:5000]
-            if not path.name.startswith((".", "__")) and path.suffix not in (".ipynb", ".py")
-        ]
-        paths = [
-            path
-            for path in paths
-            if (os.path.isdir(path) or os.path.isfile(path)) and path.resolve().is_relative_to(self._root)
-        ]
+        paths = list(filter(self._is_offered, sorted(folder.iterdir())[:5000]))
         entries = [(f"{path.name}/" if path.is_dir() else path.name, path) for path in sorted(paths, key=Path.is_file)]
         title = f"In {folder.relative_to(self._root.parent)}:" if entries else f"There are no files in {folder.name}."
         above = [] if folder == self._root else [("../", folder.parent)]
         self.widget.options = [(title, ""), *above, *entries]
         self.widget.index = 0
 
+    def _is_offered(self, path: Path) -> bool:
+        if path.name.startswith((".", "__")) or path.suffix in (".ipynb", ".py"):
+            return False
+        return (os.path.isdir(path) or os.path.isfile(path)) and path.resolve().is_relative_to(self._root)
+
     def _pick(self) -> None:
-        if not (path := self.widget.value):
+        path = self.widget.value
+        if not path:
             return
         if path.is_dir():
             self.list(path)
         else:
             self._receive(path.relative_to(self._root).as_posix(), path)
 
-
+# %% ../../nbs/api/dashboards/chooser.ipynb #b19321fd
 class FileChooser:
     """Controls, in `buttons` and `details`, that read a file and pass the table to `use`.
 
@@ -143,9 +138,12 @@ class FileChooser:
         intercept: Callable[[str, Path], bool] = lambda name, path: False,
         changed: Callable[[], None] = lambda: None,
     ) -> None:
-        self.notice, self.unsettled, self._use, self._intercept, self._changed = Notice(), "", use, intercept, changed
+        self._use, self._intercept, self._changed = use, intercept, changed
+        self.notice = Notice()
+        self.unsettled = ""
         self._file: tuple[str, Path] | None = None
-        self.upload, self.server = Uploader(label, self.notice, self._receive), ServerFiles(self.notice, self._receive)
+        self.upload = Uploader(label, self.notice, self._receive)
+        self.server = ServerFiles(self.notice, self._receive)
         self.reading = ReadingForm(self.notice.guarded(self._read))
         self._browse, self._more = (
             widgets.ToggleButton(description=text, layout={"width": "auto"})
@@ -192,6 +190,6 @@ class FileChooser:
             self.unsettled = name
             if not isinstance(error, InputError):
                 raise
-            self.notice.say(f"{name}: {self.reading.ask(str(error))}", error=True)
+            self.notice.say(f"{name}: " + self.reading.ask(str(error)), error=True)
         finally:
             self._changed()

@@ -11,7 +11,6 @@ import anywidget
 import traitlets
 
 from .decisions import Decision
-from .screen_words import reworded
 
 # %% ../../nbs/api/dashboards/decision_list.ipynb #4dea1621
 _SCRIPT = """
@@ -72,4 +71,4 @@ class DecisionList(anywidget.AnyWidget):
 
     def show(self, decisions: list[Decision]) -> None:
         """Draw others."""
-        self.rows = [asdict(each) | {"text": reworded(each.text)} for each in decisions]
+        self.rows = list(map(asdict, decisions))

@@ -17,25 +17,25 @@ from ..sampler.prior import Prior
 
 # %% ../../nbs/api/dashboards/options_form.ipynb #cecd295d
 _PRIOR = {
-    "v0": (
-        "Spike width v0",
-        "How small an effect must be to count as none. Larger values leave out more of the small effects.",
-    ),
-    "a_w": (
-        "Terms in, a_w",
-        "With b_w, your guess before the data: about a_w / (a_w + b_w) of the terms matter.",
-    ),
-    "b_w": ("Terms out, b_w", "Raise it if you expect few of many terms to matter."),
-    "a_tau": ("Slab shape a_tau", "Smaller values allow the odd very large effect."),
-    "b_tau": (
-        "Slab scale b_tau",
-        "Larger values expect larger effects, and so ask more of a term before letting it in.",
-    ),
+    "v0": "Spike width v0",
+    "a_w": "Terms in, a_w",
+    "b_w": "Terms out, b_w",
+    "a_tau": "Slab shape a_tau",
+    "b_tau": "Slab scale b_tau",
 }
-_RUN = {
-    "chains": ("Chains", "Independent runs. Their agreement is the evidence that sampling worked."),
-    "draws": ("Draws", "Kept in each chain. Four times as many halve the Monte Carlo error."),
-    "warmup": ("Warm-up", "Sweeps thrown away first, while the chains find their feet."),
+_HINTS = {
+    "v0": "How small an effect must be to count as none. Larger values leave out more of the small effects.",
+    "a_w": "With b_w, your guess before the data: about a_w / (a_w + b_w) of the terms matter.",
+    "b_w": "Raise it if you expect few of many terms to matter.",
+    "a_tau": "Smaller values allow the odd very large effect.",
+    "b_tau": "Larger values expect larger effects, and so ask more of a term before letting it in.",
+    "heredity": "Strong lets an interaction in only with all its main effects; weak, with at least one.",
+    "chains": "Independent runs. Their agreement is the evidence that sampling worked.",
+    "draws": "Kept in each chain. Four times as many halve the Monte Carlo error.",
+    "warmup": "Sweeps thrown away first, while the chains find their feet.",
+    "thin": "Keep one sweep in this many. With auto, it works on until the probabilities are precise.",
+    "seed": "The same seed gives the same draws.",
+    "sampler": "Collapsed is exact and fast. The paper's is there to compare with.",
 }
 
 
@@ -43,41 +43,25 @@ class OptionsForm:
     """Inputs for the prior and the run, in `widget`. The input "negligible" is left for the caller to place."""
 
     def __init__(self, on_change: Callable[..., None]) -> None:
-        self._base, lines = Settings(), []
-        self.inputs: dict[str, Any] = {}
-
-        def add(name: str, label: str, text: str, kind: Callable[..., Any], **options: Any) -> None:
-            self.inputs[name] = box = control(kind, label, "270px", **options)
-            box.style.description_width = "120px"
-            lines.extend([box, hint(text)])
-
-        for name, (label, text) in _PRIOR.items():
-            add(name, label, text, widgets.FloatText)
         rules = [("no rule", ""), ("weak", "weak"), ("strong", "strong")]
-        add(
-            "heredity",
-            "Heredity",
-            "Strong lets an interaction in only with all its main effects; weak, with at least one.",
-            widgets.Dropdown,
-            options=rules,
-        )
-        for name, (label, text) in _RUN.items():
-            add(name, label, text, widgets.IntText)
-        thinning = "Keep one sweep in this many. With auto, it works on until the probabilities are precise."
-        add("thin", "Thinning", thinning, widgets.Text, continuous_update=False)
-        add("seed", "Seed", "The same seed gives the same draws.", widgets.Text, continuous_update=False)
-        add(
-            "sampler",
-            "Sampler",
-            "Collapsed is exact and fast. The paper's is there to compare with.",
-            widgets.Dropdown,
-            options=["collapsed", "paper"],
-        )
+        self.inputs = {name: control(widgets.FloatText, label) for name, label in _PRIOR.items()} | {
+            "heredity": control(widgets.Dropdown, "Heredity", options=rules),
+            "chains": control(widgets.IntText, "Chains"),
+            "draws": control(widgets.IntText, "Draws"),
+            "warmup": control(widgets.IntText, "Warm-up"),
+            "thin": control(widgets.Text, "Thinning", continuous_update=False),
+            "seed": control(widgets.Text, "Seed", continuous_update=False),
+            "sampler": control(widgets.Dropdown, "Sampler", options=["collapsed", "paper"]),
+        }
+        lines = []
+        for name, box in self.inputs.items():
+            box.layout.width, box.style.description_width = "270px", "120px"
+            lines += [box, hint(_HINTS[name])]
         self.widget = widgets.GridBox(lines, layout={"grid_template_columns": "285px 1fr"})
         self.inputs["negligible"] = control(
             widgets.Text, "Negligible below", "220px", placeholder="automatic", continuous_update=False
         )
-        self.load(self._base)
+        self.load(Settings())
         for box in self.inputs.values():
             box.observe(on_change, "value")
 
@@ -93,7 +77,8 @@ class OptionsForm:
     def read(self, **response: Any) -> Settings:
         """The settings as shown, with those that other forms hold."""
         values = {name: box.value for name, box in self.inputs.items()}
-        self.inputs["v0"].disabled = bool(negligible := values.pop("negligible").strip())
+        negligible = values.pop("negligible").strip()
+        self.inputs["v0"].disabled = bool(negligible)
         if negligible:
             values["v0"] = Prior.v0  # since the negligible size sets it
             with suppress(ValueError):  # `Prior` will say what is wrong

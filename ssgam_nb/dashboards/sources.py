@@ -13,7 +13,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .chooser import FileChooser
-from .parts import control, folded, hint, markup, row
+from .parts import control, folded, hint, markup, row, template
 from ..data import datasets
 from ..data.columns import label_in_brief, ordinary
 from ..data.frames import as_frame
@@ -42,23 +42,16 @@ class Source:
 
 def source_of(fit: Fit, frame: pd.DataFrame | None = None, origin: Provenance | None = None) -> Source:
     """A fit's own data, or others, with its model to start from."""
-    options = {"context": analysis_of(fit).context, **vars(analysis_of(fit).settings)}
-    return Source(
-        analysis_of(fit).source if frame is None else frame,
-        replace(origin or analysis_of(fit).origin, dropped_terms=()),
-        fit.formula,
-        options,
-    )
+    analysis = analysis_of(fit)
+    origin = replace(origin or analysis.origin, dropped_terms=())
+    options = {"context": analysis.context, **vars(analysis.settings)}
+    return Source(analysis.source if frame is None else frame, origin, fit.formula, options)
 
 
 EXAMPLES = {
     "didactic": ("The paper's simulated example", "y ~ .", {}),
     "pima": ("Diabetes (yes or no)", "diabetes ~ .", {}),
-    "sleepstudy": (
-        "Sleep study (repeated measures)",
-        "Reaction ~ Days + rnd(Subject) + lin(Days):rnd(Subject)",
-        {},
-    ),
+    "sleepstudy": ("Sleep study (repeated measures)", "Reaction ~ Days + rnd(Subject) + lin(Days):rnd(Subject)", {}),
     "cbpp": (
         "Cattle disease (cases out of trials)",
         "incidence ~ period + rnd(herd)",
@@ -83,11 +76,14 @@ def example(name: str) -> Source:
     return Source(getattr(datasets, name)(), origin, formula, {"context": context, **options}, name)
 
 # %% ../../nbs/api/dashboards/sources.ipynb #4438aec1
+_SIDEWAYS = template('<div style="overflow-x: auto; white-space: nowrap">{{ table | safe }}</div>')
+
+
 def first_rows_html(frame: pd.DataFrame) -> str:
     """A frame's first rows, which scroll sideways."""
     head = frame.iloc[:4, :200].apply(lambda column: ordinary(column).astype(object)).astype(object)
     text = head.where(head.notna(), "").map(lambda value: label_in_brief(value)[:40])
-    return html_block(f'<div style="overflow-x: auto; white-space: nowrap">{html_table(text, words=())}</div>')
+    return html_block(_SIDEWAYS.render(table=html_table(text, words=())))
 
 
 class SourceBar:
@@ -122,4 +118,5 @@ class SourceBar:
 
     def _choose(self) -> None:
         self.files.forget()
-        self._use(example(chosen) if isinstance(chosen := self.choice.value, str) else self._own[chosen])
+        chosen = self.choice.value
+        self._use(example(chosen) if isinstance(chosen, str) else self._own[chosen])

@@ -6,6 +6,7 @@ __all__ = ['SpatialForm']
 # %% ../../nbs/api/dashboards/spatial_form.ipynb #cc7d1cff
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..design.relations import read_neighbours
 from ..design.surface import srf
 from ..errors import InputError
 from ..files.reading import read_table
+from ..study.names import PLAIN_COORDINATES
 
 # %% ../../nbs/api/dashboards/spatial_form.ipynb #38db7fda
 class SpatialForm:
@@ -38,7 +40,7 @@ class SpatialForm:
         self.east, self.north = (
             control(widgets.Dropdown, label, "190px", options=numeric) for label in ("Surface over", "and")
         )
-        likely = next((pair for pair in [["lon", "lat"], ["x", "y"]] if set(pair) <= set(numeric)), numeric[-2:])
+        likely = next((pair for pair in PLAIN_COORDINATES if set(pair) <= set(numeric)), numeric[-2:])
         if len(likely) == 2:
             self.east.value, self.north.value = likely
         self.region = control(widgets.Dropdown, "Map of", "190px", options=discrete)
@@ -68,7 +70,7 @@ class SpatialForm:
         self.remove.disabled = not self.present.options
 
     def _take_upload(self, _: str, path: Path) -> None:
-        name = next(name for k in range(1, len(self._context) + 2) if (name := f"borders{k}") not in self._context)
+        name = next(name for name in map("borders{}".format, count(1)) if name not in self._context)
         self._context[name] = read_neighbours(read_table(path))
         self.borders.options = list(self._context)
         self.borders.value = name
@@ -87,7 +89,5 @@ class SpatialForm:
         return add_main_effect(formula, mrf(quote(self.region.value), neighbours=borders))
 
     def _without(self, formula: Formula) -> Formula:
-        return with_terms(
-            formula,
-            [term for term in formula.terms if self.present.value not in [part.label for part in term.parts]],
-        )
+        terms = [term for term in formula.terms if all(part.label != self.present.value for part in term.parts)]
+        return with_terms(formula, terms)

@@ -9,6 +9,7 @@ from typing import Any
 import anywidget
 import traitlets
 
+from ..advice.roles import full_reason
 from .decisions import Candidates
 from .screen_words import on_screen
 from ..design import editing
@@ -152,8 +153,10 @@ def _describe(
     own = Formula(formula.response, [term for term in terms if len(term.parts) == 1])
     each, on = candidates.profiles[name], editing.roles_of(own, name)
     others = [term.label for term in terms if term.kind in ("u", "srf", "mrf", "offset", "ar") or is_nested(term)]
-    used, discrete = bool(editing.main_effects(own, name)), each.values.dtype.kind != "f" or each.distinct <= 50
+    used = bool(editing.main_effects(own, name))
+    discrete = each.values.dtype.kind != "f" or each.distinct <= 50
     role = candidates.role(name, formula)
+    note = ", ".join(others) or (on_screen(full_reason(role)) if role and not role.is_used else "")
     possible = {
         "linear": each.kind != "label",
         "smooth": each.kind != "label" and each.distinct > 2,
@@ -166,9 +169,7 @@ def _describe(
         "kind": f"{each.distinct:,} levels" if each.kind == "label" else each.kind,
         "bars": each.bars,
         "extent": each.extent,
-        "note": "may give the answer away"
-        if flagged
-        else ", ".join(others) or ("" if role.terms else on_screen(role.full_reason)),
+        "note": "may give the answer away" if flagged else note,
         "gaps": counted(round(each.missing * len(each.values)), "row") if each.missing else "",
         "on": on,
         "can": [key for key, sensible in possible.items() if key in on or (sensible and each.distinct > 1)],

@@ -8,17 +8,15 @@ import pandas as pd
 
 from ..data.columns import kind_of
 from .formula import Formula
-from ..study.names import IDS, PEOPLE, words_of
+from ..study.names import BARE_IDS, BARE_NAMES, IDS, PEOPLE
 
 # %% ../../nbs/api/design/identifiers.ipynb #dc04563e
 def _is_named_like_an_id(column: pd.Series) -> bool:
-    words = words_of(str(column.name))
-    return bool(IDS.search(words) or PEOPLE.search(words) or words == "name") and column.nunique() >= 5
+    return any(str(column.name) in names for names in (IDS, PEOPLE, BARE_NAMES)) and column.nunique() >= 5
 
 
 def _is_numbered_like_an_id(column: pd.Series) -> bool:
-    words = words_of(str(column.name))
-    if kind_of(column) != "number" or not (IDS.fullmatch(words) or words.endswith(" id")):  # not "cost per patient"
+    if kind_of(column) != "number" or str(column.name) not in BARE_IDS:
         return False
     distinct = column.dropna().unique()
     return len(distinct) > 10 and not (distinct % 1).any() and distinct.max() > 2 * len(distinct)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.columns import kind_of, numbers_or_codes
 from ..errors import joined
-from .names import TIMES, words_of
+from .names import CLOCKS, OCCASIONS
 from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/study/copies.ipynb #279213e4
@@ -66,10 +66,8 @@ def _scales(x: Array) -> list[Array]:
 
 
 def _only_trends(x: Array, y: Array) -> bool:
-    if (
-        min(len(np.unique(x)), len(np.unique(y))) <= 12
-        or abs(pd.Series(y).rank().corr(pd.Series(range(len(y))))) < 0.99
-    ):
+    few = min(len(np.unique(x)), len(np.unique(y))) <= 12
+    if few or abs(pd.Series(y).rank().corr(pd.Series(range(len(y))))) < 0.99:
         return False
     return all(np.corrcoef(a, b)[0, 1] ** 2 < 0.9999 for a in _scales(x) for b in _scales(y))
 
@@ -102,10 +100,6 @@ def _fixes(by: pd.Series, of: pd.Series) -> bool:
     return not _has_valleys(x, y) and (kinds[1] or not _only_trends(x, y))
 
 
-def _is_time(name: str, column: pd.Series) -> bool:
-    return kind_of(column) == "date" or words_of(name) in ("t", "time", "date", "year", "day", "month", "week")
-
-
 def leakage(name: str, column: pd.Series, response: str, outcome: pd.Series) -> str:
     """How a column gives the response away, or "" if it does not."""
     x, y = _both(column, outcome)
@@ -113,7 +107,7 @@ def leakage(name: str, column: pd.Series, response: str, outcome: pd.Series) -> 
         same, unusual = np.abs(x - y) <= 1e-6 * y.std(), y != pd.Series(y).mode()[0]
         if len(np.unique(y)) > 12 and same[unusual].mean() >= 0.8:
             return f"{name} equals {response} in {'every row' if same.all() else f'{same.mean():.0%} of the rows'}"
-    if _is_time(name, column) and not TIMES.search(words_of(response)):
+    if (kind_of(column) == "date" or name in CLOCKS) and response not in OCCASIONS:
         return ""  # a trend or a sudden change
     if _fixes(column, outcome):
         return f"{name} all but determines {response}"
@@ -135,10 +129,12 @@ def _needed(x: Array, y: Array) -> list[int]:
         slopes = np.linalg.solve(gram[np.ix_(kept, kept)] + 1e-10 * np.eye(len(kept)), cross[kept])
         return bool(1 - slopes @ cross[kept] < 1e-5)
 
-    if not exact(kept := list(range(x.shape[1]))):
+    kept = list(range(x.shape[1]))
+    if not exact(kept):
         return []
     for place in np.argsort(np.abs(cross)):
-        if exact(fewer := [each for each in kept if each != place]):
+        fewer = [each for each in kept if each != place]
+        if exact(fewer):
             kept = fewer
     return kept
 
@@ -164,7 +160,8 @@ def _parts(columns: Mapping[str, pd.Series], outcome: pd.Series) -> list[str]:
 def leaks(columns: Mapping[str, pd.Series], response: str, outcome: pd.Series) -> dict[str, str]:
     """The clean columns that give the response away, alone or together, and how."""
     with np.errstate(all="ignore"):
-        found = {name: text for name, each in columns.items() if (text := leakage(name, each, response, outcome))}
+        alone = {name: leakage(name, each, response, outcome) for name, each in columns.items()}
+        found = {name: how for name, how in alone.items() if how}
         while parts := _parts({name: each for name, each in columns.items() if name not in found}, outcome):
             found |= dict.fromkeys(parts, f"{response} can be computed from {joined(parts)}")
     return found
@@ -186,7 +183,8 @@ def _relation(first: pd.Series, second: pd.Series) -> str:
 
 def copies(columns: Mapping[str, pd.Series]) -> Iterator[tuple[str, str, str]]:
     """Each clean column that repeats an earlier one, that one, and whether it is "an exact copy" or "a recoding"."""
-    if not (names := list(columns)):
+    names = list(columns)
+    if not names:
         return
     values = pd.DataFrame({name: _numbers(each) for name, each in columns.items()})
     ranks = values.rank()
@@ -200,7 +198,8 @@ def copies(columns: Mapping[str, pd.Series]) -> Iterator[tuple[str, str, str]]:
     for place, name in enumerate(names):
         for earlier in np.flatnonzero(alike[place] & kept):
             covered = (known[:, earlier] >= known[:, place]).all()
-            if covered and (relation := _relation(columns[names[earlier]], columns[name])):
+            relation = _relation(columns[names[earlier]], columns[name]) if covered else ""
+            if relation:
                 yield name, names[earlier], relation
                 break
         else:
