@@ -1,5 +1,6 @@
 """`Fit.checks` fires on faults that matter and on little else, and its fixes run."""
 
+import pickle
 import warnings
 
 import numpy as np
@@ -10,6 +11,7 @@ import ssgam_nb as ss
 from ssgam_nb.checks import findings
 from ssgam_nb.checks.review import CHECKS, Check
 from ssgam_nb.design.expressions import quote
+from ssgam_nb.model import analysis_of
 from tests.faults import FAMILIES, FAULTS, sound
 from tests.support import ROOT, SCRIPT, fit
 
@@ -44,6 +46,10 @@ def test_a_fault_is_reported_and_its_fix_cures_it(fault):
     assert len(caught) >= 2
     row = caught[0].checks().loc[check]
     assert " ".join(str(caught[0]).split("Model:")[0].split()).count(f"{row['message']} Try: {row['fix']}") == 1
+    finding = analysis_of(caught[0]).review.findings[check]
+    copy = pickle.loads(pickle.dumps(finding))
+    assert finding.code and finding.values and (copy, copy.plain) == (finding, finding.plain)
+    assert finding.remedy.adds_series == (" + ar(" in row["fix"])
     cured = eval(row["fix"], {"fit": caught[0]})
     assert fault in NO_CURE or check not in failed(cured)
 

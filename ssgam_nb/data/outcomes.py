@@ -37,7 +37,7 @@ def as_events(column: pd.Series, event: str | None = None) -> tuple[Array, str]:
             "Recode it. Or, if it counts successes, name the column of trials with "
             + TRIALS_OPTION
             + ". Or, if its values have an order, "
-            + Message("use family='ordinal'.", "change the Kind.")
+            + Message("use family='ordinal'.", "use the kind “Ordered categories”.")
         )
     if event is not None:
         if event not in levels:
