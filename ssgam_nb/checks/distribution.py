@@ -33,7 +33,7 @@ def _replicates(sample: Sample) -> Observations:
 
 
 def _standard_error(sample: Sample, simulated: Array, seen: Array) -> float:
-    """That of a sum over the population, from simulated terms with mean 0. A survey's also heeds those `seen`."""
+    """The standard error of a sum, from simulated terms with mean 0. A survey's also heeds those `seen`."""
     variance = np.mean(simulated**2, axis=0) @ sample.population**2
     if sample.data.multipliers is not None:
         variance = max(variance, (seen - np.average(seen, weights=sample.population)) ** 2 @ sample.population**2)

@@ -63,7 +63,7 @@ class Finding:
         return str(self.remedy or "")
 
     def for_part(self, title: str, remedy: Remedy | None) -> "Finding":
-        """The same finding, said of one part of a response, with the remedy for the whole."""
+        """This finding, said of one part of a response, with the remedy for the whole."""
         return replace(self, message=f"For {title}: " + self.message, remedy=remedy)
 
     def __str__(self) -> str:

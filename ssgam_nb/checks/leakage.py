@@ -31,7 +31,7 @@ def predictors_of(formula: Formula) -> list[str]:
 def giveaways(
     left: Expression, names: Collection[str], values: Mapping[str, pd.Series], trials: str | None = None
 ) -> dict[str, str]:
-    """Those of some clean columns that give a response away, and how."""
+    """The named columns that give a response away, and how."""
     columns = {name: values[name] for name in names if name in values}
     if left.arguments or left.is_column:
         outcomes = {name: values[name] for name in [left.columns[0], *left.outcome]}
@@ -64,7 +64,7 @@ def check_leakage(sample: Sample) -> Finding | None:
 
 # %% ../../nbs/api/checks/leakage.ipynb #4a18198d
 def faulty_columns(before: Formula, after: Formula, frame: pd.DataFrame, trials: str | None) -> set[str]:
-    """Those of the predictors that a revision takes out which were faulty, whatever any fit said of them."""
+    """The predictors that a revision takes out and that were faulty, whatever any fit said of them."""
     offered = [name for name in predictors_of(before) if name in frame.columns]
     gone = [name for name in offered if name not in after.columns]
     if not gone:

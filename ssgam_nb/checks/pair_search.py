@@ -96,7 +96,8 @@ class PairSearch:
     """The search in one fit. Given `start`, it looks at other residuals than the fit's own."""
 
     def __init__(self, sample: Sample, candidates: list[Candidate], start: Leftover | None = None) -> None:
-        self._sample, self._results, self.offered = sample, sample.results, candidates
+        self._sample, self._results = sample, sample.results
+        self.offered = candidates
         family, random = self._results.target.family, sample.random
         start = start or Leftover.of(sample.score[random], sample.information[random], not family.discrete)
         left = start.after(self._supported_columns())
@@ -119,7 +120,7 @@ class PairSearch:
         return {name for index in self._supported for name in self._results.design.blocks[index].term.columns}
 
     def _supported_columns(self) -> Array:
-        """Those of the supported terms but for random effects, or as many of the leading ones as there is room for."""
+        """The supported terms' columns but for random effects, or as many leading ones as there is room for."""
         rows, blocks = self._sample.rows[self._sample.random], self._results.design.blocks
         own = [blocks[index] for index in self._supported if blocks[index].dim <= 200]
         own = [block for block in own if all(part.kind != "rnd" for part in block.term.parts)]
@@ -149,7 +150,7 @@ class PairSearch:
 
     @cached_property
     def pairs(self) -> list[Pair]:
-        """Those that the model does not cross."""
+        """The pairs that the model does not cross."""
         terms = self._results.design.formula.terms
         crossed = {frozenset(pair) for term in terms for pair in combinations(term.columns, 2)}
         plain = [each for each in self.candidates if each.columns.size]

@@ -40,7 +40,7 @@ def number_columns(x: Array, seen: Array) -> tuple[Array, Array]:
 
 
 def level_columns(codes: Array, seen: Array) -> tuple[Array, Array]:
-    """The same for a factor, whose levels are numbered."""
+    """The slow and the rich columns of a factor, whose levels are numbered."""
     counts = np.bincount(codes[seen])
     rich = _orthonormal(1.0 * (codes[seen, None] == np.argsort(-counts, kind="stable")[:-1]), seen)
     return rich[:, : (counts >= FEW_ROWS).sum() - 1], rich

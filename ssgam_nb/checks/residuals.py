@@ -112,7 +112,7 @@ class Sample:
 
     @cached_property
     def unweighted(self) -> "Sample":
-        """The same rows, each as one observation."""
+        """These rows, each as one observation."""
         return self if self.data.multipliers is None else replace(self, data=replace(self.data, multipliers=None))
 
     @cached_property

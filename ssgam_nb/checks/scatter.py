@@ -18,7 +18,7 @@ LEVEL, LARGE, MOST_NAMED = 0.005, 0.2, 5
 
 
 def scattering_variables(sample: Sample) -> list[str]:
-    """Those with which the scatter clearly changes, and by much."""
+    """The variables with which the scatter clearly changes, and by much."""
     results, random = sample.results, sample.random
     family, at = results.target.family.with_scatter(), (sample.eta, sample.data, results.central_parameters)
     score, information = (

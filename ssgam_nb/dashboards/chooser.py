@@ -157,7 +157,9 @@ class FileChooser:
 
     def forget(self) -> None:
         """Put away the last file's questions."""
-        self._file, self.unsettled, self._more.value = None, "", False
+        self._file = None
+        self.unsettled = ""
+        self._more.value = False
         self.reading.clear()
         self.notice.say()
         show(self._more, False)

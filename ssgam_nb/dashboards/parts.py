@@ -128,7 +128,9 @@ class Notice:
     """A place for errors and notes, each of which passes through `words`. `text` is what it says now."""
 
     def __init__(self, words: Callable[[str], str] = on_screen) -> None:
-        self.widget, self.text, self._words = markup(display="none"), "", words
+        self.widget = markup(display="none")
+        self.text = ""
+        self._words = words
 
     def say(self, *notes: str, error: bool = False, briefly: bool = False) -> None:
         """Replace what is shown. `briefly` folds away what each note has `more` to say."""

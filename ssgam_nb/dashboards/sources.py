@@ -92,9 +92,13 @@ class SourceBar:
     def __init__(
         self, use: Callable[[Source], None], reopen: Callable[[str, Path], bool], changed: Callable[[], None]
     ) -> None:
-        self._use, self._own, self._quiet = use, list[Source](), False
+        self._use = use
+        self._own: list[Source] = []
+        self._quiet = False
         self.files = FileChooser("Upload a file", self._use_table, reopen, changed)
-        self.choice, self.preview, self._rows = control(widgets.Dropdown, "Data", "330px"), markup(), ("", "")
+        self.choice = control(widgets.Dropdown, "Data", "330px")
+        self.preview = markup()
+        self._rows = "", ""
         what = hint("A table in any usual format, or a saved fit or history")
         self.widget = widgets.VBox([row(self.choice, self.files.buttons, what), self.files.details, self.preview])
         self.choice.observe(lambda _: self._quiet or self.files.notice.guarded(self._choose)(), "value")
@@ -103,10 +107,12 @@ class SourceBar:
         """Name the data now in use."""
         if source.example is None and source not in self._own:
             self._own = [source, *(each for each in self._own if each.title != source.title)][:5]
-        self._quiet, frame = True, as_frame(source.data)
+        frame = as_frame(source.data)
+        self._quiet = True
         own = [(each.title, number) for number, each in enumerate(self._own)]
         self.choice.options = [*own, *((f"Example: {title}", name) for name, (title, _, _) in EXAMPLES.items())]
-        self.choice.value, self._quiet = source.example or self._own.index(source), False
+        self.choice.value = source.example or self._own.index(source)
+        self._quiet = False
         self._rows = f"{len(frame):,} rows, {frame.shape[1]:,} columns", first_rows_html(frame)
 
     def unfold(self, opened: bool) -> None:

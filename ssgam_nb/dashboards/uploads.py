@@ -73,7 +73,8 @@ class Uploader(anywidget.AnyWidget):
 
     def __init__(self, label: str, notice: Notice, receive: Callable[[str, Path], None]) -> None:
         super().__init__(label=label)
-        self._notice, self._receive, self._name, self._size = notice, receive, "", 0
+        self._notice, self._receive = notice, receive
+        self._name, self._size = "", 0
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self.on_msg(lambda _, message, buffers: self._answer(message, buffers))
 
