@@ -220,7 +220,7 @@ def test_100_columns_need_no_more_widgets_than_10():
         ss.TermPicker(pd.DataFrame(np.random.default_rng(1).normal(size=(50, count))).add_prefix("x"))
         for count in (10, 100)
     )
-    assert size(few) == size(many) and len(many._table.state["columns"]) == 99
+    assert size(few) == size(many) and len(many._page.table.state["columns"]) == 99
     many._form.column.value = "x0"
     click(many, use=[f"x{k}" for k in range(3, 100)], on=False)
     assert many._text.value == "x0 ~ lin(x1) + lin(x2)"  # 50 rows are too few for 99 curves
