@@ -7,22 +7,16 @@ __all__ = ['identifying_columns']
 import pandas as pd
 
 from ..data.columns import kind_of
-from ..data.names import IDS, NAME_TAGS, PEOPLE, PERSONAL_IDS, words_of
 from .formula import Formula
+from ..study.names import BARE_IDS, BARE_NAMES, IDS, PEOPLE
 
 # %% ../../nbs/api/design/identifiers.ipynb #dc04563e
 def _is_named_like_an_id(column: pd.Series) -> bool:
-    words = words_of(str(column.name))
-    if IDS.search(words) or PEOPLE.search(words) or PERSONAL_IDS.fullmatch(words) or words == "name":
-        return bool(column.nunique() >= 5)
-    return bool(NAME_TAGS.search(words) and column.nunique() > 12)
+    return any(str(column.name) in names for names in (IDS, PEOPLE, BARE_NAMES)) and column.nunique() >= 5
 
 
 def _is_numbered_like_an_id(column: pd.Series) -> bool:
-    words = words_of(str(column.name))
-    if kind_of(column) != "number" or not (
-        IDS.fullmatch(words) or PERSONAL_IDS.fullmatch(words)
-    ):  # not "cost per patient"
+    if kind_of(column) != "number" or str(column.name) not in BARE_IDS:
         return False
     distinct = column.dropna().unique()
     return len(distinct) > 10 and not (distinct % 1).any() and distinct.max() > 2 * len(distinct)
