@@ -11,14 +11,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .composite_fit import refuse_part
 from .errors import ConvergenceWarning, InputError, listing, warn
 from .fitting.run import Run
 from .fitting.workers import complete
 from .model import Fit, analysis_of, fit_of, warn_if_unconverged
 from .posterior.criteria import compare_results
 from .views.captioned import captioned
-from .views.rendering import html_block, html_table
+from .views.rendering import render_block
 
 if TYPE_CHECKING:
     from ssgam_nb.charts.style import AnyChart
@@ -61,9 +60,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(each, Fit) for each in fits.values()):
         raise InputError('compare needs a dict of fits by name, as in compare({"a": fit_a, "b": fit_b}).')
-    for each in fits.values():
-        refuse_part(each)
-    table = compare_results({name: analysis_of(each).results for name, each in fits.items()})
+    table = compare_results({name: analysis_of(each).whole.results for name, each in fits.items()})
     if doubt := wrong_test(fits):
         warn(doubt)
     elif any(
@@ -100,12 +97,13 @@ class Sensitivity:
         return repr(self.inclusion.round(3))
 
     def _repr_html_(self) -> str:
-        return html_block(html_table(self.inclusion.map("{:.3f}".format).rename(columns="v0 = {:g}".format)))
+        table = self.inclusion.map("{:.3f}".format).rename(columns="v0 = {:g}".format)
+        return render_block("{{ ui.table(table) }}", table=table)
 
 
 def sensitivity_runs(fit: Fit, values: Iterable[float]) -> dict[float, Run]:
     """A run for each v0 that is not the fit's own."""
-    target = analysis_of(fit).target
+    target = analysis_of(fit).whole.target
     own = fit.prior if target.arrangement.noise is None else replace(fit.prior, for_wide_data=False)  # each v0 as given
     priors = [replace(own, v0=value, negligible=None) for value in values]
     problem = target.problem()
@@ -144,7 +142,6 @@ def sensitivity(
     """
     if not isinstance(fit, Fit) or isinstance(v0, str) or not isinstance(v0, Iterable) or not (values := list(v0)):
         raise InputError("sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005]).")
-    refuse_part(fit)
     runs = sensitivity_runs(fit, values)
     fits = {value: fit for value in map(float, values) if value not in runs}
 

@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from .analysis import Analysis
 from .data.frames import as_frame
 from .data.gaps import with_gaps
 from .design.design import Design
@@ -24,26 +24,41 @@ from .fitting.precision import precision
 from .fitting.provenance import Provenance, provenance_of
 from .fitting.results import Results
 from .fitting.run import Run
-from .fitting.settings import Settings, make_settings
+from .fitting.settings import OPTIONS, Settings, make_settings
 from .fitting.target import prepare
 from .fitting.workers import complete
 from .posterior import criteria, prediction, selection
 from .posterior.effects import effect_dataset
-from .posterior.prediction import survival_curves
 from .sampler.prior import Prior
 from .storage import fits as storage
 from .support.converter import start_helper
 from .support.threads import one_thread
-from .views.captioned import Explanation, captioned, coefficient_table, contrast_table, explanation_table
+from .views.analysis import Analysis
+from ssgam_nb.views.captioned import (
+    Explanation,
+    captioned,
+    coefficient_table,
+    contrast_table,
+    explanation_table,
+    noted_curves,
+)
 from .views.captions import Labels
 from .views.rendering import Summary
 from .views.summary import kept_terms
 from .views.variable_tables import plot_variables
+from .views.words import words_for
 
 if TYPE_CHECKING:
     from ssgam_nb.charts.style import AnyChart
 
 # %% ../nbs/api/model.ipynb #9f128d73
+class _Default(str):
+    """The default of an option, which can be told from the same text given by the user."""
+
+
+_USUAL_SCALE = _Default("link")
+
+
 class Fit:
     """A fitted model, made by `fit` or `load`. In a notebook it shows its summary.
 
@@ -57,16 +72,10 @@ class Fit:
         >>> chart = fit.plot()
     """
 
-    _analysis_type = Analysis
-
-    def __init__(
-        self,
-        results: Results,
-        source: pd.DataFrame,
-        context: Mapping[str, Any] | None = None,
-        progress: bool = True,
-    ) -> None:
-        self._analysis, self._results, self._progress = self._analysis_type(results, source, context), results, progress
+    def __init__(self, analysis: Analysis, progress: bool = True) -> None:
+        self._analysis = analysis
+        self._results = analysis.results
+        self._progress = progress
 
     def __deepcopy__(self, memo: object) -> "Fit":
         return self  # it never changes, and a copy made as pickles are would lose the columns that are not in use
@@ -110,7 +119,11 @@ class Fit:
         A hurdle has "zeros" (the probability of any) and "amount" (the mean when there is any). With `spread=`, they
         are "mean" and "spread" (the scatter, where that of a typical row is 1). Other models have none.
         """
-        return {}
+        return dict(self._parts)
+
+    @cached_property
+    def _parts(self) -> dict[str, "Fit"]:
+        return {name: Fit(self._analysis.of_part(name)) for name in self._results.selections if name}
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -340,6 +353,9 @@ class Fit:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    def _results_for(self, kind: str) -> Results:
+        return self._analysis.whole.results if kind == "observation" else self._results
+
     def predict(self, new_data: Any = None, *, kind: str = "response", interval: float = 0.8) -> pd.DataFrame:
         """The `mean`, `lower` and `upper` of the expected response, with the index of `new_data`.
 
@@ -361,7 +377,7 @@ class Fit:
             >>> list(fit.predict({"sm1": [0.5], "f": ["f3"], "noise2": [0.5]}).columns)
             ['mean', 'lower', 'upper']
         """
-        return prediction.predict(self._results, new_data, kind, interval)
+        return prediction.predict(self._results_for(kind), new_data, kind, interval)
 
     def predict_draws(self, new_data: Any = None, *, kind: str = "response", seed: int | None = None) -> xr.DataArray:
         """Every draw of a prediction, along `chain`, `draw` and `obs`.
@@ -376,7 +392,7 @@ class Fit:
             >>> fit.predict_draws(fit.data.head(3), kind="observation", seed=1).shape
             (4, 1000, 3)
         """
-        return prediction.predict_draws(self._results, new_data, kind, seed)
+        return prediction.predict_draws(self._results_for(kind), new_data, kind, seed)
 
     def predict_terms(self, new_data: Any = None) -> pd.DataFrame:
         """Each term's mean contribution. With the `intercept` and `offset` columns, a row sums to the link.
@@ -418,7 +434,7 @@ class Fit:
             >>> fit.survival({"karno": [30, 80]}, times=[30, 90, 365])["mean"].shape
             (2, 3)
         """
-        curves = survival_curves(self._results, new_data, times, interval)
+        curves = noted_curves(self._results, new_data, times, interval)
         if "note" in curves.attrs:
             warn(curves.attrs["note"])
         return curves
@@ -435,7 +451,7 @@ class Fit:
             1100
         """
         progress = self._progress if progress is None else progress
-        run = self._analysis.rerun_longer(draws)
+        run = self._analysis.whole.rerun_longer(draws)
         longer = _carry_out(
             lambda sample: sample(run), self._analysis.source, self._analysis.context, progress, executor
         )
@@ -460,7 +476,7 @@ class Fit:
             >>> len(fit.update(data=ss.datasets.didactic().head(150), draws=200).data)
             150
         """
-        context = self._analysis.context | dict(options.pop("context", None) or {})
+        context = self._analysis.whole.context | dict(options.pop("context", None) or {})
         progress, executor = options.pop("progress", self._progress), options.pop("executor", None)
         start = self._analysis if data is None else self._analysis.with_source(as_frame(data), provenance_of(data))
         run = start.rerun_revised(formula, options, context)
@@ -475,7 +491,7 @@ class Fit:
             >>> len(fit.without([17, 42]).data)
             198
         """
-        run, source = self._analysis.rerun_without(rows, positions)
+        run, source = self._analysis.whole.rerun_without(rows, positions)
         return _fit_afresh(run, source, self._analysis.context, self._progress, None)
 
     def refine(self, *, progress: bool | None = None, executor: Executor | None = None) -> "Fit":
@@ -495,14 +511,14 @@ class Fit:
             return current
 
         progress = self._progress if progress is None else progress
-        return _carry_out(job, self._analysis.source, self._analysis.context, progress, executor)
+        return _carry_out(job, self._analysis.whole.source, self._analysis.context, progress, executor)
 
     def plot(
         self,
         *names: str,
         cumulative: bool = True,
         interval: float = 0.8,
-        scale: str = "link",
+        scale: str = _USUAL_SCALE,
         common_scale: bool = False,
         residuals: bool = False,
         geometry: Any = None,
@@ -543,6 +559,7 @@ class Fit:
         start_helper()
         from ssgam_nb.views.effect_plots import PlotOptions
 
+        scale = words_for(self._results.response).plot_scale if scale is _USUAL_SCALE else scale
         options = cumulative, interval, scale, common_scale, residuals, geometry, columns, width, height, labels
         return self._analysis.presenter.plot(names, PlotOptions(*options, show_all=show_all, name_groups=name_groups))
 
@@ -660,7 +677,7 @@ class Fit:
             set(self.formula.columns) - {*self.formula.response.baseline, *target.identifiers},
         )
         return plot_survival(
-            survival_curves(self._results, frame, times, interval),
+            noted_curves(self._results, frame, times, interval),
             frame.loc[:, frame.columns.isin(used)].rename(columns=names),
             names(time_label(self._results)),
             check_size("width", width),
@@ -676,7 +693,7 @@ class Fit:
             >>> list(fit.to_datatree(log_likelihood=True).children)
             ['posterior', 'sample_stats', 'observed_data', 'log_likelihood']
         """
-        return criteria.to_datatree(self._results, log_likelihood)
+        return criteria.to_datatree(self._analysis.whole.results, log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file for `load`. It contains the data in use. A failed save harms no old file.
@@ -686,7 +703,7 @@ class Fit:
             >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
             >>> fit.save("fit.nc")
         """
-        storage.save(self._results, path)
+        storage.save(self._analysis.whole.results, path)
 
     def report(
         self, path: str | os.PathLike[str], *, geometry: Any = None, name: str | None = None, interval: float = 0.8
@@ -707,9 +724,9 @@ class Fit:
             >>> fit.report("fit.html", name="the simulated example")
         """
         start_helper()
-        from ssgam_nb.views.report import Report
+        from ssgam_nb.views.report import write_report
 
-        Report(self._analysis.presenter, self._analysis.findings, name, interval, geometry).write(path)
+        write_report(self._analysis.whole, path, name, interval, geometry)
 
 # %% ../nbs/api/model.ipynb #1b1f8dc6
 def analysis_of(fit: Fit) -> Analysis:
@@ -720,10 +737,8 @@ def analysis_of(fit: Fit) -> Analysis:
 def fit_of(
     results: Results, source: pd.DataFrame, context: Mapping[str, Any] | None = None, progress: bool = True
 ) -> Fit:
-    """A fit of the kind that some results call for."""
-    from ssgam_nb.composite_fit import CompositeFit  # a subclass of this module's
-
-    return (CompositeFit if results.parts else Fit)(results, source, context, progress)
+    """The fit of some results, and of the data that they were made from."""
+    return Fit(Analysis(results, source, context), progress)
 
 
 def refine_with(fit: Fit, sample: Callable[[Run], Fit]) -> Fit:
@@ -896,31 +911,8 @@ def fit(
         >>> fit.variables["verdict"].to_dict()
         {'f': 'differs', 'sm1': 'curved', 'noise2': 'unclear'}
     """
-    settings = make_settings(
-        {
-            "family": family,
-            "prior": prior,
-            "trials": trials,
-            "weights": weights,
-            "chains": chains,
-            "draws": draws,
-            "warmup": warmup,
-            "thin": thin,
-            "seed": seed,
-            "sampler": sampler,
-            "missing": missing,
-            "event": event,
-            "treatment": treatment,
-            "sampling_weights": sampling_weights,
-            "hold": hold,
-            "order": order,
-            "left_out": left_out,
-            "ranks": ranks,
-            "searched": searched,
-            "spread": spread,
-            "zeros": zeros,
-        }
-    )
+    given = locals()
+    settings = make_settings({name: given[name] for name in OPTIONS})
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)
 
 

@@ -13,6 +13,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .fitting.settings import OPTIONS
+
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
     from sklearn.utils import Tags, check_consistent_length, check_random_state
@@ -44,12 +46,7 @@ def _unused(name: str, frame: pd.DataFrame) -> str:
 class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
     terms: str
     prior: Prior | None
-    chains: int
-    draws: int
-    warmup: int
-    thin: int | str
     random_state: Any
-    hold: bool | list[str]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "feature_importances_")
@@ -104,21 +101,17 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             seed = check_random_state(seed).randint(2**31 - 1)
         formula, frame = f"{quote(response)} ~ {self.terms}", frame.assign(**{response: y})
         frame = frame if weighting is None else frame.assign(**{weighting: weights})
+        options = {name: value for name, value in self.get_params().items() if name in OPTIONS}
+        options |= {"family": family, "prior": Prior() if self.prior is None else self.prior}
         self.fit_ = fit(
             formula,
             frame,
-            family=family,
-            prior=Prior() if self.prior is None else self.prior,
-            chains=self.chains,
-            draws=self.draws,
-            warmup=self.warmup,
-            thin=self.thin,
+            **options,
             seed=int(seed),
             missing="keep",
             progress=False,
             event=event,
             sampling_weights=weighting,
-            hold=self.hold,
         )
         assessment = analysis_of(self.fit_).assessment
         probability = {name: assessment.chance(name) for name in assessment.variables}

@@ -118,7 +118,7 @@ class Categories:
 
 def worst_statistic(case, per_sweep=False):
     rng, target = np.random.default_rng(1), target_for(*CASES[case])
-    model = (TwoParts if target.response.second_name else Categories)(target)
+    model = (Categories if target.response.shares_terms else TwoParts)(target)
     state = model.draw(rng)
     before = model.measure(problem := model.observe(rng, state), state)
     with one_thread(), np.errstate(all="ignore"):

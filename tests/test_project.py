@@ -8,7 +8,9 @@ import shutil
 import subprocess
 import sys
 from configparser import ConfigParser
+from graphlib import TopologicalSorter
 from importlib.metadata import packages_distributions
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,7 @@ from packaging.utils import canonicalize_name
 import ssgam_nb as ss
 import ssgam_nb.sklearn
 from ssgam_nb.families.registry import FAMILIES
+from ssgam_nb.responses.registry import KINDS
 from tests.support import ROOT
 
 MADE_BY_THE_LIBRARY = (ss.Fit, ss.Design)  # their constructors are internal
@@ -161,8 +164,8 @@ def nodes_outside(*skipped):
 
 
 def test_no_code_outside_the_response_model_asks_which_kind_it_has():
-    own = ("responses/", "fitting/target.", "families/")
-    kinds = {"OrdinalResponse", "SurvivalResponse", "Lifetime"}
+    own = ("responses/", "fitting/request.", "views/words.", "families/")
+    kinds = {"Lifetime", "JointResponse", "ScatterResponse", *(kind.__name__ for kind in KINDS.values())}
     asking = [
         f"{name}:{node.lineno}"
         for name, node in nodes_outside(*own, "design/calls.", "storage/codec.")
@@ -173,6 +176,28 @@ def test_no_code_outside_the_response_model_asks_which_kind_it_has():
         )
     ]
     assert asking == []
+
+
+def imports_within(folder):
+    """The modules of a package that each of them imports, in annotations and inside functions too."""
+    paths = {".".join(path.relative_to(folder.parent).with_suffix("").parts): path for path in folder.rglob("*.py")}
+    graph = {}
+    for module, path in paths.items():
+        named = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                named |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                origin = resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+                named |= {origin, *(f"{origin}.{alias.name}" for alias in node.names)}
+        graph[module] = named & paths.keys()
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports_within(ROOT / "ssgam_nb")
+    assert "ssgam_nb.views.report" in graph["ssgam_nb.model"]  # which imports it inside a method
+    TopologicalSorter(graph).prepare()  # its error lists the circle
 
 
 def test_no_text_or_list_is_multiplied_by_a_condition():

@@ -22,6 +22,7 @@ from ..views.diagnostic_plots import survival_charts
 from ..views.effect_plots import PlotOptions, align_titles
 from ..views.summary import kept_terms
 from ..views.variable_tables import listed_values, plot_variables
+from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/browser.ipynb #c722ca0e
 FINDINGS, EFFECTS, TERMS = "Findings", "One variable", "Terms"
@@ -107,7 +108,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
         if fit is not None:
             names = list(analysis_of(fit).assessment.table.index)
             results = analysis_of(fit).results
-            parts = results.parts.items() or [("", results)]
+            parts = results.selections.items()
             labels = list(
                 dict.fromkeys(results.label_in(part, each) for part, own in parts for each in own.design.term_labels)
             )
@@ -122,7 +123,7 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
             self.page.value = FINDINGS
             if not alike:  # a hazard or a mean category would be no easier to read
                 self.response.value = (
-                    analysis_of(fit).presenter.scales[0] == "response" or not results.target.family.scale
+                    words_for(results.response).chart_scale == "response" or not results.target.family.scale
                 )
         self._busy = False
         self._redraw()

@@ -11,7 +11,6 @@ import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +19,15 @@ import ipywidgets as widgets
 from ..charts.pictures import as_png, as_svgs, specification
 from ..charts.style import AnyChart
 from .exports import figures_of, tables_of
-from .parts import Notice, control, folded, hint, hint_html, markup, row, show, working
+from .parts import Notice, control, hint, hint_html, markup, row, show, working
 from .screen_words import on_screen
 from ..model import Fit, analysis_of
 from ..storage.fits import as_bytes
 from ..support.converter import ConverterError
 from ..views.code import python_for
-from ..views.rendering import findings_html, html_block, lead_html, notes_html
+from ..views.rendering import render, render_block
 from ..views.sheets import as_workbook
+from ..views.treatment_effect import treatment_lines
 
 # %% ../../nbs/api/dashboards/exporting.ipynb #5b08a730
 REOPEN = "Fit and History can be opened again with Upload a file. Both contain your data."
@@ -97,6 +97,16 @@ RESUME = (
 )
 
 
+_STILL = """
+<h4>{{ title }}</h4><p>{{ resume }}</p>
+{% if png %}<img alt="Which variables matter" width="560" src="data:image/png;base64,{{ png }}">{% endif %}
+{{ ui.lead(lead) }}
+{{ ui.notes(notes) }}
+{{ ui.findings(findings) }}
+{% call ui.folded("Code for this fit") %}<pre>{{ code }}</pre>{% endcall %}
+"""
+
+
 class Still:
     """A static summary. Its `widget` belongs in the dashboard, and hides it."""
 
@@ -110,19 +120,25 @@ class Still:
         if self._latest:
             fit, title = self._latest[0], f"The Workbench's last fit: {self._latest[1]}"
             text, html = f"{title}\n\n{RESUME}\n\n{fit.summary()}", self._page(fit, title)
-        return {"text/html": f'<div class="{self._name}">{html}</div>', "text/plain": text}
+        return {
+            "text/html": render('<div class="{{ name }}">{{ html|safe }}</div>', name=self._name, html=html),
+            "text/plain": text,
+        }
 
     def _page(self, fit: Fit, title: str) -> str:
-        analysis, chart = analysis_of(fit), ""
+        analysis, png = analysis_of(fit), b""
         if analysis.assessment.variables:
             with suppress(ConverterError):
-                png = base64.b64encode(as_png(specification(fit.plot_variables()), sharpness=1.5)).decode()
-                chart = f'<img alt="Which variables matter" width="560" src="data:image/png;base64,{png}">'
-        notes = [on_screen(each.message) for each in analysis.review.having("failed").values()]
-        code = folded("Code for this fit", f"<pre>{escape(python_for(analysis.results))}</pre>")
-        return html_block(
-            f"<h4>{escape(title)}</h4><p>{RESUME}</p>{chart}{lead_html(analysis.presenter.lead(0.8))}{notes_html(notes)}"
-            f"{findings_html(analysis.findings())}{code}"
+                png = as_png(specification(fit.plot_variables()), sharpness=1.5)
+        return render_block(
+            _STILL,
+            title=title,
+            resume=RESUME,
+            png=base64.b64encode(png).decode(),
+            lead=treatment_lines(analysis.assessment, 0.8),
+            notes=[on_screen(each.message) for each in analysis.review.having("failed").values()],
+            findings=analysis.findings(),
+            code=python_for(analysis.results),
         )
 
     def display(self) -> None:

@@ -12,16 +12,16 @@ import pandas as pd
 
 from ..charts.style import AnyChart, arrange
 from ..model import Fit, analysis_of
-from ..posterior.contrasts import contrast_scales, contrasts_at
-from ..posterior.prediction import survival_curves
+from ..posterior.contrasts import contrast_scales
 from ..posterior.verdicts import MATTERS, Assessment
 from ..support.arrays import BAND
-from ..views.captioned import Explanation, captioned
+from ..views.captioned import Explanation, captioned, noted_curves
 from ..views.diagnostic_plots import survival_charts
 from ..views.effect_plots import PlotOptions
 from ..views.presenter import Shown
 from ..views.rendering import percent
 from ..views.variable_tables import MOST_LISTED, listed_values, quoted
+from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/exports.ipynb #8566514c
 def _contrast_rows(assessment: Assessment, interval: float, whose: str = "") -> Iterator[tuple[Any, ...]]:
@@ -29,10 +29,7 @@ def _contrast_rows(assessment: Assessment, interval: float, whose: str = "") -> 
     for name in [name for name in assessment.table.index if not assessment.variables[name].grouping][:100]:
         values = listed_values(assessment, name)
         for scale in contrast_scales(results):
-            if results.parts:
-                table = contrasts_at(results, assessment.variables[name], values, None, scale, interval)
-            else:
-                table = quoted(assessment, name, scale, interval, values=values)
+            table = quoted(assessment, name, scale, interval, values=values)
             for label, *band in [] if table.attrs["absurd"] else table.itertuples():
                 pair, suffix = (label[0], f": {label[1]}") if isinstance(label, tuple) else (label, whose)
                 yield name, pair, table.attrs["scale"] + suffix, *band
@@ -40,10 +37,10 @@ def _contrast_rows(assessment: Assessment, interval: float, whose: str = "") -> 
 
 def _all_contrasts(fit: Fit, interval: float) -> pd.DataFrame:
     """Those of the mean, unless one part decides it; and those of each part."""
-    whole = analysis_of(fit)
-    rows = list(_contrast_rows(whole.assessment, interval)) if whole.results.for_the_mean is whole.results else []
+    whole = analysis_of(fit).assessment
+    rows = list(_contrast_rows(whole, interval)) if whole.for_the_mean is whole else []
     for part in map(analysis_of, fit.parts.values()):
-        rows += _contrast_rows(part.assessment, interval, f", for {part.response.part_title}")
+        rows += _contrast_rows(part.assessment, interval, f", for {words_for(part.response).part_title}")
     note = f"lower and upper bound the {percent(interval)} interval."
     return captioned(pd.DataFrame(rows, columns=["variable", "comparison", "measure", *BAND]), note)
 
@@ -95,11 +92,11 @@ def figures_of(
 
 def scored(fit: Fit, rows: pd.DataFrame, interval: float, time: float | None = None) -> pd.DataFrame:
     """Some rows with their predictions beside them. With a `time`, that is the chance of no event by then."""
-    titles = analysis_of(fit).response.prediction_titles(percent(interval))
+    titles = words_for(analysis_of(fit).response).prediction_titles(percent(interval))
     if time is None:
         table = fit.predict(rows, interval=interval)
     else:
-        curves = survival_curves(analysis_of(fit).results, rows, [time], interval)
+        curves = noted_curves(analysis_of(fit).results, rows, [time], interval)
         proviso = ", if competing events could not occur" if "note" in curves.attrs else ""
         titles[0] = f"probability of no event by {time:g}{proviso}"
         table = pd.DataFrame({name: curves[name].to_numpy()[:, 0] for name in BAND}, rows.index)
@@ -111,6 +108,6 @@ def row_figures(fit: Fit, interval: float) -> dict[str, Callable[[pd.DataFrame, 
     figures: dict[str, Callable[[pd.DataFrame, Explanation], AnyChart]] = {
         "What moves the prediction": lambda _, steps: steps.plot()
     }
-    if "survival curves" in analysis_of(fit).response.charts:
+    if "survival curves" in words_for(analysis_of(fit).response).charts:
         figures["Survival of the what-if row"] = lambda row, _: fit.plot_survival(row, interval=interval, height=240)
     return figures

@@ -13,6 +13,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from ..charts.rankings import side_by_side_chart
+from ..charts.style import AnyChart
 from .parts import Notice, control, markup, row, show
 from .sources import Source, source_of
 from .view import ChartView
@@ -25,7 +26,8 @@ from ..storage.fits import from_bytes
 from ..storage.histories import SavedFit, history_as_bytes, is_history, read_history
 from ..support.arrays import Array
 from ..views.changes import check_title
-from ..views.rendering import html_block, html_table
+from ..views.rendering import render_block
+from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/history.ipynb #0c41d1f4
 ROWS_RANKED_AT_ONCE = 3000
@@ -45,7 +47,11 @@ class Entry:
         """Its data, response and family."""
         target = analysis_of(self.fit).target
         weights = target.settings.sampling_weights
-        parts = [f"{self.source.title} ({len(target.rows):,} rows)", target.response.subject, target.family.title]
+        parts = [
+            f"{self.source.title} ({len(target.rows):,} rows)",
+            words_for(target.response).subject,
+            target.family.title,
+        ]
         return " · ".join([*parts, f"weighted by {weights}"] if weights else parts)
 
 
@@ -81,7 +87,7 @@ class History:
         return ranks
 
     def show(self, current: int, insist: bool = False) -> None:
-        """Redraw, with one entry marked as the current fit. The chart has the latest fits of its response."""
+        """Redraw, with one entry marked as the current fit."""
         self._current, target = current, analysis_of(self.entries[current].fit).target
         names = [f"{number}. {entry.step}" for number, entry in enumerate(self.entries, 1)]
         results = [analysis_of(entry.fit).results for entry in self.entries]
@@ -105,12 +111,15 @@ class History:
             }
             for index, entry in enumerate(self.entries)
         ]
-        self._table.value = html_block(
-            html_table(pd.DataFrame(lines, pd.Index(names, name="fit")), words=list(lines[0]))
-        )
+        table = pd.DataFrame(lines, pd.Index(names, name="fit"))
+        self._table.value = render_block("{{ ui.table(table, table.columns) }}", table=table)
         self.choice.options = [(name, index) for index, name in enumerate(names)]
         self.choice.value, self.restore.disabled = current, False
 
+        self._view.show(self._chart(names, current))
+
+    def _chart(self, names: list[str], current: int) -> AnyChart | None:
+        """The probabilities in the latest fits of the current one's response, if there are several."""
         own = self.entries[current]
         alike = [
             k
@@ -123,11 +132,11 @@ class History:
             for index in sorted({*alike[-5:], current})
         }
         table = pd.concat(shown, axis=1, sort=False)
-        self._view.show(
-            side_by_side_chart(table, "fit", "probability that it matters") if len(shown) > 1 and len(table) else None
-        )
+        if len(shown) < 2 or not len(table):
+            return None
+        return side_by_side_chart(table, "fit", "probability that it matters")
 
-# %% ../../nbs/api/dashboards/history.ipynb #28e38b36
+# %% ../../nbs/api/dashboards/history.ipynb #63d01361
 def history_file(entries: list[Entry], current: int) -> bytes:
     """The content of a file for some entries."""
     if not entries:
@@ -149,7 +158,8 @@ def read_saved(name: str, path: Path) -> tuple[list[Entry], int] | None:
             return [Entry(fit, source_of(fit), f"opened from {Path(name).name}")], 0
     if not is_history(path):
         return None
-    (steps, current), entries, sources = read_history(path, name), [], dict[int, Source]()
+    steps, current = read_history(path, name)
+    entries, sources = [], dict[int, Source]()
     for step in steps:
         fit = fit_of(step.results, step.frame)
         analysis_of(fit).origin = step.origin

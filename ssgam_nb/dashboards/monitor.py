@@ -7,7 +7,6 @@ __all__ = ['Job', 'NOT_RUN', 'Monitor', 'monitor']
 import threading
 import time
 from collections.abc import Callable, Mapping
-from html import escape
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
@@ -29,6 +28,7 @@ from ..fitting.target import build_target, check_request
 from ..fitting.watching import Snapshot, snapshot, snapshot_of_results
 from ..model import Fit, analysis_of, fit_of
 from ..views.diagnostic_plots import trace_rows
+from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/monitor.ipynb #03d6e987
 def _tables(seen: Snapshot, warmup: int) -> dict[str, list[dict[str, Any]]]:
@@ -75,11 +75,9 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         self.on_change: Callable[[], None] = lambda: None  # called when that changes
         self._blocking = check_flag("blocking", blocking)
         self._thread: threading.Thread | None = None
-        self._halt, self._notice, self._view = (
-            threading.Event(),
-            Notice(str if advise else on_screen),
-            ChartView(monitor_chart()),
-        )
+        self._halt = threading.Event()
+        self._notice = Notice(str if advise else on_screen)
+        self._view = ChartView(monitor_chart())
         self._run: Run | None = None
         self._source = pd.DataFrame()
         self._receive: Callable[[Fit, bool], None] | None = None
@@ -197,10 +195,11 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
             for _ in run.chunks(0.07):
                 if self._halt.is_set():
                     break
-                if (now := time.perf_counter()) >= due and run.done - first > 2:
+                now = time.perf_counter()
+                if now >= due and run.done - first > 2:
                     left = _duration((now - began) / (run.done - first) * (run.total - run.done))
                     status = f"{'Sampling' if run.draws else 'Warming up'}, at least {left} left"
-                    status += f" · going on because {escape(run.reason)}" if run.reason else ""
+                    status += f" · going on because {run.reason}" if run.reason else ""
                     self._show(snapshot(run), run.target.settings, run.done / run.total, status)
                     due = now + max(0.33, 20 * (time.perf_counter() - now))
         except KeyboardInterrupt:  # the way to stop in blocking mode
@@ -247,7 +246,8 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
             if np.isfinite(r_hat)
             else ""
         )
-        self._bar.value, self._status.value = progress, status + figures
+        self._bar.value = progress
+        self._status.value = render("{{ text }}", text=status + figures)
 
 
 def monitor(
@@ -276,9 +276,8 @@ def monitor(
         'gaussian'
     """
     source = as_frame(data)
-    request = check_request(
-        formula, Columns(source), make_settings(options), context, provenance_of(data)
-    )  # wrong input is raised here, as `fit` would raise it
+    # Wrong input is raised here, as `fit` would raise it.
+    request = check_request(formula, Columns(source), make_settings(options), context, provenance_of(data))
     watching = Monitor(blocking)
     if blocking:
         from IPython.display import display

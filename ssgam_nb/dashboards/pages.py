@@ -4,29 +4,17 @@
 __all__ = ['AVERAGES', 'PRIOR_KEY', 'findings_page', 'variable_heading', 'contrasts_page', 'coefficients_page', 'model_page']
 
 # %% ../../nbs/api/dashboards/pages.ipynb #69f80f3e
-from html import escape
-
-from .parts import folded
 from .screen_words import on_screen, reworded
-from ..errors import counted, joined
 from ..model import Fit, analysis_of
 from ..posterior.gaps import gap_effects
 from ..views.changes import check_title
 from ..views.gaps import gap_sentences
-from ssgam_nb.views.rendering import (
-    cautions_html,
-    facts_html,
-    figure,
-    findings_html,
-    html_block,
-    html_table,
-    lead_html,
-    notes_html,
-    percent,
-    tables_html,
-)
+from ..views.rendering import figure, percent, render_block
 from ..views.sentences import cautions, meaning_for
 from ..views.summary import model_facts, revision_notes, term_tables, variables_table
+from ..views.treatment_effect import treatment_lines
+from ..views.variation import variation_tables
+from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/pages.ipynb #d167aed2
 AVERAGES = "The figures average over the rows. The charts hold the other variables at their average, and so can differ."
@@ -36,46 +24,57 @@ PRIOR_KEY = (
 )
 
 
+_FINDINGS = """
+{{ ui.lead(lead) }}
+{% if failed %}
+  <div class="note">These findings may mislead, since {{ counted(failed|length, "check") }} failed:
+  {{ joined(failed) }}.</div>
+{% endif %}
+{{ ui.notes(notes) }}
+{{ ui.findings(sentences) }}
+{% if of_gaps %}
+  {% call ui.folded("Having no value for %s itself goes with the response." % joined(gappy, "or", most=3)) %}
+    {{ ui.findings([""] + of_gaps) }}
+  {% endcall %}
+{% endif %}
+{{ ui.small(cautions) }}
+"""
+
+
 def findings_page(fit: Fit, interval: float) -> str:
-    """The answer."""
+    """A fit's answer, as HTML. What it says of gaps is folded away."""
     analysis = analysis_of(fit)
-    predictors = [each.results for each in analysis.presenter.predictors]
-    of_gaps = [each for results in predictors for each in gap_sentences(results, interval)]
-    found = analysis.findings(interval)
-    sentences, folded_away = (
-        [each for each in found if each not in of_gaps],
-        [each for each in found if each in of_gaps],
+    predictors = analysis.results.predictors.values()
+    of_gaps = [sentence for each in predictors for sentence in gap_sentences(each, interval)]
+    gappy = (name for each in predictors for effect in gap_effects(each) for name in effect.columns)
+    return render_block(
+        _FINDINGS,
+        lead=list(map(reworded, treatment_lines(analysis.assessment, interval))),
+        failed=list(map(check_title, analysis.review.having("failed"))),
+        notes=revision_notes(analysis.target.provenance),
+        sentences=[reworded(each) for each in analysis.findings(interval) if each not in of_gaps],
+        of_gaps=[each for each in analysis.findings(interval) if each in of_gaps],
+        gappy=list(dict.fromkeys(gappy)),
+        cautions=[*map(reworded, cautions(analysis.assessment)), AVERAGES],
     )
-    warnings = revision_notes(analysis.target.provenance)
-    if failed := analysis.review.having("failed"):
-        names = joined(list(map(check_title, failed)))
-        warnings.insert(0, f"These findings may mislead, since {counted(len(failed), 'check')} failed: {names}.")
-    html = lead_html(list(map(reworded, analysis.presenter.lead(interval)))) + notes_html(warnings)
-    html += findings_html(list(map(reworded, sentences)))
-    if folded_away:
-        gappy = dict.fromkeys(name for results in predictors for each in gap_effects(results) for name in each.columns)
-        summary = f"Having no value for {joined(list(gappy), 'or', most=3)} itself goes with the response."
-        html += folded(summary, findings_html(["", *folded_away]))
-    return html_block(html + cautions_html([*map(reworded, cautions(analysis.assessment)), AVERAGES]))
 
-
+# %% ../../nbs/api/dashboards/pages.ipynb #5f202abc
 def variable_heading(fit: Fit, name: str) -> str:
-    """A variable's verdict, and what that means."""
+    """A variable's verdict, and what that means, as HTML."""
     assessment = analysis_of(fit).assessment
-    return html_block(
-        f"<b>{escape(name)}: {assessment.table.loc[name, 'verdict']}.</b> {escape(meaning_for(assessment, name))}"
-    )
+    source = "<b>{{ name }}: {{ verdict }}.</b> {{ meaning }}"
+    return render_block(source, name=name, verdict=assessment.verdict(name), meaning=meaning_for(assessment, name))
 
 
 def contrasts_page(fit: Fit, name: str, interval: float, reference: object = None) -> str:
-    """Its contrasts, unless it names groups."""
+    """A variable's contrasts as HTML, unless it names groups."""
     analysis = analysis_of(fit)
     if analysis.assessment.variables[name].grouping:
         return ""
     table = analysis.presenter.contrasts(name, interval, reference).set_index("comparison")
-    note = f"With all else fixed. The brackets hold {percent(interval)} intervals. {analysis.response.direction}"
-    small = cautions_html([note, AVERAGES])
-    return html_block(f'<div class="contrasts">{html_table(table, words=["measure"])}</div>{small}')
+    note = f"With all else fixed. The brackets hold {percent(interval)} intervals. {words_for(analysis.response).direction}"
+    source = '<div class="contrasts">{{ ui.table(table, ["measure"]) }}</div>{{ ui.small(notes) }}'
+    return render_block(source, table=table, notes=[note, AVERAGES])
 
 
 def coefficients_page(fit: Fit, interval: float) -> str:
@@ -84,14 +83,17 @@ def coefficients_page(fit: Fit, interval: float) -> str:
     text = table.map(figure, digits=4).set_axis(
         [": ".join(each) if isinstance(each, tuple) else each for each in table.index]
     )
-    return html_block(f"<small>{escape(on_screen(table.attrs['note']))}</small>{html_table(text)}")
+    return render_block("<small>{{ note }}</small>{{ ui.table(text) }}", note=on_screen(table.attrs["note"]), text=text)
 
 
 def model_page(fit: Fit, interval: float) -> str:
     """The tables of the summary, and the model's settings."""
     analysis = analysis_of(fit)
     tables = [variables_table(analysis.assessment)] if analysis.assessment.variables else []
-    tables += [*analysis.presenter.variation(interval), *term_tables(analysis.results, analysis.inclusion, interval)]
+    tables += [
+        *variation_tables(analysis.results, interval),
+        *term_tables(analysis.results, analysis.inclusion, interval),
+    ]
     plain = [(heading, table, on_screen(key)) for heading, table, key in tables]
-    facts = facts_html(model_facts(analysis.results)) + cautions_html([PRIOR_KEY])
-    return html_block(f"{tables_html(plain)}<h4>The model</h4>{facts}")
+    source = "{{ ui.tables(tables) }}<h4>The model</h4>{{ ui.facts(facts) }}<small>{{ key }}</small>"
+    return render_block(source, tables=plain, facts=model_facts(analysis.results), key=PRIOR_KEY)

@@ -5,7 +5,6 @@ __all__ = ['MOST_FIELDS', 'MOST_LEVELS', 'NEW_GROUP', 'GAP', 'WhatIf']
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #6f629ff4
 from collections.abc import Callable
-from html import escape
 from typing import Any
 
 import ipywidgets as widgets
@@ -22,12 +21,12 @@ from ..data.columns import kind_of, label_in_brief, label_of
 from ..data.gaps import columns_with_gaps, seen_rows
 from ..design.formula import Formula
 from ..design.terms import ROW
-from ..errors import InputError, joined
+from ..errors import InputError
 from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
 from ..study.profile import typical_row
 from ..support.arrays import summarise
-from ..views.rendering import figure, html_block, html_table, percent
+from ..views.rendering import figure, percent, render, render_block
 from ..views.sheets import as_file
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #d6a55a5a
@@ -63,6 +62,20 @@ def _all_terms(fit: Fit) -> Formula:
     return analysis_of(fit).results.design.shared or fit.formula
 
 
+def _same_form(one: Fit, other: Fit) -> bool:
+    """Whether two fits have the same data, the same columns and gaps in the same ones."""
+    if analysis_of(one).source is not analysis_of(other).source or _all_terms(one).columns != _all_terms(other).columns:
+        return False
+    return columns_with_gaps(analysis_of(one).target.rows) == columns_with_gaps(analysis_of(other).target.rows)
+
+
+def _open_groups(formula: Formula) -> set[str]:
+    """The columns that can take a new level, since only plain random effects use them."""
+    parts = [part for term in formula.terms for part in term.parts]
+    groups = {part.columns[0] for part in parts if part.kind == "rnd" and not part.options}
+    return groups - {part.columns[0] for part in parts if part.kind != "rnd"}
+
+
 def _unused(values: pd.Series) -> Any:
     """A value that names no group."""
     return NEW_GROUP if kind_of(values) != "number" else values.max() + 1
@@ -80,7 +93,31 @@ def _as_kind(value: Any, like: pd.Series) -> Any:
     except ValueError:
         raise InputError(f"Write {like.name} like {label_in_brief(like.iloc[0])}, not {value!r}.") from None
 
+# %% ../../nbs/api/dashboards/whatif.ipynb #07d01620
+_LABEL = '<div style="line-height: 1.2; overflow-wrap: anywhere">{{ label }}</div>'
+_PREDICTION = """
+Predicted {{ outcome }}: <b style="font-size: 1.7em">{{ mean }}</b> ({{ level }} interval
+{{ low }} to {{ high }})<small>
+{% if new %}The interval is for the average in one new {{ joined(new) }}, and so includes how much those differ.
+{%- else %}The interval is for the average of all such cases, and not for a single one.{% endif %}
+</small>
+"""
 
+
+def _prediction_html(fit: Fit, row: pd.DataFrame, about: dict[str, Any], interval: float, new: list[str]) -> str:
+    level, response = percent(interval), analysis_of(fit).response
+    if response.prediction_coords:
+        [(dimension, labels)] = response.prediction_coords.items()
+        draws = fit.predict_draws(row).stack(sample=("chain", "draw")).isel(obs=0).transpose(dimension, ...)
+        bands = [
+            (f"{mean:.2f}", f"{low:.2f} to {high:.2f}") for mean, low, high in summarise(draws.to_numpy(), interval)
+        ]
+        table = pd.DataFrame(bands, pd.Index(labels, name=response.name), ["probability", f"{level} interval"])
+        return render_block("{{ ui.table(table) }}", table=table)
+    mean, low, high = (figure(value, like=max(map(abs, about["band"]))) for value in about["band"])
+    return render_block(_PREDICTION, outcome=about["outcome"], mean=mean, low=low, high=high, level=level, new=new)
+
+# %% ../../nbs/api/dashboards/whatif.ipynb #b7f31e4a
 class WhatIf:
     """The page, in `widget`. Scored files go to `download`."""
 
@@ -147,53 +184,31 @@ class WhatIf:
         earlier, self._fit = self._fit, fit
         show(self._empty, False)
         if fit is not earlier:
-            same = (
-                earlier
-                and analysis_of(earlier).source is analysis_of(fit).source
-                and _all_terms(earlier).columns == _all_terms(fit).columns
-                and columns_with_gaps(analysis_of(earlier).target.rows)
-                == columns_with_gaps(analysis_of(fit).target.rows)
-            )
+            same = earlier is not None and _same_form(earlier, fit)
             kept = {name: box.value for name, box in self.inputs.items()} if same else {}
             self.notice.guarded(lambda: self._build(kept))()
         show(self._body, True)
 
     def _build(self, kept: dict[str, Any] | None = None) -> None:
         assert self._fit is not None
-        target, variables = analysis_of(self._fit).target, analysis_of(self._fit).assessment.variables
-        rows = target.rows
-        names = dict.fromkeys(
-            [
-                *analysis_of(self._fit).assessment.table.index[:MOST_FIELDS],
-                *(name for name in _all_terms(self._fit).columns if name not in variables),
-            ]
-        )
-        self._typical = {name: _typical(rows, name) for name in _all_terms(self._fit).columns}
+        assessment, formula = analysis_of(self._fit).assessment, _all_terms(self._fit)
+        rows, variables = assessment.results.target.rows, assessment.variables
+        groups = _open_groups(formula)
+        self._typical = {name: _typical(rows, name) for name in formula.columns}
         self.inputs, cells = {}, []
-        groups = {
-            part.columns[0]
-            for term in _all_terms(self._fit).terms
-            for part in term.parts
-            if part.kind == "rnd" and not part.options
-        }
-        groups -= {part.columns[0] for term in _all_terms(self._fit).terms for part in term.parts if part.kind != "rnd"}
-        for name in names:
+        for name in [
+            *assessment.table.index[:MOST_FIELDS],
+            *(name for name in formula.columns if name not in variables),
+        ]:
             discrete = name in variables and variables[name].discrete
             box, span = _field(rows, name, discrete, name in groups and kind_of(rows[name]) != "date")
-            if (
-                kept
-                and name in kept
-                and (not isinstance(box, widgets.Dropdown) or kept[name] in dict(box.options).values())
-            ):
-                box.value = kept[name]
+            value = (kept or {}).get(name)
+            if value is not None and (not isinstance(box, widgets.Dropdown) or value in dict(box.options).values()):
+                box.value = value
             box.observe(self._redraw, "value")
             self.inputs[name] = box
             label = "place in the series" if name == ROW else name
-            cells += [
-                markup(f'<div style="line-height: 1.2; overflow-wrap: anywhere">{escape(label)}</div>'),
-                box,
-                hint(span),
-            ]
+            cells += [markup(render(_LABEL, label=label)), box, hint(span)]
         replace_children(self._form, cells)
         self._draw()
 
@@ -210,11 +225,12 @@ class WhatIf:
         interval, self._answer.value, self.charts = self.level.value, "", {}
         try:
             with self.notice.relay(), working(self._answer, self._why, self._curve):
-                steps = fit.explain(row := self.row(), interval=interval)
+                row = self.row()
+                steps = fit.explain(row, interval=interval)
                 unknown = [name for name, box in self.inputs.items() if getattr(box, "label", None) == NEW_GROUP]
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
                 steps.attrs["identifiers"] = [name for name in steps.attrs["identifiers"] if name not in unknown]
-                self._answer.value = self._describe(fit, row, steps.attrs, interval, unknown)
+                self._answer.value = _prediction_html(fit, row, steps.attrs, interval, unknown)
                 self.charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
         finally:
             self._why.show(self.charts.get("What moves the prediction"))
@@ -222,28 +238,6 @@ class WhatIf:
             show(self._second, len(self.charts) > 1)
         if len(self._rows):
             self.files.notice.guarded(self._preview)()
-
-    def _describe(self, fit: Fit, row: pd.DataFrame, about: dict[str, Any], interval: float, new: list[str]) -> str:
-        level = percent(interval)
-        if coords := analysis_of(fit).response.prediction_coords:  # several numbers make a table
-            [(dimension, labels)] = coords.items()
-            draws = fit.predict_draws(row).stack(sample=("chain", "draw")).isel(obs=0).transpose(dimension, ...)
-            bands = [
-                (f"{mean:.2f}", f"{low:.2f} to {high:.2f}") for mean, low, high in summarise(draws.to_numpy(), interval)
-            ]
-            index = pd.Index(labels, name=analysis_of(fit).response.name)
-            return html_block(html_table(pd.DataFrame(bands, index, ["probability", f"{level} interval"])))
-        mean, low, high = (figure(value, like=max(map(abs, about["band"]))) for value in about["band"])
-        meaning = "The interval is for the average of all such cases, and not for a single one."
-        if new:
-            meaning = (
-                f"The interval is for the average in one new {joined(new)}, and so includes how much those differ."
-            )
-        return html_block(
-            f'Predicted {escape(about["outcome"])}: <b style="font-size: 1.7em">{mean}</b> ({level} interval '
-            f"{low} to {high})"
-            f"<small>{escape(meaning)}</small>"
-        )
 
     def _scored(self, rows: pd.DataFrame) -> pd.DataFrame:
         assert self._fit is not None

@@ -8,7 +8,6 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +28,6 @@ from ssgam_nb.dashboards.parts import (
     Downloader,
     Notice,
     close_all,
-    folded,
     hint,
     markup,
     row,
@@ -46,29 +44,35 @@ from ..design.formula import Formula
 from ..errors import InputError, check_whole, joined
 from ..fitting.provenance import Provenance, provenance_of
 from ..fitting.run import Run
+from ..fitting.settings import OF_THE_DATA
 from ..fitting.target import Target, build_target, check_request
 from ..model import Fit, analysis_of, refine_with
 from ..storage.writing import write_atomically
 from ..views.changes import describe_change, verdict_changes
 from ..views.code import ordering_code, python_for
+from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/workbench.ipynb #f40fe610
 WATCH, READ, WHAT_IF, REFINE = range(1, 5)  # the tabs after Choose
-#: the options that do not carry over to other data
-_OF_THE_DATA = (
-    "family",
-    "trials",
-    "weights",
-    "sampling_weights",
-    "prior",
-    "event",
-    "treatment",
-    "order",
-    "spread",
-    "zeros",
-    "left_out",
-)
-_CODE_STYLE = "margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; overflow-x: auto; user-select: all"
+_HEADLINE = """
+<div style="line-height: 1.5; overflow-wrap: anywhere">
+{% if busy %}The Watch tab shows how far it is, and can stop it.{% elif problem or entry %}
+  {% if problem %}<span class="ssgam-reason" style="color: {{ colour }}">{{ problem }}</span>{% endif %}
+  {% if problem and entry %}<br>{% endif %}
+  {% if entry %}<b>Fit {{ number }}:</b> {{ entry.label }}{% endif %}
+  {% if stale %} <span style="background: {{ warning }}44; padding: 2px 6px">The choices have changed
+    since.{% if not problem %} Press Run.{% endif %}</span>
+  {% endif %}
+{% else %}<span style="opacity: .7">Check the choices below, then press Run.</span>{% endif %}
+</div>
+"""
+_CODE = """
+{% call ui.folded("Code for the current fit") %}
+<pre style="margin: 0; padding: 8px 12px; background: #8881; line-height: 1.4; overflow-x: auto; user-select: all">
+{{ code }}
+</pre>
+{% endcall %}
+"""
 
 
 @dataclass
@@ -113,18 +117,20 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
     ) -> None:
         first = example("didactic") if data is None else Source(data, provenance_of(data))
         self._source = replace(first, formula=formula or first.formula, options={"context": context, **options})
-        self._run_options = {name: value for name, value in options.items() if name not in _OF_THE_DATA}
+        self._run_options = {name: value for name, value in options.items() if name not in OF_THE_DATA}
         self._picker = TermPicker(self._source.data, self._source.formula, **self._source.options)
-        self._notice, self._geometry, self._downloader, self._still = Notice(), geometry, Downloader(), Still()
+        self._geometry = geometry
+        self._notice = Notice()
+        self._downloader = Downloader()
+        self._still = Still()
         self._current = self._watched = -1  # the entries that are on show, and in the monitor
         self._monitor, self._browser = Monitor(blocking, advise=False), EffectBrowser()
-        self._what_if, self._history = WhatIf(self._download), History(self._notice, self._when_idle(self.restore))
+        self._what_if = WhatIf(self._download)
+        self._history = History(self._notice, self._when_idle(self.restore))
         self._banner = Banner(self._notice, self._when_idle(self._apply))
         self._export = ExportPanel(self._notice, self._download, self._history_file)
-        self._sources, self._slot = (
-            SourceBar(self._start_afresh, self._reopen, self._show_status),
-            widgets.VBox([self._picker]),
-        )
+        self._sources = SourceBar(self._start_afresh, self._reopen, self._show_status)
+        self._slot = widgets.VBox([self._picker])
         self._run = self._notice.button("Run", self._when_idle(self.run), icon="play", button_style="primary")
         self._headline = markup(flex="1 1 400px", min_width="0")
         pages = {
@@ -227,7 +233,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             1
         """
         self._monitor.stop()
-        (formula, settings), (columns, order) = self._picker.request(), self._picker.prepared()
+        formula, settings = self._picker.request()
+        columns, order = self._picker.prepared()
         origin, before = self._source.origin, self.fit if self._on_same_data() else None
         if order:
             origin = self._with_order(origin, formula.response.columns[0], columns.frame)
@@ -387,23 +394,20 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._sources.unfold(self._picker.is_asking)
         for box in (self._slot, self._sources.preview):
             show(box, not unread)
-        text = self._headline_html(problem, shown and not unread)
-        self._headline.value = f'<div style="line-height: 1.5; overflow-wrap: anywhere">{text}</div>'
+        self._headline.value = self._headline_html(problem, shown and not unread)
 
     def _headline_html(self, problem: str, shown: bool) -> str:
-        if self._monitor.busy:
-            return "The Watch tab shows how far it is, and can stop it."
-        colour = "inherit" if self._picker.is_asking and not self._sources.files.unsettled else ERROR
-        parts = [f'<span class="ssgam-reason" style="color: {colour}">{escape(problem)}</span>'] if problem else []
-        if shown:
-            entry = self._history.entries[self._current]
-            stale = entry.choices is None or entry.choices != self._picker.choices()
-            badge = (
-                f' <span style="background: {WARNING}44; padding: 2px 6px">The choices have changed '
-                f"since.{'' if problem else ' Press Run.'}</span>"
-            )
-            parts.append(f"<b>Fit {self._current + 1}:</b> {escape(entry.label)}{badge if stale else ''}")
-        return "<br>".join(parts) or '<span style="opacity: .7">Check the choices below, then press Run.</span>'
+        entry = self._history.entries[self._current] if shown and not self._monitor.busy else None
+        return render(
+            _HEADLINE,
+            busy=self._monitor.busy,
+            problem=problem,
+            colour="inherit" if self._picker.is_asking and not self._sources.files.unsettled else ERROR,
+            entry=entry,
+            number=self._current + 1,
+            stale=entry and (entry.choices is None or entry.choices != self._picker.choices()),
+            warning=WARNING,
+        )
 
     def _show_tab(self) -> None:
         """Draw the costly tabs only when they are looked at."""
@@ -447,7 +451,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._banner.show(fit)
         self._browser.geometry = analysis_of(fit).source if self._geometry is None and located else self._geometry
         self._browser.fit = fit
-        self._code.value = folded("Code for the current fit", f'<pre style="{_CODE_STYLE}">{escape(self.code)}</pre>')
+        self._code.value = render(_CODE, code=self.code)
         self._robustness.say()
         self._offer_exports()
         self._show_status()
@@ -472,19 +476,11 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             analysis_of(fit).origin = analysis_of(entries[self._watched].fit).origin
             entries[self._watched] = replace(entries[self._watched], fit=fit)
         elif not any(entry.fit is fit for entry in entries):  # it is given again after an interrupt
-            name = (
-                describe_change(analysis_of(lineage.before).target, analysis_of(fit).target)
-                if lineage.before
-                else "first fit"
-            )
-            entries.append(
-                Entry(
-                    fit,
-                    lineage.source,
-                    name if lineage.before or not entries else f"new data: {lineage.source.title}",
-                    lineage.choices,
-                )
-            )
+            if lineage.before:
+                name = describe_change(analysis_of(lineage.before).target, analysis_of(fit).target)
+            else:
+                name = f"new data: {lineage.source.title}" if entries else "first fit"
+            entries.append(Entry(fit, lineage.source, name, lineage.choices))
             self._watched = len(entries) - 1
         if continued or lineage.becomes_current:
             lineage.before = fit
@@ -514,7 +510,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
 
     def _apply(self, remedy: Remedy) -> None:
         """Do what a button of the banner says."""
-        fit = (entry := self._current_entry()).fit
+        entry = self._current_entry()
+        fit = entry.fit
         if remedy.method == "update":
             change = next(iter(remedy.arguments), None)
             self._follow(entry, lambda sample: sample(analysis_of(fit).rerun_revised(change, remedy.options)))
@@ -529,7 +526,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             self._browser.page.value, self._tabs.selected_index = "Residuals", READ
 
     def _drop(self) -> None:
-        fit = (entry := self._current_entry()).fit
+        entry = self._current_entry()
+        fit = entry.fit
         formula = supported(
             fit.formula, analysis_of(fit).term_probabilities, self._browser.threshold, fit.prior.heredity
         )
@@ -546,7 +544,8 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
         self._follow(entry, lambda sample: refine_with(entry.fit, sample))
 
     def _try_v0(self) -> None:
-        fit = (entry := self._current_entry()).fit
+        entry = self._current_entry()
+        fit = entry.fit
         values = [float(f"{value:.6g}") for value in (fit.prior.v0 / 10, fit.prior.v0 * 10) if value < 1]
 
         def job(sample: Callable[[Run], Fit]) -> None:

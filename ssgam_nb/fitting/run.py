@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from .composite_results import datasets_of, results_of
+from .draws import to_datasets
 from .precision import precision
 from .results import Results
 from .target import Target
@@ -120,11 +120,11 @@ class Run:
         names = dict.fromkeys(name for _, draws in self._chunks for name in draws if not name.startswith("warmup_"))
         parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
         if names:
-            parts.append(datasets_of(target, {name: np.asarray(self.trace(name)) for name in names}))
+            parts.append(to_datasets(target, {name: np.asarray(self.trace(name)) for name in names}))
         posterior, stats = (
             pieces[0] if len(pieces) == 1 else xr.concat(pieces, "draw").assign_coords(draw=np.arange(self.draws))
             for pieces in zip(*parts, strict=True)
         )
-        return results_of(
+        return Results(
             target, posterior.assign_attrs(seed=str(target.settings.seed)), stats, self.checkpoints, self.thin
         )

@@ -6,7 +6,6 @@ __all__ = ['MOST_ROWS', 'SMOOTHEST', 'lacking_term', 'treatment_terms', 'kept_fo
 
 # %% ../../nbs/api/fitting/treatment.ipynb #5e766bd5
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,10 +19,8 @@ from ..design.formula import Formula
 from ..design.terms import AnyTerm, Term, is_flat, key_of
 from ..errors import InputError
 from ..families.base import by_chain, typical_values
+from ..responses.response import Arranged, ResponseModel
 from ..support.arrays import Array, dense, some_rows, whitening
-
-if TYPE_CHECKING:
-    from ssgam_nb.fitting.target import Target
 
 # %% ../../nbs/api/fitting/treatment.ipynb #b2bd2083
 def _is_effect_of(term: AnyTerm, treatment: str | None) -> bool:
@@ -49,23 +46,22 @@ def lacking_term(formula: Formula, treatment: str) -> str | None:
     return f"lin({curves[0].text})" if curves else quote(treatment)
 
 
-def treatment_terms(target: "Target") -> list[int]:
+def _own_terms(response: ResponseModel) -> list[int]:
+    blocks = response.main.design.blocks
+    return [index for index, block in enumerate(blocks) if _is_effect_of(block.term, response.settings.treatment)]
+
+
+def treatment_terms(model: Arranged) -> list[int]:
     """The positions of the treatment's line or factor, if there is a treatment."""
-    return [
-        index
-        for index, block in enumerate(target.design.blocks)
-        if _is_effect_of(block.term, target.settings.treatment)
-    ]
+    return _own_terms(model.response)
 
 
-def kept_for_treatment(target: "Target") -> list[int]:
-    """The positions of the other terms that were taken out of the selection for its sake."""
-    written, own = set(target.design.formula.terms), treatment_terms(target)
-    return [
-        index
-        for index, block in enumerate(target.design.blocks)
-        if block.term.columns and block.term not in written and index not in own
-    ]
+def kept_for_treatment(model: Arranged) -> list[int]:
+    """The positions of the terms, besides the treatment's own, that were taken out of the selection for its sake."""
+    design = model.response.main.design
+    written = set(design.formula.terms)
+    marked = [index for index, block in enumerate(design.blocks) if block.term.columns and block.term not in written]
+    return sorted(set(marked) - set(treatment_terms(model)))
 
 # %% ../../nbs/api/fitting/treatment.ipynb #7de192dc
 MOST_ROWS, SMOOTHEST = 20_000, 4
@@ -77,10 +73,10 @@ def leading_columns(block: Block, rows: pd.DataFrame) -> Array:
     return block.matrix(rows)[:, : SMOOTHEST if curved else None]
 
 
-def _row_information(target: "Target") -> Array:
-    values = by_chain(target.restore(typical_values(target.family)))
-    information = target.family.information(target.null_fit[0][None], target.data, values)[0]
-    return np.bincount(target.response.owners, information, len(target.rows))
+def _row_information(response: ResponseModel) -> Array:
+    values = by_chain(response.on_own_scale(typical_values(response.family)))
+    information = response.family.information(response.null_fit[0][None], response.data, values)[0]
+    return np.bincount(response.owners, information, len(response.rows))
 
 
 def _forward_selection(gram: Array, owners: Array, own: list[int], known: list[int], count: float) -> dict[int, float]:
@@ -112,9 +108,9 @@ def _is_random(term: AnyTerm) -> bool:
     return any(part.kind in ("rnd", "mrf", "srf") for part in term.parts)
 
 
-def _confounders(target: "Target", information: Array) -> dict[int, float]:
-    blocks, own, positions = target.design.blocks, treatment_terms(target), some_rows(len(target.rows), MOST_ROWS)
-    barred = {target.settings.treatment, *target.response.expression.baseline}
+def _confounders(response: ResponseModel, information: Array) -> dict[int, float]:
+    blocks, own, positions = response.main.design.blocks, _own_terms(response), some_rows(len(response.rows), MOST_ROWS)
+    barred = {response.settings.treatment, *response.expression.baseline}
     terms = [
         index
         for index, block in enumerate(blocks)
@@ -122,19 +118,19 @@ def _confounders(target: "Target", information: Array) -> dict[int, float]:
     ]
     weights, parts = (
         information[positions],
-        [leading_columns(blocks[index], target.rows.iloc[positions]) for index in own + terms],
+        [leading_columns(blocks[index], response.rows.iloc[positions]) for index in own + terms],
     )
     x = np.hstack(parts)
     x = (x - np.average(x, axis=0, weights=weights)) * np.sqrt(weights / weights.sum())[:, None]
-    count = max(weights.sum() ** 2 / (weights @ weights), weights.sum() * target.family.discrete)
+    count = max(weights.sum() ** 2 / (weights @ weights), weights.sum() * response.family.discrete)
     known = [index for index in terms if is_flat(blocks[index].term)]
     return _forward_selection(x.T @ x, np.repeat(own + terms, [part.shape[1] for part in parts]), own, known, count)
 
 # %% ../../nbs/api/fitting/treatment.ipynb #0c46ac23
-def _has_pure_level(target: "Target", block: Block) -> bool:
-    if not (extremes := target.family.extremes(target.data)):
+def _has_pure_level(response: ResponseModel, block: Block) -> bool:
+    if not (extremes := response.family.extremes(response.data)):
         return False
-    rows = target.design.rows
+    rows = response.main.design.rows
     if isinstance(block.basis, Factor):
         levels = block.basis(rows)
     else:
@@ -147,11 +143,11 @@ def _has_pure_level(target: "Target", block: Block) -> bool:
     return any(((1.0 * ~end) @ levels == 0).any() for end in (extremes[0][0], extremes[-1][1]))
 
 
-def adjusted_design(target: "Target") -> Design:
+def adjusted_design(response: ResponseModel) -> Design:
     """The design with the treatment and its confounders taken out of the selection."""
-    blocks, information = list(target.design.blocks), _row_information(target)
-    found, own = _confounders(target, information), treatment_terms(target)
-    room = (information.sum() if target.family.discrete else min(len(information), target.data.count)) / 5
+    blocks, information = list(response.main.design.blocks), _row_information(response)
+    found, own = _confounders(response, information), _own_terms(response)
+    room = (information.sum() if response.family.discrete else min(len(information), response.data.count)) / 5
     keys = [key_of(blocks[index].term) for index in found]
     curved = {blocks[index].term.columns for index in found if blocks[index].term.kind == "sm"}
     implied = [
@@ -169,8 +165,8 @@ def adjusted_design(target: "Target") -> Design:
         if term.always or is_flat(term):
             continue
         bounded = block.dim <= room and found.get(index, 1) > 0.01 and term.kind in ("lin", "fct")
-        if isinstance(term, Term) and (index in own or (bounded and not _has_pure_level(target, block))):
+        if isinstance(term, Term) and (index in own or (bounded and not _has_pure_level(response, block))):
             blocks[index], room = replace(block, term=replace(term, flat=True)), room - block.dim
         else:
             blocks[index] = replace(block, term=replace(term, always=True))
-    return replace(target.design, blocks=tuple(blocks))
+    return replace(response.main.design, blocks=tuple(blocks))

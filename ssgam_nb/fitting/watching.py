@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .draws import by_term
 from .mixing import measure
-from .results import Results, by_term
+from .results import Results
 from .run import Run
 from .target import Target
-from ..responses.composite import CompositeResponse
 from ..support.arrays import Array
 
 # %% ../../nbs/api/fitting/watching.ipynb #dc8d3276
@@ -46,14 +46,12 @@ def snapshot_of_results(results: Results) -> Snapshot:
 def _glance(
     target: Target, earlier: Results | None, draws: int, thin: int, trace: Callable[[str], Array | None]
 ) -> Snapshot:
-    settings, response, prefix_of_terms = target.settings, target.response, ""
-    if not isinstance(response, CompositeResponse):
-        shift = target.deviance_shift
-    elif response.second_name:
-        target, earlier = target.parts[response.main_name], earlier and earlier.parts[response.main_name]
-        shift, prefix_of_terms = response.deviance_shift(target), f"{response.main_name}: "
-    else:
-        shift = 0.0
+    settings, name = target.settings, target.response.main_name
+    shift = target.deviance_shifts.get(name, 0.0)
+    prefix_of_terms = f"{name}: " if name in target.parts and not target.response.shares_terms else ""
+    if prefix_of_terms:
+        target = target.parts[name]
+        earlier = earlier and earlier.main
     pieces: list[tuple[Array, Array]] = []
     for prefix in ("warmup_", ""):
         if earlier and not prefix:

@@ -42,7 +42,7 @@ def bands_in_bulk(results: Results, rows: pd.DataFrame, kind: str, interval: flo
     design, response, unit = results.design, results.response, results.target.arrangement.unit
     usual = kind == "link" or (kind == "response" and not response.prediction_coords)
     simulated = design.timeline or columns_with_gaps(rows) or not is_plain(design, range(len(design.blocks)))
-    if len(rows) < BULK or results.parts or simulated or not usual:
+    if len(rows) < BULK or results.is_joint or simulated or not usual:
         return None
     deviations = ((results.flat("beta") - results.mean_beta).T / unit).astype("float32", order="C")
     linear, parameters = kind == "link" or not results.target.family.scale, results.parameters
@@ -60,7 +60,7 @@ def bands_in_bulk(results: Results, rows: pd.DataFrame, kind: str, interval: flo
                 continue
             draws += centre.astype("float32")
             wild = max(draws.max(), -draws.min()) > LARGEST_PREDICTOR
-            draws = response.expected(draws.astype(float) if wild else draws, parameters)
+            draws = response.expected({response.main_name: draws.astype(float) if wild else draws}, parameters)
             table[positions[inner]] = np.column_stack([draws.mean(axis=1), _ends(draws, interval)])
 
     list(over_chunks(fill, row_chunks(len(complete), len(deviations) + 100, cells=1_500_000)))

@@ -60,7 +60,7 @@ def _measure(results: Results, scale: str, time: float | None = None) -> Measure
     response = results.response
     if scale != "ratio" or response.ratio_name:
         return measure_on(results, "link" if scale == "ratio" else scale, time)
-    if results.parts:
+    if results.is_joint:
         return measure_on(results, "response")
     if response.expression.outermost[0] != "sqrt":
         raise InputError(
@@ -193,7 +193,7 @@ def contrasts_at(
     most_rows: int = ROWS_FOR_TEXT,
     label: Callable[[pd.Series], list[str]] = precise_labels,
 ) -> pd.DataFrame:
-    """The same for clean values.
+    """The contrasts of some clean values of a variable against the first.
 
     Its `attrs` give the `scale` in words, whether the rows were `sampled` or `restricted`, and if a mean is `absurd`.
     """
@@ -209,7 +209,8 @@ def contrasts_at(
         absurd |= scale == "response" and means.mean(axis=2).max() > response.highest_plausible_mean / 10
         first, *others = label(group.values)
         index = pd.Index([f"{each} vs {first}" for each in others], name=name)
-        if results.parts and (coords := response.prediction_coords):
+        if response.shares_terms:
+            coords = response.prediction_coords
             index = pd.MultiIndex.from_product([index, *coords.values()], names=[name, *coords])
             means = (
                 means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3).reshape(2, len(index), -1)

@@ -15,10 +15,9 @@ import xarray as xr
 
 from ..data.columns import as_numbers
 from ..errors import InputError
-from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.target import Target
-from .prediction import link_chunks, part_chunks, regression_draws
+from .prediction import predictor_chunks, regression_draws
 from .series import given_the_past, given_the_series, has_correlated_errors
 from ..support import limits
 from ..support.arrays import Array, group_means
@@ -27,18 +26,13 @@ from ..support.arrays import Array, group_means
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
     """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
     target, carried = results.target, np.zeros(1)
-    if isinstance(results, CompositeResults):
-        for rows, etas in part_chunks(results, results.design.read(None), widened=False):
-            densities = results.response.log_density(etas, rows, results.parameters)
-            yield target.data[rows].counted(densities.T).reshape(*results.posterior["w"].shape, -1)
-        return
     owner = np.r_[target.response.subjects[target.response.owners], -1]
-    for rows, eta in link_chunks(results, results.design.read(None)):
+    for rows, etas in predictor_chunks(results, results.design.read(None)):
         data = target.data[rows, None]
         if has_correlated_errors(results):
             carried_over, data = given_the_past(results, rows, partial(regression_draws, results))
-            eta = eta + carried_over
-        densities = target.family.log_density(eta, data, results.parameters)
+            etas = {name: eta + carried_over for name, eta in etas.items()}
+        densities = target.response.log_density(etas, data, rows, results.parameters)
         if len(target.data.y) > len(target.response.first_rows):
             densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
             densities[0] += carried
@@ -49,13 +43,12 @@ def log_likelihood_chunks(results: Results) -> Iterator[Array]:
 
 # %% ../../nbs/api/posterior/criteria.ipynb #ee25f79d
 def _densities_at_the_mean(results: Results) -> Array:
-    if not results.parts:
-        at = given_the_series(results, both_sides=False)
-        return results.target.family.log_density(*at, results.central_parameters)
-    by_category = bool(results.response.prediction_coords)  # each row then counts once, in its own
-    return np.concatenate(
-        [_densities_at_the_mean(part)[(part.target.data.y == 1) | (not by_category)] for part in results.parts.values()]
-    )
+    found = []
+    for each in results.predictors.values():
+        eta, data = given_the_series(each, both_sides=False)
+        densities = each.target.family.log_density(eta, data, each.central_parameters)
+        found.append(densities[data.y == 1] if results.response.shares_terms else densities)  # a row counts once
+    return np.concatenate(found)
 
 
 def deviances(results: Results) -> dict[str, float]:

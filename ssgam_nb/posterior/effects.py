@@ -184,7 +184,7 @@ def evaluate(
     return band
 
 
-def effect_dataset(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
+def _effect_of_one(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
     """An effect on its grid. A column named like a variable gets an underscore after its name."""
     effect = choose_effect(results.design, names)
     grid = make_grid(results.design, effect)
@@ -200,3 +200,13 @@ def effect_dataset(results: Results, names: Sequence[str], interval: float) -> x
         {name: values.to_numpy() for name, values in zip(dims, grid.values(), strict=True)},
         {"terms": [results.design.labels[index] for index in effect.terms], "interval": interval},
     )
+
+
+def effect_dataset(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
+    """An effect of the formula's terms on its grid. Predictors that share those terms lie along `category`."""
+    predictors = results.main.predictors
+    each = [_effect_of_one(own, names, interval) for own in predictors.values()]
+    if len(each) == 1:
+        return each[0]
+    dimension = "category_" if "category" in each[0].dims else "category"
+    return xr.concat(each, pd.Index(list(predictors), dtype=object, name=dimension))

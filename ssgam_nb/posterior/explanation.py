@@ -15,11 +15,10 @@ from ..data.frames import GAP_LEVEL, as_frame
 from ..data.gaps import was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, check_number, listing, unknown
-from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from .far_rows import HELD, pull_back
 from .gaps import Unseen
-from .prediction import part_chunks, read_rows, regression_draws
+from .prediction import prediction_chunks, read_rows, regression_draws
 from .scenarios import link_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
@@ -81,10 +80,10 @@ def _table(
 
 
 def _explain_parts(
-    results: CompositeResults, row: pd.DataFrame, values: dict[str, str], interval: float, category: object
+    results: Results, row: pd.DataFrame, values: dict[str, str], interval: float, category: object
 ) -> pd.DataFrame:
     """A step moves every predictor at once. They have no common link scale, so it is measured in the mean."""
-    response, by_part = results.response, {name: _steps(part, row) for name, part in results.parts.items()}
+    response, by_part = results.response, {name: _steps(part, row) for name, part in results.predictors.items()}
     sizes: dict[str, float] = {}
     for name, step in (item for steps in by_part.values() for item in steps.items()):
         sizes[name] = sizes.get(name, 0) + abs(step.mean())
@@ -93,8 +92,8 @@ def _explain_parts(
         part: np.cumsum([steps.get(name, 0 * steps[BASELINE]) for name in names], axis=0)
         for part, steps in by_part.items()
     }
-    means, outcome = response.combined(etas, results.parameters)[:, 0], response.mean_name
-    whole = response.combined(next(part_chunks(results, row))[1], results.parameters)[0]
+    means, outcome = response.expected(etas, results.parameters)[:, 0], response.mean_name
+    whole = response.expected(next(prediction_chunks(results, row))[1], results.parameters)[0]
     if response.prediction_coords:
         label = response.categories[whole.mean(axis=0).argmax()] if category is None else label_of(category)
         if label not in response.categories:
@@ -117,9 +116,9 @@ def explain(results: Results, row: Any, interval: float, category: object = None
             "With missing='keep', only an offset or a time is needed."
         )
     values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
-    if category is not None and not (results.parts and target.response.prediction_coords):
+    if category is not None and not target.response.shares_terms:
         raise InputError("category goes with family='categorical'.")
-    if isinstance(results, CompositeResults):
+    if results.is_joint:
         return _explain_parts(results, clean, values, interval, category)
     outcome = target.response.outcome_for(frame)
     steps, unseen = _steps(results, copies := outcome.expand(clean)), Unseen(results, clean)

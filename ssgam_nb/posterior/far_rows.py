@@ -71,7 +71,7 @@ def pull_back(results: Results, rows: pd.DataFrame) -> Array:
 def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
     several, rows = len(rows) > 1, rows[is_complete(rows)]
-    results = max(results.parts.values(), key=lambda part: np.count_nonzero(pull_back(part, rows)), default=results)
+    results = max(results.predictors.values(), key=lambda each: np.count_nonzero(pull_back(each, rows)))
     if (far := pull_back(results, rows) != 0).any():
         which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""
         warn(

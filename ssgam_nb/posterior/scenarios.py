@@ -2,8 +2,7 @@
 
 # %% auto #0
 __all__ = ['AT_ONCE', 'BUDGET', 'link_draws', 'coefficients_of', 'moves_offset', 'Change', 'pieces', 'Measure', 'measure_on',
-           'Scenarios', 'PartScenarios', 'scenarios_of', 'weighted_sample', 'weighted_mean', 'average_draws',
-           'with_draws']
+           'Scenarios', 'JointScenarios', 'weighted_sample', 'weighted_mean', 'average_draws', 'with_draws']
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #b273735c
 from collections.abc import Callable, Iterator, Mapping
@@ -19,14 +18,13 @@ from ..data.frames import with_values
 from ..data.gaps import marks_in, seen_rows, with_marks
 from ..design.design import Design
 from ..design.formula import offset_columns, offsets_of
-from ..fitting.composite_results import CompositeResults
-from ..fitting.results import Results, label_draws
+from ..fitting.draws import label_draws
+from ..fitting.results import Results
 from .bulk import is_plain
 from .own_units import OwnUnits, is_transformed
 from .prediction import link_chunks, refuse_one_link
 from .selection import Variable
-from ..responses.composite import CompositeResponse
-from ..responses.response import Outcome
+from ..responses.response import Outcome, ResponseModel
 from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #8885870e
@@ -148,12 +146,12 @@ def _family_mean(results: Results, eta: Array, rows: pd.DataFrame) -> Array:
 def measure_on(results: Results, scale: str, time: float | None = None) -> Measure:
     """The measure on the "link" or "response" scale, or in a transformed response's "original" units."""
     response = results.response
-    if results.parts:
+    if results.is_joint:
         if scale == "link":
             refuse_one_link(results)
         if scale == "original" and is_transformed(response):
             OwnUnits(results)  # which says why not
-        return Measure(Outcome(response.mean_name, most_copies=2 * len(results.parts)), _family_mean)
+        return Measure(Outcome(response.mean_name, most_copies=2 * len(results.predictors)), _family_mean)
     if scale == "link":
         return Measure(response.link_outcome(time))
     if scale == "original" and is_transformed(response):
@@ -195,10 +193,13 @@ class Scenarios:
         )
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #c65f7e4b
-class PartScenarios:
-    """The same for the mean of a composite response. Any categories follow the draws along the last axis."""
+class JointScenarios:
+    """The mean that several predictors make together, as one variable is changed.
 
-    def __init__(self, response: CompositeResponse, parts: Mapping[str, Results], rows: pd.DataFrame) -> None:
+    Any categories follow the draws along the last axis.
+    """
+
+    def __init__(self, response: ResponseModel, parts: Mapping[str, Results], rows: pd.DataFrame) -> None:
         self._response, self._parts, self._rows = response, parts, rows
         self._etas = {name: link_draws(part, rows) for name, part in parts.items()}
         self._values = {name: value for part in parts.values() for name, value in part.parameters.items()}
@@ -212,17 +213,10 @@ class PartScenarios:
 
         def means(piece: slice) -> Array:
             etas = {name: eta + changes[name].effect(sources[name], self._rows, piece) for name, eta in others.items()}
-            combined = self._response.combined(etas, self._values)
+            combined = self._response.expected(etas, self._values)
             return summary(combined.reshape(*combined.shape[:2], -1))
 
         return change.by_value(means, sum(eta.size for eta in others.values()))
-
-
-def scenarios_of(results: Results, rows: pd.DataFrame, measure: Measure) -> Scenarios | PartScenarios:
-    """Whichever some results call for."""
-    if isinstance(results, CompositeResults):
-        return PartScenarios(results.response, results.parts, rows)
-    return Scenarios(results, rows, measure)
 
 
 BUDGET = 400_000_000  # predictions: a few seconds
@@ -264,12 +258,14 @@ def average_draws(
         numbers = len(positions) * sum(results.design.dims[index] for index in change.terms)
         means = change.by_value(partial(change.mean_effect, results, rows.iloc[positions], shares), numbers)
         return means, len(positions) < len(rows)
-    total = sum(
-        scenarios_of(results, rows.iloc[positions[piece]], measure).under(
-            change, partial(weighted_mean, shares=shares[piece])
-        )
-        for piece in pieces(len(positions), per_row)
-    )
+
+    def total_over(piece: slice) -> Array:
+        own, summary = rows.iloc[positions[piece]], partial(weighted_mean, shares=shares[piece])
+        if results.is_joint:
+            return JointScenarios(results.response, results.predictors, own).under(change, summary)
+        return Scenarios(results, own, measure).under(change, summary)
+
+    total = sum(map(total_over, pieces(len(positions), per_row)))
     return np.asarray(total), len(positions) < len(rows)
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #c1ed41a6

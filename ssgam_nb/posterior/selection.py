@@ -15,22 +15,17 @@ from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
 from ..design.terms import AnyTerm, Term, has_grouping, is_nested
 from ..errors import check_number
-from ..fitting.composite_results import CompositeResults
-from ..fitting.precision import of_parts, precision
-from ..fitting.results import Results, by_term
+from ..fitting.draws import by_term
+from ..fitting.precision import precision
+from ..fitting.results import Results
 from ..fitting.target import Target
 from ..sampler.heredity import Heredity
 from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/selection.ipynb #4d4298e8
-def inclusion(results: Results) -> pd.DataFrame:
-    """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
-    if isinstance(results, CompositeResults) and results.response.second_name:
-        return of_parts(results, inclusion)
-    p_slab, products = (
-        results.posterior["p_slab"].to_numpy(),
-        np.sum([each.fitted[1] for each in results.parts.values() or [results]], axis=0),
-    )
+def _inclusion(results: Results) -> pd.DataFrame:
+    p_slab = results.posterior["p_slab"].to_numpy()
+    products = np.sum([each.fitted[1] for each in results.predictors.values()], axis=0)
     return pd.DataFrame(
         {
             "probability": p_slab.mean(axis=(0, 1)),
@@ -41,15 +36,16 @@ def inclusion(results: Results) -> pd.DataFrame:
         pd.Index(list(results.posterior["term"].to_numpy()), name="term"),
     )[results.offered]
 
+
+def inclusion(results: Results) -> pd.DataFrame:
+    """Each selectable term's probability, its Monte Carlo error, its importance and its dimension."""
+    return pd.concat(
+        _inclusion(each).rename(index=partial(results.label_in, name)) for name, each in results.selections.items()
+    )
+
 # %% ../../nbs/api/posterior/selection.ipynb #e8b79cca
 def _terms_inside(results: Results, threshold: float) -> pd.DataFrame:
     """Marks the offered terms that each draw has."""
-    if isinstance(results, CompositeResults) and results.response.second_name:
-        each = (
-            _terms_inside(part, threshold).rename(columns=partial(results.label_in, name))
-            for name, part in results.parts.items()
-        )
-        return pd.concat(each, axis=1)
     target = results.target
     inside = results.flat("p_slab") > check_number("threshold", threshold, 0, 1)
     if rule := target.settings.prior.heredity:
@@ -61,7 +57,12 @@ def _terms_inside(results: Results, threshold: float) -> pd.DataFrame:
 
 def visited_models(results: Results, threshold: float) -> pd.DataFrame:
     """The distinct models, most often visited first."""
-    inside = (table := _terms_inside(results, threshold)).to_numpy(bool)
+    tables = [
+        _terms_inside(each, threshold).rename(columns=partial(results.label_in, name))
+        for name, each in results.selections.items()
+    ]
+    table = pd.concat(tables, axis=1)
+    inside = table.to_numpy(bool)
     _, first, counts = np.unique(np.packbits(inside, axis=1), axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
     share, index = counts[order] / len(inside), pd.RangeIndex(1, len(order) + 1, name="model")

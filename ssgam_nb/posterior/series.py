@@ -32,7 +32,7 @@ def timeline_of(results: Results) -> Timeline:
 
 def has_correlated_errors(results: Results) -> bool:
     """Whether an `ar` describes the errors themselves."""
-    return results.design.timeline is not None and not results.target.has_latent_series
+    return results.design.timeline is not None and not (results.is_joint or results.target.has_latent_series)
 
 
 def series_sd(results: Results) -> Array:

@@ -45,7 +45,7 @@ def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
         if target.family.conjugate and narrow and len(eta) > MANY_ROWS and not arrangement.active_set:
             sums = cast(Sufficient, target.problem())  # the sampler's own, which saves a pass over the rows
             beta = results.mean_beta - arrangement.centre * np.eye(1, len(results.mean_beta))[0]
-            ratio = information.sum() / target.data.counted(target.sampled_data.weights).sum()
+            ratio = information.sum() / target.data.counted(target.response.sampled_data.weights).sum()
             return {(0, 0): ratio * sums.gram[0, 0]}, ratio * (arrangement.unit * sums.xty - sums.gram[0, 0] @ beta)
         scores = target.family.score(eta, target.data, values)
         working = target.sufficient(replace(target.data, y=scores / information, weights=information, offset=0 * eta))

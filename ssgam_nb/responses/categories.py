@@ -7,7 +7,7 @@ __all__ = ['MOST_LABELS', 'FEW_ROWS', 'CategoryResponse', 'CategoricalResponse']
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -20,19 +20,14 @@ from ..design.formula import offsets_of
 from ..design.plan import Plan
 from ..errors import InputError, joined
 from ..families.base import Family, Observations, Values
-from ..fitting.arrangement import arrange
-from ..fitting.settings import Settings
-from .composite import CompositeResponse, Etas, absent_levels, refuse_series, shared_prior
 from .ordered import LabelledResponse
-from .response import Predictor, PredictorFor, ResponseModel
-from .response_values import refuse_constant
+from .parts import JointResponse, absent_levels, shared_prior
+from .predictor import Predictor
+from .response import Arranged, Arranger, Estimates, Etas, ResponseModel
+from .response_values import Options, refuse_constant
 from ..sampler.categories import CategoryRows, category_contrasts
 from ..sampler.prior import Prior
 from ..support.arrays import Array, dense
-
-if TYPE_CHECKING:
-    from ssgam_nb.fitting.results import Results
-    from ssgam_nb.fitting.target import Target
 
 # %% ../../nbs/api/responses/categories.ipynb #b17a4325
 MOST_LABELS, FEW_ROWS = 20, 5
@@ -45,10 +40,6 @@ class CategoryResponse(ResponseModel):
         """Those of the rows alone are the same for all, and are left to the category of the first row."""
         return bool(self.y[0]) or name not in ("lost rows", "leakage", "duplicated columns", "overlap")
 
-    @property
-    def part_title(self) -> str:
-        return str(self.event)
-
 
 def _stacked(etas: Etas) -> Array:
     """Less their largest, with the categories along a new first axis."""
@@ -57,14 +48,15 @@ def _stacked(etas: Etas) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class CategoricalResponse(CompositeResponse, LabelledResponse):
+class CategoricalResponse(JointResponse, LabelledResponse):
     """Unordered categories, which `y` numbers from 1."""
 
-    main_name, ratio_name, plot_scale = "categories", None, "response"
-    chart_meaning = "each category's probability as one variable changes and the others stay at their average"
+    main_name = "categories"
+    shares_terms = True
+    takes_series = separation_misleads = False
 
     @classmethod
-    def read(cls, expression: Expression, rows: pd.DataFrame, settings: Settings) -> Self:
+    def read(cls, expression: Expression, rows: pd.DataFrame, settings: Options) -> Self:
         labels = as_labels(column := expression(rows)).cat.remove_unused_categories()
         refuse_constant(column, len(categories := tuple(labels.cat.categories)) < 2)
         if len(categories) > MOST_LABELS:
@@ -82,7 +74,6 @@ class CategoricalResponse(CompositeResponse, LabelledResponse):
         return cls(expression, settings, rows, codes + 1.0, np.ones(len(codes)), None, categories, tuple(notes))
 
     def settle(self, plan: Plan) -> Plan:
-        refuse_series(plan, "family='categorical'")
         if offsets := offsets_of(plan.formula):
             raise InputError(
                 f"offset({offsets[0].text}) would add the same to every category, and do nothing. Write it as a term."
@@ -93,89 +84,68 @@ class CategoricalResponse(CompositeResponse, LabelledResponse):
     def family(self) -> Family:
         return self._row_family()  # it takes multipliers as weights
 
-    def _category(self, label: str, settings: Settings, predictor: Predictor | None = None) -> CategoryResponse:
+    def _category(self, label: str, settings: Options, predictor: Predictor | None = None) -> CategoryResponse:
         y = 1.0 * (self.y == self.categories.index(label) + 1)
-        return self._part(CategoryResponse, predictor, replace(settings, family="binomial"), y=y, event=label)
+        return self.as_part(label, CategoryResponse, settings.for_part(family="binomial"), predictor, y=y, event=label)
 
-    def built(self, designs: list[Design], settings: Settings, predictor_for: PredictorFor) -> Self:
-        responses = (self._category(label, settings) for label in self.categories)
-        each = [predictor_for(response, designs[0], response.settings) for response in responses]
+    def built(self, designs: list[Design], arrange: Arranger) -> Self:
+        each = [arrange(self._category(label, self.settings), designs[0]) for label in self.categories]
         design = max((one.design for one in each), key=lambda design: len(design.selectable))  # the fewest flat terms
         reliabilities = [one.arrangement.reliability for one in each]
         reliability = np.mean([np.ones(len(self.y)) if one is None else one for one in reliabilities], axis=0)
         arrangement = replace(
-            arrange(design, self.observations(each[0].offset), settings, self.family),
+            arrange(self, design, self.family).arrangement,
             design_effect=float(np.mean([one.arrangement.design_effect for one in each])),
             reliability=None if reliability.min() == 1 else reliability,
         )
         return self.with_predictor(self.main_name, Predictor(design, each[0].offset, arrangement))
 
-    def parts(self, settings: Settings, prior: Prior) -> dict[str, ResponseModel]:
+    def parts(self, settings: Options, prior: Prior) -> dict[str, ResponseModel]:
         unit = np.sqrt((1 - 1 / len(self.categories)) / 2)  # the length of a row of the contrasts
         arrangement = replace(self.main.arrangement, unit=unit)
-        predictor, settings = replace(self.main, arrangement=arrangement), replace(settings, prior=shared_prior(prior))
+        predictor = replace(self.main, arrangement=arrangement)
+        settings = settings.for_part(prior=shared_prior(prior))
         return {label: self._category(label, settings, predictor) for label in self.categories}
 
-    def problem(self, target: "Target") -> CategoryRows:
-        count, layout = len(self.categories), target.layout
+    def problem(self, model: Arranged) -> CategoryRows:
+        count = len(self.categories)
+        layout = model.layout
         layout = replace(layout, dims=layout.dims * (count - 1), spherical=tuple(range(len(layout.dims))))
-        x = np.vstack([dense(segment) for segment in target.rows_problem(self.data, 1.0).transposed])
+        x = np.vstack([dense(segment) for segment in model.rows_problem(self.data, 1.0).transposed])
         y, weights = np.eye(count)[self.y.astype(int) - 1].ravel(), self.data.counted(self.weights).repeat(count)
         contrasts, data = 2 * category_contrasts(count), Observations(y, weights, np.zeros(len(y)))
-        directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(target, self.y.astype(int) - 1)]
+        directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(model, self.y.astype(int) - 1)]
         return CategoryRows(
-            layout, target.prior, self.family, (x,), data, one_sided=np.array(directions) if directions else None
+            layout, model.prior, self.family, (x,), data, one_sided=np.array(directions) if directions else None
         )
 
-    def given_the_rest(self, parts: Mapping[str, "Results"]) -> dict[str, ResponseModel]:
-        eta, found = np.array([part.fitted[0] for part in parts.values()]), {}
-        for k, (label, part) in enumerate(parts.items()):
-            predictor = replace(part.response.main, offset=-logsumexp(np.delete(eta, k, axis=0), axis=0))
-            found[label] = part.response.with_predictor(part.response.main_name, predictor)
-        return found
+    def deviance_shift(self, part: ResponseModel) -> float:
+        return 0.0
 
-    def combined(self, etas: Etas, values: Values) -> Array:
+    def given_the_rest(self, part: ResponseModel, others: Mapping[str, Estimates]) -> ResponseModel:
+        etas = [each.fitted[0] for label, each in others.items() if label != part.part]
+        return part.with_predictor(part.main_name, replace(part.main, offset=-logsumexp(etas, axis=0)))
+
+    def expected(self, etas: Etas, values: Values) -> Array:
         odds = np.exp(_stacked(etas))
         return np.asarray(np.moveaxis(odds / odds.sum(axis=0), 0, -1))
 
     def with_same_means(self, etas: Etas, wider: Etas) -> Etas:
-        wanted = self.combined(etas, {}).mean(axis=1) + 1e-300
+        wanted = self.expected(etas, {}).mean(axis=1) + 1e-300
         for _ in range(12):  # iterative proportional fitting
-            steps = np.log(wanted / (self.combined(wider, {}).mean(axis=1) + 1e-300)).T
+            steps = np.log(wanted / (self.expected(wider, {}).mean(axis=1) + 1e-300)).T
             wider = {label: wider[label] + step[:, None] for label, step in zip(wider, steps, strict=True)}
         return wider
 
-    def log_density(self, etas: Etas, positions: Array, values: Values) -> Array:
+    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
         eta = _stacked(etas)
         own = eta[self.y[positions].astype(int) - 1, np.arange(len(positions))]
-        return np.asarray(own - np.log(np.exp(eta).sum(axis=0)))
+        return self.counted(own - np.log(np.exp(eta).sum(axis=0)), positions)
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         eta = _stacked(etas)
         return np.asarray((eta + rng.gumbel(size=eta.shape)).argmax(axis=0) + 1.0)
 
-    def quality_sentence(self, predicted: Array) -> str:
-        weights, codes = self.row_weights(self.rows), self.y.astype(int) - 1
-        right, commonest = weights @ (predicted.argmax(axis=1) == codes), np.bincount(codes, weights).max()
-        return (
-            f"The likeliest category is the right one for {right / weights.sum():.0%} of these rows, "
-            f"where always guessing the commonest gives {commonest / weights.sum():.0%}. Expect less on new rows."
-        )
-
     @property
     def mean_name(self) -> str:
         return "probability of a category"
-
-    def facts(self) -> dict[str, str]:
-        counts = np.bincount(self.y.astype(int))[1:]
-        return {
-            "Categories": ", ".join(
-                f"{label} ({count:,})" for label, count in zip(self.categories, counts, strict=True)
-            )
-        }
-
-    def _method_details(self) -> list[str]:
-        return [
-            f"multinomial logit link for {len(self.categories)} categories",
-            "coefficients that sum to zero over the categories, with each term in or out for all of them together",
-        ]

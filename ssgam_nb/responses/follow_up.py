@@ -4,10 +4,10 @@
 __all__ = ['restricted_mean', 'SurvivalResponse']
 
 # %% ../../nbs/api/responses/follow_up.ipynb #044ab00a
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ssgam_nb.data.coarse_times import (
     on_grid,
     snapped,
 )
-from ..data.columns import as_labels, clean_column
+from ..data.columns import clean_column
 from ..data.exposure import HAIR, Intervals, as_exit_times, as_times, at_risk
 from ..data.frames import as_frame, column_of
 from ..data.gaps import with_gaps
@@ -34,15 +34,11 @@ from ..design.editing import with_terms
 from ..design.expressions import Expression, quote
 from ..design.plan import Plan
 from ..errors import InputError, counted, joined, warn
-from ..families.base import Family
+from ..families.base import Family, Values
 from ..families.registry import FAMILIES
-from ..fitting.settings import Settings
-from .ordered import LOG_STEPS
-from .response import LinkChunks, Outcome, ResponseModel
+from .response import Estimates, EtaChunks, Outcome, ResponseModel
+from .response_values import Options
 from ..support.arrays import Array, some_rows, weighted_variance
-
-if TYPE_CHECKING:
-    from ssgam_nb.fitting.results import Results
 
 # %% ../../nbs/api/responses/follow_up.ipynb #f213d089
 def restricted_mean(hazard: Array, spent: Array) -> Array:
@@ -119,14 +115,15 @@ class SurvivalResponse(ResponseModel):
     cuts: Array
     step: float  # to within which an event's time is known
 
-    main_name, inputs, row_word, charts = "hazard", ("status",), "subjects", ("survival curves",)
+    main_name = "hazard"
+    inputs = ("status",)
 
     @classmethod
     def read(
         cls,
         expression: Expression,
         rows: pd.DataFrame,
-        settings: Settings,
+        settings: Options,
         cuts: Array | None = None,
         step: float | None = None,
     ) -> Self:
@@ -184,9 +181,9 @@ class SurvivalResponse(ResponseModel):
             smooth = ("sm", (self.time,))
             kept = [term for term in terms if all((part.kind, part.columns) != smooth for part in term.parts)]
             plan = replace(plan, formula=with_terms(plan.formula, kept))
-        if self._repeaters and not any(term.kind == "rnd" and term.columns == (name,) for term in terms):
+        if self.repeaters and not any(term.kind == "rnd" and term.columns == (name,) for term in terms):
             note = (
-                f"The event repeats in {counted(self._repeaters, 'subject')}, and the model takes a subject's events "
+                f"The event repeats in {counted(self.repeaters, 'subject')}, and the model takes a subject's events "
                 "as independent. If some subjects are more prone than others, the evidence is overstated. "
                 f"Add rnd({quote(name)}) to allow for that."
             )
@@ -204,13 +201,13 @@ class SurvivalResponse(ResponseModel):
         return _subjects(self.expression, self.rows)
 
     @cached_property
-    def _repeaters(self) -> int:
+    def repeaters(self) -> int:
         """How many subjects have the event more than once."""
         return int((np.bincount(self.subjects, self.events) > 1).sum())
 
     @property
     def repeating_id(self) -> str | None:
-        return self.expression.arguments["id"] if self._repeaters else None
+        return self.expression.arguments["id"] if self.repeaters else None
 
     def row_weights(self, rows: pd.DataFrame) -> Array:
         """A subject counts once, shared equally among its rows."""
@@ -326,12 +323,16 @@ class SurvivalResponse(ResponseModel):
     highest_plausible_mean = np.inf
 
     def simulate(
-        self, rng: np.random.Generator, results: "Results", rows: pd.DataFrame, new_data: Any, link: LinkChunks
+        self, rng: np.random.Generator, rows: pd.DataFrame, new_data: Any, chunks: EtaChunks, values: Values, draws: int
     ) -> Array:
-        widths, draws = np.diff(self.cuts)[:, None], results.posterior["w"].size
+        def link(rows: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
+            return ((positions, etas[self.main_name]) for positions, etas in chunks(rows))
+
+        widths = np.diff(self.cuts)[:, None]
         times = np.empty((len(rows), draws))
         for subject, log_hazard in enumerate(self.intervals().by_subject(rows, link, draws)):
-            added = (hazard := self.expected(log_hazard, {})) * widths
+            hazard = self.family.mean(log_hazard, values)
+            added = hazard * widths
             left = rng.standard_exponential(draws) - (np.cumsum(added, axis=0) - added)
             lived = self.cuts[0] + np.clip(left / hazard, 0, widths).sum(axis=0)
             times[subject] = np.where(left[-1] > added[-1], np.inf, self._as_recorded(lived))
@@ -342,7 +343,7 @@ class SurvivalResponse(ResponseModel):
             return np.where(np.isnan(times), np.nan, self.cuts[1 + np.searchsorted(self.cuts[1:-1], times)])
         return times if self.step == EXACT else np.asarray(np.ceil(times / self.step) * self.step)
 
-    def quantile_residuals(self, results: "Results", positions: Array, uniform: Array) -> tuple[Array, Array]:
+    def quantile_residuals(self, results: Estimates, positions: Array, uniform: Array) -> tuple[Array, Array]:
         subjects, rate, earlier = self.subjects[self.owners], np.exp(results.fitted[0]), np.cumsum(self.y) - self.y
         first = earlier == earlier[np.searchsorted(subjects, subjects)]  # the rows up to a subject's first event
         hazard, in_step, events = (
@@ -355,97 +356,17 @@ class SurvivalResponse(ResponseModel):
         eta = results.contributions(rows).sum(axis=0) + self.main.design.offset(rows)
         return eta, -ndtri(np.clip(place, 1e-15, 1 - 1e-15))
 
-    def variation_explained(self, results: "Results") -> float:
+    def variation_explained(self, results: Estimates) -> float:
         rows = self._at(self.rows.iloc[some_rows(len(self.rows), 20_000)], self._typical_time)
         variance = weighted_variance(results.contributions(rows).sum(axis=0), self.row_weights(rows))
         return float(variance / (variance + np.pi**2 / 6))
 
-    # Words
-
-    chart_scale = "link"  # a hazard would be no easier to read
-    chart_meaning = f"how far a variable moves the log of the hazard. {LOG_STEPS}"
+    # Names
 
     @property
     def event_name(self) -> str:
         return f"{self.expression.columns[1]} = {self.event}"
 
     @property
-    def subject(self) -> str:
-        return f"the time to {self.event_name}"
-
-    @property
     def mean_name(self) -> str:
         return f"restricted mean survival time (up to {self._horizon:g})"
-
-    @property
-    def rising(self) -> str:
-        return f"the hazard of {self.event_name}"
-
-    @property
-    def caveats(self) -> list[str]:
-        """Of two or more other labels, one is likely to be an outcome. The data cannot say which."""
-        status = self.expression.columns[1]
-        others = [label for label in as_labels(self.rows[status]).cat.categories if label != self.event]
-        if len(others) < 2:
-            return []
-        return [
-            f"Rows where {status} is {joined(others, 'or', most=6)} count as censored. If one of those is a competing "
-            f"event, which rules out {self.event_name}, the hazard ratios are cause-specific: "
-            "they hold among those who have had neither. "
-            "The survival curves and the mean time are then those of a world in which the competing event could not "
-            "occur, and only if it is independent of the event given the covariates. One minus a curve then "
-            "overstates the share who really have the event (the cumulative incidence)."
-        ]
-
-    @property
-    def _followed(self) -> str:
-        rows = f" in {len(self.rows):,} rows" if len(self.rows) > len(self.first_rows) else ""
-        return f"{len(self.first_rows):,} subjects{rows}"
-
-    def data_sentence(self, variables: str) -> str:
-        return f"{self._followed}, {np.count_nonzero(self.observed['y']):,} of them with the event, and {variables}."
-
-    @property
-    def count(self) -> str:
-        return f"{self._followed} and {self.events.sum():,.0f} events"
-
-    def _assumptions(self) -> dict[str, str]:
-        """What was made of coarse times and of repeated events, as sentences."""
-        found = {}
-        if self.step != EXACT:
-            when = f"in (t − {self.step:g}, t]"
-            if self.step == VISITS:
-                visits = joined([f"{time:g}" for time in np.unique(self.times[self.events == 1])], most=8)
-                when = f"since the previous visit, with visits at {visits}"
-            found["Times"] = (
-                f"An event recorded at time t was taken to have happened {when}, and a subject censored "
-                "at t to be free of it until t (a grouped-time likelihood)."
-            )
-        if self._repeaters:
-            found["Repeats"] = (
-                f"The event repeats in {counted(self._repeaters, 'subject')}. All events count, with the same hazard "
-                "before and after one (the Andersen–Gill model). Survival curves and mean times are for the first."
-            )
-        return found
-
-    def facts(self) -> dict[str, str]:
-        span = f"from {self.cuts[0]:g} to {self.cuts[-1]:g}"
-        facts = {
-            "Event": f"{self.event_name}; other subjects are censored",
-            "Baseline": f"a smooth hazard in {len(self.cuts) - 1} intervals of {self.time} {span}",
-        } | self._assumptions()
-        if self.step != EXACT:
-            facts["Times"] += " step=0 in surv() takes the times as exact."
-        elif self.expression.arguments["step"] == EXACT:
-            facts["Times"] = "taken as exact (step=0); if they were rounded coarsely, hazard ratios are too near 1"
-        return facts
-
-    def method_sentence(self) -> str:
-        name = self.expression.arguments["id"]
-        rows = "" if name is None else f", in {len(self.rows):,} start–stop rows joined by {name}"
-        opening = (
-            f"We modelled {self.subject} in {len(self.first_rows):,} subjects ({self.events.sum():,.0f} events{rows}) "
-            f"with a Bayesian additive model for the log hazard, piecewise exponential in {len(self.cuts) - 1} "
-            "intervals, with a smooth baseline hazard."
-        )
-        return " ".join([opening, *self._assumptions().values(), *self.caveats])

@@ -6,7 +6,7 @@ __all__ = ['FEWEST_AMOUNTS', 'ZerosResponse', 'AmountResponse', 'HurdleResponse'
 # %% ../../nbs/api/responses/hurdle.ipynb #4073d560
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -16,33 +16,21 @@ from ..design.expressions import Expression
 from ..errors import InputError
 from ..families.base import Observations, Values
 from ..families.links import LOGIT, softplus
-from ..fitting.settings import Settings
-from .composite import CompositeResponse, Etas, absent_levels, shared_prior
-from .response import Predictor, PredictorFor, ResponseModel
+from .parts import JointResponse, absent_levels, shared_prior
+from .predictor import Predictor
+from .response import Arranged, Arranger, Etas, ResponseModel
+from .response_values import Options
 from ..sampler.prior import Prior
-from ..sampler.problem import Rows
 from ..sampler.two_predictors import TwoPredictors
 from ..support.arrays import Array
-
-if TYPE_CHECKING:
-    from ssgam_nb.fitting.target import Target
 
 # %% ../../nbs/api/responses/hurdle.ipynb #ae9ec87d
 class ZerosResponse(ResponseModel):
     """Whether a response is above zero."""
 
-    part_title = "whether there is any"
-
-    @property
-    def subject(self) -> str:
-        return f"whether {self.name} is above zero"
-
     @property
     def mean_name(self) -> str:
         return f"probability that {self.name} is above zero"
-
-    def facts(self) -> dict[str, str]:
-        return {"Event": f"{self.name} above zero, in {self.y.mean():.1%} of rows"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +38,6 @@ class AmountResponse(ResponseModel):
     """A response in the rows where it is above zero."""
 
     above_zero: Array = field(kw_only=True)  # marks those rows among all
-
-    part_title = "how much"
 
     @property
     def positions(self) -> Array:
@@ -61,32 +47,22 @@ class AmountResponse(ResponseModel):
         return name not in ("lost rows", "leakage", "overlap")
 
     @property
-    def subject(self) -> str:
-        return f"{self.name} when it is above zero"
-
-    @property
     def mean_name(self) -> str:
         return f"mean {self.name} when above zero"
-
-    @property
-    def rising(self) -> str:
-        return f"{super().rising} when above zero"
-
-    def ratio_subject(self, just_named: bool) -> str:
-        return f"the underlying rate of {self.name} is" if self.family.discrete else super().ratio_subject(just_named)
 
 # %% ../../nbs/api/responses/hurdle.ipynb #a8cc0c37
 FEWEST_AMOUNTS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class HurdleResponse(CompositeResponse):
+class HurdleResponse(JointResponse):
     """A response that is zero, or else an amount or a count."""
 
-    main_name, second_name, ratio_name = "amount", "zeros", None
+    main_name = "amount"
+    terms_option = "zeros"
 
     @classmethod
-    def read(cls, expression: Expression, rows: pd.DataFrame, settings: Settings) -> Self:
+    def read(cls, expression: Expression, rows: pd.DataFrame, settings: Options) -> Self:
         response = super().read(expression, rows, settings)
         if (positive := response.y[response.y > 0]).size == len(rows):
             plain = settings.family.removeprefix("hurdle_")
@@ -104,23 +80,26 @@ class HurdleResponse(CompositeResponse):
     def data(self) -> Observations:
         return self.observations(self.main.offset, self.main.arrangement.design_effect)
 
-    def _amount(self, settings: Settings, predictor: Predictor | None = None) -> AmountResponse:
+    def _amount(self, settings: Options, predictor: Predictor | None = None) -> AmountResponse:
         some = self.y > 0
         own = {"rows": self.rows[some], "y": self.y[some], "weights": self.weights[some]}
-        return self._part(AmountResponse, predictor, settings, above_zero=some, **own)
+        return self.as_part("amount", AmountResponse, settings, predictor, above_zero=some, **own)
 
-    def _zeros(self, settings: Settings, prior: Prior, predictor: Predictor | None = None) -> ZerosResponse:
-        settings = replace(settings, family="binomial", weights=None, zeros=None, prior=shared_prior(prior))
-        return self._part(ZerosResponse, predictor, settings, y=1.0 * (self.y > 0), weights=np.ones(len(self.y)))
+    def _zeros(self, settings: Options, prior: Prior, predictor: Predictor | None = None) -> ZerosResponse:
+        settings = settings.for_part(family="binomial", prior=shared_prior(prior))
+        return self.as_part(
+            "zeros", ZerosResponse, settings, predictor, y=1.0 * (self.y > 0), weights=np.ones(len(self.y))
+        )
 
-    def built(self, designs: list[Design], settings: Settings, predictor_for: PredictorFor) -> Self:
-        amount, zeros = self._amount(settings), self._zeros(settings, settings.prior)
-        fitted = predictor_for(amount, replace(designs[0], rows=amount.rows), settings)
+    def built(self, designs: list[Design], arrange: Arranger) -> Self:
+        amount = self._amount(self.settings)
+        zeros = self._zeros(self.settings, self.settings.prior)
+        fitted = arrange(amount, replace(designs[0], rows=amount.rows))
         whole = Predictor(replace(fitted.design, rows=self.rows), designs[0].offset(self.rows), fitted.arrangement)
         design = replace(designs[-1], lost=designs[0].lost, notes=designs[-1].notes if len(designs) > 1 else ())
-        return replace(self, predictors={"amount": whole, "zeros": predictor_for(zeros, design, zeros.settings)})
+        return replace(self, predictors={"amount": whole, "zeros": arrange(zeros, design)})
 
-    def parts(self, settings: Settings, prior: Prior) -> dict[str, ResponseModel]:
+    def parts(self, settings: Options, prior: Prior) -> dict[str, ResponseModel]:
         whole, some = self.main, self.y > 0
         amount = Predictor(replace(whole.design, rows=self.rows[some]), whole.offset[some], whole.arrangement)
         return {
@@ -128,14 +107,14 @@ class HurdleResponse(CompositeResponse):
             "amount": self._amount(settings, amount),
         }
 
-    def problem(self, target: "Target") -> TwoPredictors:
-        amount, zeros = (target.parts[name].problem() for name in ("amount", "zeros"))
-        assert isinstance(amount, Rows) and isinstance(zeros, Rows)
-        if directions := [each for each, _ in absent_levels(target.parts["zeros"], 1 * (self.y > 0))]:
+    def problem(self, model: Arranged) -> TwoPredictors:
+        amount, zeros = (model.predictors[name].rows_problem() for name in ("amount", "zeros"))
+        directions = [each for each, _ in absent_levels(model.predictors["zeros"], 1 * (self.y > 0))]
+        if directions:
             zeros = replace(zeros, one_sided=np.array(directions))
-        return TwoPredictors(amount, zeros, "zeros", target.prior, coupled=False)
+        return TwoPredictors(amount, zeros, "zeros", model.prior, coupled=False)
 
-    def combined(self, etas: Etas, values: Values) -> Array:
+    def expected(self, etas: Etas, values: Values) -> Array:
         return np.asarray(LOGIT.inverse(etas["zeros"]) * self.family.mean(etas["amount"], values))
 
     @cached_property
@@ -146,12 +125,12 @@ class HurdleResponse(CompositeResponse):
             weights[self.y > 0] *= reliability
         return weights
 
-    def log_density(self, etas: Etas, positions: Array, values: Values) -> Array:
+    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
         y, weights = self.y[positions, None], self._precisions[positions, None]
         amounts = self._row_family().log_density(
             etas["amount"], Observations(np.where(y > 0, y, 1), weights, 0 * y), values
         )
-        return np.asarray(np.where(y > 0, etas["zeros"] + amounts, 0) - softplus(etas["zeros"]))
+        return self.counted(np.where(y > 0, etas["zeros"] + amounts, 0) - softplus(etas["zeros"]), positions)
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         some = rng.random(etas["zeros"].shape) < LOGIT.inverse(etas["zeros"])
@@ -160,13 +139,3 @@ class HurdleResponse(CompositeResponse):
     @property
     def mass_at_zero(self) -> bool:
         return not self.family.discrete
-
-    def facts(self) -> dict[str, str]:
-        return {"Hurdle": f"{self.name} is zero in {np.mean(self.y == 0):.1%} of rows"} | super().facts()
-
-    def _method_details(self) -> list[str]:
-        amount = "count, truncated at zero," if self.family.discrete else "amount above zero,"
-        return [
-            f"one part for whether it is above zero, with a logit link, and one for the {amount} with a log link",
-            *super()._method_details()[1:],
-        ]

@@ -7,7 +7,7 @@ __all__ = ['MeanResponse', 'SpreadResponse', 'ScatterResponse']
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -17,17 +17,12 @@ from ..design.plan import Plan
 from ..errors import InputError
 from ..families.base import Centre, Family, Observations, Values
 from ..families.spread import Spread, precision_for
-from ..fitting.arrangement import arrange
-from ..fitting.settings import Settings
-from .composite import CompositeResponse, Etas, refuse_series, shared_prior
-from .response import Predictor, PredictorFor, ResponseModel
+from .parts import JointResponse, shared_prior
+from .response import Arranged, Arranger, Estimates, Etas, ResponseModel
+from .response_values import Options
 from ..sampler.prior import Prior
 from ..sampler.two_predictors import TwoPredictors
 from ..support.arrays import Array
-
-if TYPE_CHECKING:
-    from ssgam_nb.fitting.results import Results
-    from ssgam_nb.fitting.target import Target
 
 # %% ../../nbs/api/responses/scatter.ipynb #f3237fa9
 @dataclass(frozen=True, eq=False)
@@ -35,8 +30,6 @@ class MeanResponse(ResponseModel):
     """A response whose rows differ in their scatter."""
 
     log_scatter: Array | None = None  # of each row, once it has been estimated
-
-    part_title = "the mean"
 
     def _row_family(self) -> Family:
         return super()._row_family().with_scatter()
@@ -55,8 +48,6 @@ class SpreadResponse(ResponseModel):
 
     of: Observations = field(kw_only=True)  # the mean's, with their `centre` once it has been estimated
 
-    part_title, has_units, relative_to = "the scatter", False, "the scatter"
-
     def takes_check(self, name: str) -> bool:
         return name in ("convergence", "small bases")
 
@@ -68,14 +59,6 @@ class SpreadResponse(ResponseModel):
         return replace(self.of, offset=self.main.offset)
 
     @property
-    def subject(self) -> str:
-        return self.rising
-
-    @property
-    def rising(self) -> str:
-        return f"the scatter of {self.name}"
-
-    @property
     def mean_name(self) -> str:
         return "scatter, where that of a typical row is 1"
 
@@ -83,22 +66,19 @@ class SpreadResponse(ResponseModel):
     def highest_plausible_mean(self) -> float:
         return 1e4
 
-    def variation_explained(self, results: "Results") -> float:
+    def variation_explained(self, results: Estimates) -> float:
         return np.nan
-
-    @property
-    def chart_meaning(self) -> str:
-        return "how many times as large the scatter is as in a typical row"
 
 # %% ../../nbs/api/responses/scatter.ipynb #9472f291
 @dataclass(frozen=True, eq=False)
-class ScatterResponse(CompositeResponse):
+class ScatterResponse(JointResponse):
     """A response with a predictor for its mean, and one for its scatter."""
 
-    second_name, mean_part = "spread", "mean"
+    mean_part = "mean"
+    terms_option = "spread"
+    takes_series = False
 
     def settle(self, plan: Plan) -> Plan:
-        refuse_series(plan, "spread=")
         if plan.beside is None or not plan.beside.dims or not plan.beside.formula.intercept:
             raise InputError(
                 "spread needs at least one term, and cannot drop its intercept. For one scatter in all rows, "
@@ -109,53 +89,39 @@ class ScatterResponse(CompositeResponse):
     def _row_family(self) -> Family:
         return super()._row_family().with_scatter()
 
-    def built(self, designs: list[Design], settings: Settings, predictor_for: PredictorFor) -> Self:
-        mean, design = predictor_for(self._part(MeanResponse, None, settings), designs[0], settings), designs[1]
-        formula = Formula(self.expression, design.formula.terms, intercept=False)
-        design = replace(design, formula=formula, blocks=design.blocks[1:])
-        data = self.observations(design.offset(design.rows))
-        arrangement = arrange(design, data, settings, Spread(self._row_family()))
-        spread = Predictor(design, data.offset, replace(arrangement, design_effect=mean.arrangement.design_effect))
-        return replace(self, predictors={"mean": mean, "spread": spread})
+    def built(self, designs: list[Design], arrange: Arranger) -> Self:
+        mean = arrange(self.as_part("mean", MeanResponse, self.settings, None), designs[0])
+        formula = Formula(self.expression, designs[1].formula.terms, intercept=False)
+        design = replace(designs[1], formula=formula, blocks=designs[1].blocks[1:])
+        spread = arrange(self, design, Spread(self._row_family()))
+        arrangement = replace(spread.arrangement, design_effect=mean.arrangement.design_effect)
+        return replace(self, predictors={"mean": mean, "spread": replace(spread, arrangement=arrangement)})
 
-    def parts(self, settings: Settings, prior: Prior) -> dict[str, ResponseModel]:
-        mean, own = (
-            self._part(MeanResponse, self.main, settings),
-            replace(settings, prior=shared_prior(prior), treatment=None),
-        )
-        return {"mean": mean, "spread": self._part(SpreadResponse, self.predictors["spread"], own, of=mean.data)}
+    def parts(self, settings: Options, prior: Prior) -> dict[str, ResponseModel]:
+        mean = self.as_part("mean", MeanResponse, settings, self.main)
+        settings = settings.for_part(prior=shared_prior(prior), treatment=None)
+        spread = self.as_part("spread", SpreadResponse, settings, self.predictors["spread"], of=mean.data)
+        return {"mean": mean, "spread": spread}
 
-    def problem(self, target: "Target") -> TwoPredictors:
-        mean, spread = target.parts["mean"], target.parts["spread"]
-        first = mean.rows_problem(mean.sampled_data, 1.0 if mean.family.standardised else mean.arrangement.unit)
-        second = spread.rows_problem(replace(first.data, offset=spread.data.offset), 1.0)
-        return TwoPredictors(first, second, "spread", target.prior, coupled=True)
+    def problem(self, model: Arranged) -> TwoPredictors:
+        mean, spread = model.predictors["mean"], model.predictors["spread"]
+        first = mean.rows_problem()
+        second = spread.rows_problem(replace(first.data, offset=spread.response.data.offset), 1.0)
+        return TwoPredictors(first, second, "spread", model.prior, coupled=True)
 
-    def deviance_shift(self, part: "Target") -> float:
+    def deviance_shift(self, part: ResponseModel) -> float:
         return float(2 * self.data.count * np.log(self.main.arrangement.unit)) if self.family.standardised else 0.0
 
-    def given_the_rest(self, parts: Mapping[str, "Results"]) -> dict[str, ResponseModel]:
-        mean, spread = parts["mean"].response, parts["spread"].response
-        assert isinstance(mean, MeanResponse) and isinstance(spread, SpreadResponse)
-        centre = Centre(parts["mean"].fitted[0], parts["mean"].central_parameters)
-        return {
-            "mean": replace(mean, log_scatter=parts["spread"].fitted[0]),
-            "spread": replace(spread, of=replace(spread.of, centre=centre)),
-        }
+    def given_the_rest(self, part: ResponseModel, others: Mapping[str, Estimates]) -> ResponseModel:
+        if isinstance(part, SpreadResponse):
+            centre = Centre(others["mean"].fitted[0], others["mean"].central_parameters)
+            return replace(part, of=replace(part.of, centre=centre))
+        assert isinstance(part, MeanResponse)
+        return replace(part, log_scatter=others["spread"].fitted[0])
 
-    def combined(self, etas: Etas, values: Values) -> Array:
-        return self.family.mean(etas["mean"], values)
-
-    def log_density(self, etas: Etas, positions: Array, values: Values) -> Array:
-        data = self.data[positions, None]
+    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
         data = replace(data, weights=data.weights * precision_for(etas["spread"]))
-        return self._row_family().log_density(etas["mean"], data, values)
+        return self.counted(self._row_family().log_density(etas["mean"], data, values), positions)
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         return self.family.simulate(rng, etas["mean"], weights * precision_for(etas["spread"]), values)
-
-    def facts(self) -> dict[str, str]:
-        return super().facts() | {"Scatter": f"{self.family.scatter}. The family's parameters are for a typical row"}
-
-    def _method_details(self) -> list[str]:
-        return [*super()._method_details(), f"a second predictor for the log of {self.family.scatter}"]

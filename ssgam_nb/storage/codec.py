@@ -20,9 +20,9 @@ from ..design.ranks import Ranks
 from ..design.relations import Relation
 from ..design.splines import Axis
 from ..design.terms import Interaction, Term
-from ..fitting.arrangement import Arrangement
 from ..fitting.provenance import Provenance
 from ..fitting.settings import Settings
+from ..responses.predictor import Arrangement
 from ..sampler.active_set import ActiveTuning
 from ..sampler.chains import Checkpoint
 from ..sampler.collinearity import Tuning

@@ -19,11 +19,12 @@ import xarray as xr
 from ..design.design import Design
 from ..design.formula import Formula
 from ..errors import InputError
-from ..fitting.composite_results import arrays_of, labelled, results_of
+from ..fitting.draws import arrays_of, labelled
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
-from ..fitting.target import Target, response_kind
-from ..responses.response import Predictor
+from ..fitting.target import Target
+from ..responses.predictor import Predictor
+from ..responses.registry import response_kind
 from .codec import Encoder, decode
 from .migration import upgrade, with_stored_prior, without_labels
 from .packing import pack_frame, unpack_frame
@@ -148,13 +149,13 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
         later = {key: own[key] for key in _ADDED_IN_3 if key in own}
         design = Design(formula, own["blocks"], response.design_rows(), own["notes"], **later)
         response = response.with_predictor(name, Predictor(design, own["offset"], own["arrangement"]))
-    settings = record["settings"] if version > 2 else with_stored_prior(response)
+    settings = record["settings"] if version > 2 else with_stored_prior(response, record["settings"])
     origin = record.get("provenance", Provenance())
     if version < 4:
         origin = without_labels(origin, rows.index, response.main.design.lost)
     target = Target(response, settings, origin)
     posterior = labelled(target, arrays_of(root))
-    return results_of(
+    return Results(
         target,
         posterior.assign_attrs(seed=root.attrs["seed"]),
         labelled(target, stats),

@@ -102,9 +102,10 @@ def without_labels(origin: Provenance, index: pd.Index, lost: int = 0) -> Proven
     return replace(origin, selection="", loading=f"{origin.loading}\n{advice}".strip())
 
 
-def with_stored_prior(response: ResponseModel) -> Settings:
+def with_stored_prior(response: ResponseModel, settings: Settings) -> Settings:
     """The settings of a fit of format 1 or 2, where counts had the unit 1 and wide data the usual prior."""
-    settings, main, prior = response.settings, response.main, response.settings.prior
+    main = response.main
+    prior = settings.prior
     if response.family.discrete and arrange(main.design, response.data, settings).unit != main.arrangement.unit:
         prior = replace(prior, unit=main.arrangement.unit)
     if has_many_terms(main.design, len(response.rows)):

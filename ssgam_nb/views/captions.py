@@ -16,9 +16,11 @@ from ..design.terms import is_nested
 from ..errors import InputError, joined, unknown
 from ..fitting.target import Target
 from ..posterior.effects import Effect
+from ..posterior.evidence import Verdict
 from ..posterior.selection import Variable
-from ..posterior.verdicts import UNSUPPORTED, Assessment
+from ..posterior.verdicts import Assessment
 from .rendering import upper_figure
+from .words import words_for
 
 # %% ../../nbs/api/views/captions.ipynb #5ec78a93
 class Labels:
@@ -31,7 +33,7 @@ class Labels:
         known = [*(target.design.shared or formula).columns, *formula.response.columns, target.response.name]
         for name in given.keys() - set(known):
             raise unknown("column in labels", name, known)
-        self._target, self._given, self.response = target, given, target.response.subject
+        self._target, self._given, self.response = target, given, words_for(target.response).subject
         self.unnamed = set() if name_groups else target.identifiers
         if target.response.name in given or not formula.response.is_column:
             own = formula.response.columns[0]
@@ -68,8 +70,8 @@ def as_probability(value: float) -> str:
 def bounds_of(assessment: Assessment, names: Sequence[str]) -> tuple[list[float], str]:
     """The figure to quote as each variable's bound, and what follows the last of them."""
     response, sizes = assessment.results.response, [assessment.sizes[name] for name in names]
-    if response.relative_to:
-        return [float(np.exp(size.link_bounds[1])) for size in sizes], f" times {response.relative_to}"
+    if words_for(response).relative_to:
+        return [float(np.exp(size.link_bounds[1])) for size in sizes], f" times {words_for(response).relative_to}"
     if response.mean_is_probability:
         return [100 * size.at_most for size in sizes], " percentage points"
     return [size.at_most for size in sizes], ""
@@ -109,9 +111,9 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
     elif effect.per is not None:
         title = f"Slope in {labels(effect.per)} by {', '.join(map(labels, effect.columns))}"
 
-    kept = bool(assessment.kept & set(own))
-    standing = "kept in the model" if kept else f"probability {as_probability(assessment.probability(own))}"
-    notes, supported, averaged = [standing.capitalize()], assessment.is_supported(own), None
+    kept = bool(assessment.evidence.kept & set(own))
+    standing = "kept in the model" if kept else f"probability {as_probability(assessment.evidence.probability(own))}"
+    notes, supported, averaged = [standing.capitalize()], assessment.evidence.is_supported(own), None
     if set(own) <= set(target.response.baseline):
         notes, supported = ["The baseline hazard"], True
     elif is_nested(terms[own[0]]):
@@ -121,15 +123,16 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
         if len(own) < len(effect.terms):
             notes.append("Drawn with the main effects added")
     elif whole and len(columns) == 1:
-        variable, verdict = assessment.variables[effect.columns[0]], ranking.loc[effect.columns[0], "verdict"]
+        variable = assessment.variables[effect.columns[0]]
+        verdict = assessment.verdict(variable.name)
         averaged = variable if variable.discrete and not variable.grouping and not response else None
         if variable.terms == tuple(own) or averaged:
-            supported = verdict not in UNSUPPORTED
+            supported = verdict.is_real
             chance = f"probability that it matters {as_probability(ranking.loc[variable.name, 'probability'])}"
             notes = [f"{verdict.capitalize()}; {standing if kept else chance}"]
             if assessment.is_hidden(variable.name):
                 notes.append("The model lacks an interaction of it")
-            elif verdict in ("unclear", "no sign"):
+            elif verdict in (Verdict.UNCLEAR, Verdict.NO_SIGN):
                 (bound,), unit = bounds_of(assessment, [variable.name])
                 where = "" if unit or not target.family.scale else " in the mean"
                 notes.append(f"Up to {upper_figure(bound)}{unit}{where} is still possible")

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..checks.findings import Remedy
+from ..checks.review import CHECKS
 from ..data.gaps import with_gaps
 from ..design.formula import Formula, revise
 from ..errors import counted, joined
@@ -105,7 +106,7 @@ def _structure(before: Formula, after: Formula) -> list[str]:
 
 def check_title(name: str) -> str:
     """A check's name, for a reader who has not met the term."""
-    return "stiff curves" if name == "small bases" else name
+    return CHECKS[name].title or name
 
 
 def remedy_label(remedy: Remedy, target: Target) -> str:

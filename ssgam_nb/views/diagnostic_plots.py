@@ -24,11 +24,12 @@ from ..errors import InputError, unknown
 from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
 from ..posterior.effects import find_term
-from ..posterior.prediction import survival_curves
 from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
 from ..study.profile import typical_row
 from ..support.arrays import Array
+from .captioned import noted_curves
+from .words import words_for
 
 # %% ../../nbs/api/views/diagnostic_plots.ipynb #fcf3f945
 def trace_rows(series: Array, most: int = 400, first: int = 0, labels: Array | None = None) -> list[dict[str, Any]]:
@@ -54,11 +55,7 @@ def trace_charts(results: Results, diagnostics: pd.DataFrame, names: Sequence[st
         each.name: [f"{each.name}[{label}]" for label in each.labels] for each in results.target.family.parameters
     }
     names, charts = [element for name in names for element in elements.get(name) or [name]], []
-    for name in names or [
-        "deviance",
-        "w",
-        *diagnostics.loc[design.labels, "ess_bulk"].sort_values().index[:4],
-    ]:
+    for name in names:
         if name not in series:
             if (index := find_term(design, name)) is None:
                 raise unknown("term", name, series)
@@ -78,15 +75,18 @@ def residuals_chart(results: Results, notes: Sequence[str] = ()) -> AnyChart:
     """Quantile residuals."""
     table, target = quantile_residuals(results), results.target
     sampled = len(table) < len(target.response.first_rows)
-    notes = [*notes, f"A sample of {len(table):,} {target.response.row_word}"] if sampled else list(notes)
+    notes = [*notes, f"A sample of {len(table):,} {words_for(target.response).row_word}"] if sampled else list(notes)
     return residual_charts(table, f"fitted {target.family.scale or 'value'}", notes)
 
 
 def plot_residuals(results: Results) -> AnyChart:
-    """Those of a fit, or of up to four parts that make its mean."""
-    if not (parts := list((results := results.for_the_mean).parts.values())):
-        return picture(residuals_chart(results))
-    return picture(arrange([residuals_chart(each, [f"For {each.response.part_title}"]) for each in parts[:4]], 1))
+    """The quantile residuals of each predictor that makes the mean, up to four."""
+    predictors = list(results.for_the_mean.predictors.values())[:4]
+    if len(predictors) == 1:
+        return picture(residuals_chart(predictors[0]))
+    return picture(
+        arrange([residuals_chart(each, [f"For {words_for(each.response).part_title}"]) for each in predictors], 1)
+    )
 
 # %% ../../nbs/api/views/diagnostic_plots.ipynb #088ecbf6
 def plot_survival(
@@ -142,10 +142,10 @@ def survival_charts(
 
     def chart(values: pd.Series, width: int, height: int) -> AnyChart:
         people = with_values(typical_row(rows), values)
-        curves = survival_curves(results, people, None, interval)
+        curves = noted_curves(results, people, None, interval)
         return plot_survival(curves, people[[values.name]], time_label(results), width, height)
 
-    if "survival curves" not in results.response.charts:
+    if "survival curves" not in words_for(results.response).charts:
         return {}
     usual = {
         name: usual_values(rows[name], assessment.variables[name].discrete, results.response.population)

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['CHARTS', 'MOST_PANELS', 'effects_to_show', 'without_baseline', 'check_size', 'PlotOptions', 'align_titles',
-           'choose_effects', 'effect_charts', 'serial_charts', 'leading']
+           'choose_effects', 'effect_charts', 'part_charts', 'serial_charts', 'leading']
 
 # %% ../../nbs/api/views/effect_plots.ipynb #9cd7bc00
 from collections.abc import Callable, Mapping, Sequence
@@ -21,10 +21,12 @@ from ..design.terms import AnyTerm, Term
 from ..errors import InputError, check_choice, check_flag, check_number, check_whole
 from ..fitting.results import Results
 from ..posterior.effects import Effect, choose_effect, terms_within
+from ..posterior.evidence import Verdict
 from ..posterior.verdicts import Assessment
 from .captions import Caption, Labels, describe
 from .panels import make_panels
 from .serial import serial_panels
+from .words import words_for
 
 # %% ../../nbs/api/views/effect_plots.ipynb #53ec8185
 def _is_line(part: Term) -> bool:
@@ -202,6 +204,12 @@ def effect_charts(results: Results, effects: dict[Effect, Caption], options: Plo
     return charts
 
 
+def part_charts(results: Results, effect: Effect, caption: Caption, options: PlotOptions) -> list[AnyChart]:
+    """The panels of an effect on one part of a response, with that part in their titles."""
+    titled = replace(caption, title=f"{caption.title}, for {words_for(results.response).part_title}")
+    return effect_charts(results, {effect: titled}, options)
+
+
 def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
     """The charts of an `ar`, if there is one."""
     if results.design.timeline is None:
@@ -209,7 +217,7 @@ def serial_charts(results: Results, options: PlotOptions) -> list[AnyChart]:
     panels = serial_panels(results, Labels(results.target, options.labels, options.name_groups), options.interval)
     return [curve_chart(replace(panel, width=options.width, height=options.height)) for panel in panels]
 
-
+# %% ../../nbs/api/views/effect_plots.ipynb #47e5ba73
 MOST_PANELS = 12
 
 
@@ -224,12 +232,12 @@ def leading(assessment: Assessment, effects: Sequence[tuple[Effect, bool]]) -> t
     def turn(effect: Effect, supported: bool) -> int:
         own = [verdicts.get(name) for name in [*effect.columns, *filter(None, [effect.per])]]
         if len(own) > 1:
-            return 3 if not supported else 0 if "interacts" in own else 1
-        if own == ["interacts"] and not supported:  # its panel would be flat, and its interaction has one
+            return 3 if not supported else 0 if Verdict.INTERACTS in own else 1
+        if own == [Verdict.INTERACTS] and not supported:  # its panel would be flat, and its interaction has one
             return 3
         if supported or effect.columns == (treatment,):
             return 0
-        return 3 if own[0] in ("no sign", "negligible") else 2
+        return 3 if own[0] in (Verdict.NO_SIGN, Verdict.NEGLIGIBLE) else 2
 
     turns = [turn(*each) for each in effects]
     places = sorted((place for place, each in enumerate(turns) if each < 3), key=turns.__getitem__)

@@ -13,6 +13,7 @@ from ..posterior.gaps import gap_effects
 from ..support.arrays import summarise
 from .comparisons import ratio_figure
 from .rendering import figure, percent
+from .words import words_for
 
 # %% ../../nbs/api/views/gaps.ipynb #ba206fd3
 def _counts(results: Results) -> str:
@@ -40,7 +41,7 @@ def gap_sentences(results: Results, interval: float) -> list[str]:
             mean, low, high = map(figure, [abs(band[0]), *np.sort(band[1:] * np.sign(band[0]))])
             amount = f"{response.link_name} is {'higher' if band[0] > 0 else 'lower'} by {mean}"
         sentences.append(
-            f"Having no value for {joined(effect.columns, most=6)} itself goes with {response.subject}. For those "
+            f"Having no value for {joined(effect.columns, most=6)} itself goes with {words_for(response).subject}. For those "
             f"{effect.rows:,} rows, against otherwise like rows that have one, {amount} ({percent(interval)} interval "
             f"{low} to {high}). So these gaps are not by chance, and the other findings on "
             f"{'it' if len(effect.columns) == 1 else 'them'} hold only for the rows with a value."

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..design.formula import offsets_of, ranked_names
 from ..errors import counted, joined
-from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
 from .rendering import figure, lowered, percent
 from .serial import serial_method
+from .words import words_for
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
 CITATION = (
@@ -77,15 +77,16 @@ def _terms(results: Results) -> str:
     return " ".join(sentences)
 
 
-def _second_terms(results: Results) -> str:
-    if not isinstance(results, CompositeResults) or (name := results.response.second_name) is None:
-        return ""
-    part = results.parts[name]
-    terms = _terms(part) if results.design.shared else "The terms were the same."
-    return (
-        f"For {part.response.part_title}, {lowered(terms)} They were selected separately, with a "
-        f"negligible standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
-    )
+def _other_terms(results: Results) -> list[str]:
+    """A sentence on each selection but the formula's."""
+    return [
+        f"For {words_for(each.response).part_title}, "
+        f"{lowered(_terms(each)) if results.design.shared else 'the terms were the same.'} They were selected "
+        f"separately, with a negligible standard deviation of {each.target.negligible:.2g} on the "
+        f"{each.target.family.scale or 'linear'} scale."
+        for each in results.selections.values()
+        if each is not results.main
+    ]
 
 
 def search_method(results: Results) -> str:
@@ -139,7 +140,7 @@ def _prior(results: Results) -> str:
 
 
 def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str:
-    """The paragraph."""
+    """The methods paragraph of a fit."""
     settings, worst = results.target.settings, diagnostics[["r_hat", "ess_bulk"]].dropna()
     sampler = "the approximate sampler of Scheipl (2011)" if settings.sampler == "paper" else "Markov chain Monte Carlo"
     thinning = f", keeping one in {results.thin}" if results.thin > 1 else ""
@@ -158,23 +159,19 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
     )
     dropped = results.target.provenance.dropped_terms
     revised = f"An earlier fit also included {joined(dropped, most=30)}." if dropped else ""
-    return " ".join(
-        filter(
-            None,
-            [
-                results.response.method_sentence(),
-                results.response.survey_sentence(),
-                gap_method(results),
-                _terms(results),
-                _second_terms(results),
-                search_method(results),
-                _treatment(results),
-                serial_method(results.parts.get(results.response.main_name, results)),
-                _left_out(results),
-                revised,
-                _prior(results),
-                sampling + ".",
-                summaries,
-            ],
-        )
-    )
+    sentences = [
+        words_for(results.response).method_sentence(),
+        words_for(results.response).survey_sentence(),
+        gap_method(results),
+        _terms(results),
+        *_other_terms(results),
+        search_method(results),
+        _treatment(results),
+        serial_method(results.main),
+        _left_out(results),
+        revised,
+        _prior(results),
+        sampling + ".",
+        summaries,
+    ]
+    return " ".join(filter(None, sentences))

@@ -28,7 +28,7 @@ def _cells(assessment: Assessment, lacking: pd.DataFrame) -> pd.DataFrame:
     products = [index for index, block in enumerate(target.design.blocks) if len(block.term.parts) == 2]
     for columns, terms in by_columns(target, products).items():
         for first, second in combinations(columns, 2) if len(columns) == 2 else ():
-            kept, chance = bool(assessment.kept & set(terms)), assessment.probability(terms)
+            kept, chance = bool(assessment.evidence.kept & set(terms)), assessment.evidence.probability(terms)
             tip = "kept in the model" if kept else f"in the model, with probability {as_probability(chance)}"
             cells.append(
                 (first, second, True, chance, "in" if kept else as_probability(chance).replace("0.", "."), tip)

@@ -11,7 +11,6 @@ import pandas as pd
 from ..design.design import Design
 from ..design.formula import ranked_names
 from ..errors import counted, joined, to_digits
-from ..fitting.composite_results import CompositeResults
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from ..posterior.criteria import deviances
@@ -19,40 +18,35 @@ from ..posterior.selection import visited_models
 from ..posterior.verdicts import Assessment
 from .captioned import coefficient_table
 from .gaps import gap_facts
-from .rendering import Summary, Table, figure, upper_figure
+from .rendering import Alert, Summary, Table, figure, upper_figure
 from .sentences import cautions
 from .treatment_effect import treatment_lines
 from .variable_tables import BOUND_MEANING, listed_variables, size_meaning, variables_text
 from .variation import variation_tables
+from .words import words_for
 
 # %% ../../nbs/api/views/summary.ipynb #e6352261
 def _formula_text(design: Design) -> str:
     return str(design.formula).replace(', unseen="interpolate"', "").replace(", ranks=True", "")
 
 
-def _second_name(results: Results) -> str | None:
-    return results.response.second_name if isinstance(results, CompositeResults) else None
-
-
 def model_facts(results: Results) -> dict[str, str]:
     """The model, its settings and its deviance, by name."""
     target, design, figures = results.target, results.design, deviances(results)
     settings, prior, family = target.settings, target.prior, target.family
-    designs = [each.design for each in results.parts.values()] or [design]
-    coefficients, terms = (
-        sum(sum(each.dims) for each in designs),
-        sum(len(each.blocks) for each in (designs if _second_name(results) else designs[:1])),
-    )
+    coefficients = sum(sum(each.design.dims) for each in results.predictors.values())
+    terms = sum(len(each.design.blocks) for each in results.selections.values())
+    others = {name: each.target for name, each in results.selections.items() if each is not results.main}
     facts = {
         "Model": _formula_text(design),
-        "Size": f"{target.response.count}; {coefficients:,} coefficients in {terms:,} model terms",
+        "Size": f"{words_for(target.response).count}; {coefficients:,} coefficients in {terms:,} model terms",
         **{
             name.capitalize(): _formula_text(each.design).partition(" ~ ")[2].removesuffix(" - 1")
-            for name, each in results.parts.items()
-            if name == _second_name(results) and design.shared
+            for name, each in others.items()
+            if design.shared
         },
-        **target.response.facts(),
-        **target.response.survey_facts(),
+        **words_for(target.response).facts(),
+        **words_for(target.response).survey_facts(),
         **gap_facts(results),
     }
     if ranked := ranked_names(design.formula):
@@ -69,9 +63,10 @@ def model_facts(results: Results) -> dict[str, str]:
         f"with this v0, an effect whose standard deviation over the rows is under {to_digits(least, 3)}, "
         f"or a difference under {to_digits(2 * least, 3)}, {where}"
     )
-    if name := _second_name(results):
-        other = results.parts[name].target
-        facts["Negligible"] += f"; and a difference under {2 * other.negligible:.3g} on the {other.family.scale}"
+    for other in others.values():
+        facts["Negligible"] += (
+            f"; and a difference under {2 * other.negligible:.3g} on the {other.family.scale or 'mean'}"
+        )
     sampler = "collapsed sampler" if settings.sampler == "collapsed" else "the paper's sampler, which is approximate"
     facts["MCMC"] = (
         f"{counted(settings.chains, 'chain')} of {settings.draws:,} draws "
@@ -84,7 +79,7 @@ def model_facts(results: Results) -> dict[str, str]:
         if "accept_" in str(name) and rate.notnull().any()
     ]:
         facts["Acceptance"] = ", ".join(rates)
-    null = "" if results.parts else f"null {target.null_fit[1]:,.1f}; "
+    null = "" if results.is_joint else f"null {target.null_fit[1]:,.1f}; "
     facts["Deviance"] = (
         null + "posterior mean {mean:,.1f}; DIC {dic:,.1f} with {p_dic:.1f} effective parameters".format(**figures)
     )
@@ -92,7 +87,7 @@ def model_facts(results: Results) -> dict[str, str]:
         each.title: each.describe(results.flat(each.name)) for each in family.parameters if not each.shifts_intercept
     }
 
-
+# %% ../../nbs/api/views/summary.ipynb #fae3038f
 MOST_TERMS, WORTH_LISTING = 60, 0.05
 
 
@@ -110,7 +105,7 @@ def kept_terms(results: Results) -> list[str]:
     """The labels of the terms whose probability is 1 by decree."""
     return [
         results.label_in(part, block.term.label)
-        for part, own in results.parts.items() or [("", results)]
+        for part, own in results.selections.items()
         for block in own.design.blocks
         if block.term.always
     ]
@@ -151,7 +146,7 @@ def term_tables(results: Results, inclusion: pd.DataFrame, interval: float) -> l
                 missing,
             )
         )
-    if not results.parts and any(block.term.kind == "u" and block.term.columns for block in results.design.blocks):
+    if not results.is_joint and any(block.term.kind == "u" and block.term.columns for block in results.design.blocks):
         table = coefficient_table(results, interval)
         flat = table[table.index.str.startswith(("u(", "intercept", "cutpoint"))].map(figure, digits=4)
         tables.append(("Effects outside the selection", flat, table.attrs["note"]))
@@ -175,7 +170,7 @@ def variables_table(assessment: Assessment) -> Table:
         + "; ".join([*key, f"size: {size_meaning(assessment)}", f"at most: {BOUND_MEANING}."]),
     )
 
-
+# %% ../../nbs/api/views/summary.ipynb #d24f0c06
 def revision_notes(provenance: Provenance) -> list[str]:
     """What was taken out after an earlier fit had been seen."""
     notes = []
@@ -190,7 +185,7 @@ def revision_notes(provenance: Provenance) -> list[str]:
 
 
 def summarise_fit(
-    assessment: Assessment, inclusion: pd.DataFrame, notes: list[str], findings: list[str], interval: float
+    assessment: Assessment, inclusion: pd.DataFrame, notes: list[Alert], findings: list[str], interval: float
 ) -> Summary:
     """Gather the summary of a fit."""
     results = assessment.results

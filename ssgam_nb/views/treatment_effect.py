@@ -4,15 +4,18 @@
 __all__ = ['MOST_ARMS', 'CAUSE', 'adjustment', 'treatment_lines']
 
 # %% ../../nbs/api/views/treatment_effect.ipynb #d2b9a683
+import numpy as np
+
 from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
 from ..errors import joined
 from ..fitting.treatment import treatment_terms
+from ..posterior.contrasts import contrasts_at
 from ..posterior.effect_sizes import has_levels
 from ..posterior.values import is_common, level_counts, precise_labels, reference_first
 from ..posterior.verdicts import Assessment
 from ..support.threads import one_thread
-from .comparisons import in_words
+from .comparisons import changes_in_words, in_words
 from .rendering import figure
 from .variable_tables import quoted
 
@@ -38,7 +41,7 @@ def _of_number(assessment: Assessment, name: str, intervals: list[float]) -> lis
     assert pair is not None
     first, second = precise_labels(pair)
     line = f"Where {name} is {second} rather than {first}, {in_words(assessment, name, intervals)}."
-    if assessment.is_supported(assessment.variables[name].curves):
+    if assessment.evidence.is_supported(assessment.variables[name].curves):
         return [f"{line} The effect is curved, so other steps of that length differ."]
     if kind_of(pair) != "number":
         return [line]
@@ -52,6 +55,25 @@ def _of_number(assessment: Assessment, name: str, intervals: list[float]) -> lis
     return [f"{line} For each unit of {name}, that is {step.replace('a odds', 'an odds')}."]
 
 
+def _net_effect(assessment: Assessment, name: str, intervals: list[float]) -> list[str]:
+    """On a mean that several predictors make."""
+    results, variable = assessment.results, assessment.variables[name]
+    pair = assessment.sizes[name].comparison.pair
+    values = reference_first(results.response, name) if has_levels(results, variable) else pair
+    assert values is not None  # a treatment is never a group
+    values = values.iloc[:MOST_ARMS]
+    first, *others = precise_labels(values)
+    tables = [contrasts_at(results, variable, values, None, "response", each) for each in intervals]
+    by_arm = np.stack([table.to_numpy().reshape(len(others), -1, 3) for table in tables], axis=2)
+    lines = []
+    for label, bands in zip(others, by_arm, strict=True):
+        largest = np.argsort(-np.abs(bands[:, 0, 0]))[:MOST_ARMS]
+        lines.append(
+            f"Where {name} is {label} rather than {first}, {changes_in_words(assessment, bands, largest, intervals)}."
+        )
+    return lines
+
+# %% ../../nbs/api/views/treatment_effect.ipynb #c3f3d57b
 CAUSE = (
     "It shows cause and effect only if no other confounder is missing from the model, and the treatment itself changes "
     "none of the variables in it."
@@ -75,22 +97,19 @@ def adjustment(assessment: Assessment) -> str:
 @one_thread()
 def treatment_lines(assessment: Assessment, interval: float) -> list[str]:
     """The lead, if there is a treatment."""
+    assessment = assessment.for_the_mean
     target = assessment.results.target
     if (name := target.settings.treatment) is None:
         return []
     describe = _of_levels if has_levels(assessment.results, assessment.variables[name]) else _of_number
+    describe = _net_effect if assessment.results.is_joint else describe
     first, *rest = describe(assessment, name, list(dict.fromkeys([interval, 0.95])))
     shrunk = any(target.design.blocks[index].term.always for index in treatment_terms(target))
-    how = (
-        "The estimate is mildly shrunk, as always=True asks."
-        if shrunk
-        else "The estimate is neither selected nor shrunk."
-    )
-    if any(index not in assessment.kept for index in assessment.variables[name].curves):
-        how = (
-            how.replace("The estimate is", "Its line is")
-            + " Any curve on top of that is under selection, and is shrunk."
-        )
+    curved = any(index not in assessment.evidence.kept for index in assessment.variables[name].curves)
+    how = "Its line is " if curved else "The estimate is "
+    how += "mildly shrunk, as always=True asks." if shrunk else "neither selected nor shrunk."
+    if curved:
+        how += " Any curve on top of that is under selection, and is shrunk."
     if any(name in columns for columns in assessment.interactions):
         how += " The effect differs between rows, and this is its average."
     if assessment.variables[name].interactions:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..fitting.results import Results
 from ..posterior.variance_components import variance_components
 from .rendering import Table, figure, percent
+from .words import words_for
 
 # %% ../../nbs/api/views/variation.ipynb #ab22ca8b
 def _share(value: float) -> str:
@@ -19,8 +20,7 @@ def _with_interval(centre: str, lower: str, upper: str) -> str:
     return centre if lower == upper else f"{centre} [{lower}, {upper}]"
 
 
-def variation_tables(results: Results, interval: float) -> list[Table]:
-    """The table, if the model has random effects."""
+def _tables(results: Results, heading: str, interval: float) -> list[Table]:
     if (table := variance_components(results, interval)) is None:
         return []
     sds, shares, family = table.to_numpy()[:, :3], table.to_numpy()[:, 3:], results.target.family
@@ -42,4 +42,13 @@ def variation_tables(results: Results, interval: float) -> list[Table]:
         key.append("A random slope's share is averaged over the rows, and intercepts are at its covariate's mean.")
     if any("rnd" in own and not always for own, always in kinds):
         key.append("A random effect that may not matter is shrunk toward zero, unless it has always=True.")
-    return [("Random effects", pd.DataFrame(text, table.index), " ".join(filter(None, key)))]
+    return [(heading, pd.DataFrame(text, table.index), " ".join(filter(None, key)))]
+
+
+def variation_tables(results: Results, interval: float) -> list[Table]:
+    """The table of each predictor that has random effects, among the first eight."""
+    tables = []
+    for each in list(results.predictors.values())[:8]:
+        whose = f", for {words_for(each.response).part_title}" if results.is_joint else ""
+        tables += _tables(each, f"Random effects{whose}", interval)
+    return tables
