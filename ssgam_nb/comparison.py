@@ -30,7 +30,8 @@ def wrong_test(fits: Mapping[str, Fit]) -> str:
             "Leaving out single rows is the wrong test for forecasts: each row is predicted with the help of its "
             "neighbours in time. To compare forecasts, fit the earlier rows and score the later ones."
         )
-    if names := [name for name, each in fits.items() if "independence" in analysis_of(each).review.having("failed")]:
+    names = [name for name, each in fits.items() if "independence" in analysis_of(each).review.having("failed")]
+    if names:
         return (
             f"Leaving out single rows is the wrong test here: the rows of {listing(names)} are not independent, so a "
             "model gains by learning a row from its neighbours. Hold out whole groups or periods, or see its checks()."
@@ -140,7 +141,8 @@ def sensitivity(
         >>> ss.sensitivity(fit, v0=[0.00025, 0.005]).inclusion.shape
         (5, 2)
     """
-    if not isinstance(fit, Fit) or isinstance(v0, str) or not isinstance(v0, Iterable) or not (values := list(v0)):
+    values = list(v0) if isinstance(v0, Iterable) and not isinstance(v0, str) else []
+    if not isinstance(fit, Fit) or not values:
         raise InputError("sensitivity needs a fit and a list of values, as in sensitivity(fit, v0=[0.00025, 0.005]).")
     runs = sensitivity_runs(fit, values)
     fits = {value: fit for value in map(float, values) if value not in runs}

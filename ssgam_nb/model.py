@@ -477,7 +477,8 @@ class Fit:
             150
         """
         context = self._analysis.whole.context | dict(options.pop("context", None) or {})
-        progress, executor = options.pop("progress", self._progress), options.pop("executor", None)
+        progress = options.pop("progress", self._progress)
+        executor = options.pop("executor", None)
         start = self._analysis if data is None else self._analysis.with_source(as_frame(data), provenance_of(data))
         run = start.rerun_revised(formula, options, context)
         return _fit_afresh(run, start.source, context, progress, executor)
@@ -672,10 +673,8 @@ class Fit:
         from ssgam_nb.views.effect_plots import check_size
 
         target, frame = self._results.target, as_frame(new_data)
-        names, used = (
-            Labels(target, labels),
-            set(self.formula.columns) - {*self.formula.response.baseline, *target.identifiers},
-        )
+        names = Labels(target, labels)
+        used = set(self.formula.columns) - {*self.formula.response.baseline, *target.identifiers}
         return plot_survival(
             noted_curves(self._results, frame, times, interval),
             frame.loc[:, frame.columns.isin(used)].rename(columns=names),
@@ -752,7 +751,8 @@ def refine_with(fit: Fit, sample: Callable[[Run], Fit]) -> Fit:
 # %% ../nbs/api/model.ipynb #c27441c7
 def warn_if_unconverged(fitted: Fit, preamble: str = "") -> None:
     """Raise a `ConvergenceWarning` if the chains call for one."""
-    if not (finding := analysis_of(fitted).review.convergence).ok:
+    finding = analysis_of(fitted).review.convergence
+    if not finding.ok:
         further = " If that does not help, refit with a longer warmup, or drop any terms that duplicate each other."
         stuck = precision(analysis_of(fitted).results).unconverged
         warn(f"{preamble}{finding.message} Add draws with {finding.fix}.{further if stuck else ''}", ConvergenceWarning)
@@ -915,7 +915,7 @@ def fit(
     settings = make_settings({name: given[name] for name in OPTIONS})
     return fit_with(formula, as_frame(data), settings, provenance_of(data), context, progress, executor)
 
-
+# %% ../nbs/api/model.ipynb #b7f32504
 def fit_with(
     formula: str | Formula,
     source: pd.DataFrame,

@@ -95,7 +95,8 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         return frame[weights > 0], y[weights > 0], weights[weights > 0]
 
     def _fit(self, frame: pd.DataFrame, y: Any, weights: Array | None, family: str, event: object = None) -> Self:
-        response, weighting = _unused("y", frame), None if weights is None else _unused("sample_weight", frame)
+        response = _unused("y", frame)
+        weighting = None if weights is None else _unused("sample_weight", frame)
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
@@ -126,10 +127,8 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         for name, variable in analysis_of(self.fit_).assessment.variables.items():
             if kind_of(trained[name]) == "label" and variable.discrete and name not in groups:
                 labels, commonest = as_labels(frame[name]), trained[name].mode().iloc[0]
-                if (
-                    frame[name].dtype.kind not in "iuf"
-                    and (new := labels.notna() & ~labels.isin(trained[name].cat.categories)).any()
-                ):
+                new = labels.notna() & ~labels.isin(trained[name].cat.categories)
+                if frame[name].dtype.kind not in "iuf" and new.any():
                     warn(
                         f"{listing(labels[new].unique(), 5)} of {name} did not occur in fit, and count as "
                         f"{commonest!r}."
@@ -235,7 +234,7 @@ def _decode(classes: Array, order: list[Any]) -> Array:
         raise InputError(f"ordered must list each class once, but lacks {listing(strangers)}.")
     return classes
 
-
+# %% ../nbs/api/sklearn.ipynb #f60b9a3e
 class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
     """An additive logistic or multinomial regression that finds which features matter.
 

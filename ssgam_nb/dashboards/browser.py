@@ -52,14 +52,18 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def __init__(self, fit: Fit | None = None, *, geometry: Any = None) -> None:
         self._fit: Fit | None = None
         self.geometry, self._notice, self._busy = geometry, Notice(), False
-        self._list, self._effect, self._wide = ChartView(), ChartView(fill=True), ChartView(fill=True)
+        self._list = ChartView()
+        self._effect = ChartView(fill=True)
+        self._wide = ChartView(fill=True)
         self._text, self._contrasts = markup(), markup()
         self.page = widgets.ToggleButtons(options=PAGES, style={"button_width": "auto"})
         self._threshold = control(
             widgets.FloatSlider, "Threshold", "260px", value=0.5, min=0.05, max=0.95, step=0.05, continuous_update=False
         )
-        self._variable, self._term = control(widgets.Dropdown, "Variable"), control(widgets.Dropdown, "Term")
-        self._reference, self.level = control(widgets.Dropdown, "Compared with"), interval_menu()
+        self._variable = control(widgets.Dropdown, "Variable")
+        self._term = control(widgets.Dropdown, "Term")
+        self._reference = control(widgets.Dropdown, "Compared with")
+        self.level = interval_menu()
         self._whole = control(widgets.Checkbox, "add related terms", value=True, indent=False)
         self.response = control(widgets.Checkbox, "response's scale", value=True, indent=False)
         self._residuals = control(widgets.Checkbox, "show the rows", indent=False)
@@ -174,13 +178,11 @@ class EffectBrowser(widgets.VBox):  # type: ignore[misc]
     def _list_levels(self) -> None:
         """Offer the chosen variable's levels as the reference."""
         was_busy, self._busy, levels = self._busy, True, []
-        if (
-            self._fit is not None
-            and (name := self.variable) in (assessment := analysis_of(self._fit).assessment).variables
-        ):
-            variable = assessment.variables[name]
+        if self._fit is not None and self.variable in analysis_of(self._fit).assessment.variables:
+            assessment = analysis_of(self._fit).assessment
+            variable = assessment.variables[self.variable]
             if has_levels(assessment.results, variable) and not variable.grouping:
-                levels = list(listed_values(assessment, name))
+                levels = list(listed_values(assessment, variable.name))
         self._reference.options = [(label_of(level), level) for level in levels]
         self._reference.index = 0 if levels else None
         self._busy = was_busy

@@ -53,7 +53,8 @@ class ExportPanel:
         self.buttons = {label: notice.button(label, action, icon="download") for label, action in actions.items()}
         self.figure = control(widgets.Dropdown, "Figure")
         *others, svg, png = self.buttons.values()
-        self._controls, self._status = row(*others, row(self.figure, svg, png, margin="0 0 0 20px")), hint(REOPEN)
+        self._controls = row(*others, row(self.figure, svg, png, margin="0 0 0 20px"))
+        self._status = hint(REOPEN)
         self.widget = widgets.VBox([self._controls, self._status]).add_class("ssgam-export")
         self.toggle = widgets.ToggleButton(
             description="Export", icon="download", disabled=True, layout={"width": "auto", "flex": "0 0 auto"}
@@ -80,7 +81,8 @@ class ExportPanel:
 
     def _report(self) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
-            self._fit.report(path := Path(folder, "report.html"), geometry=self._geometry, interval=self._interval)
+            path = Path(folder, "report.html")
+            self._fit.report(path, geometry=self._geometry, interval=self._interval)
             return path.read_bytes()
 
     def _figure(self, kind: str) -> None:

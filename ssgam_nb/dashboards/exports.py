@@ -68,7 +68,8 @@ def figures_of(
     """How to draw each figure, by its title."""
     figures: dict[str, Callable[[], AnyChart]] = {}
     if analysis_of(fit).assessment.variables:
-        presenter, few = analysis_of(fit).presenter, len(analysis_of(fit).assessment.variables) <= MOST_LISTED
+        presenter = analysis_of(fit).presenter
+        few = len(analysis_of(fit).assessment.variables) <= MOST_LISTED
         options = PlotOptions(interval=interval, geometry=geometry, scale=scale, width=360, height=260)
         figures = {
             "Which variables matter": fit.plot_variables,

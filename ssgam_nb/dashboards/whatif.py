@@ -43,7 +43,9 @@ def _typical(rows: pd.DataFrame, name: str) -> Any:
 
 def _field(rows: pd.DataFrame, name: str, discrete: bool, is_group: bool) -> tuple[widgets.Widget, str]:
     """An input for one column, and a hint of its range. It can be blank if the column has gaps."""
-    values, typical, layout = seen_rows(rows, [name])[name], _typical(rows, name), {"width": "auto"}
+    values = seen_rows(rows, [name])[name]
+    typical = _typical(rows, name)
+    layout = {"width": "auto"}
     has_gaps = len(values) < len(rows)
     if discrete or kind_of(values) == "label":
         levels = [(label_of(level), level) for level in values.value_counts().index[:MOST_LEVELS].sort_values()]

@@ -47,6 +47,7 @@ from ..fitting.run import Run
 from ..fitting.settings import OF_THE_DATA
 from ..fitting.target import Target, build_target, check_request
 from ..model import Fit, analysis_of, refine_with
+from ..storage.fits import existing_file
 from ..storage.writing import write_atomically
 from ..views.changes import describe_change, verdict_changes
 from ..views.code import ordering_code, python_for
@@ -312,8 +313,7 @@ class Workbench(widgets.VBox):  # type: ignore[misc]
             >>> len(bench.history)
             1
         """
-        if not isinstance(path, str | os.PathLike) or not (file := Path(path).expanduser()).is_file():
-            raise InputError(f"There is no file {str(path)!r}.")
+        file = existing_file(path)
         if not self._reopen(os.fspath(path), file):
             raise InputError(f"{str(path)!r} is neither a saved fit nor a saved history.")
 

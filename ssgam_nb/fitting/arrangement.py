@@ -29,7 +29,8 @@ def _residuals(x: Array, y: Array, weights: Array, resistant: bool) -> tuple[Arr
     root = np.sqrt(weights)
     for _ in range(30 if resistant else 1):
         coefficients, _, rank, _ = np.linalg.lstsq(x * root[:, None], y * root, rcond=1e-10)
-        sizes = np.abs(residuals := y - x @ coefficients)
+        residuals = y - x @ coefficients
+        sizes = np.abs(residuals)
         root = np.sqrt(weights / (sizes + np.median(sizes) / 10 + 1e-300))
     return residuals, int(rank)
 
@@ -38,7 +39,8 @@ def automatic_unit(design: Design, family: Family, y: Array, weights: Array) -> 
     """The unit for a response `y` on the scale of the predictor, less its offset."""
     centre, spread = family.centre_and_spread(y, weights)
     spread *= np.sqrt(len(y) / (len(y) - 1))
-    if flat := [block for block in design.blocks if block.term.columns and is_flat(block.term)]:
+    flat = [block for block in design.blocks if block.term.columns and is_flat(block.term)]
+    if flat:
         width = sum(block.dim for block in flat)
         sample = some_rows(len(y), max(3 * width, min(50_000, 2_000_000 // width)))
         x = np.hstack([np.ones((len(sample), 1)), *(block.matrix(design.rows.iloc[sample]) for block in flat)])
@@ -65,8 +67,10 @@ USUAL_NOISE = 2.0  # for a response with no unit, such as a binary one
 
 def pilot_noise(design: Design, y: Array, weights: Array) -> float:
     """The variance that forward selection leaves of a working response, with its weights scaled to average 1."""
-    root, narrow = np.sqrt(weights / weights.mean()), [index for index, dim in enumerate(design.dims) if dim <= WIDE]
-    x, dims = design.columns_at(design.rows, narrow) * root[:, None], np.array(design.dims)[narrow]
+    root = np.sqrt(weights / weights.mean())
+    narrow = [index for index, dim in enumerate(design.dims) if dim <= WIDE]
+    x = design.columns_at(design.rows, narrow) * root[:, None]
+    dims = np.array(design.dims)[narrow]
     chosen = np.array([is_flat(design.blocks[index].term) for index in narrow])
     squares, cost = np.einsum("ij,ij->j", x, x) + 1e-300, 2 * dims + 2 * np.log(len(dims))
     y = (y - np.average(y, weights=weights)) * root
@@ -104,8 +108,11 @@ def has_active_set(dims: Iterable[int], rows: int, settings: Settings) -> bool:
     return settings.sampler == "collapsed" and columns > min(max(rows, FEWEST_FOR_ACTIVE_SET), MOST_COLUMNS)
 
 # %% ../../nbs/api/fitting/arrangement.ipynb #610755cf
-def _keeps_series_whole(design: Design, groups: Groups) -> bool:
-    """Whether no series of an `ar` runs through several groups, which would tie their coefficients together."""
+def _can_stay_sparse(design: Design, index: int) -> bool:
+    """Whether a term is plain groups. No series may run through several, which would tie their coefficients."""
+    groups = design.blocks[index].basis
+    if not isinstance(groups, Groups) or groups.root is not None or design.dims[index] != len(groups.cells):
+        return False
     if (timeline := design.timeline) is None:
         return True
     return len(np.unique(timeline.series[timeline.points] + 1j * groups.codes(design.rows))) == len(timeline.levels)
@@ -117,16 +124,8 @@ def arrange(design: Design, data: Observations, settings: Settings, family: Fami
     widest = WIDE // max(family.width - 1, 1)  # categories multiply each term's coefficients
     wide = [index for index, dim in enumerate(design.dims) if dim > widest]
     narrow = [index for index, dim in enumerate(design.dims) if dim <= widest]
-    uncentred = tuple(
-        index
-        for index in wide
-        if design.formula.intercept
-        and family.width == 1
-        and isinstance(basis := design.blocks[index].basis, Groups)
-        and basis.root is None
-        and design.dims[index] == len(basis.cells)
-        and _keeps_series_whole(design, basis)
-    )
+    centred = not design.formula.intercept or family.width > 1
+    uncentred = () if centred else tuple(index for index in wide if _can_stay_sparse(design, index))
     order, mean_weight = (*narrow, *wide), float(data.weights.mean()) if family.weight_option == "weights" else 1.0
     if not family.has_unit:
         return Arrangement(order, len(narrow), uncentred, 0.0, 1.0, mean_weight, 100.0)

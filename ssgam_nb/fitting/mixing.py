@@ -79,7 +79,8 @@ def measure(statistic: Literal["r_hat", "r_hat_mean", "ess_mean", "ess_bulk", "e
 
     def of_some(some: slice) -> Array:
         own = np.moveaxis(series[:, :, some], 2, 0).astype(float, order="C")
-        found, moving = np.full(len(own), np.nan), np.ptp(own, axis=(1, 2)) > 1e-12 * np.abs(own).max(axis=(1, 2))
+        found = np.full(len(own), np.nan)
+        moving = np.ptp(own, axis=(1, 2)) > 1e-12 * np.abs(own).max(axis=(1, 2))
         if statistic.startswith("r_hat") and len(series) == 1:  # compare the halves of a lone chain
             own = own[:, 0, : own.shape[2] // 2 * 2].reshape(len(own), 2, -1)
         if moving.any():

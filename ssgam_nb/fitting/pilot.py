@@ -51,7 +51,8 @@ def _scoring(family: Family, x: Array, data: Observations) -> tuple[Array, Array
         ridge = RIDGE * weights.mean() * np.r_[1e-6, np.ones(len(beta) - 1)] + 1e-100
         inverse = np.linalg.inv((x.T * weights) @ x + np.diag(ridge))
         step = inverse @ (score @ x - ridge * beta)
-        if (reach := np.abs(x @ step).max()) < 0.01:
+        reach = np.abs(x @ step).max()
+        if reach < 0.01:
             break
         beta += step if family.standardised else step / max(reach / 3, 1)
         values = estimate_values(Given(family, (x @ beta + data.offset)[None], data, values), None)
@@ -82,7 +83,7 @@ def fit_pilot(response: ResponseModel, design: Design, data: Observations) -> Pi
 
 # %% ../../nbs/api/fitting/pilot.ipynb #75108260
 def reliability(response: ResponseModel, design: Design, data: Observations) -> Array | None:
-    """That of each of the design's rows, or None if no gap costs as much as a tenth."""
+    """The reliability of each of the design's rows, or None if no gap costs as much as a tenth."""
     if not (names := columns_with_gaps(design.rows)):
         return None
     pilot, beta = fit_pilot(response, design, data), np.zeros(sum(design.dims))

@@ -102,7 +102,8 @@ def _plan(
         numbered=provenance.numbered,
     )
     plan = planned(formula, context=context, were_bare=were_bare)
-    if settings.treatment is not None and (lacking := lacking_term(plan.formula, settings.treatment)):
+    lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)
+    if lacking:
         plan = planned(
             f"{formula if isinstance(formula, str) else plan.formula} + {lacking}",
             context=dict(context or {}) | plan.formula.context,

@@ -146,7 +146,8 @@ class Results:
         def of_chunk(rows: slice) -> tuple[Array, Array]:
             terms = self.contributions(design.rows.iloc[rows])
             eta[rows] += terms.sum(axis=0)
-            counted = data.block(rows).counted(selectable := terms[design.selectable])
+            selectable = terms[design.selectable]
+            counted = data.block(rows).counted(selectable)
             return counted @ (self.offered @ selectable), counted.sum(axis=1)
 
         for own_products, own_sums in over_chunks(of_chunk, row_chunks(len(eta), 100 + len(design.blocks), 4_000_000)):

@@ -38,6 +38,88 @@ def _searched_pairs(given: Any) -> tuple[tuple[tuple[str, str], int], ...]:
         )
     return tuple(((str(a), str(b)), check_whole("A count in searched", count, 1)) for (a, b), count in counts.items())
 
+# %% ../../nbs/api/fitting/settings.ipynb #e6e04604
+def _settle_sampling(given: dict[str, Any]) -> dict[str, Any]:
+    check_choice("family", given["family"], FAMILIES)
+    check_choice("sampler", given["sampler"], SAMPLERS)
+    check_choice("setting of missing", given["missing"], ["drop", "keep", "raise"])
+    if not isinstance(given["prior"], Prior):
+        raise InputError(f"prior must be a Prior, such as Prior(v0=0.005), not {given['prior']!r}.")
+    automatic = isinstance(given["thin"], str) and given["thin"] == "auto"
+    return {
+        "prior": as_given(given["prior"]),
+        "chains": check_whole("chains", given["chains"], 1, 1024),
+        **{name: check_whole(name, given[name], low) for name, low in [("draws", 1), ("warmup", 0), ("seed", 0)]},
+        "thin": "auto" if automatic else check_whole('thin, if not "auto",', given["thin"], 1),
+    }
+
+
+def _settle_columns(given: dict[str, Any]) -> dict[str, Any]:
+    family, weights, hold = given["family"], given["weights"], given["hold"]
+    for name in ("trials", "weights", "sampling_weights", "treatment"):
+        if not isinstance(given[name], str | None):
+            which = "one" if name == "treatment" else "a"
+            raise InputError(f"{name} must be the name of {which} column, not {type(given[name]).__name__}.")
+        if name in ("trials", "weights") and given[name] is not None and FAMILIES[family].weight_option != name:
+            owners = " or ".join(repr(key) for key, each in FAMILIES.items() if each.weight_option == name)
+            raise InputError(f"{name} go with family={owners}, but the family is {family!r}.")
+    if weights is not None and weights == given["sampling_weights"]:
+        raise InputError(
+            f"{weights!r} is given as both weights and sampling_weights. If it says how much of a population "
+            "each row stands for, pass weights=None. If it says how precise each row is, sampling_weights=None."
+        )
+    listed = isinstance(hold, list | tuple) and all(isinstance(name, str) for name in hold)
+    return {"hold": tuple(map(str, hold)) if listed else check_flag("hold, if not a list of columns,", hold)}
+
+
+def _settle_response(given: dict[str, Any]) -> dict[str, Any]:
+    family, order = FAMILIES[given["family"]], given["order"]
+    event = None if given["event"] is None else label_of(given["event"])
+    if event is not None and (family.response != "successes" or given["trials"] is not None):
+        raise InputError(
+            "event goes with a yes-or-no response and family='binomial'. For survival times, write it in the "
+            f"formula, as in surv(time, status, event={event!r})."
+        )
+    if given["sampler"] == "paper" and not family.in_paper:
+        raise InputError(f"The paper's sampler cannot fit family={given['family']!r}. Use sampler='collapsed'.")
+    if order is not None and (not isinstance(order, list | tuple) or family.response != "ordered"):
+        raise InputError("order goes with family='ordinal', and lists the response's labels, lowest first.")
+    return {"event": event, "order": None if order is None else tuple(map(label_of, order))}
+
+
+def _second_formula(name: str, text: Any, family: str) -> str:
+    right = text.strip().removeprefix("~").strip() if isinstance(text, str) else ""
+    if not right or has_tilde(right):
+        raise InputError(f"{name} must be terms with no response, such as '~ a + b', not {text!r}.")
+    if name == "spread":
+        takers = [key for key, each in FAMILIES.items() if each.scatter]
+    else:
+        takers = [key for key in FAMILIES if response_kind(key).terms_option == name]
+    if family not in takers:
+        owners = joined(list(map(repr, takers)), "or")
+        raise InputError(f"{name} goes with family={owners}, but the family is {family!r}. Pass {name}=None.")
+    return f"~ {right}"
+
+
+def _settle_terms(given: dict[str, Any]) -> dict[str, Any]:
+    try:
+        reasons = {} if given["left_out"] is None else dict(given["left_out"])
+    except (TypeError, ValueError):
+        raise InputError("left_out must be a dict from the names of columns to reasons.") from None
+    settled = {
+        "left_out": tuple((str(name), str(reason)) for name, reason in reasons.items()) or None,
+        "ranks": check_flag("ranks", given["ranks"]),
+        "searched": None if given["searched"] is None else _searched_pairs(given["searched"]) or None,
+        **{
+            name: _second_formula(name, given[name], given["family"])
+            for name in SECOND_FORMULAS
+            if given[name] is not None
+        },
+    }
+    if given["spread"] is not None and given["sampler"] == "paper":
+        raise InputError("The paper's sampler cannot fit spread. Use sampler='collapsed'.")
+    return settled
+
 # %% ../../nbs/api/fitting/settings.ipynb #fa456852
 _MARK = {"of_the_data": True}
 
@@ -73,91 +155,15 @@ class Settings:
     zeros: str | None = _of_the_data()
 
     def __post_init__(self) -> None:
-        for item in fields(self):
-            object.__setattr__(self, item.name, plain_text(getattr(self, item.name)))
-        check_choice("family", self.family, FAMILIES)
-        check_choice("sampler", self.sampler, SAMPLERS)
-        check_choice("setting of missing", self.missing, ["drop", "keep", "raise"])
-        if not isinstance(self.prior, Prior):
-            raise InputError(f"prior must be a Prior, such as Prior(v0=0.005), not {self.prior!r}.")
-        object.__setattr__(self, "prior", as_given(self.prior))
-        for name, low in [("chains", 1), ("draws", 1), ("warmup", 0), ("seed", 0)]:
-            object.__setattr__(
-                self, name, check_whole(name, getattr(self, name), low, 1024 if name == "chains" else None)
-            )
-        if not (isinstance(self.thin, str) and self.thin == "auto"):
-            object.__setattr__(self, "thin", check_whole('thin, if not "auto",', self.thin, 1))
-        for name, column in [("trials", self.trials), ("weights", self.weights)]:
-            if column is not None and not isinstance(column, str):
-                raise InputError(f"{name} must be the name of a column, not {type(column).__name__}.")
-            if column is not None and FAMILIES[self.family].weight_option != name:
-                owners = " or ".join(repr(key) for key, family in FAMILIES.items() if family.weight_option == name)
-                raise InputError(f"{name} go with family={owners}, but the family is {self.family!r}.")
-        if not isinstance(self.sampling_weights, str | None):
-            raise InputError(
-                f"sampling_weights must be the name of a column, not {type(self.sampling_weights).__name__}."
-            )
-        if self.weights is not None and self.weights == self.sampling_weights:
-            raise InputError(
-                f"{self.weights!r} is given as both weights and sampling_weights. If it says how much of a population "
-                "each row stands for, pass weights=None. If it says how precise each row is, sampling_weights=None."
-            )
-        if not isinstance(self.treatment, str | None):
-            raise InputError(f"treatment must be the name of one column, not {type(self.treatment).__name__}.")
-        if isinstance(self.hold, list | tuple) and all(isinstance(name, str) for name in self.hold):
-            object.__setattr__(self, "hold", tuple(map(str, self.hold)))
-        else:
-            object.__setattr__(self, "hold", check_flag("hold, if not a list of columns,", self.hold))
-        if self.event is not None:
-            object.__setattr__(self, "event", label_of(self.event))
-            if FAMILIES[self.family].response != "successes" or self.trials is not None:
-                raise InputError(
-                    "event goes with a yes-or-no response and family='binomial'. For survival times, write it in the "
-                    f"formula, as in surv(time, status, event={self.event!r})."
-                )
-        if self.sampler == "paper" and not FAMILIES[self.family].in_paper:
-            raise InputError(f"The paper's sampler cannot fit family={self.family!r}. Use sampler='collapsed'.")
-        self._settle_lists()
-        self._settle_second_formula()
-
-    def _settle_second_formula(self) -> None:
-        takers = {
-            "spread": [key for key, each in FAMILIES.items() if each.scatter],
-            "zeros": [key for key in FAMILIES if response_kind(key).terms_option == "zeros"],
-        }
-        for name, families in takers.items():
-            if (text := getattr(self, name)) is None:
-                continue
-            if not isinstance(text, str) or not (right := text.strip().removeprefix("~").strip()) or has_tilde(right):
-                raise InputError(f"{name} must be terms with no response, such as '~ a + b', not {text!r}.")
-            if self.family not in families:
-                owners = joined(list(map(repr, families)), "or")
-                raise InputError(
-                    f"{name} goes with family={owners}, but the family is {self.family!r}. Pass {name}=None."
-                )
-            object.__setattr__(self, name, f"~ {right}")
-        if self.spread is not None and self.sampler == "paper":
-            raise InputError("The paper's sampler cannot fit spread. Use sampler='collapsed'.")
+        given = {name: plain_text(value) for name, value in vars(self).items()}
+        for settle in (_settle_sampling, _settle_columns, _settle_response, _settle_terms):
+            given |= settle(given)
+        vars(self).update(given)
 
     @property
     def second_formula(self) -> str | None:
         """The terms of a second predictor, if the user gave any."""
         return self.spread or self.zeros
-
-    def _settle_lists(self) -> None:
-        if self.order is not None:
-            if not isinstance(self.order, list | tuple) or FAMILIES[self.family].response != "ordered":
-                raise InputError("order goes with family='ordinal', and lists the response's labels, lowest first.")
-            object.__setattr__(self, "order", tuple(map(label_of, self.order)))
-        if self.left_out is not None:
-            try:
-                reasons = tuple((str(name), str(reason)) for name, reason in dict(self.left_out).items())
-            except (TypeError, ValueError):
-                raise InputError("left_out must be a dict from the names of columns to reasons.") from None
-            object.__setattr__(self, "left_out", reasons or None)
-        object.__setattr__(self, "ranks", check_flag("ranks", self.ranks))
-        if self.searched is not None:
-            object.__setattr__(self, "searched", _searched_pairs(self.searched) or None)
 
     def for_part(self, **changes: Any) -> Self:
         """The settings of one part of a response. With another family, it has no weights and no second formula."""

@@ -21,7 +21,8 @@ def in_population(columns: Columns, name: str | None) -> Array:
     """Marks the rows whose sampling weight is not 0. A gap is left to be treated like any other."""
     if name is None:
         return np.ones(len(columns.frame), dtype=bool)
-    weights = as_numbers(column := columns.table([name])[name])
+    column = columns.table([name])[name]
+    weights = as_numbers(column)
     require(column, ~(weights < 0), "Sampling weights cannot be negative.")
     if len(weights) and (weights == 0).any() and not (weights > 0).any():
         raise InputError(f"All sampling weights in {name!r} are zero, so no row counts.")
@@ -29,14 +30,15 @@ def in_population(columns: Columns, name: str | None) -> Array:
 
 
 def without_zero_weights(columns: Columns, name: str | None) -> tuple[Columns, list[str]]:
-    """Those rows, and a note if there are others."""
-    if (kept := in_population(columns, name)).all():
+    """The rows whose sampling weight is not 0, and a note if there are others."""
+    kept = in_population(columns, name)
+    if kept.all():
         return columns, []
     return columns.take(kept), [f"Dropped {(~kept).sum():,} of {len(kept):,} rows whose sampling weight is 0."]
 
 # %% ../../nbs/api/fitting/survey.ipynb #64c72458
 def term_design_effects(response: ResponseModel, design: Design, data: Observations) -> dict[int, float]:
-    """By the term's position. `data` has multipliers that average 1 over the subjects."""
+    """Each term's design effect, by its position. `data` has multipliers that average 1 over the subjects."""
     positions, x, terms, _, _, score, weights, inverse = fit_pilot(response, design, data)
     data = data[positions]
     owners = np.unique(response.subjects[response.owners[positions]], return_inverse=True)[1]
@@ -54,7 +56,8 @@ def term_design_effects(response: ResponseModel, design: Design, data: Observati
             np.array([np.bincount(owners, each * column) for column in whitened.T]) / (1 - leverage)
             for each in (score, score / multipliers)
         )
-        if (simple := w.mean() * np.sum(weighted * plain)) > 0:
+        simple = w.mean() * np.sum(weighted * plain)
+        if simple > 0:
             found[int(term)] = float(np.sum(weighted**2) / simple)
     return found or {-1: float(np.mean(w**2) / w.mean() ** 2)}
 
@@ -63,7 +66,7 @@ TOO_NARROW = 1.5
 
 
 def design_effect(response: ResponseModel, design: Design, data: Observations) -> tuple[float, list[str]]:
-    """The one for the whole model, and any note."""
+    """The design effect of the whole model, and any note on terms that it does not suit."""
     if data.multipliers is None:
         return 1.0, []
     effects = term_design_effects(response, design, data)
@@ -74,7 +77,8 @@ def design_effect(response: ResponseModel, design: Design, data: Observations) -
         if term.kind in ("lin", "fct", "u") and len(term.columns) == 1
     }
     common = max(float(np.mean(list(effects.values()))), own.get(response.settings.treatment or "", 0))
-    if not (names := [name for name, effect in own.items() if effect > TOO_NARROW**2 * common]):
+    names = [name for name, effect in own.items() if effect > TOO_NARROW**2 * common]
+    if not names:
         return common, []
     return common, [
         f"The sampling weights cost more precision for {joined(names)} than the effective sample size allows for. "

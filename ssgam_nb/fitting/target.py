@@ -83,17 +83,17 @@ class Target:
 
     @property
     def noise_seed(self) -> int:
-        """For what predictions simulate, such as a new group's effect. No two parts have the same."""
+        """The seed for what predictions simulate, such as a new group's effect. No two parts have the same."""
         return self.settings.seed + self.place
 
     @property
     def design(self) -> Design:
-        """That of the response's main predictor."""
+        """The design of the response's main predictor."""
         return self.response.main.design
 
     @property
     def arrangement(self) -> Arrangement:
-        """How the sampler sees that design."""
+        """How the sampler sees the main predictor's design."""
         return self.response.main.arrangement
 
     @property
@@ -112,7 +112,7 @@ class Target:
         return self.response.rows
 
     def used_in(self, source: pd.DataFrame) -> Array:
-        """Marks those rows in the frame that the model was made from."""
+        """Marks the rows that are in use, in the frame that the model was made from."""
         if len(source) == len(self.rows):
             return np.ones(len(source), dtype=bool)
         if source.index.is_unique:

@@ -83,7 +83,8 @@ def _forward_selection(gram: Array, owners: Array, own: list[int], known: list[i
     """The terms that explain the treatment, in order, each with the least share of its variation that is then left."""
     treatment, found, used = np.isin(owners, own), {}, 0
     candidates = {int(index): np.flatnonzero(owners == index) for index in np.unique(owners) if index not in own}
-    level, start = min(0.1, 2 / max(len(candidates), 1)), whitening(gram[np.ix_(treatment, treatment)])
+    level = min(0.1, 2 / max(len(candidates), 1))
+    start = whitening(gram[np.ix_(treatment, treatment)])
 
     def evidence(columns: Array) -> tuple[float, float]:
         shared = whitening(gram[np.ix_(columns, columns)]).T @ gram[np.ix_(columns, treatment)] @ left
@@ -96,7 +97,8 @@ def _forward_selection(gram: Array, owners: Array, own: list[int], known: list[i
             (p_value, _), best = min((evidence(columns), index) for index, columns in candidates.items())
             if p_value > level:
                 break
-        columns = candidates.pop(index := given[0] if given else best)
+        index = given[0] if given else best
+        columns = candidates.pop(index)
         explained = gram[:, columns] @ whitening(gram[np.ix_(columns, columns)])
         gram, used = gram - explained @ explained.T, used + explained.shape[1]
         if not given:
@@ -109,17 +111,17 @@ def _is_random(term: AnyTerm) -> bool:
 
 
 def _confounders(response: ResponseModel, information: Array) -> dict[int, float]:
-    blocks, own, positions = response.main.design.blocks, _own_terms(response), some_rows(len(response.rows), MOST_ROWS)
+    blocks = response.main.design.blocks
+    own = _own_terms(response)
+    positions = some_rows(len(response.rows), MOST_ROWS)
     barred = {response.settings.treatment, *response.expression.baseline}
     terms = [
         index
         for index, block in enumerate(blocks)
         if not barred & set(block.term.columns) and not _is_random(block.term)
     ]
-    weights, parts = (
-        information[positions],
-        [leading_columns(blocks[index], response.rows.iloc[positions]) for index in own + terms],
-    )
+    weights = information[positions]
+    parts = [leading_columns(blocks[index], response.rows.iloc[positions]) for index in own + terms]
     x = np.hstack(parts)
     x = (x - np.average(x, axis=0, weights=weights)) * np.sqrt(weights / weights.sum())[:, None]
     count = max(weights.sum() ** 2 / (weights @ weights), weights.sum() * response.family.discrete)

@@ -39,7 +39,7 @@ def snapshot(run: Run) -> Snapshot:
 
 
 def snapshot_of_results(results: Results) -> Snapshot:
-    """The same view of a finished run."""
+    """The traces and diagnostics of a finished run, as the monitor shows them."""
     return _glance(results.target, results, results.target.settings.draws, results.thin, lambda _: None)
 
 
@@ -71,6 +71,7 @@ def _glance(
     inclusion = inclusion.drop([target.design.labels[index] for index in target.response.baseline])
     doubtful = np.argsort(-p_slab.mean(axis=1).std(axis=0))[:4]
     series = np.dstack([deviance[:, -draws:], w[:, -draws:], p_slab[:, :, doubtful]])
-    r_hat, ess = pd.Series(measure("r_hat_mean", series)).max(), pd.Series(measure("ess_mean", series)).min()
+    r_hat = pd.Series(measure("r_hat_mean", series)).max()
+    ess = pd.Series(measure("ess_mean", series)).min()
     followed = inclusion.mean(axis=1).rank(ascending=False, method="first") <= MOST_TERMS
     return Snapshot(sweeps, deviance, w, inclusion[followed].add_prefix(prefix_of_terms, axis=0), r_hat, ess)

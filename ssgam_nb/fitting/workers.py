@@ -148,7 +148,8 @@ def complete(runs: Sequence[Run], executor: Executor | None = None, progress: bo
     with progress_bar(sum(run.total for run in runs) - before, progress) as bar:
         for source in [*sources, *(run.chunks() for run in runs)]:
             for _ in source:
-                if (total := sum(run.total for run in runs) - before) != bar.total:
+                total = sum(run.total for run in runs) - before
+                if total != bar.total:
                     reason = next((run.reason for run in runs if run.reason and run.done < run.total), "")
                     bar.total = total
                     bar.set_description(f"Going on, since {reason}")

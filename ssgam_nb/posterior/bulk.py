@@ -46,10 +46,12 @@ def bands_in_bulk(results: Results, rows: pd.DataFrame, kind: str, interval: flo
         return None
     deviations = ((results.flat("beta") - results.mean_beta).T / unit).astype("float32", order="C")
     linear, parameters = kind == "link" or not results.target.family.scale, results.parameters
-    complete, table = np.flatnonzero(is_complete(rows)), np.full((len(rows), len(BAND)), np.nan)
+    complete = np.flatnonzero(is_complete(rows))
+    table = np.full((len(rows), len(BAND)), np.nan)
 
     def fill(outer: slice) -> None:
-        part = rows.iloc[positions := complete[outer]]
+        positions = complete[outer]
+        part = rows.iloc[positions]
         x = design.columns_at(part, range(len(design.blocks)))
         means = x @ results.mean_beta + design.offset(part) + pull_back(results, part)
         x = (x if linear else x * unit).astype("float32")

@@ -22,7 +22,7 @@ from ..support.arrays import BAND, Array, summarise
 def _natural(block: Block) -> tuple[list[str], Array] | None:
     """The names of a block's natural coefficients, and the map to them from its own."""
     if isinstance(block.basis, Product):
-        parts = [found for part in block.basis.parts if (found := _natural(part))]
+        parts = list(filter(None, map(_natural, block.basis.parts)))
         if len(parts) < len(block.basis.parts):
             return None
         matrix = reduce(np.kron, [matrix for _, matrix in parts])
@@ -32,9 +32,8 @@ def _natural(block: Block) -> tuple[list[str], Array] | None:
         return [":".join(names) for names in product(*(names for names, _ in parts))], natural
     if (found := block.basis.natural()) is None:
         return None
-    return [f"{block.term.label}[{name}]" if name else block.term.label for name in found[0]], found[1][
-        1:
-    ] @ block.transform
+    labels = [f"{block.term.label}[{name}]" if name else block.term.label for name in found[0]]
+    return labels, found[1][1:] @ block.transform
 
 
 def coefficients(results: Results, interval: float) -> pd.DataFrame:
@@ -44,7 +43,8 @@ def coefficients(results: Results, interval: float) -> pd.DataFrame:
     names: list[str] = []
     draws = []
     for index, (block, span) in enumerate(zip(design.blocks, design.spans, strict=True)):
-        if index not in results.response.baseline and (found := _natural(block)):
+        found = None if index in results.response.baseline else _natural(block)
+        if found:
             known = design.has_rows(index)  # nothing is known of a cell without rows
             known = known if known is not None and len(known) == len(found[0]) else np.ones(len(found[0]), dtype=bool)
             names += compress(found[0], known)

@@ -27,14 +27,16 @@ from ..support.arrays import BAND, Array, summarise
 def _find(results: Results, name: object, others: tuple[str, ...] = ()) -> Variable:
     exposures = offset_columns(results.design.formula)
     known = {name: Variable(name, (), (), (), False, False) for name in [*exposures, *others]}
-    if not isinstance(name, str) or name not in (known := known | find_variables(results.target)):
+    known |= find_variables(results.target)
+    if not isinstance(name, str) or name not in known:
         raise unknown("variable", name, known)
     return known[name]
 
 
 def _read_values(results: Results, variable: Variable, given: Any) -> pd.Series:
     design, name = results.design, variable.name
-    if not pd.api.types.is_list_like(given) or isinstance(given, set | dict) or len(given := list(given)) < 2:
+    given = list(given) if pd.api.types.is_list_like(given) and not isinstance(given, set | dict) else []
+    if len(given) < 2:
         raise InputError(f"values must be a list of two or more values of {name!r}, with the reference first.")
     values = new_rows({name: given}, design.rows, [name], level_columns(design.formula))[name]
     if values.hasnans or values.duplicated().any():
@@ -91,8 +93,8 @@ class _Group(NamedTuple):
 
 def _groups(results: Results, variable: Variable, values: pd.Series, by: Variable | None) -> Iterator[_Group]:
     rows = seen_rows(results.target.rows, [variable.name])
-    if by is not None and len(both := seen_rows(rows, [by.name])):
-        rows = both
+    both = rows if by is None else seen_rows(rows, [by.name])
+    rows = both if len(both) else rows
     if by is None:
         yield _Group("", rows, values)
     elif (times := results.response.times_to_compare.get(by.name)) is not None:
@@ -121,7 +123,8 @@ def _with_empty_cells(results: Results, variable: Variable) -> list[int]:
 
 def _possible(results: Results, variable: Variable, values: pd.Series, rows: pd.DataFrame) -> Array:
     """Marks the rows whose other levels occur with all of some values."""
-    if not (terms := _with_empty_cells(results, variable)) or variable.within or variable.contains:
+    terms = _with_empty_cells(results, variable)
+    if not terms or variable.within or variable.contains:
         return np.ones(len(rows), dtype=bool)
     copies = with_values(rows, values)
     empty = np.any([results.design.empty_cells(index, copies) >= 0 for index in terms], axis=0)
@@ -221,10 +224,8 @@ def contrasts_at(
             band = summarise(means[1] - means[0], interval)
             band = response.ratios(band) if scale == "ratio" else band
         tables[group.label] = pd.DataFrame(band, index, BAND)
-    table, title = (
-        tables[""] if splitter is None else pd.concat(tables, names=[by]),
-        _title(results, name, scale, measure),
-    )
+    table = tables[""] if splitter is None else pd.concat(tables, names=[by])
+    title = _title(results, name, scale, measure)
     table = table.rename_axis(columns=title if scale == "ratio" else None)
     table.attrs = {"scale": title, "sampled": sampled, "absurd": bool(absurd)}
     table.attrs["restricted"] = not _possible(results, variable, values, results.target.rows).all()

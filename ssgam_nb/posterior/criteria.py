@@ -77,7 +77,8 @@ def pointwise_loo(results: Results) -> Array:
         # Where there is no tail to smooth, the plain importance weights serve. They are reliable if nearly equal.
         elpd, k = log_count - logsumexp(-values, axis=(0, 1)), np.where(spread < 1, 0.0, np.inf)
         lowest, fiftieth = np.quantile(values, [0, 0.02], axis=(0, 1))
-        if len(rows := np.flatnonzero(fiftieth - lowest > 1e-9)):
+        rows = np.flatnonzero(fiftieth - lowest > 1e-9)
+        if len(rows):
             chunk = xr.Dataset({"y": (("chain", "draw", "obs"), values[:, :, rows])})
             with warnings.catch_warnings(action="ignore"):  # it warns of large k, which the table reports
                 estimate = loo(xr.DataTree.from_dict({"log_likelihood": chunk}), pointwise=True, reff=1.0)
@@ -87,14 +88,15 @@ def pointwise_loo(results: Results) -> Array:
         if response.data.multipliers is not None:
             # A row is left out with all its weight, but predicted as one observation.
             multipliers = group_means(response.data.multipliers, subjects)
-            multipliers = multipliers[done : (done := done + len(k))]
+            multipliers = multipliers[done : done + len(k)]
+            done += len(k)
             own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
             elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
             within = logsumexp(own, axis=(0, 1)) - log_count
         found.append([elpd, k, within - elpd])
     return np.concatenate(found, axis=1)
 
-
+# %% ../../nbs/api/posterior/criteria.ipynb #239db183
 def _shared_column(one: Target, other: Target) -> str | None:
     """The measurement of which two responses are different transforms, each of which keeps its order or reverses it."""
     if one.family.discrete or other.family.discrete or one.response.expression == other.response.expression:
@@ -112,7 +114,7 @@ def _shared_column(one: Target, other: Target) -> str | None:
 def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
     """What puts the log densities of different transforms on the scale of the column that they share."""
     first = next(iter(targets.values()))
-    shared = [name for each in targets.values() if (name := _shared_column(first, each))]
+    shared = list(filter(None, (_shared_column(first, each) for each in targets.values())))
     if not shared:
         return {name: np.zeros(len(first.response.first_rows)) for name in targets}
     if len(set(shared)) > 1 or not all(shared[0] in each.response.expression.columns for each in targets.values()):
@@ -152,7 +154,7 @@ def incomparable(one: Target, other: Target) -> str | None:
         )
     return None
 
-
+# %% ../../nbs/api/posterior/criteria.ipynb #bdda51ea
 def about_as_good(row: pd.Series) -> bool:
     """Whether a row of `compare_results` is within two standard errors of the best, or within 4."""
     return bool(-row["elpd_diff"] <= max(2 * row["se_diff"], 4))
@@ -210,7 +212,8 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
     }
     groups = {name: unshared(group) for name, group in groups.items()}
     if log_likelihood:
-        if (needed := 16 * len(y) * results.posterior["w"].size) > limits.memory_limit():
+        needed = 16 * len(y) * results.posterior["w"].size
+        if needed > limits.memory_limit():
             raise InputError(
                 f"The log likelihood of every row would need {needed / 1e9:.0f} GB. "
                 f"Use compare(), which works in chunks."

@@ -47,7 +47,7 @@ class Comparison:
 
     @property
     def label(self) -> str:
-        """Its name in a table."""
+        """The comparison's name in a table."""
         if self.values is None:
             return "90th vs 10th percentile"
         return "too few rows" if self.pair is None else " vs ".join(precise_labels(self.pair)[::-1])
@@ -99,7 +99,8 @@ class Sizes:
 
     def __init__(self, results: Results, unshrunk: Unshrunk) -> None:
         self._results, self._unshrunk, self._at_mean = results, unshrunk.results, with_draws(results, 1)
-        measure, highest = measure_on(results, "response"), np.log(results.response.highest_plausible_mean)
+        measure = measure_on(results, "response")
+        highest = np.log(results.response.highest_plausible_mean)
         if (mean := measure.mean) is not None:
             measure = Measure(measure.outcome, lambda own, eta, rows: mean(own, np.minimum(eta, highest), rows))
         self._measure, self._weights = measure, results.response.row_weights(results.target.rows)
@@ -131,7 +132,8 @@ class Sizes:
         for with_offset, change in self._changes:
             if change.values is values and with_offset == offset:
                 return change
-        self._changes.append((offset, change := Change(self._results, variable, values, offset)))
+        change = Change(self._results, variable, values, offset)
+        self._changes.append((offset, change))
         return change
 
     def _effects(self, results: Results, variable: Variable, values: pd.Series, offset: bool = False) -> Array:
@@ -163,11 +165,11 @@ class Sizes:
         values, tail = _central_values(column, weights, 0.1), 0.1
         if not bends:
             return Comparison(values, values.iloc[[0, -1]])
-        gaps, wider = (
-            self._gaps(variable, values),
-            _central_values(column, weights, far := min(max(0.01, FEW_ROWS / len(column)), 0.1)),
-        )
-        if (wider_gaps := self._gaps(variable, wider)).max() > 3 * gaps.max():
+        far = min(max(0.01, FEW_ROWS / len(column)), 0.1)
+        gaps = self._gaps(variable, values)
+        wider = _central_values(column, weights, far)
+        wider_gaps = self._gaps(variable, wider)
+        if wider_gaps.max() > 3 * gaps.max():
             values, gaps, tail = wider, wider_gaps, far
         ends = np.unravel_index(gaps.argmax(), gaps.shape) if gaps.max() > gaps[0, -1] else (0, len(values) - 1)
         closer = _central_values(
@@ -182,7 +184,8 @@ class Sizes:
         if len(values) <= 2:
             return Comparison(values, values, rare) if len(values) == 2 else Comparison(levels, None, rare)
         averages = self._row_mean(self._effects(self._at_mean, variable, values))[:, 0]
-        if (kin := _outer_levels(self._results, variable, values)) is None and len(values) > MOST_LEVELS:
+        kin = _outer_levels(self._results, variable, values)
+        if kin is None and len(values) > MOST_LEVELS:
             places = np.rint(np.array([0.1, 0.9]) * (len(values) - 1)).astype(int)
             return Comparison(values, values.iloc[np.argsort(averages)[places]], rare)
         gaps = self._gaps(variable, values) + 1 - np.eye(len(values))
@@ -209,7 +212,8 @@ class Sizes:
     def _between_groups(self, results: Results, variable: Variable) -> Array:
         rows = seen_rows(results.design.rows, [variable.name])
         rows = rows.iloc[some_rows(len(rows), 2000)]
-        effects, weights = link_draws(results, rows, variable.terms), results.response.sampling_weights(rows)
+        effects = link_draws(results, rows, variable.terms)
+        weights = results.response.sampling_weights(rows)
         if weights is None:
             return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0)[:, None])
         return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0, method="inverted_cdf", weights=weights)[:, None])
@@ -252,9 +256,8 @@ class Sizes:
             return Size(comparison, np.nan, np.nan, at_most, np.nan, (low, high))
 
         over, pair = self._few_draws if roughly else self._many_rows, comparison.pair
-        if pair is not None and len(
-            some := possible_rows(self._results, variable, pair, seen_rows(rows, [variable.name]))
-        ) < len(rows):
+        some = rows if pair is None else possible_rows(self._results, variable, pair, seen_rows(rows, [variable.name]))
+        if len(some) < len(rows):
             over = self._scenarios(some, 10_000, None)
         difference, size, error = self._moves(variable, comparison, over)
         if len(shares) < len(over[1]) and not (roughly or (self._measure.mean is None and change.is_uniform)):
@@ -277,7 +280,8 @@ def importances(results: Results, variables: dict[str, Variable]) -> dict[str, f
     parts, weights = results.contributions(rows), results.response.sampling_weights(rows)
     variances = dict.fromkeys(variables, 0.0)
     for terms in by_columns(results.target, range(len(parts))).values():
-        for name in (members := [name for name in results.design.columns_of(terms) if name in variables]):
+        members = [name for name in results.design.columns_of(terms) if name in variables]
+        for name in members:
             variances[name] += weighted_variance(parts[terms].sum(axis=0), weights) / len(members)
     total = sum(variances.values()) or 1
     return {name: variance / total for name, variance in variances.items()}

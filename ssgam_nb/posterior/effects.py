@@ -66,9 +66,9 @@ def choose_effect(design: Design, names: Sequence[str]) -> Effect:
         raise InputError(f"Name a column or a term. The model's columns are {listing(known)}.")
     columns, terms = [], []
     for name in names:
-        if isinstance(name, str) and name in known and name not in design.labels:
-            columns.append(name)
-        elif isinstance(name, str) and (index := find_term(design, name)) is not None:
+        may_be_a_term = isinstance(name, str) and (name not in known or name in design.labels)
+        index = find_term(design, name) if may_be_a_term else None
+        if index is not None:
             terms.append(index)
         elif name in known:
             columns.append(name)
@@ -140,7 +140,8 @@ def make_grid(design: Design, effect: Effect, drawn: bool = False) -> dict[str, 
                 points = np.rint(points)  # a curve is unknown between a few whole numbers, and means nothing there
             found = from_numbers(np.unique(points), design.rows[column])
         grid[column] = found.reset_index(drop=True)
-    if (size := prod(map(len, grid.values()))) > 500_000:
+    size = prod(map(len, grid.values()))
+    if size > 500_000:
         raise InputError(
             f"A grid over {listing(grid)} would have {size:,} points. Name fewer columns, or use predict_terms()."
         )

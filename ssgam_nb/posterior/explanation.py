@@ -37,7 +37,8 @@ def _one_row(results: Results, row: Any) -> pd.DataFrame:
         if row not in trained.index:
             raise InputError(f"No row in use is labelled {row!r}. Give a label, or the row's values as a dict.")
         row = with_gaps(trained.loc[[row]])
-    if len(frame := as_frame(row)) != 1:
+    frame = as_frame(row)
+    if len(frame) != 1:
         raise InputError(f"explain needs one row, but got {len(frame):,}. Choose one, as in data.iloc[0].")
     return frame
 
@@ -53,7 +54,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     others = [index for index in range(len(design.blocks)) if index not in design.gap_terms.values()]
     of_variables = [(design.columns_of(terms), terms) for terms in by_columns(results.target, others).values()]
     for columns, terms in [*of_variables, *of_gaps]:
-        part, members = link_draws(results, rows, tuple(terms)), [name for name in columns if name in steps]
+        part = link_draws(results, rows, tuple(terms))
+        members = [name for name in columns if name in steps]
         for name in members:
             steps[name] = steps[name] + part / len(members)
         if not members:
@@ -63,7 +65,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
     if design.timeline:
         start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
-    end = {HELD: nothing + pulled[:, None]} if (pulled := pull_back(results, rows)).any() else {}
+    pulled = pull_back(results, rows)
+    end = {HELD: nothing + pulled[:, None]} if pulled.any() else {}
     return start | dict(sorted(steps.items(), key=lambda item: -abs(item[1][-1].mean()))) | end
 
 # %% ../../nbs/api/posterior/explanation.ipynb #e41a9442
@@ -121,7 +124,8 @@ def explain(results: Results, row: Any, interval: float, category: object = None
     if results.is_joint:
         return _explain_parts(results, clean, values, interval, category)
     outcome = target.response.outcome_for(frame)
-    steps, unseen = _steps(results, copies := outcome.expand(clean)), Unseen(results, clean)
+    copies = outcome.expand(clean)
+    steps, unseen = _steps(results, copies), Unseen(results, clean)
     draws = np.array(list(steps.values()))  # (steps, rows, draws)
     means = target.family.mean(draws.cumsum(axis=0), results.parameters)
     running = summarise(outcome.combine(means), interval)

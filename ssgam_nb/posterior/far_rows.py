@@ -62,7 +62,8 @@ def _bound(results: Results) -> _Bound:
 
 def pull_back(results: Results, rows: pd.DataFrame) -> Array:
     """What is added to the predictor of each clean, complete row."""
-    if not (bound := _bound(results)).terms:
+    bound = _bound(results)
+    if not bound.terms:
         return np.zeros(len(rows))
     total = _total(results, bound.terms, rows)
     return np.asarray(np.clip(total, bound.low, bound.high) - total)
@@ -72,7 +73,8 @@ def warn_of_far_rows(results: Results, rows: pd.DataFrame) -> None:
     """Say which clean rows are pulled back, if any."""
     several, rows = len(rows) > 1, rows[is_complete(rows)]
     results = max(results.predictors.values(), key=lambda each: np.count_nonzero(pull_back(each, rows)))
-    if (far := pull_back(results, rows) != 0).any():
+    far = pull_back(results, rows) != 0
+    if far.any():
         which = f": {far.sum():,} of the new rows, such as row {rows.index[far][0]}" if several else ""
         warn(
             f"Values unlike the training rows in combination{which}. The joint effect of "

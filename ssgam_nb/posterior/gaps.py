@@ -25,24 +25,27 @@ class Unseen:
         self.matters = bool(names)
 
     def errors(self, rows: pd.DataFrame, name: str) -> Array:
-        """Those from one column, of shape (rows, draws)."""
+        """The errors that one column's gaps add to the predictor, of shape (rows, draws)."""
         count, seed = self._results.posterior["w"].size, self._results.target.noise_seed
         if name not in self._variances:
             return np.zeros((len(rows), count))
-        rng, marks = np.random.default_rng([seed, zlib.crc32(ascii(name).encode())]), rows[mark_of(name)].to_numpy()
+        rng = np.random.default_rng([seed, zlib.crc32(ascii(name).encode())])
+        marks = rows[mark_of(name)].to_numpy()
         normal = rng.permutation(ndtri((np.arange(count) + 0.5) / count)) * np.sqrt(self._variances[name])
         starts = np.rint(marks * 1e6).astype(int)[:, None]
         return np.asarray(np.where(marks[:, None] > 0, normal[(starts + np.arange(count)) % count], 0))
 
     def widen(self, rows: pd.DataFrame, eta: Array, linked: bool) -> Array:
         """The predictor (rows, draws) with those errors. If `linked`, it is the mean response that stays."""
-        if not (gaps := ~was_seen(rows, self._variances)).any():
+        gaps = ~was_seen(rows, self._variances)
+        if not gaps.any():
             return eta
         family, values = self._results.target.family, self._results.parameters
         wider, rows = eta[gaps], rows[gaps]
         wanted = family.mean(wider, values).mean(axis=1, keepdims=True)
         for name in self._variances:
-            if (own := ~was_seen(rows, [name])).any():
+            own = ~was_seen(rows, [name])
+            if own.any():
                 wider[own] += self.errors(rows[own], name)
         for _ in range(8 if linked and family.scale else 0):
             slope = family.mean_slope(wider, values).mean(axis=1, keepdims=True)
@@ -66,7 +69,7 @@ class GapEffect:
 
 
 def gap_effects(results: Results) -> list[GapEffect]:
-    """Those that are clear, the largest first."""
+    """The clear differences between rows with gaps and rows without, the largest first."""
     design, found = results.design, []
     rows = design.rows.iloc[some_rows(len(design.rows), 20_000)]
     gaps = {name: ~was_seen(rows, [name]) for name in design.gap_terms}
@@ -74,7 +77,8 @@ def gap_effects(results: Results) -> list[GapEffect]:
     while left:
         own = gaps[left[0]]
         together = [name for name in left if np.corrcoef(own, gaps[name])[0, 1] > TOGETHER]
-        left, draws = [name for name in left if name not in together], np.zeros(results.posterior["w"].size)
+        left = [name for name in left if name not in together]
+        draws = np.zeros(results.posterior["w"].size)
         for index in map(design.gap_terms.__getitem__, together):
             x = design.blocks[index].matrix(rows)
             draws += results.flat("beta")[:, design.spans[index]] @ (x[own].mean(axis=0) - x[~own].mean(axis=0))

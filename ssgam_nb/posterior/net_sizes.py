@@ -55,7 +55,7 @@ class NetSizes:
         return levels.iloc[some_rows(len(levels), 40)]
 
     def measure(self, variable: Variable, comparison: Comparison, bends: bool) -> NetSize:
-        """Given the `comparison` of the part in which it does most. Its pair may change, if the net effect `bends`."""
+        """A variable's net size, from its `comparison` where it does most. If it `bends`, the pair may change."""
         many = comparison.values is None or len(comparison.values) > MOST_LEVELS
         values: pd.Series = self._some_levels(variable) if many else comparison.values
         ends, means = [0.1, 0.9] if many else [0, 1], self._means(variable, values)

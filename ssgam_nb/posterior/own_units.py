@@ -30,7 +30,8 @@ class OwnUnits:
     def __init__(self, results: Results) -> None:
         response, rows = results.response, results.target.rows
         self._function, inner = response.expression.outermost
-        slopes = inner.slopes(rows, column := inner.columns[0])
+        column = inner.columns[0]
+        slopes = inner.slopes(rows, column)
         rescaled = len(inner.columns) == 1 and slopes[0] != 0 and np.allclose(slopes, slopes[0], rtol=1e-4, atol=0)
         if response.family.scale or not (
             self._function in [*LOG_BASES, "sqrt"] or (self._function == "I" and rescaled)

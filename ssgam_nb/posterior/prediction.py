@@ -39,7 +39,8 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
     block = results.design.blocks[index]
     if not isinstance(block.basis, Groups):
         return
-    if not len(new := np.flatnonzero((block.basis.codes(rows) < 0) & was_seen(rows, block.fills))):
+    new = np.flatnonzero((block.basis.codes(rows) < 0) & was_seen(rows, block.fills))
+    if not len(new):
         return
     rows = rows.iloc[new]
     loadings = block.basis.loadings(rows) * block.transform[0]
@@ -58,7 +59,9 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
 def _add_empty_cells(results: Results, index: int, rows: pd.DataFrame, eta: Array) -> None:
     design, arrangement = results.design, results.target.arrangement
     block = design.blocks[index]
-    if not len(empty := np.flatnonzero((cells := design.empty_cells(index, rows)) >= 0)):
+    cells = design.empty_cells(index, rows)
+    empty = np.flatnonzero(cells >= 0)
+    if not len(empty):
         return
     scale = np.array(arrangement.flat_scale * arrangement.unit)
     if index in design.selectable_places:
@@ -165,7 +168,8 @@ def obs_labels(index: pd.Index) -> pd.Index:
 
 
 def _doubt_huge_means(response: ResponseModel, means: Array, rows: pd.DataFrame) -> None:
-    if (huge := means > response.highest_plausible_mean).any() and not response.data.offset.any():
+    huge = means > response.highest_plausible_mean
+    if huge.any() and not response.data.offset.any():
         warn(
             f"{huge.sum():,} of the predictions are over ten times the largest response seen, "
             f"such as {means[huge][0]:,.4g} in row {rows.index[huge][0]}. Do not rely on them."
@@ -221,10 +225,8 @@ def _observations(rng: np.random.Generator, results: Results, rows: pd.DataFrame
 def _observation_chunks(results: Results, rows: pd.DataFrame, new_data: Any) -> Iterator[tuple[Array, Array]]:
     if results.response.prediction_coords or results.response.times_to_compare:
         raise InputError("A new category or survival time has no interval. Use predict_draws(kind='observation').")
-    rng, given = (
-        np.random.default_rng(results.target.noise_seed),
-        results.target.rows if new_data is None else as_frame(new_data),
-    )
+    rng = np.random.default_rng(results.target.noise_seed)
+    given = results.target.rows if new_data is None else as_frame(new_data)
     for chunk in row_chunks(len(rows), results.posterior["w"].size, cells=4_000_000):
         drawn = _observations(rng, results, rows.iloc[chunk], given.iloc[chunk])
         known = ~np.isnan(drawn[:, 0])
@@ -286,7 +288,8 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
     if kind in ("response", "original"):
         coords |= response.prediction_coords
     shape = [len(labels) for labels in coords.values()]
-    if (needed := 8 * np.prod(shape, dtype=float)) > limits.memory_limit():
+    needed = 8 * np.prod(shape, dtype=float)
+    if needed > limits.memory_limit():
         raise InputError(
             f"The draws for {len(rows):,} rows would need {needed / 1e9:.0f} GB. Use predict(), or fewer rows."
         )

@@ -34,7 +34,7 @@ def link_draws(results: Results, rows: pd.DataFrame, terms: tuple[int, ...] | No
 
 
 def coefficients_of(results: Results, terms: tuple[int, ...]) -> Array:
-    """Those of some terms, of shape (columns, draws)."""
+    """The draws of some terms' coefficients, of shape (columns, draws)."""
     beta = results.flat("beta")
     return np.vstack([beta[:, results.design.spans[index]].T for index in terms])
 
@@ -225,7 +225,8 @@ BUDGET = 400_000_000  # predictions: a few seconds
 def weighted_sample(weights: Array, most: int) -> tuple[Array, Array]:
     """The positions of at most so many rows, and their shares, which sum to 1."""
     if len(weights) <= most or np.ptp(weights) == 0:
-        shares = weights[positions := some_rows(len(weights), most)] + 1e-300
+        positions = some_rows(len(weights), most)
+        shares = weights[positions] + 1e-300
         return positions, shares / shares.sum()
     order = np.random.default_rng(0).permutation(len(weights))
     marks = np.searchsorted(np.cumsum(weights[order]), (np.arange(most) + 0.5) / most * weights.sum())

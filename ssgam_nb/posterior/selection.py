@@ -65,7 +65,8 @@ def visited_models(results: Results, threshold: float) -> pd.DataFrame:
     inside = table.to_numpy(bool)
     _, first, counts = np.unique(np.packbits(inside, axis=1), axis=0, return_index=True, return_counts=True)
     order = np.argsort(-counts, kind="stable")
-    share, index = counts[order] / len(inside), pd.RangeIndex(1, len(order) + 1, name="model")
+    share = counts[order] / len(inside)
+    index = pd.RangeIndex(1, len(order) + 1, name="model")
     terms = pd.DataFrame(inside[first[order]], index, table.columns)
     return pd.concat([pd.DataFrame({"probability": share, "cumulative": share.cumsum()}, index), terms], axis=1)
 
@@ -103,7 +104,8 @@ def _bends(part: Term, rows: pd.DataFrame) -> bool:
     if part.variables[0].is_column:
         return False
     sample = rows.iloc[some_rows(len(rows), 500)]
-    x, y = np.column_stack([as_numbers(sample[name]) for name in part.columns]), as_numbers(part.variables[0](sample))
+    x = np.column_stack([as_numbers(sample[name]) for name in part.columns])
+    y = as_numbers(part.variables[0](sample))
     x, y = x - x.mean(axis=0), y - y.mean()
     return bool(np.linalg.norm(y - x @ np.linalg.lstsq(x, y)[0]) > 1e-6 * np.linalg.norm(y))
 

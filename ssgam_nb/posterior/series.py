@@ -25,7 +25,7 @@ Regression = Callable[[Array], Array]
 
 
 def timeline_of(results: Results) -> Timeline:
-    """That of a fit that has one."""
+    """The timeline of a fit that has an `ar`."""
     assert results.design.timeline is not None
     return results.design.timeline
 
@@ -36,7 +36,7 @@ def has_correlated_errors(results: Results) -> bool:
 
 
 def series_sd(results: Results) -> Array:
-    """The draws of its standard deviation. For errors, that is at the average weight."""
+    """The draws of a series' standard deviation. For errors, that is at the average weight."""
     if not has_correlated_errors(results):
         return results.flat(SERIES_SD)
     return np.asarray(
@@ -48,7 +48,8 @@ def at_fitted_points(results: Results, points: Array, regression: Regression) ->
     """The series, or the errors, of shape (points, draws)."""
     if not has_correlated_errors(results):
         return np.asarray(results.flat(SERIES)[:, points].T, dtype=float)
-    data = results.target.data[rows := np.argsort(timeline_of(results).points)[points]]
+    rows = np.argsort(timeline_of(results).points)[points]
+    data = results.target.data[rows]
     return np.asarray(
         (data.y[:, None] - regression(rows)) * np.sqrt(data.weights / results.target.arrangement.mean_weight)[:, None]
     )
@@ -90,7 +91,9 @@ def series_draws(results: Results, rows: pd.DataFrame, regression: Regression) -
 
     noise = np.zeros_like(drawn)
     for k in np.flatnonzero(~fitted).tolist():
-        (behind, left), (ahead, right), carried = neighbour(k, after[k] - 1), neighbour(k, after[k]), 0.0
+        behind, left = neighbour(k, after[k] - 1)
+        ahead, right = neighbour(k, after[k])
+        carried = 0.0
         if k and not fitted[k - 1] and after[k - 1] == after[k] and places[k - 1].real == places[k].real:
             behind, left, carried = (places[k] - places[k - 1]).imag, drawn[k - 1], noise[k - 1]
         (a, b), (v_a, v_b) = carry_over(rho, timeline.steps(np.array([[behind], [ahead]])))
@@ -119,10 +122,8 @@ def given_the_series(results: Results, both_sides: bool = True) -> tuple[Array, 
     if not has_correlated_errors(results):
         return eta, data if results.design.timeline is None else replace(data, offset=data.offset + results.mean_series)
     timeline, root = timeline_of(results), np.sqrt(data.weights)
-    errors, (a, v) = (
-        ((data.y - eta) * root)[np.argsort(timeline.points)],
-        carry_over(np.median(results.flat(RHO)), timeline.gaps),
-    )
+    errors = ((data.y - eta) * root)[np.argsort(timeline.points)]
+    a, v = carry_over(np.median(results.flat(RHO)), timeline.gaps)
     b, v_b = np.roll(a, -1) * both_sides, np.roll(v, -1)
     precision = 1 / v + b * b / v_b
     shift = ((a * np.roll(errors, 1) / v + b * np.roll(errors, -1) / v_b) / precision)[timeline.points] / root

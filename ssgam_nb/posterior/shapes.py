@@ -71,7 +71,8 @@ class Shape:
     @property
     def steepest(self) -> str | None:
         """For a curve that does not turn: "low", "middle", "high", "nowhere" if it is steady, or else None."""
-        x, cuts = as_numbers(self.values), np.rint(np.linspace(0, len(self.values) - 1, 4)).astype(int)
+        x = as_numbers(self.values)
+        cuts = np.rint(np.linspace(0, len(self.values) - 1, 4)).astype(int)
         if len(x) < 4:
             return None
         way = np.sign(self.curve[-1] - self.curve[0])

@@ -103,9 +103,11 @@ class TermLikelihood:
         return np.asarray(rng.choice(variance[:, 0], count, p=chances))
 
     def p_value(self, variance: float, freedom: float) -> float:
-        """For no effect, with directions weighted as a prior of this variance would."""
-        shares = self.information / (precision := self.information + 1 / variance)
-        if (total := shares.sum()) < 1e-9:
+        """The p-value for no effect, with directions weighted as a prior of this variance would."""
+        precision = self.information + 1 / variance
+        shares = self.information / precision
+        total = shares.sum()
+        if total < 1e-9:
             return 1.0
         return float(fdtrc(total**2 / (shares @ shares), freedom, (self.linear**2 / precision).sum() / total))
 
@@ -171,7 +173,8 @@ def _from_rows(
     noise = sd[:, None] * (z - b @ (b.T @ z + solve_triangular(lower, e, lower=True)))
 
     def of_term(place: int) -> tuple[TermLikelihood, Matrix, Array]:
-        own, variance = b[span := layout.spans[place]], sd[layout.edges[place]] ** 2
+        span = layout.spans[place]
+        own, variance = b[span], sd[layout.edges[place]] ** 2
         return _marginal(variance * (np.eye(len(own)) - own @ own.T), centre[span], noise[span], variance)
 
     return of_term
@@ -179,7 +182,9 @@ def _from_rows(
 # %% ../../nbs/api/posterior/unshrunk.ipynb #12ef305c
 def _freedom(results: Results) -> float:
     """The degrees of freedom of a chi-squared variable that is as uncertain as the information."""
-    target, rows, few = results.target, some_rows(len(results.target.data.y), 50), with_draws(results, 200)
+    target = results.target
+    rows = some_rows(len(results.target.data.y), 50)
+    few = with_draws(results, 200)
     eta = results.fitted[0][None, rows]
     total = target.family.information(eta, target.data[rows], by_chain(few.parameters)).sum(axis=1)
     return float(np.clip(2 / (np.log(total + 1e-300).var() + 1e-12), 2, 1e6))
@@ -196,10 +201,8 @@ class Unshrunk:
 def unshrink(results: Results) -> Unshrunk:
     """Take the spike out of a fit."""
     target, design, rng = results.target, results.design, np.random.default_rng(0)
-    information, freedom = (
-        target.family.information(results.fitted[0], target.data, results.central_parameters),
-        _freedom(results),
-    )
+    information = target.family.information(results.fitted[0], target.data, results.central_parameters)
+    freedom = _freedom(results)
     information = np.maximum(information, 1e-12 * information.max() + 1e-300)
     variances, least = _prior_variances(results, information)
     order, layout = np.array(target.arrangement.order), target.layout

@@ -45,7 +45,7 @@ def value_labels(values: pd.Series) -> list[str]:
 
 
 def precise_labels(values: pd.Series) -> list[str]:
-    """The same, to within a hundredth of their range, so that a reader who types them in gets the same contrast."""
+    """Values as text, to a hundredth of their range, so that a reader who types them in gets the same contrast."""
     labels = value_labels(
         values.round() if values.dtype.kind == "f" and len(values) and np.ptp(values) > 1000 else values
     )

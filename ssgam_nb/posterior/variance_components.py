@@ -30,13 +30,17 @@ def random_effects(results: Results) -> list[Component]:
     """A component for each term with `rnd` in it."""
     design, found = results.design, []
     for index, alpha in zip(design.selectable, results.flat("alpha").T, strict=True):
-        if not isinstance(basis := (block := design.blocks[index]).basis, Groups):
+        block = design.blocks[index]
+        basis = block.basis
+        if not isinstance(basis, Groups):
             continue
         label, own = block.term.label, np.sqrt(SHAPE_VARIANCE) * np.abs(alpha * block.transform[0])
         loadings = basis.loadings(design.rows.iloc[some_rows(len(design.rows), 20_000)])
         variance = own**2 * np.mean(np.sum(loadings**2, axis=1))
         sd = np.sqrt(variance)
-        if len(basis.others) == 1 and (natural := (line := basis.others[0]).basis.natural()) and natural[0] == [""]:
+        natural = basis.others[0].basis.natural() if len(basis.others) == 1 else None
+        if natural and natural[0] == [""]:
+            line = basis.others[0]
             label += f", per unit of {line.term.parts[0].variables[0].name}"
             sd = own * np.abs(natural[1][1:] @ line.transform).item()
         found.append(Component(label, sd, variance))
@@ -44,10 +48,11 @@ def random_effects(results: Results) -> list[Component]:
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #2638c91f
 def latent_series(results: Results) -> list[Component]:
-    """Its component, if there is one."""
+    """The variance component of a latent series, if there is one."""
     if not results.target.has_latent_series:
         return []
-    return [Component(timeline_of(results).term.label, sd := series_sd(results), sd**2)]
+    sd = series_sd(results)
+    return [Component(timeline_of(results).term.label, sd, sd**2)]
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #4bb5cc68
 def noise(results: Results) -> Component:

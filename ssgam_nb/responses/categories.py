@@ -57,8 +57,10 @@ class CategoricalResponse(JointResponse, LabelledResponse):
 
     @classmethod
     def read(cls, expression: Expression, rows: pd.DataFrame, settings: Options) -> Self:
-        labels = as_labels(column := expression(rows)).cat.remove_unused_categories()
-        refuse_constant(column, len(categories := tuple(labels.cat.categories)) < 2)
+        column = expression(rows)
+        labels = as_labels(column).cat.remove_unused_categories()
+        categories = tuple(labels.cat.categories)
+        refuse_constant(column, len(categories) < 2)
         if len(categories) > MOST_LABELS:
             raise InputError(
                 f"The response {column.name!r} has {len(categories):,} labels; the limit is {MOST_LABELS}. Merge the "
@@ -112,8 +114,10 @@ class CategoricalResponse(JointResponse, LabelledResponse):
         layout = model.layout
         layout = replace(layout, dims=layout.dims * (count - 1), spherical=tuple(range(len(layout.dims))))
         x = np.vstack([dense(segment) for segment in model.rows_problem(self.data, 1.0).transposed])
-        y, weights = np.eye(count)[self.y.astype(int) - 1].ravel(), self.data.counted(self.weights).repeat(count)
-        contrasts, data = 2 * category_contrasts(count), Observations(y, weights, np.zeros(len(y)))
+        y = np.eye(count)[self.y.astype(int) - 1].ravel()
+        weights = self.data.counted(self.weights).repeat(count)
+        contrasts = 2 * category_contrasts(count)
+        data = Observations(y, weights, np.zeros(len(y)))
         directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(model, self.y.astype(int) - 1)]
         return CategoryRows(
             layout, model.prior, self.family, (x,), data, one_sided=np.array(directions) if directions else None

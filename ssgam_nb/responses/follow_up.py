@@ -50,7 +50,9 @@ def restricted_mean(hazard: Array, spent: Array) -> Array:
 # %% ../../nbs/api/responses/follow_up.ipynb #5888a589
 def _refuse_completed_steps(time: pd.Series, events: Array) -> None:
     times = as_times(time)
-    if times.min() == 0 and events[times == 0].any() and times.any() and (step := common_step(times[times > 0])):
+    if times.min() != 0 or not events[times == 0].any() or not times.any():
+        return
+    if step := common_step(times[times > 0]):
         rule = (
             f"Survival times must be above 0. These seem to count completed steps of {step:g}, so that 0 is within "
             f"the first. If so, add {step:g} to every time: an event at t is taken to lie in the step that ends at t."
@@ -81,7 +83,8 @@ def _choose_step(asked: float | str | None, time: pd.Series, entry: Array, event
 
 # %% ../../nbs/api/responses/follow_up.ipynb #d2b725a4
 def _refuse_overlaps(ids: pd.Series, entry: Array, times: Array) -> None:
-    order = np.lexsort((entry, subjects := pd.factorize(ids)[0]))
+    subjects = pd.factorize(ids)[0]
+    order = np.lexsort((entry, subjects))
     clash = (np.diff(subjects[order]) == 0) & (entry[order][1:] < times[order][:-1] * (1 - HAIR))
     if clash.any():
         pair = order[clash.argmax() :][:2]
@@ -91,6 +94,32 @@ def _refuse_overlaps(ids: pd.Series, entry: Array, times: Array) -> None:
             "entry=, no earlier than the one before it ends. If they are different things at risk, such as two eyes, "
             f"or each restarts the clock, leave out id= and add rnd({quote(ids.name)})."
         )
+
+
+def _read_times(
+    expression: Expression, rows: pd.DataFrame, step: float | None
+) -> tuple[Array, Array, Array, float, str | None, list[str]]:
+    """Each row's entry, exit and event; the step, unless that is given; the event's label; and any notes."""
+    given = expression.arguments
+    time, status = rows[expression.columns[0]], rows[given["status"]]
+    how = f"surv({quote(time.name)}, {quote(status.name)}, event=...)"
+    events, label, notes = as_endpoints(status, given["event"], how)
+    if given["step"] != EXACT:
+        _refuse_completed_steps(time, events)
+    times, entry = as_exit_times(time), np.zeros(len(rows))
+    if given["entry"] is not None:
+        late = rows[given["entry"]]
+        entry = as_times(late)
+        rule = f"An entry time must be at least 0, and before the time in {time.name!r}."
+        require(late, (entry >= 0) & (entry < times), rule)
+    if given["id"] is not None:
+        _refuse_overlaps(rows[given["id"]], entry, times)
+    if step is None:
+        step, doubts = _choose_step(given["step"], time, entry, events)
+        notes += doubts
+    moved = snapped(np.array([entry, times]), step, times[events == 1])
+    entry, times = np.where(moved[0] < moved[1], moved[0], entry * (1 - 2e-6)), moved[1]
+    return entry, times, events, step, label, notes
 
 # %% ../../nbs/api/responses/follow_up.ipynb #d55c510e
 def _subjects(expression: Expression, rows: pd.DataFrame) -> Array:
@@ -127,41 +156,11 @@ class SurvivalResponse(ResponseModel):
         cuts: Array | None = None,
         step: float | None = None,
     ) -> Self:
-        given = expression.arguments
-        time, status = rows[expression.columns[0]], rows[given["status"]]
-        how = f"surv({quote(time.name)}, {quote(status.name)}, event=...)"
-        events, label, notes = as_endpoints(status, given["event"], how)
-        if given["step"] != EXACT:
-            _refuse_completed_steps(time, events)
-        times, entry = as_exit_times(time), np.zeros(len(rows))
-        if given["entry"] is not None:
-            entry = as_times(late := rows[given["entry"]])
-            rule = f"An entry time must be at least 0, and before the time in {time.name!r}."
-            require(late, (entry >= 0) & (entry < times), rule)
-        if given["id"] is not None:
-            _refuse_overlaps(rows[given["id"]], entry, times)
-        if step is None:
-            step, doubts = _choose_step(given["step"], time, entry, events)
-            notes += doubts
-        moved = snapped(np.array([entry, times]), step, times[events == 1])
-        entry, times = np.where(moved[0] < moved[1], moved[0], entry * (1 - 2e-6)), moved[1]
+        entry, times, events, step, label, notes = _read_times(expression, rows, step)
         cuts = cuts_for(step, entry, times, events) if cuts is None else cuts
         _, _, exposure, y = _split_rows(cuts, entry, times, events, _subjects(expression, rows))
-        return cls(
-            expression,
-            settings,
-            rows,
-            y,
-            exposure,
-            label,
-            (),
-            tuple(notes),
-            entry=entry,
-            times=times,
-            events=events,
-            cuts=cuts,
-            step=step,
-        )
+        own: dict[str, Any] = {"entry": entry, "times": times, "events": events, "cuts": cuts}
+        return cls(expression, settings, rows, y, exposure, label, notes=tuple(notes), step=step, **own)
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"cuts": self.cuts, "step": np.array([self.step])}
@@ -257,9 +256,11 @@ class SurvivalResponse(ResponseModel):
         frame = with_gaps(self.rows) if new_data is None else as_frame(new_data)
         if self.time not in frame.columns:
             return self.main.design.read(self._at(frame, self._typical_time))
-        times = as_times(column := clean_column(column_of(frame, self.time)))
+        column = clean_column(column_of(frame, self.time))
+        times = as_times(column)
         require(column, ~(times < 0), "A time cannot be negative.")
-        if count := int(((times < self.cuts[0]) | (times > self.cuts[-1] * (1 + HAIR))).sum()):
+        count = int(((times < self.cuts[0]) | (times > self.cuts[-1] * (1 + HAIR))).sum())
+        if count:
             span = f"{self.cuts[0]:g} to {self.cuts[-1]:g}"
             warn(f"{count:,} of {self.time} lie outside the follow-up ({span}). They get the hazard at its end.")
         return self.main.design.read(self._at(frame, times))
@@ -316,7 +317,8 @@ class SurvivalResponse(ResponseModel):
 
     def outcome_for(self, row: pd.DataFrame) -> Outcome:
         """The chance of surviving to the row's time."""
-        midpoints, spent = self._up_to(time := float(np.clip(self.curve_time(row), *self.cuts[[0, -1]])))
+        time = float(np.clip(self.curve_time(row), *self.cuts[[0, -1]]))
+        midpoints, spent = self._up_to(time)
         name = f"probability of no event by {self.time} = {time:g}"
         return Outcome(name, midpoints, lambda hazard: np.exp(-spent @ hazard))
 
@@ -344,7 +346,9 @@ class SurvivalResponse(ResponseModel):
         return times if self.step == EXACT else np.asarray(np.ceil(times / self.step) * self.step)
 
     def quantile_residuals(self, results: Estimates, positions: Array, uniform: Array) -> tuple[Array, Array]:
-        subjects, rate, earlier = self.subjects[self.owners], np.exp(results.fitted[0]), np.cumsum(self.y) - self.y
+        subjects = self.subjects[self.owners]
+        rate = np.exp(results.fitted[0])
+        earlier = np.cumsum(self.y) - self.y
         first = earlier == earlier[np.searchsorted(subjects, subjects)]  # the rows up to a subject's first event
         hazard, in_step, events = (
             np.bincount(subjects, first * each)[self.subjects[positions]]

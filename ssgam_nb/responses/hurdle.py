@@ -64,7 +64,8 @@ class HurdleResponse(JointResponse):
     @classmethod
     def read(cls, expression: Expression, rows: pd.DataFrame, settings: Options) -> Self:
         response = super().read(expression, rows, settings)
-        if (positive := response.y[response.y > 0]).size == len(rows):
+        positive = response.y[response.y > 0]
+        if positive.size == len(rows):
             plain = settings.family.removeprefix("hurdle_")
             raise InputError(
                 f"The response {response.name!r} is never zero, so it has no hurdle. Use family={plain!r}."
@@ -121,7 +122,8 @@ class HurdleResponse(JointResponse):
     def _precisions(self) -> Array:
         """Each row's weight, with what its gaps cost."""
         weights = self.weights.copy()
-        if (reliability := self.main.arrangement.reliability) is not None and self.family.weight_option:
+        reliability = self.main.arrangement.reliability
+        if reliability is not None and self.family.weight_option:
             weights[self.y > 0] *= reliability
         return weights
 

@@ -13,6 +13,7 @@ from ..data.columns import as_labels
 from ..data.outcomes import as_grades, in_order
 from ..design.expressions import Expression
 from ..families.base import Values
+from .observed import Observed
 from .response import Etas, ResponseModel
 from .response_values import Options, refuse_constant
 from ..support.arrays import Array
@@ -21,7 +22,7 @@ from ..support.arrays import Array
 class LabelledResponse(ResponseModel):
     """Categories, each of which gets a probability."""
 
-    def observes_the_same(self, other: ResponseModel) -> bool:
+    def observes_the_same(self, other: Observed) -> bool:
         """By the labels, since `y` only numbers them."""
         return np.array_equal(*(as_labels(each.expression(each.rows)).to_numpy() for each in (self, other)))
 

@@ -12,10 +12,8 @@ from typing import Any, ClassVar, Protocol, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_numbers
 from ..data.exposure import Intervals, intervals_of_split_rows
 from ..data.frames import with_values
-from ..data.gaps import was_seen
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
 from ..design.formula import SPLIT_OFFSET
@@ -24,13 +22,14 @@ from ..errors import InputError
 from ..families.base import Family, Given, Observations, Values, by_chain, estimate_values, typical_values
 from ..families.registry import FAMILIES
 from ..families.weighted import Weighted
+from .observed import Observed
 from .predictor import Predictor
 from .response_values import READERS, Options, new_trials_or_weights, trials_or_weights
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior
 from ..sampler.problem import Rows
-from ..support.arrays import BAND, Array, group_means, summarise
+from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/responses/response.ipynb #b81e08f5
 @dataclass(frozen=True, eq=False)
@@ -91,19 +90,39 @@ class Arranger(Protocol):
 
     def __call__(self, response: "ResponseModel", design: Design, family: Family | None = None) -> Predictor: ...
 
+# %% ../../nbs/api/responses/response.ipynb #c1d01af1
+def _fit_intercept(family: Family, data: Observations, values: Values) -> tuple[Array, float]:
+    """The predictor and the deviance with the best intercept and parameters, by Fisher scoring."""
+    eta = (data.offset + np.median(family.guess(data) - data.offset))[None]
+    deviance = np.inf
+    reach = np.inf if family.standardised else 1.0  # a longer step on a log or logit scale may overshoot
+    for _ in range(100):
+        score, information = (f(eta, data, by_chain(values)).sum() for f in (family.score, family.scoring_weights))
+        eta = eta + np.clip(score / information, -reach, reach)
+        values = estimate_values(Given(family, eta, data, values), None)
+        before, deviance = deviance, float(-2 * family.log_density(eta, data, by_chain(values)).sum())
+        if abs(before - deviance) < 1e-4:
+            break
+    return eta[0], deviance
+
+
+def _r_squared(family: Family, data: Observations, values: Values, eta: Array, null_eta: Array) -> float:
+    y = data.y / np.maximum(data.weights, 1) if family.weight_option == "trials" else data.y
+    if family.link.name == "log":
+        predictors = np.log(y + 1e-10 * (y == 0)), eta, null_eta
+        best, *others = (family.log_density(each, data, values).sum() for each in predictors)
+        ours, null = best - np.array(others)
+    else:
+        weights = data.counted(data.weights)
+        centre = family.mean(null_eta, values) if np.ptp(data.offset) else np.average(y, weights=weights)
+        ours, null = (weights @ (y - mean) ** 2 for mean in (family.mean(eta, values), centre))
+    return float(np.clip(1 - ours / max(null, 1e-300), 0, 1))
+
 # %% ../../nbs/api/responses/response.ipynb #72ef9d88
 @dataclass(frozen=True, eq=False)
-class ResponseModel:
+class ResponseModel(Observed):
     """A response with one number in each row. It gets its `predictors` once the design is built."""
 
-    expression: Expression  # the left side of the formula
-    settings: Options
-    rows: pd.DataFrame  # the user's, clean and complete
-    y: Array  # for each of the design's rows,
-    weights: Array  # and its trials, weight or time at risk
-    event: str | None = None  # the label that counts as a success, or as the event
-    categories: tuple[str, ...] = ()  # the labels that `y` numbers
-    notes: tuple[str, ...] = ()
     predictors: Mapping[str, Predictor] = field(default_factory=dict)
     part: str = ""  # its name, if it is one part of another response
 
@@ -176,11 +195,6 @@ class ResponseModel:
             return replace(data, weights=data.weights * reliability)
         return replace(data, multipliers=data.counted(reliability))
 
-    def observations(self, offset: Array, design_effect: float = 1.0) -> Observations:
-        """What the family's methods take, before there is a predictor."""
-        multipliers = None if self.population is None else self.population[self.owners] / design_effect
-        return Observations(self.y, self.weights, offset, multipliers)
-
     @property
     def sampled_data(self) -> Observations:
         """The response as the sampler sees it."""
@@ -222,89 +236,14 @@ class ResponseModel:
         """Predictors that were widened for gaps, moved if need be so that the predictions stay as they were."""
         return wider
 
-    # From the sample to the population
-
-    @cached_property
-    def _mean_sampling_weight(self) -> float | None:
-        """None unless there are sampling weights that differ."""
-        if (name := self.settings.sampling_weights) is None or not np.ptp(weights := as_numbers(self.rows[name])):
-            return None
-        return float(weights.max() * np.mean(self.by_subject(weights / weights.max())))
-
-    def sampling_weights(self, rows: pd.DataFrame) -> Array | None:
-        """The sampling weights of some of `rows`, on a scale where the subjects' average 1. None if all are alike."""
-        mean = self._mean_sampling_weight
-        return None if mean is None else np.maximum(as_numbers(rows[self.settings.sampling_weights]) / mean, 1e-100)
-
-    @cached_property
-    def population(self) -> Array | None:
-        """The sampling weights of all `rows`, or None if all are alike."""
-        return self.sampling_weights(self.rows)
-
-    def seen(self, name: str) -> tuple[pd.Series, Array | None]:
-        """The values of a column that are no gaps, and their sampling weights."""
-        if (seen := was_seen(self.rows, [name])).all():
-            return self.rows[name], self.population
-        return self.rows[name][seen], None if self.population is None else self.population[seen]
-
     @property
     def effective_size(self) -> float:
         """The size of a simple random sample that would be as informative as `rows`."""
         return len(self.first_rows) / self.main.arrangement.design_effect
 
-    # From the user's rows to the design's
-
-    def design_rows(self) -> pd.DataFrame:
-        """The rows to fit."""
-        return self.rows
-
     def rows_to_predict(self, new_data: Any) -> pd.DataFrame:
         """One row of the design for each of some new rows, or of `rows` if they are None."""
         return self.main.design.read(new_data)
-
-    @property
-    def owners(self) -> Array:
-        """For each of the design's rows, its position in `rows`."""
-        return np.arange(len(self.y))
-
-    @property
-    def positions(self) -> Array:
-        """The position of each of `rows` among all that the fit uses. One part of a response may have fewer."""
-        return np.arange(len(self.rows))
-
-    @cached_property
-    def subjects(self) -> Array:
-        """For each of `rows`, the number of its subject, in order of appearance. Mostly, a row is a subject."""
-        return np.arange(len(self.rows))
-
-    def by_subject(self, values: Array) -> Array:
-        """Each subject's mean of something that each of `rows` has."""
-        return group_means(values, self.subjects)
-
-    @property
-    def repeating_id(self) -> str | None:
-        """The column that names the subjects, if some have more than one outcome."""
-        return None
-
-    @cached_property
-    def first_rows(self) -> Array:
-        """The position in `rows` at which each subject first appears."""
-        return np.unique(self.subjects, return_index=True)[1]
-
-    @property
-    def observed(self) -> dict[str, Array]:
-        """What the model explains of each subject."""
-        return {"y": self.y}
-
-    @property
-    def mass_at_zero(self) -> bool:
-        """Whether a zero has a probability, though other values have a density."""
-        return False
-
-    def observes_the_same(self, other: "ResponseModel") -> bool:
-        """Whether another response of as many rows has the same values."""
-        ours, theirs = self.observed, other.observed
-        return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
     @cached_property
     def baseline(self) -> list[int]:
@@ -315,15 +254,6 @@ class ResponseModel:
         ]
 
     # Means and predictions
-
-    def row_counts(self, rows: pd.DataFrame) -> Array:
-        """How much was observed in each of some of `rows`: a row of many trials stands for that many."""
-        return np.ones(len(rows)) if self.settings.trials is None else as_numbers(rows[self.settings.trials])
-
-    def row_weights(self, rows: pd.DataFrame) -> Array:
-        """How much each counts in an average over the population."""
-        weights = self.sampling_weights(rows)
-        return self.row_counts(rows) if weights is None else self.row_counts(rows) * weights
 
     @property
     def times_to_compare(self) -> dict[str, pd.Series]:
@@ -404,18 +334,8 @@ class ResponseModel:
 
     @cached_property
     def null_fit(self) -> tuple[Array, float]:
-        """The predictor and the deviance with the best intercept and parameters, by Fisher scoring."""
-        family, data, values = self.family, self.data, self.on_own_scale(typical_values(self.family))
-        eta, deviance = (data.offset + np.median(family.guess(data) - data.offset))[None], np.inf
-        reach = np.inf if family.standardised else 1.0  # a longer step on a log or logit scale may overshoot
-        for _ in range(100):
-            score, information = (f(eta, data, by_chain(values)).sum() for f in (family.score, family.scoring_weights))
-            eta = eta + np.clip(score / information, -reach, reach)
-            values = estimate_values(Given(family, eta, data, values), None)
-            before, deviance = deviance, float(-2 * family.log_density(eta, data, by_chain(values)).sum())
-            if abs(before - deviance) < 1e-4:
-                break
-        return eta[0], deviance
+        """The predictor and the deviance of the model that has only an intercept and any offset."""
+        return _fit_intercept(self.family, self.data, self.on_own_scale(typical_values(self.family)))
 
     def quantile_residuals(self, results: Estimates, positions: Array, uniform: Array) -> tuple[Array, Array]:
         """The predictor and the residual of some of `first_rows`."""
@@ -423,31 +343,10 @@ class ResponseModel:
         return eta, self.family.quantile_residuals(uniform, eta, self.data[positions], results.central_parameters)
 
     def variation_explained(self, results: Estimates) -> float:
-        """R squared, from the squared errors, or from the deviance under a log link."""
-        family, data, values = self.family, self.data, results.central_parameters
-        y = data.y / np.maximum(data.weights, 1) if family.weight_option == "trials" else data.y
-        if family.link.name == "log":
-            predictors = np.log(y + 1e-10 * (y == 0)), results.fitted[0], self.null_fit[0]
-            best, *others = (family.log_density(eta, data, values).sum() for eta in predictors)
-            ours, null = best - np.array(others)
-        else:
-            centre = np.average(y, weights=(weights := data.counted(data.weights)))
-            if np.ptp(data.offset):
-                centre = family.mean(self.null_fit[0], values)
-            ours, null = (weights @ (y - mean) ** 2 for mean in (family.mean(results.fitted[0], values), centre))
-        return float(np.clip(1 - ours / max(null, 1e-300), 0, 1))
+        """The share of the variation in the fitted rows that the model accounts for."""
+        return _r_squared(self.family, self.data, results.central_parameters, results.fitted[0], self.null_fit[0])
 
     # The names of its quantities
-
-    @property
-    def name(self) -> str:
-        """The left side as the user knows it, with no backticks."""
-        return self.expression.columns[0] if self.expression.is_column else self.expression.text.replace("`", "")
-
-    @property
-    def event_name(self) -> str:
-        """What counts as a success, or as the event."""
-        return f"{self.name} = {self.event}"
 
     @property
     def mean_name(self) -> str:

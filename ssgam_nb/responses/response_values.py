@@ -57,7 +57,7 @@ def trials_or_weights(rows: pd.DataFrame, settings: Options) -> Array:
 
 
 def new_trials_or_weights(new_data: object, settings: Options) -> Array:
-    """The same for new rows, with NaN for a gap."""
+    """The trials or the weight of each of some new rows, with NaN for a gap."""
     frame = as_frame(new_data).reset_index(drop=True)
     if settings.trials is not None and settings.trials not in frame.columns:
         raise InputError(f"To draw observations, the new data need the column of trials, {settings.trials!r}.")
@@ -84,7 +84,8 @@ def refuse_constant(column: pd.Series, constant: bool) -> None:
 
 
 def _quantities(convert: Callable[[pd.Series], Array], column: pd.Series) -> tuple[Array, None]:
-    if len(words := _words(column)) == 2 == column.nunique():
+    words = _words(column)
+    if len(words) == 2 == column.nunique():
         raise InputError(f"The response {column.name!r} has the labels {listing(words)}. Use family='binomial'.")
     if len(words) > 2 and (column.cat.ordered or len(words) == column.nunique() <= 12):
         raise InputError(
@@ -160,7 +161,8 @@ READERS: dict[str, Callable[[pd.Series, Array, Options], tuple[Array, str | None
 
 def check_offset(design: Design, offset: Array, settings: Options) -> list[str]:
     """An exposure that was not logged asks for absurd means. Refuse the impossible, and remark on the unlikely."""
-    if FAMILIES[settings.family].link.name != "log" or (span := np.ptp(offset)) < 20:
+    span = np.ptp(offset)
+    if FAMILIES[settings.family].link.name != "log" or span < 20:
         return []
     variables = offsets_of(design.formula)
     message = (

@@ -38,7 +38,8 @@ class SavedFit:
 def history_as_bytes(steps: list[SavedFit], current: int) -> bytes:
     """The content of a history's file. Data that several fits share are stored once."""
     frames, descriptions = {id(step.frame): step.frame for step in steps}, []
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
         for number, frame in enumerate(frames.values()):
             arrays, about = pack_frame(frame)
             descriptions.append(about)

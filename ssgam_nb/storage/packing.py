@@ -29,7 +29,8 @@ def describe_zone(times: pd.DatetimeIndex) -> str | float:
     """The name of some times' zone, or its offset in seconds."""
     utc, clock = times.tz_convert("UTC"), times.tz_localize(None)
     name = getattr(times.tz, "_filename", str(times.tz)).rpartition("zoneinfo/")[2]
-    if (named := in_zone(utc, name)) is not utc and named.tz_localize(None).equals(clock):
+    named = in_zone(utc, name)
+    if named is not utc and named.tz_localize(None).equals(clock):
         return str(name)
     offsets = (clock - utc.tz_localize(None)).dropna().unique()
     return float(offsets[0].total_seconds()) if len(offsets) == 1 else "UTC"
@@ -83,7 +84,8 @@ def write_value(value: Any) -> Any:
     for kind, (classes, write, read) in _KINDS.items():
         if isinstance(value, classes):
             try:
-                read(*(parts := write(value)))
+                parts = write(value)
+                read(*parts)
             except (ValueError, OverflowError, TypeError):
                 return str(value)
             return [kind, *parts]

@@ -60,7 +60,8 @@ def captioned(table: pd.DataFrame, note: str, **attrs: Any) -> CaptionedTable:
 # %% ../../nbs/api/views/captioned.ipynb #624f6984
 def _reference(block: Block) -> str | None:
     """What a factor's coefficients are measured from."""
-    if not isinstance(basis := block.basis, Factor):
+    basis = block.basis
+    if not isinstance(basis, Factor):
         return None
     references = {
         "treatment": f"the level {basis.levels[0]}",
@@ -128,7 +129,8 @@ def contrast_table(
     elif scale in ("link", "ratio") and name in variables and changes_with_time(results.target, variables[name]):
         (time,) = results.response.times_to_compare
         rows += f" and the times of the events. It can change with time: see by={time!r}"
-    if name in variables and (partners := [*variables[name].within, *variables[name].contains]):
+    partners = [*variables[name].within, *variables[name].contains] if name in variables else []
+    if partners:
         rows += f". {joined(partners)} must change with it, and do{'es' if len(partners) == 1 else ''}"
     if values is None and name in variables and variables[name].discrete:
         levels, counts = level_counts(results.response, name)
@@ -168,7 +170,8 @@ class Explanation(CaptionedTable):
 def explanation_table(results: Results, row: Any, interval: float, category: object = None) -> Explanation:
     """The table of `Fit.explain`."""
     results = results.for_the_mean
-    made = Explanation(table := explain(results, row, interval, category))
+    table = explain(results, row, interval, category)
+    made = Explanation(table)
     scale = f"the {table.attrs['outcome']}" if results.is_joint else results.response.link_name
     note = (
         f"mean, lower and upper give each step on the scale of {scale}, with its "

@@ -113,7 +113,9 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
 
     kept = bool(assessment.evidence.kept & set(own))
     standing = "kept in the model" if kept else f"probability {as_probability(assessment.evidence.probability(own))}"
-    notes, supported, averaged = [standing.capitalize()], assessment.evidence.is_supported(own), None
+    notes = [standing.capitalize()]
+    supported = assessment.evidence.is_supported(own)
+    averaged = None
     if set(own) <= set(target.response.baseline):
         notes, supported = ["The baseline hazard"], True
     elif is_nested(terms[own[0]]):

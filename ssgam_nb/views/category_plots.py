@@ -35,7 +35,8 @@ def category_caption(assessment: Assessment, effect: Effect, caption: Caption) -
 
 def _all_categories(assessment: Assessment, effect: Effect, caption: Caption, options: PlotOptions) -> AnyChart:
     results, on_response = assessment.results, options.scale == "response"
-    one, rows = next(iter(results.predictors.values())), grid_rows(make_grid(results.design, effect, drawn=True))
+    one = next(iter(results.predictors.values()))
+    rows = grid_rows(make_grid(results.design, effect, drawn=True))
     labels = Labels(results.target, options.labels, options.name_groups)
     kind, (panel,) = make_panels(one, effect, caption, labels, options.interval, True, False)
     terms = (0, *effect.terms) if on_response and results.design.formula.intercept else effect.terms

@@ -21,7 +21,8 @@ from ..sampler.prior import Prior
 # %% ../../nbs/api/views/changes.ipynb #ceef3252
 def _only_in(one: Formula, other: Formula) -> list[str]:
     """The terms that one formula has and the other lacks. A set of columns that is wholly lacking goes by its name."""
-    labels, present = {term.label for term in other.terms}, {frozenset(term.columns) for term in other.terms}
+    labels = {term.label for term in other.terms}
+    present = {frozenset(term.columns) for term in other.terms}
     names = [
         term.label if frozenset(term.columns) in present or not term.has_coefficients else " × ".join(term.columns)
         for term in one.terms
@@ -74,7 +75,8 @@ def describe_change(before: Target, after: Target) -> str:
     changes = formula_changes(before.design.formula, after.design.formula) + _setting_changes(
         before.settings, after.settings
     )
-    if removed := after.provenance.removed_rows - before.provenance.removed_rows:
+    removed = after.provenance.removed_rows - before.provenance.removed_rows
+    if removed:
         changes.append(f"without {counted(removed, 'row')}")
     if not changes and after.response.categories != before.response.categories:
         changes.append("another order")
@@ -123,7 +125,8 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
     formula, changes = target.design.formula, []
     if remedy.arguments:
         text = str(revise(formula, remedy.arguments[0]))
-        if structure := _structure(formula, Formula.parse(text, context=formula.context)):
+        structure = _structure(formula, Formula.parse(text, context=formula.context))
+        if structure:
             changes = [f"with {joined(structure)}"]  # these may use columns that the rows in use lack
         else:
             revised = Formula.parse(text, with_gaps(target.rows), context=formula.context)

@@ -55,7 +55,8 @@ def python_for(results: Results, name_groups: bool = True) -> str:
     Without `name_groups`, it does not spell out a table of correlations between groups, and the user must supply that.
     """
     formula, origin = results.design.formula, results.target.provenance
-    settings, defaults = replace(results.target.settings, thin=results.thin, left_out=None, searched=None), Settings()
+    settings = replace(results.target.settings, thin=results.thin, left_out=None, searched=None)
+    defaults = Settings()
     arguments = [_wrapped(str(formula)), origin.variable + origin.selection]
     arguments += [
         f"{item.name}={'ss.' if item.name == 'prior' else ''}{getattr(settings, item.name)!r}"
@@ -68,7 +69,8 @@ def python_for(results: Results, name_groups: bool = True) -> str:
         )
     if searched := results.target.settings.searched:
         arguments.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
-    if reasons := "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items()):
+    reasons = "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items())
+    if reasons:
         arguments.append(f"left_out={{{reasons}\n    }}")
     options = [
         option for term in (results.design.shared or formula).terms for part in term.parts for option in part.options

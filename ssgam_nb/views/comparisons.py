@@ -38,7 +38,7 @@ def _amount(band: Sequence[float], digits: int, unit: str = "") -> str:
 
 
 def difference_in_words(bands: Array, intervals: Sequence[float], of_probability: bool) -> str:
-    """Such as "12 percentage points higher (80% interval 8 to 15)", from a band for each interval."""
+    """A difference such as "12 percentage points higher (80% interval 8 to 15)", from a band for each interval."""
     digits, unit = (2, " percentage points") if of_probability else (3, "")
     scaled = (100 * bands if of_probability else bands).tolist()
     spans = (f"{percent(each)} interval {_span(band, digits)}" for each, band in zip(intervals, scaled, strict=True))

@@ -44,7 +44,8 @@ def _slope_column(term: AnyTerm) -> str | None:
 def _as_slope(design: Design, effect: Effect) -> Effect:
     terms = [design.blocks[index].term for index in effect.terms]
     widest = {_slope_column(term) for term in terms if set(term.columns) == set(effect.columns)}
-    if len(widest) != 1 or (per := widest.pop()) is None or design.rows[per].dtype.kind == "O":
+    per = widest.pop() if len(widest) == 1 else None
+    if per is None or design.rows[per].dtype.kind == "O":
         return effect
     linear = tuple(
         index
@@ -170,7 +171,8 @@ def align_titles(charts: list[AnyChart], columns: int) -> list[AnyChart]:
 def choose_effects(assessment: Assessment, names: Sequence[str], options: PlotOptions) -> dict[Effect, Caption]:
     """The effects to draw, with their captions. Those asked for by name keep the formula's order."""
     target, response = assessment.results.target, options.scale == "response"
-    effects, labels = effects_to_show(target.design, names, options.cumulative), Labels(target, options.labels)
+    effects = effects_to_show(target.design, names, options.cumulative)
+    labels = Labels(target, options.labels)
     effects = effects if response else [without_baseline(effect, target.response.baseline) for effect in effects]
     captions = {effect: describe(assessment, effect, labels, response) for effect in effects}
     captions = {effect: replace(caption, reference=options.reference) for effect, caption in captions.items()}

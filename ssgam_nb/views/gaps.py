@@ -18,7 +18,8 @@ from .words import words_for
 # %% ../../nbs/api/views/gaps.ipynb #ba206fd3
 def _counts(results: Results) -> str:
     rows = results.target.rows
-    if not (counts := {name: int((~was_seen(rows, [name])).sum()) for name in columns_with_gaps(rows)}):
+    counts = {name: int((~was_seen(rows, [name])).sum()) for name in columns_with_gaps(rows)}
+    if not counts:
         return ""
     each = [f"{counts[name]:,} in {name}" for name in sorted(counts, key=lambda name: -counts[name])]
     return f"{(~was_seen(rows, counts)).sum():,} of {len(rows):,} rows ({joined(each, most=6)})"
@@ -26,7 +27,8 @@ def _counts(results: Results) -> str:
 
 def gap_facts(results: Results) -> dict[str, str]:
     """The summary's line on any gaps that were kept."""
-    return {"Gaps": f"kept in {counts}"} if (counts := _counts(results)) else {}
+    counts = _counts(results)
+    return {"Gaps": f"kept in {counts}"} if counts else {}
 
 
 def gap_sentences(results: Results, interval: float) -> list[str]:
@@ -53,7 +55,8 @@ def of_sparse_columns(results: Results) -> list[str]:
     """A reminder for those that are mostly gaps, unless their gaps have a finding, which says as much."""
     rows, said = results.target.rows, {name for effect in gap_effects(results) for name in effect.columns}
     seen = {name: int(was_seen(rows, [name]).sum()) for name in columns_with_gaps(rows) if name not in said}
-    if not (sparse := [f"{name} ({n:,} of {len(rows):,})" for name, n in seen.items() if n < len(rows) / 2]):
+    sparse = [f"{name} ({n:,} of {len(rows):,})" for name, n in seen.items() if n < len(rows) / 2]
+    if not sparse:
         return []
     return [
         f"Only some rows have a value for {joined(sparse, most=6)}. What is said of "

@@ -56,14 +56,16 @@ def _terms(results: Results) -> str:
     both = [name for name in named.get("lin", []) if name in named.get("sm", [])]
     offered = [f"a linear term plus a penalised spline for {_each_of(both)}"] if both else []
     for kind, phrase in _KINDS.items():
-        if names := [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]:
+        names = [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]
+        if names:
             offered.append(phrase.format(_each_of(names)))
     products = [term for term in terms if len(term.parts) > 1]
     slopes = [term for term in products if sorted(part.kind for part in term.parts) == ["lin", "rnd"]]
     for term in slopes:
         line, groups = sorted(term.parts, key=lambda part: part.kind)
         offered.append(f"random slopes of {line.variables[0].name} for {groups.variables[0].name}")
-    if pairs := list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes)):
+    pairs = list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes))
+    if pairs:
         offered.append(f"the {'interactions' if len(pairs) > 1 else 'interaction'} {joined(pairs, most=20)}")
     if offered:
         sentences.append(f"The candidate terms were {'; '.join(offered)}.")
@@ -71,7 +73,8 @@ def _terms(results: Results) -> str:
         sentences.append(f"In interactions, we measured {joined(ranked, most=20)} on a rank scale.")
     if flat := named.get("u"):
         sentences.append(f"We adjusted for {joined(flat, most=30)} without selection or shrinkage.")
-    if kept := [term.label for term in terms if term.always and term in design.formula.terms]:
+    kept = [term.label for term in terms if term.always and term in design.formula.terms]
+    if kept:
         sentences.append(f"We kept {joined(kept)} in the model throughout.")
     sentences += [f"The offset was {offset.text}." for offset in offsets_of(design.formula)]
     return " ".join(sentences)
@@ -88,12 +91,13 @@ def _other_terms(results: Results) -> list[str]:
         if each is not results.main
     ]
 
-
+# %% ../../nbs/api/views/methods.ipynb #548139a5
 def search_method(results: Results) -> str:
     """Which interactions came from a search, if any did."""
     if not (searched := dict(results.target.settings.searched or ())):
         return ""
-    pairs, one = joined([" × ".join(pair) for pair in searched], most=20), len(searched) == 1
+    pairs = joined([" × ".join(pair) for pair in searched], most=20)
+    one = len(searched) == 1
     return (
         f"The {'interaction' if one else 'interactions'} {pairs} {'was' if one else 'were'} not specified in advance, "
         f"but came from a search of {counted(max(searched.values()), 'pair')} in the same data. We lowered "
@@ -138,7 +142,7 @@ def _prior(results: Results) -> str:
         "the same value."
     )
 
-
+# %% ../../nbs/api/views/methods.ipynb #e42091b6
 def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str:
     """The methods paragraph of a fit."""
     settings, worst = results.target.settings, diagnostics[["r_hat", "ess_bulk"]].dropna()

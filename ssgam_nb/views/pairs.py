@@ -28,7 +28,8 @@ def _cells(assessment: Assessment, lacking: pd.DataFrame) -> pd.DataFrame:
     products = [index for index, block in enumerate(target.design.blocks) if len(block.term.parts) == 2]
     for columns, terms in by_columns(target, products).items():
         for first, second in combinations(columns, 2) if len(columns) == 2 else ():
-            kept, chance = bool(assessment.evidence.kept & set(terms)), assessment.evidence.probability(terms)
+            kept = bool(assessment.evidence.kept & set(terms))
+            chance = assessment.evidence.probability(terms)
             tip = "kept in the model" if kept else f"in the model, with probability {as_probability(chance)}"
             cells.append(
                 (first, second, True, chance, "in" if kept else as_probability(chance).replace("0.", "."), tip)
@@ -46,7 +47,8 @@ def all_pairs_chart(
     assessment: Assessment, lacking: pd.DataFrame, labels: Labels, notes: Sequence[str] = ()
 ) -> AnyChart | None:
     """The triangle, if there is any pair. `lacking` is the table of `Fit.interactions`."""
-    if not len(table := _cells(assessment, lacking)):
+    table = _cells(assessment, lacking)
+    if not len(table):
         return None
     ends, notes = ["first", "second"], list(notes)
     names = list(dict.fromkeys(table[ends].to_numpy().ravel()))

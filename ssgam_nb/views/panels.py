@@ -7,6 +7,7 @@ __all__ = ['MOST_FACETS', 'MOST_IN_ORDER', 'near_data', 'Roles', 'assign_roles',
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,8 +94,10 @@ def _in_view(rows: pd.DataFrame, fields: dict[str, str], views: dict[str, View])
     """The positions of the rows that lie on the axes, and notes on the others."""
     visible, notes = np.ones(len(rows), dtype=bool), []
     for name, view in views.items():
-        x = as_numbers(column := rows[fields[name]])
-        if count := int((off := (x < view.low) | (x > view.high)).sum()):
+        column = rows[fields[name]]
+        x = as_numbers(column)
+        off = (x < view.low) | (x > view.high)
+        if count := int(off.sum()):
             [farthest] = value_labels(column.iloc[[np.argmax(np.abs(x - np.median(x)) * off)]])
             axis = f"axis of {fields[name]}" if len(views) > 1 else "axis"
             notes.append(f"Off the {axis}: {counted(count, 'row')}, out to {farthest}")
@@ -102,6 +105,40 @@ def _in_view(rows: pd.DataFrame, fields: dict[str, str], views: dict[str, View])
     return np.flatnonzero(visible), notes
 
 
+def _scale(view: View) -> dict[str, Any]:
+    return {"type": view.scale} | ({"constant": view.constant} if view.scale == "symlog" else {})
+
+
+def _reference(results: Results, caption: Caption, levels: pd.Series) -> int:
+    """The place of the level from which a single factor is measured."""
+    first = reference_first(results.response, str(levels.name)).iloc[0]
+    return int((levels == (first if caption.reference is None else caption.reference)).argmax())
+
+
+def _averaged_bands(results: Results, change: Change, reference: int, interval: float) -> Array:
+    """A factor's contrasts, which take in its interactions."""
+    means = average_draws(results, change, results.target.rows, measure_on(results, "link"), ROWS_FOR_TEXT)[0]
+    return summarise(means - means[reference], interval)
+
+
+def _on_surface(data: pd.DataFrame, cells: pd.DataFrame, views: dict[str, View]) -> Array:
+    """Marks the cells of a surface that are near the data."""
+    places = (np.column_stack([views[name].position(each[name].to_numpy()) for name in "xy"]) for each in (data, cells))
+    return near_data(*places)
+
+
+def _facet(rows: pd.DataFrame, held: dict[str, Any], of_levels: list[str], labels: Labels) -> tuple[Array, str]:
+    """Marks the rows that belong in a facet, and says where it is."""
+    here, settings = np.ones(len(rows), dtype=bool), []
+    for column, value in held.items():
+        texts = value_labels(pd.Series([value]))
+        if column in of_levels:
+            here &= (rows[column] == value).to_numpy()
+            texts = labels.levels(column, [value])
+        settings.append(f"{labels(column)} = {texts[0]}")
+    return here, f" at {', '.join(settings)}" if held else ""
+
+# %% ../../nbs/api/views/panels.ipynb #6f1aa910
 def make_panels(
     results: Results,
     effect: Effect,
@@ -117,8 +154,10 @@ def make_panels(
     grid = make_grid(design, effect, drawn=True)
     roles = assign_roles(results, effect, grid)
     spatial = any(part.kind == "srf" for index in effect.terms for part in design.blocks[index].term.parts)
-    if slices := slices and roles.kind == "surface" and not spatial:
-        cuts = slice_values(results, second := roles.fields["y"])
+    slices = slices and roles.kind == "surface" and not spatial
+    if slices:
+        second = roles.fields["y"]
+        cuts = slice_values(results, second)
         grid[second] = pd.concat([grid[second], cuts], ignore_index=True).drop_duplicates().sort_values()
     kinds = {name: kind_of(design.rows[column]) for name, column in roles.fields.items() if name in ("x", "y")}
     names = {name: labels(column) for name, column in roles.fields.items()}
@@ -126,8 +165,7 @@ def make_panels(
     names["value"], origin = caption.value, None
     if roles.kind == "levels" and len(effect.columns) == 1 and not response and effect.per is None:
         levels = grid_rows(grid)
-        first = reference_first(results.response, effect.columns[0]).iloc[0]
-        reference = int((levels.iloc[:, 0] == (first if caption.reference is None else caption.reference)).argmax())
+        reference = _reference(results, caption, levels.iloc[:, 0])
         origin = levels.iloc[[reference]]
         names["value"] += f", against level {labels.levels(effect.columns[0], origin.iloc[0])[0]}"
     elif roles.kind in ("levels", "ranked") and not response and effect.per is None:
@@ -135,22 +173,16 @@ def make_panels(
     dates = frozenset(name for name, kind in kinds.items() if kind == "date")
     of_levels = [column for column in effect.columns if levels_of(design, effect, column) is not None]
     title, notes = caption.title, [*caption.notes, *labels.naming_notes(of_levels)]
-    if (count := prod(len(grid[column]) for column in roles.facets)) > MOST_FACETS:
+    count = prod(len(grid[column]) for column in roles.facets)
+    if count > MOST_FACETS:
         notes.append(f"The first {MOST_FACETS} of {count:,} facets are drawn")
 
     views = {name: view_of(design, column) for name, column in roles.fields.items() if name in ("x", "y")}
-    scales = {
-        name: {"type": view.scale} | ({"constant": view.constant} if view.scale == "symlog" else {})
-        for name, view in views.items()
-        if view.scale != "linear"
-    }
+    scales = {name: _scale(view) for name, view in views.items() if view.scale != "linear"}
     visible, left_out = _in_view(design.rows, roles.fields, views)
     notes += left_out
-    if (
-        not (seen := was_seen(design.rows, [*effect.columns, *filter(None, [effect.per])])[visible]).all()
-        and seen.any()
-    ):
-        visible = visible[seen]
+    seen = was_seen(design.rows, [*effect.columns, *filter(None, [effect.per])])[visible]
+    visible = visible[seen] if seen.any() else visible
     sample = visible[some_rows(len(visible), 1000 if residuals else 500)]
     points = _tidy(design.rows.iloc[sample], roles.fields, labels)
     if residuals and effect.per is None and roles.kind in ("curve", "levels"):
@@ -161,56 +193,25 @@ def make_panels(
         rows = grid_rows(grid | {column: pd.Series([value]) for column, value in held.items()})
         table = _tidy(rows, roles.fields, labels)
         table[BAND] = evaluate(results, effect, rows, interval, response, origin)
-        if (
-            origin is not None
-            and caption.averaged
-            and not residuals
-            and (change := Change(results, caption.averaged, rows.iloc[:, 0], offset=False)).terms != effect.terms
-        ):
-            means = average_draws(results, change, results.target.rows, measure_on(results, "link"), ROWS_FOR_TEXT)[0]
-            table[BAND] = summarise(means - means[reference], interval)
+        if origin is not None and caption.averaged and not residuals:
+            change = Change(results, caption.averaged, rows.iloc[:, 0], offset=False)
+            if change.terms != effect.terms:
+                table[BAND] = _averaged_bands(results, change, reference, interval)
         if roles.kind == "surface":
             if inside is None:
-                data, cells = _tidy(design.rows.iloc[visible], roles.fields, labels), table
-                inside = near_data(
-                    *(
-                        np.column_stack([views[name].position(each[name].to_numpy()) for name in "xy"])
-                        for each in (data, cells)
-                    )
-                )
+                inside = _on_surface(_tidy(design.rows.iloc[visible], roles.fields, labels), table, views)
             table["inside"] = inside
         else:  # a combination of levels that never occurred is not worth its huge interval
             table = table[np.all([design.empty_cells(index, rows) < 0 for index in effect.terms], axis=0)]
-        if not len(table):
-            continue
-        here, settings = np.ones(len(sample), dtype=bool), []
-        for column, value in held.items():
-            texts = value_labels(pd.Series([value]))
-            if column in of_levels:
-                here &= (design.rows[column].iloc[sample] == value).to_numpy()
-                texts = labels.levels(column, [value])
-            settings.append(f"{labels(column)} = {texts[0]}")
-        where = ", ".join(settings)
-        heading = f"{title} at {where}" if held else title
-        panels.append(
-            Panel(
-                heading,
-                table,
-                names,
-                notes,
-                points[here],
-                dates,
-                interval,
-                centred=not response,
-                scales=scales,
-                supported=caption.supported,
-            )
-        )
+        if len(table):
+            here, where = _facet(design.rows.iloc[sample], held, of_levels, labels)
+            panel = Panel(title + where, table, names, notes, points[here], dates, interval, scales=scales)
+            panels.append(replace(panel, centred=not response, supported=caption.supported))
     return ("curve", [as_curves(panel, cuts) for panel in panels]) if slices else (roles.kind, panels)
 
 # %% ../../nbs/api/views/panels.ipynb #f97a3a15
 def slice_values(results: Results, column: str) -> pd.Series:
-    """Those values."""
+    """A low, a middle and a high value of a number."""
     seen, weights = (
         results.response.seen(column) if column in results.target.rows else (results.design.rows[column], None)
     )

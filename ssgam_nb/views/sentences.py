@@ -75,11 +75,12 @@ def _course(shape: Shape, curved: bool, linked: bool) -> str:
 
 def _described_shape(results: Results, variable: Variable, tail: float, curved: bool) -> tuple[Shape, str]:
     """A shape and its words. Several turns are told by the extremes, which may lie further out than `tail`."""
-    shape, far = shape_of(results, variable, tail), max(0.01, FEWEST_ROWS / len(results.target.rows))
+    shape = shape_of(results, variable, tail)
+    far = max(0.01, FEWEST_ROWS / len(results.target.rows))
     if not curved or len(shape.turns or ()) < 2:
         return shape, _course(shape, curved, linked=words_for(results.response).chart_scale == "response")
-    if far < tail and (wider := shape_of(results, variable, far)).turns:
-        shape = wider
+    wider = shape_of(results, variable, far) if far < tail else shape
+    shape = wider if wider.turns else shape
     top, bottom = value_labels(shape.values.iloc[[shape.curve.argmax(), shape.curve.argmin()]])
     return shape, f"goes up and down, and is highest near {top} and lowest near {bottom}"
 
@@ -102,9 +103,8 @@ def _remarks(assessment: Assessment, name: str) -> str:
     """Why a variable's size is not its contrast, or its probability is low."""
     size, remarks = assessment.sizes[name], ""
     rows, pair = assessment.results.target.rows, size.comparison.pair
-    if pair is not None and len(possible_rows(assessment.results, assessment.variables[name], pair, rows)) < 0.99 * len(
-        rows
-    ):
+    possible = rows if pair is None else possible_rows(assessment.results, assessment.variables[name], pair, rows)
+    if len(possible) < 0.99 * len(rows):
         remarks += " That is among the rows whose other levels occur with both."
     if size.size > 1.1 * abs(size.difference):
         remarks += f" Some rows go up and others down, by {figure(size.size)} on average."
@@ -254,7 +254,7 @@ def despite_probability(assessment: Assessment, names: list[str]) -> str:
 
 
 def at_least_one(names: Sequence[str], probability: float) -> str:
-    """For variables that stand in for each other."""
+    """The sentence for variables that stand in for each other."""
     return (
         f"At least one of {joined(names)} matters (probability {as_probability(probability)}). They carry much "
         "the same information, so the data cannot say for sure which deserves the credit."
@@ -278,7 +278,8 @@ def of_the_rest(assessment: Assessment) -> list[str]:
     for names, probability in assessment.likely_sets.itertuples(index=False):
         take(Verdict.UNCLEAR, set(names).__contains__)
         sure = [name for name in names if assessment.table.loc[name, "probability"] >= SURE]
-        if sure and (others := [name for name in names if name not in sure]):
+        others = [name for name in names if name not in sure]
+        if sure and others:
             sentences.append(
                 f"The information in {joined(others)} is much the same as in {joined(sure)}, so the data say little "
                 f"about {'its own effect' if len(others) == 1 else 'their own effects'}."
@@ -288,7 +289,8 @@ def of_the_rest(assessment: Assessment) -> list[str]:
     least = _negligible_difference(assessment)
     if names := take(Verdict.SMALL):
         sentences.append(f"Clearly not zero, but estimated at under {least}, which counts as small: {joined(names)}.")
-    if names := take(Verdict.UNCLEAR, assessment.evidence.is_only_in_rare_levels):
+    names = take(Verdict.UNCLEAR, assessment.evidence.is_only_in_rare_levels)
+    if names:
         sentences.append(
             f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by."
         )
@@ -316,7 +318,7 @@ def of_the_rest(assessment: Assessment) -> list[str]:
 
 # %% ../../nbs/api/views/sentences.ipynb #072f7a13
 def which_matter(assessment: Assessment) -> str:
-    """The first sentence."""
+    """The first sentence of the findings."""
     response, mattering = assessment.results.response, assessment.having(*MATTERS)
     sure = list(filter(assessment.is_sure, mattering))
     clauses = [

@@ -87,7 +87,7 @@ def serial_sentences(results: Results, interval: float) -> list[str]:
 
 
 def serial_method(results: Results) -> str:
-    """Its sentence in the methods paragraph."""
+    """The sentence on any `ar` in the methods paragraph."""
     if (timeline := results.design.timeline) is None:
         return ""
     time = timeline.term.variables[0]
@@ -136,7 +136,8 @@ def serial_panels(results: Results, labels: Labels, interval: float) -> list["Pa
 
     longest = np.log(FADED / 2) / np.log(np.clip(np.median(np.abs(few.flat(RHO))), 0.55, 1 - 1e-6))
     steps = np.linspace(0, min(longest, 2 * np.ptp(timeline.times) / timeline.step), 60)
-    steps, (unit, per_step) = np.unique(np.ceil(steps)) if timeline.regular else steps, _unit(results)
+    steps = np.unique(np.ceil(steps)) if timeline.regular else steps
+    unit, per_step = _unit(results)
     fading = pd.DataFrame(summarise(carry_over(few.flat(RHO), steps[:, None])[0], interval), columns=BAND)
     names = {"x": f"{unit.format('s')} apart", "value": "correlation"}
     return [

@@ -54,7 +54,8 @@ def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
         note = [[], [table.attrs["note"]]] if "note" in table.attrs else []
         for row in [flat.columns, *flat.itertuples(index=False, name=None), *note]:
             sheet.append([_cell(sheet, value) for value in row])
-    book.save(file := io.BytesIO())
+    file = io.BytesIO()
+    book.save(file)
     return file.getvalue()
 
 

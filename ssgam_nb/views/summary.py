@@ -73,11 +73,12 @@ def model_facts(results: Results) -> dict[str, str]:
         f"after a warm-up of {settings.warmup:,}; "
         f"thinning {results.thin}; seed {settings.seed}; {sampler}"
     )
-    if rates := [
+    rates = [
         f"{float(rate.mean()):.2f} for {str(name).replace('accept_', '').replace('_', ' ')}"
         for name, rate in results.stats.items()
         if "accept_" in str(name) and rate.notnull().any()
-    ]:
+    ]
+    if rates:
         facts["Acceptance"] = ", ".join(rates)
     null = "" if results.is_joint else f"null {target.null_fit[1]:,.1f}; "
     facts["Deviance"] = (

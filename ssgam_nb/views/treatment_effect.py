@@ -89,7 +89,8 @@ def adjustment(assessment: Assessment) -> str:
     parts += [f"for {joined(rest)}, as far as the data call for it"] if rest else []
     text = f"It is adjusted {'; and '.join(parts)}." if parts else "It is adjusted for nothing else."
     rows, name = assessment.results.target.rows, str(assessment.results.target.settings.treatment)
-    if not (seen := was_seen(rows, [name])).all():
+    seen = was_seen(rows, [name])
+    if not seen.all():
         text += f" It rests on the {seen.sum():,} of {len(rows):,} rows that have a value of {name}."
     return text
 

@@ -259,7 +259,8 @@ def plot_variables(
     sections = pd.Series([_section(assessment, name) for name in table.index], table.index)
     places = sections.map([_TREATED, _SURELY, _PROBABLY, *_SECTIONS.values()].index)
     table = table.iloc[np.lexsort([-table["size"].fillna(0), -table["probability"].round(2), places])]
-    text, shown = variables_text(assessment, table.index), pd.Series(list(map(names, table.index)), table.index)
+    text = variables_text(assessment, table.index)
+    shown = pd.Series(list(map(names, table.index)), table.index)
     grounds = list(map(assessment.ground, table.index))
     table = table[["verdict", "comparison"]].assign(
         label=shown.where(~shown.duplicated(keep=False), shown + " (" + table.index + ")"),

@@ -23,7 +23,9 @@ def _with_interval(centre: str, lower: str, upper: str) -> str:
 def _tables(results: Results, heading: str, interval: float) -> list[Table]:
     if (table := variance_components(results, interval)) is None:
         return []
-    sds, shares, family = table.to_numpy()[:, :3], table.to_numpy()[:, 3:], results.target.family
+    sds = table.to_numpy()[:, :3]
+    shares = table.to_numpy()[:, 3:]
+    family = results.target.family
     text = {
         "standard deviation": [_with_interval(*(figure(each, like=row[2]) for each in row)) for row in sds],
         "share of variation": [_with_interval(*map(_share, row)) for row in shares],

@@ -50,8 +50,9 @@ class Words(Generic[Response]):
 
     def quality_sentence(self, predicted: Array) -> str:
         """How well some predictions for all the rows fit them."""
-        y = self.response.y
-        weights = self.response.row_weights(self.response.rows)
+        response = self.response
+        y = response.y
+        weights = response.row_weights(response.rows)
         ours, null = (weights @ (y - each) ** 2 for each in (predicted, np.average(y, weights=weights)))
         return f"The model accounts for {as_share(max(1 - ours / null, 0))} of the variation in these data."
 
@@ -63,10 +64,11 @@ class Words(Generic[Response]):
     @property
     def rising(self) -> str:
         """What rises and falls with the predictor."""
-        if self.response.mean_is_probability:
-            return f"the {self.response.mean_name}"
-        offsets = offset_columns(self.response.main.design.formula)
-        return f"{self.name} per unit of {joined(offsets)}" if self.response.family.scale and offsets else self.name
+        response = self.response
+        if response.mean_is_probability:
+            return f"the {response.mean_name}"
+        offsets = offset_columns(response.main.design.formula)
+        return f"{self.name} per unit of {joined(offsets)}" if response.family.scale and offsets else self.name
 
     def ratio_subject(self, just_named: bool) -> str:
         """Comes before "twice as high"."""
@@ -107,18 +109,16 @@ class Words(Generic[Response]):
     @property
     def count(self) -> str:
         """How much was observed."""
-        trials = (
-            "" if self.response.settings.trials is None else f" of {self.response.weights.sum():,.0f} trials in all"
-        )
-        return f"{len(self.response.rows):,} observations{trials}"
+        response = self.response
+        trials = "" if response.settings.trials is None else f" of {response.weights.sum():,.0f} trials in all"
+        return f"{len(response.rows):,} observations{trials}"
 
     def facts(self) -> dict[str, str]:
-        """Its lines in the summary."""
-        facts = {"Trials": self.response.settings.trials, "Weights": self.response.settings.weights}
-        if self.response.event is not None:
-            facts["Event"] = (
-                f"{self.response.expression.text} = {self.response.event}, in {self.response.y.mean():.1%} of rows"
-            )
+        """The response's lines in the summary."""
+        response = self.response
+        facts = {"Trials": response.settings.trials, "Weights": response.settings.weights}
+        if response.event is not None:
+            facts["Event"] = f"{response.expression.text} = {response.event}, in {response.y.mean():.1%} of rows"
         return {name: text for name, text in facts.items() if text is not None}
 
     @property
@@ -129,33 +129,34 @@ class Words(Generic[Response]):
 
     def survey_facts(self) -> dict[str, str]:
         """The line on any sampling weights."""
-        if (name := self.response.settings.sampling_weights) is None:
+        response = self.response
+        if (name := response.settings.sampling_weights) is None:
             return {}
         return {
-            "Survey": f"sampling weights {name}; effective sample size {self.response.effective_size:,.0f} (design effect "
-            f"{self.response.main.arrangement.design_effect:.3g}). Estimates are for the population; clusters and strata "
+            "Survey": f"sampling weights {name}; effective sample size {response.effective_size:,.0f} (design effect "
+            f"{response.main.arrangement.design_effect:.3g}). Estimates are for the population; clusters and strata "
             f"are not allowed for{self._random_groups}"
         }
 
     def survey_sentence(self) -> str:
         """The sentence on any sampling weights in the methods paragraph."""
-        if (name := self.response.settings.sampling_weights) is None:
+        response = self.response
+        if (name := response.settings.sampling_weights) is None:
             return ""
         return (
             f"We used the sampling weights {name} in a pseudo-likelihood, and in all averages, so that estimates refer "
             f"to the population. The weights were scaled to sum to an effective sample size of "
-            f"{self.response.effective_size:,.0f}, for a design effect of {self.response.main.arrangement.design_effect:.3g} that we "
+            f"{response.effective_size:,.0f}, for a design effect of {response.main.arrangement.design_effect:.3g} that we "
             "estimated from the sandwich variances of a pilot regression and applied to all terms. We did not allow "
             f"for any clusters or strata in the sampling design{self._random_groups}."
         )
 
     def _method_details(self) -> list[str]:
-        details = [f"{self.response.family.link.name} link"]
-        if self.response.event is not None:
-            details.append(f"event {self.response.event_name}")
-        return details + [
-            f"{self.response.family.weight_option} {column}" for column in self.response.settings.weight_columns
-        ]
+        response = self.response
+        details = [f"{response.family.link.name} link"]
+        if response.event is not None:
+            details.append(f"event {response.event_name}")
+        return details + [f"{response.family.weight_option} {column}" for column in response.settings.weight_columns]
 
     def method_sentence(self) -> str:
         """The opening of the methods paragraph."""
@@ -215,15 +216,14 @@ class SurvivalWords(Words[SurvivalResponse]):
     @property
     def caveats(self) -> list[str]:
         """Of two or more other labels, one is likely to be an outcome. The data cannot say which."""
-        status = self.response.expression.columns[1]
-        others = [
-            label for label in as_labels(self.response.rows[status]).cat.categories if label != self.response.event
-        ]
+        response = self.response
+        status = response.expression.columns[1]
+        others = [label for label in as_labels(response.rows[status]).cat.categories if label != response.event]
         if len(others) < 2:
             return []
         return [
             f"Rows where {status} is {joined(others, 'or', most=6)} count as censored. If one of those is a competing "
-            f"event, which rules out {self.response.event_name}, the hazard ratios are cause-specific: "
+            f"event, which rules out {response.event_name}, the hazard ratios are cause-specific: "
             "they hold among those who have had neither. "
             "The survival curves and the mean time are then those of a world in which the competing event could not "
             "occur, and only if it is independent of the event given the covariates. One minus a curve then "
@@ -232,10 +232,9 @@ class SurvivalWords(Words[SurvivalResponse]):
 
     @property
     def _followed(self) -> str:
-        rows = (
-            f" in {len(self.response.rows):,} rows" if len(self.response.rows) > len(self.response.first_rows) else ""
-        )
-        return f"{len(self.response.first_rows):,} subjects{rows}"
+        response = self.response
+        rows = f" in {len(response.rows):,} rows" if len(response.rows) > len(response.first_rows) else ""
+        return f"{len(response.first_rows):,} subjects{rows}"
 
     def data_sentence(self, variables: str) -> str:
         return f"{self._followed}, {np.count_nonzero(self.response.observed['y']):,} of them with the event, and {variables}."
@@ -246,43 +245,44 @@ class SurvivalWords(Words[SurvivalResponse]):
 
     def _assumptions(self) -> dict[str, str]:
         """What was made of coarse times and of repeated events, as sentences."""
+        response = self.response
         found = {}
-        if self.response.step != EXACT:
-            when = f"in (t − {self.response.step:g}, t]"
-            if self.response.step == VISITS:
-                visits = joined(
-                    [f"{time:g}" for time in np.unique(self.response.times[self.response.events == 1])], most=8
-                )
+        if response.step != EXACT:
+            when = f"in (t − {response.step:g}, t]"
+            if response.step == VISITS:
+                visits = joined([f"{time:g}" for time in np.unique(response.times[response.events == 1])], most=8)
                 when = f"since the previous visit, with visits at {visits}"
             found["Times"] = (
                 f"An event recorded at time t was taken to have happened {when}, and a subject censored "
                 "at t to be free of it until t (a grouped-time likelihood)."
             )
-        if self.response.repeaters:
+        if response.repeaters:
             found["Repeats"] = (
-                f"The event repeats in {counted(self.response.repeaters, 'subject')}. All events count, with the same hazard "
+                f"The event repeats in {counted(response.repeaters, 'subject')}. All events count, with the same hazard "
                 "before and after one (the Andersen–Gill model). Survival curves and mean times are for the first."
             )
         return found
 
     def facts(self) -> dict[str, str]:
-        span = f"from {self.response.cuts[0]:g} to {self.response.cuts[-1]:g}"
+        response = self.response
+        span = f"from {response.cuts[0]:g} to {response.cuts[-1]:g}"
         facts = {
-            "Event": f"{self.response.event_name}; other subjects are censored",
-            "Baseline": f"a smooth hazard in {len(self.response.cuts) - 1} intervals of {self.response.time} {span}",
+            "Event": f"{response.event_name}; other subjects are censored",
+            "Baseline": f"a smooth hazard in {len(response.cuts) - 1} intervals of {response.time} {span}",
         } | self._assumptions()
-        if self.response.step != EXACT:
+        if response.step != EXACT:
             facts["Times"] += " step=0 in surv() takes the times as exact."
-        elif self.response.expression.arguments["step"] == EXACT:
+        elif response.expression.arguments["step"] == EXACT:
             facts["Times"] = "taken as exact (step=0); if they were rounded coarsely, hazard ratios are too near 1"
         return facts
 
     def method_sentence(self) -> str:
-        name = self.response.expression.arguments["id"]
-        rows = "" if name is None else f", in {len(self.response.rows):,} start–stop rows joined by {name}"
+        response = self.response
+        name = response.expression.arguments["id"]
+        rows = "" if name is None else f", in {len(response.rows):,} start–stop rows joined by {name}"
         opening = (
-            f"We modelled {self.subject} in {len(self.response.first_rows):,} subjects ({self.response.events.sum():,.0f} events{rows}) "
-            f"with a Bayesian additive model for the log hazard, piecewise exponential in {len(self.response.cuts) - 1} "
+            f"We modelled {self.subject} in {len(response.first_rows):,} subjects ({response.events.sum():,.0f} events{rows}) "
+            f"with a Bayesian additive model for the log hazard, piecewise exponential in {len(response.cuts) - 1} "
             "intervals, with a smooth baseline hazard."
         )
         return " ".join([opening, *self._assumptions().values(), *self.caveats])
@@ -379,8 +379,11 @@ class CategoricalWords(JointWords[LabelledResponse], LabelWords):
         return f"the probability of {self.response.categories[place]}"
 
     def quality_sentence(self, predicted: Array) -> str:
-        weights, codes = self.response.row_weights(self.response.rows), self.response.y.astype(int) - 1
-        right, commonest = weights @ (predicted.argmax(axis=1) == codes), np.bincount(codes, weights).max()
+        response = self.response
+        weights = response.row_weights(response.rows)
+        codes = response.y.astype(int) - 1
+        right = weights @ (predicted.argmax(axis=1) == codes)
+        commonest = np.bincount(codes, weights).max()
         return (
             f"The likeliest category is the right one for {right / weights.sum():.0%} of these rows, "
             f"where always guessing the commonest gives {commonest / weights.sum():.0%}. Expect less on new rows."
