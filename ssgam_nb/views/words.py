@@ -146,9 +146,9 @@ class Words(Generic[Response]):
         return (
             f"We used the sampling weights {name} in a pseudo-likelihood, and in all averages, so that estimates refer "
             f"to the population. The weights were scaled to sum to an effective sample size of "
-            f"{response.effective_size:,.0f}, for a design effect of {response.main.arrangement.design_effect:.3g} that we "
-            "estimated from the sandwich variances of a pilot regression and applied to all terms. We did not allow "
-            f"for any clusters or strata in the sampling design{self._random_groups}."
+            f"{response.effective_size:,.0f}, for a design effect of {response.main.arrangement.design_effect:.3g} "
+            "that we estimated from the sandwich variances of a pilot regression and applied to all terms. "
+            f"We did not allow for any clusters or strata in the sampling design{self._random_groups}."
         )
 
     def _method_details(self) -> list[str]:
@@ -237,7 +237,8 @@ class SurvivalWords(Words[SurvivalResponse]):
         return f"{len(response.first_rows):,} subjects{rows}"
 
     def data_sentence(self, variables: str) -> str:
-        return f"{self._followed}, {np.count_nonzero(self.response.observed['y']):,} of them with the event, and {variables}."
+        count = np.count_nonzero(self.response.observed["y"])
+        return f"{self._followed}, {count:,} of them with the event, and {variables}."
 
     @property
     def count(self) -> str:
@@ -258,8 +259,9 @@ class SurvivalWords(Words[SurvivalResponse]):
             )
         if response.repeaters:
             found["Repeats"] = (
-                f"The event repeats in {counted(response.repeaters, 'subject')}. All events count, with the same hazard "
-                "before and after one (the Andersen–Gill model). Survival curves and mean times are for the first."
+                f"The event repeats in {counted(response.repeaters, 'subject')}. All events count, with the same "
+                "hazard before and after one (the Andersen–Gill model). Survival curves and mean times are for the "
+                "first."
             )
         return found
 
@@ -281,7 +283,8 @@ class SurvivalWords(Words[SurvivalResponse]):
         name = response.expression.arguments["id"]
         rows = "" if name is None else f", in {len(response.rows):,} start–stop rows joined by {name}"
         opening = (
-            f"We modelled {self.subject} in {len(response.first_rows):,} subjects ({response.events.sum():,.0f} events{rows}) "
+            f"We modelled {self.subject} in {len(response.first_rows):,} subjects "
+            f"({response.events.sum():,.0f} events{rows}) "
             f"with a Bayesian additive model for the log hazard, piecewise exponential in {len(response.cuts) - 1} "
             "intervals, with a smooth baseline hazard."
         )
