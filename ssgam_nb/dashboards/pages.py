@@ -72,7 +72,8 @@ def contrasts_page(fit: Fit, name: str, interval: float, reference: object = Non
     if analysis.assessment.variables[name].grouping:
         return ""
     table = analysis.presenter.contrasts(name, interval, reference).set_index("comparison")
-    note = f"With all else fixed. The brackets hold {percent(interval)} intervals. {words_for(analysis.response).direction}"
+    direction = words_for(analysis.response).direction
+    note = f"With all else fixed. The brackets hold {percent(interval)} intervals. {direction}"
     source = '<div class="contrasts">{{ ui.table(table, ["measure"]) }}</div>{{ ui.small(notes) }}'
     return render_block(source, table=table, notes=[note, AVERAGES])
 

@@ -42,8 +42,9 @@ def gap_sentences(results: Results, interval: float) -> list[str]:
         else:
             mean, low, high = map(figure, [abs(band[0]), *np.sort(band[1:] * np.sign(band[0]))])
             amount = f"{response.link_name} is {'higher' if band[0] > 0 else 'lower'} by {mean}"
+        subject = words_for(response).subject
         sentences.append(
-            f"Having no value for {joined(effect.columns, most=6)} itself goes with {words_for(response).subject}. For those "
+            f"Having no value for {joined(effect.columns, most=6)} itself goes with {subject}. For those "
             f"{effect.rows:,} rows, against otherwise like rows that have one, {amount} ({percent(interval)} interval "
             f"{low} to {high}). So these gaps are not by chance, and the other findings on "
             f"{'it' if len(effect.columns) == 1 else 'them'} hold only for the rows with a value."
