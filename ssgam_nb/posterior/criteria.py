@@ -15,10 +15,9 @@ import xarray as xr
 
 from ..data.columns import as_numbers
 from ..errors import InputError
-from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.target import Target
-from .prediction import link_chunks, part_chunks, regression_draws
+from .prediction import predictor_chunks, regression_draws
 from .series import given_the_past, given_the_series, has_correlated_errors
 from ..support import limits
 from ..support.arrays import Array, group_means
@@ -27,18 +26,13 @@ from ..support.arrays import Array, group_means
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
     """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
     target, carried = results.target, np.zeros(1)
-    if isinstance(results, CompositeResults):
-        for rows, etas in part_chunks(results, results.design.read(None), widened=False):
-            densities = results.response.log_density(etas, rows, results.parameters)
-            yield target.data[rows].counted(densities.T).reshape(*results.posterior["w"].shape, -1)
-        return
     owner = np.r_[target.response.subjects[target.response.owners], -1]
-    for rows, eta in link_chunks(results, results.design.read(None)):
+    for rows, etas in predictor_chunks(results, results.design.read(None)):
         data = target.data[rows, None]
         if has_correlated_errors(results):
             carried_over, data = given_the_past(results, rows, partial(regression_draws, results))
-            eta = eta + carried_over
-        densities = target.family.log_density(eta, data, results.parameters)
+            etas = {name: eta + carried_over for name, eta in etas.items()}
+        densities = target.response.log_density(etas, data, rows, results.parameters)
         if len(target.data.y) > len(target.response.first_rows):
             densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
             densities[0] += carried
@@ -49,13 +43,12 @@ def log_likelihood_chunks(results: Results) -> Iterator[Array]:
 
 # %% ../../nbs/api/posterior/criteria.ipynb #ee25f79d
 def _densities_at_the_mean(results: Results) -> Array:
-    if not results.parts:
-        at = given_the_series(results, both_sides=False)
-        return results.target.family.log_density(*at, results.central_parameters)
-    by_category = bool(results.response.prediction_coords)  # each row then counts once, in its own
-    return np.concatenate(
-        [_densities_at_the_mean(part)[(part.target.data.y == 1) | (not by_category)] for part in results.parts.values()]
-    )
+    found = []
+    for each in results.predictors.values():
+        eta, data = given_the_series(each, both_sides=False)
+        densities = each.target.family.log_density(eta, data, each.central_parameters)
+        found.append(densities[data.y == 1] if results.response.shares_terms else densities)  # a row counts once
+    return np.concatenate(found)
 
 
 def deviances(results: Results) -> dict[str, float]:
@@ -84,7 +77,8 @@ def pointwise_loo(results: Results) -> Array:
         # Where there is no tail to smooth, the plain importance weights serve. They are reliable if nearly equal.
         elpd, k = log_count - logsumexp(-values, axis=(0, 1)), np.where(spread < 1, 0.0, np.inf)
         lowest, fiftieth = np.quantile(values, [0, 0.02], axis=(0, 1))
-        if len(rows := np.flatnonzero(fiftieth - lowest > 1e-9)):
+        rows = np.flatnonzero(fiftieth - lowest > 1e-9)
+        if len(rows):
             chunk = xr.Dataset({"y": (("chain", "draw", "obs"), values[:, :, rows])})
             with warnings.catch_warnings(action="ignore"):  # it warns of large k, which the table reports
                 estimate = loo(xr.DataTree.from_dict({"log_likelihood": chunk}), pointwise=True, reff=1.0)
@@ -94,14 +88,15 @@ def pointwise_loo(results: Results) -> Array:
         if response.data.multipliers is not None:
             # A row is left out with all its weight, but predicted as one observation.
             multipliers = group_means(response.data.multipliers, subjects)
-            multipliers = multipliers[done : (done := done + len(k))]
+            multipliers = multipliers[done : done + len(k)]
+            done += len(k)
             own, ratios = values / multipliers, np.minimum(-values, logsumexp(-values, axis=(0, 1)) - log_count / 2)
             elpd = logsumexp(own + ratios, axis=(0, 1)) - logsumexp(ratios, axis=(0, 1))  # truncated importance weights
             within = logsumexp(own, axis=(0, 1)) - log_count
         found.append([elpd, k, within - elpd])
     return np.concatenate(found, axis=1)
 
-
+# %% ../../nbs/api/posterior/criteria.ipynb #239db183
 def _shared_column(one: Target, other: Target) -> str | None:
     """The measurement of which two responses are different transforms, each of which keeps its order or reverses it."""
     if one.family.discrete or other.family.discrete or one.response.expression == other.response.expression:
@@ -119,7 +114,7 @@ def _shared_column(one: Target, other: Target) -> str | None:
 def _log_jacobians(targets: Mapping[str, Target]) -> dict[str, Array]:
     """What puts the log densities of different transforms on the scale of the column that they share."""
     first = next(iter(targets.values()))
-    shared = [name for each in targets.values() if (name := _shared_column(first, each))]
+    shared = list(filter(None, (_shared_column(first, each) for each in targets.values())))
     if not shared:
         return {name: np.zeros(len(first.response.first_rows)) for name in targets}
     if len(set(shared)) > 1 or not all(shared[0] in each.response.expression.columns for each in targets.values()):
@@ -159,7 +154,7 @@ def incomparable(one: Target, other: Target) -> str | None:
         )
     return None
 
-
+# %% ../../nbs/api/posterior/criteria.ipynb #bdda51ea
 def about_as_good(row: pd.Series) -> bool:
     """Whether a row of `compare_results` is within two standard errors of the best, or within 4."""
     return bool(-row["elpd_diff"] <= max(2 * row["se_diff"], 4))
@@ -217,7 +212,8 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
     }
     groups = {name: unshared(group) for name, group in groups.items()}
     if log_likelihood:
-        if (needed := 16 * len(y) * results.posterior["w"].size) > limits.memory_limit():
+        needed = 16 * len(y) * results.posterior["w"].size
+        if needed > limits.memory_limit():
             raise InputError(
                 f"The log likelihood of every row would need {needed / 1e9:.0f} GB. "
                 f"Use compare(), which works in chunks."

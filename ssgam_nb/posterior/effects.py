@@ -66,9 +66,9 @@ def choose_effect(design: Design, names: Sequence[str]) -> Effect:
         raise InputError(f"Name a column or a term. The model's columns are {listing(known)}.")
     columns, terms = [], []
     for name in names:
-        if isinstance(name, str) and name in known and name not in design.labels:
-            columns.append(name)
-        elif isinstance(name, str) and (index := find_term(design, name)) is not None:
+        may_be_a_term = isinstance(name, str) and (name not in known or name in design.labels)
+        index = find_term(design, name) if may_be_a_term else None
+        if index is not None:
             terms.append(index)
         elif name in known:
             columns.append(name)
@@ -140,7 +140,8 @@ def make_grid(design: Design, effect: Effect, drawn: bool = False) -> dict[str, 
                 points = np.rint(points)  # a curve is unknown between a few whole numbers, and means nothing there
             found = from_numbers(np.unique(points), design.rows[column])
         grid[column] = found.reset_index(drop=True)
-    if (size := prod(map(len, grid.values()))) > 500_000:
+    size = prod(map(len, grid.values()))
+    if size > 500_000:
         raise InputError(
             f"A grid over {listing(grid)} would have {size:,} points. Name fewer columns, or use predict_terms()."
         )
@@ -184,7 +185,7 @@ def evaluate(
     return band
 
 
-def effect_dataset(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
+def _effect_of_one(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
     """An effect on its grid. A column named like a variable gets an underscore after its name."""
     effect = choose_effect(results.design, names)
     grid = make_grid(results.design, effect)
@@ -200,3 +201,13 @@ def effect_dataset(results: Results, names: Sequence[str], interval: float) -> x
         {name: values.to_numpy() for name, values in zip(dims, grid.values(), strict=True)},
         {"terms": [results.design.labels[index] for index in effect.terms], "interval": interval},
     )
+
+
+def effect_dataset(results: Results, names: Sequence[str], interval: float) -> xr.Dataset:
+    """An effect of the formula's terms on its grid. Predictors that share those terms lie along `category`."""
+    predictors = results.main.predictors
+    each = [_effect_of_one(own, names, interval) for own in predictors.values()]
+    if len(each) == 1:
+        return each[0]
+    dimension = "category_" if "category" in each[0].dims else "category"
+    return xr.concat(each, pd.Index(list(predictors), dtype=object, name=dimension))

@@ -13,11 +13,13 @@ from ..posterior.gaps import gap_effects
 from ..support.arrays import summarise
 from .comparisons import ratio_figure
 from .rendering import figure, percent
+from .words import words_for
 
 # %% ../../nbs/api/views/gaps.ipynb #ba206fd3
 def _counts(results: Results) -> str:
     rows = results.target.rows
-    if not (counts := {name: int((~was_seen(rows, [name])).sum()) for name in columns_with_gaps(rows)}):
+    counts = {name: int((~was_seen(rows, [name])).sum()) for name in columns_with_gaps(rows)}
+    if not counts:
         return ""
     each = [f"{counts[name]:,} in {name}" for name in sorted(counts, key=lambda name: -counts[name])]
     return f"{(~was_seen(rows, counts)).sum():,} of {len(rows):,} rows ({joined(each, most=6)})"
@@ -25,7 +27,8 @@ def _counts(results: Results) -> str:
 
 def gap_facts(results: Results) -> dict[str, str]:
     """The summary's line on any gaps that were kept."""
-    return {"Gaps": f"kept in {counts}"} if (counts := _counts(results)) else {}
+    counts = _counts(results)
+    return {"Gaps": f"kept in {counts}"} if counts else {}
 
 
 def gap_sentences(results: Results, interval: float) -> list[str]:
@@ -39,8 +42,9 @@ def gap_sentences(results: Results, interval: float) -> list[str]:
         else:
             mean, low, high = map(figure, [abs(band[0]), *np.sort(band[1:] * np.sign(band[0]))])
             amount = f"{response.link_name} is {'higher' if band[0] > 0 else 'lower'} by {mean}"
+        subject = words_for(response).subject
         sentences.append(
-            f"Having no value for {joined(effect.columns, most=6)} itself goes with {response.subject}. For those "
+            f"Having no value for {joined(effect.columns, most=6)} itself goes with {subject}. For those "
             f"{effect.rows:,} rows, against otherwise like rows that have one, {amount} ({percent(interval)} interval "
             f"{low} to {high}). So these gaps are not by chance, and the other findings on "
             f"{'it' if len(effect.columns) == 1 else 'them'} hold only for the rows with a value."
@@ -52,7 +56,8 @@ def of_sparse_columns(results: Results) -> list[str]:
     """A reminder for those that are mostly gaps, unless their gaps have a finding, which says as much."""
     rows, said = results.target.rows, {name for effect in gap_effects(results) for name in effect.columns}
     seen = {name: int(was_seen(rows, [name]).sum()) for name in columns_with_gaps(rows) if name not in said}
-    if not (sparse := [f"{name} ({n:,} of {len(rows):,})" for name, n in seen.items() if n < len(rows) / 2]):
+    sparse = [f"{name} ({n:,} of {len(rows):,})" for name, n in seen.items() if n < len(rows) / 2]
+    if not sparse:
         return []
     return [
         f"Only some rows have a value for {joined(sparse, most=6)}. What is said of "

@@ -10,12 +10,12 @@ import pandas as pd
 
 from ..design.formula import offsets_of, ranked_names
 from ..errors import counted, joined
-from ..fitting.composite_results import CompositeResults
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
 from .rendering import figure, lowered, percent
 from .serial import serial_method
+from .words import words_for
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
 CITATION = (
@@ -56,14 +56,16 @@ def _terms(results: Results) -> str:
     both = [name for name in named.get("lin", []) if name in named.get("sm", [])]
     offered = [f"a linear term plus a penalised spline for {_each_of(both)}"] if both else []
     for kind, phrase in _KINDS.items():
-        if names := [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]:
+        names = [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]
+        if names:
             offered.append(phrase.format(_each_of(names)))
     products = [term for term in terms if len(term.parts) > 1]
     slopes = [term for term in products if sorted(part.kind for part in term.parts) == ["lin", "rnd"]]
     for term in slopes:
         line, groups = sorted(term.parts, key=lambda part: part.kind)
         offered.append(f"random slopes of {line.variables[0].name} for {groups.variables[0].name}")
-    if pairs := list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes)):
+    pairs = list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes))
+    if pairs:
         offered.append(f"the {'interactions' if len(pairs) > 1 else 'interaction'} {joined(pairs, most=20)}")
     if offered:
         sentences.append(f"The candidate terms were {'; '.join(offered)}.")
@@ -71,28 +73,31 @@ def _terms(results: Results) -> str:
         sentences.append(f"In interactions, we measured {joined(ranked, most=20)} on a rank scale.")
     if flat := named.get("u"):
         sentences.append(f"We adjusted for {joined(flat, most=30)} without selection or shrinkage.")
-    if kept := [term.label for term in terms if term.always and term in design.formula.terms]:
+    kept = [term.label for term in terms if term.always and term in design.formula.terms]
+    if kept:
         sentences.append(f"We kept {joined(kept)} in the model throughout.")
     sentences += [f"The offset was {offset.text}." for offset in offsets_of(design.formula)]
     return " ".join(sentences)
 
 
-def _second_terms(results: Results) -> str:
-    if not isinstance(results, CompositeResults) or (name := results.response.second_name) is None:
-        return ""
-    part = results.parts[name]
-    terms = _terms(part) if results.design.shared else "The terms were the same."
-    return (
-        f"For {part.response.part_title}, {lowered(terms)} They were selected separately, with a "
-        f"negligible standard deviation of {part.target.negligible:.2g} on the {part.target.family.scale} scale."
-    )
+def _other_terms(results: Results) -> list[str]:
+    """A sentence on each selection but the formula's."""
+    return [
+        f"For {words_for(each.response).part_title}, "
+        f"{lowered(_terms(each)) if results.design.shared else 'the terms were the same.'} They were selected "
+        f"separately, with a negligible standard deviation of {each.target.negligible:.2g} on the "
+        f"{each.target.family.scale or 'linear'} scale."
+        for each in results.selections.values()
+        if each is not results.main
+    ]
 
-
+# %% ../../nbs/api/views/methods.ipynb #548139a5
 def search_method(results: Results) -> str:
     """Which interactions came from a search, if any did."""
     if not (searched := dict(results.target.settings.searched or ())):
         return ""
-    pairs, one = joined([" × ".join(pair) for pair in searched], most=20), len(searched) == 1
+    pairs = joined([" × ".join(pair) for pair in searched], most=20)
+    one = len(searched) == 1
     return (
         f"The {'interaction' if one else 'interactions'} {pairs} {'was' if one else 'were'} not specified in advance, "
         f"but came from a search of {counted(max(searched.values()), 'pair')} in the same data. We lowered "
@@ -137,9 +142,9 @@ def _prior(results: Results) -> str:
         "the same value."
     )
 
-
+# %% ../../nbs/api/views/methods.ipynb #e42091b6
 def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str:
-    """The paragraph."""
+    """The methods paragraph of a fit."""
     settings, worst = results.target.settings, diagnostics[["r_hat", "ess_bulk"]].dropna()
     sampler = "the approximate sampler of Scheipl (2011)" if settings.sampler == "paper" else "Markov chain Monte Carlo"
     thinning = f", keeping one in {results.thin}" if results.thin > 1 else ""
@@ -158,23 +163,19 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
     )
     dropped = results.target.provenance.dropped_terms
     revised = f"An earlier fit also included {joined(dropped, most=30)}." if dropped else ""
-    return " ".join(
-        filter(
-            None,
-            [
-                results.response.method_sentence(),
-                results.response.survey_sentence(),
-                gap_method(results),
-                _terms(results),
-                _second_terms(results),
-                search_method(results),
-                _treatment(results),
-                serial_method(results.parts.get(results.response.main_name, results)),
-                _left_out(results),
-                revised,
-                _prior(results),
-                sampling + ".",
-                summaries,
-            ],
-        )
-    )
+    sentences = [
+        words_for(results.response).method_sentence(),
+        words_for(results.response).survey_sentence(),
+        gap_method(results),
+        _terms(results),
+        *_other_terms(results),
+        search_method(results),
+        _treatment(results),
+        serial_method(results.main),
+        _left_out(results),
+        revised,
+        _prior(results),
+        sampling + ".",
+        summaries,
+    ]
+    return " ".join(filter(None, sentences))
