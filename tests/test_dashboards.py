@@ -148,7 +148,7 @@ def test_errors_are_shown_and_lose_nothing(monkeypatch):
     bench = ss.Workbench(DATA, "y ~ sm1 + f", **SHORT)
     first = finished(bench)
     bench._picker._text.value = "y ~ sm1 + smm(f)"
-    assert bench._run.disabled and "Did you mean &#x27;sm&#x27;" in bench._headline.value
+    assert bench._run.disabled and "Did you mean &#39;sm&#x27;" in bench._headline.value
     with pytest.raises(ss.InputError, match="Did you mean 'sm'"):
         bench.run()
     bench._picker._text.value, bench._picker._form.family.value = "y ~ sm1", "poisson"

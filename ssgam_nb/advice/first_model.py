@@ -22,9 +22,11 @@ from ..design.expressions import Expression
 from ..design.formula import Formula
 from ..errors import InputError, Message, check_choice, counted, joined, listing, more, on_screen, unknown
 from ..families.registry import FAMILIES
+from ..fitting.request import check_request
 from ..fitting.settings import make_settings
-from ..fitting.target import build_target, check_request, response_kind
+from ..fitting.target import build_target
 from ..responses.categories import MOST_LABELS
+from ..responses.registry import response_kind
 from ..study.outcome import known_order, status_columns, trials_column
 from ..study.profile import Profile, profiles_of
 from ..study.roles import LEFT_OUT, Role, against_response, assign_roles, cautioned, drifts, leaking

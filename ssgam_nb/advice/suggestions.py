@@ -13,8 +13,8 @@ from ..data.columns import as_numbers
 from ..data.outcomes import look_like_counts, piled_bound
 from ..design.expressions import Expression
 from ..families.registry import FAMILIES
-from ..fitting.target import response_kind
 from ..responses.categories import MOST_LABELS
+from ..responses.registry import response_kind
 from ..study.names import SHARES
 from ..study.outcome import known_order, looks_like_follow_up, status_columns, trials_column
 from ..study.profile import Profile

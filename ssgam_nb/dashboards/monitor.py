@@ -22,9 +22,10 @@ from ..design.formula import Formula
 from ..errors import check_flag
 from ..fitting.precision import precision
 from ..fitting.provenance import provenance_of
+from ..fitting.request import check_request
 from ..fitting.run import Run
 from ..fitting.settings import Settings, make_settings
-from ..fitting.target import build_target, check_request
+from ..fitting.target import build_target
 from ..fitting.watching import Snapshot, snapshot, snapshot_of_results
 from ..model import Fit, analysis_of, fit_of
 from ..views.diagnostic_plots import trace_rows

@@ -25,11 +25,11 @@ from .table import ColumnTable, describe_columns
 from ..data.frames import Columns, as_frame
 from ..design import editing
 from ..design.expressions import Expression
-from ..design.formula import Formula, bare_of, expand, offsets_of
+from ..design.formula import Formula, bare_of, expand, offsets_of, with_bare
 from ..design.terms import ROW
 from ..errors import InputError, unknown
+from ..fitting.request import Request, check_request
 from ..fitting.settings import Settings, make_settings
-from ..fitting.target import Request, check_request
 from ..study.outcome import evident_response, likely_response
 
 # %% ../../nbs/api/dashboards/picker.ipynb #7f384dd0
@@ -167,8 +167,7 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
     ) -> None:
         """Show a model. With `guess` its family is suggested, from its own response or from that one."""
         self._context |= formula.context if isinstance(formula, Formula) else {}
-        were_bare = bare_of(formula) if isinstance(formula, Formula) else ()
-        parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns, were_bare)[0]
+        parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns)[0]
         left, profiles, form = parsed.response, self.candidates.profiles, self._form
         for name in set(left.columns) - set(profiles):
             raise unknown("column", name, profiles)
@@ -193,7 +192,8 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
 
     def _parse(self) -> None:
         text, reserved = self._text.value, self._forms.reserved
-        self._formula = expand(text, self.candidates.columns, self._context, reserved, self._were_bare.get(text, ()))[0]
+        parsed = expand(text, self.candidates.columns, self._context, reserved)[0]
+        self._formula = with_bare(parsed, {*bare_of(parsed), *self._were_bare.get(text, ())})
         self._parsed = text, reserved, self._formula
 
     def _refresh(self) -> None:

@@ -18,7 +18,7 @@ from ..design.expressions import Expression, quote
 from ..design.formula import Formula, offsets_of
 from ..families.base import Family
 from ..families.registry import FAMILIES
-from ..fitting.target import response_kind
+from ..responses.registry import response_kind
 from ..study.outcome import known_order, looks_like_follow_up, status_columns
 from ..study.profile import Profile
 

@@ -19,8 +19,8 @@ from ..design.formula import Formula
 from ..design.terms import ROW
 from ..errors import counted, joined, unknown
 from ..families.registry import FAMILIES
+from ..fitting.request import Request, rough_negligible_sd
 from ..fitting.settings import Settings
-from ..fitting.target import Request, rough_negligible_sd
 from ..sampler.prior import for_terms
 from ..views.rendering import figure
 

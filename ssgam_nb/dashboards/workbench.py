@@ -43,9 +43,10 @@ from ..design.editing import supported
 from ..design.formula import Formula
 from ..errors import InputError, check_whole, joined
 from ..fitting.provenance import Provenance, provenance_of
+from ..fitting.request import check_request
 from ..fitting.run import Run
 from ..fitting.settings import OF_THE_DATA
-from ..fitting.target import Target, build_target, check_request
+from ..fitting.target import Target, build_target
 from ..model import Fit, analysis_of, refine_with
 from ..storage.fits import existing_file
 from ..storage.writing import write_atomically

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['SPLIT_OFFSET', 'Formula', 'bare_of', 'with_bare', 'offsets_of', 'offset_columns', 'serial_term', 'ranked_names',
-           'level_columns', 'default_terms', 'expand', 'check_no_stray', 'still_bare', 'revise']
+           'level_columns', 'default_terms', 'expand', 'check_no_stray', 'revise']
 
 # %% ../../nbs/api/design/formula.ipynb #59098db1
 from collections.abc import Collection, Iterable, Mapping
@@ -266,17 +266,12 @@ def expand(
     columns: Columns | None,
     context: Mapping[str, Any] | None,
     reserved: Iterable[str] = (),
-    were_bare: Iterable[Expression] = (),
 ) -> tuple[Formula, list[str]]:
-    """Parse text into a formula, with notes on the columns that `.` passed over.
-
-    `were_bare` are further variables that count as bare.
-    """
+    """Parse text into a formula, with notes on the columns that `.` passed over."""
     if context is not None and not isinstance(context, Mapping):
         raise InputError(f"context must be a dict from names to objects, not {type(context).__name__}.")
     syntax = Syntax(text, context or {})
     bare = {term.variables[0] for term in syntax.leaves.values() if term.bare}
-    bare.update(were_bare)
     if columns is None:
         expansion = Expansion(syntax, lambda term: [term], _no_dot)
         return with_bare(Formula(syntax.response, expansion.terms, intercept=expansion.intercept), bare), []
@@ -318,7 +313,7 @@ def _without_options(formula: Formula, main: Term) -> Formula:
     return Formula(formula.response, terms, intercept=formula.intercept)
 
 
-def still_bare(
+def _still_bare(
     formula: Formula, change: str | Formula | None, context: Mapping[str, Any] | None = None
 ) -> set[Expression]:
     """The bare columns of `formula` that the dots of `change` stand for, but for any whose line it writes out."""
@@ -333,7 +328,7 @@ def revise(formula: Formula, change: str | Formula | None, context: Mapping[str,
     if not isinstance(change, str):
         return formula if change is None else change
     with suppress(InputError):  # a fault in the change is raised when the whole text is read
-        formula = with_bare(formula, still_bare(formula, change, context))
+        formula = with_bare(formula, _still_bare(formula, change, context))
     right = str(formula).removeprefix(f"{formula.response.text} ~ ")
     text = replace_dots(change, formula.response.text, f"({right})")
     if text is None:

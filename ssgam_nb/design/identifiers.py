@@ -8,11 +8,14 @@ import pandas as pd
 
 from ..data.columns import kind_of
 from .formula import Formula
-from ..study.names import BARE_IDS, BARE_NAMES, IDS, PEOPLE
+from ..study.names import BARE_IDS, BARE_NAMES, IDS, NAME_TAGS, PEOPLE
 
 # %% ../../nbs/api/design/identifiers.ipynb #dc04563e
 def _is_named_like_an_id(column: pd.Series) -> bool:
-    return any(str(column.name) in names for names in (IDS, PEOPLE, BARE_NAMES)) and column.nunique() >= 5
+    name = str(column.name)
+    if any(name in names for names in (IDS, BARE_IDS, PEOPLE, BARE_NAMES)):
+        return bool(column.nunique() >= 5)
+    return name in NAME_TAGS and column.nunique() > 12
 
 
 def _is_numbered_like_an_id(column: pd.Series) -> bool:

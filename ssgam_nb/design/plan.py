@@ -150,10 +150,10 @@ def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
 
 
 def _resolve(
-    text: str, beside: str | None, context: Any, extra: Sequence[str], were_bare: Any, columns: Columns
+    text: str, beside: str | None, context: Any, extra: Sequence[str], columns: Columns
 ) -> tuple[list[Formula], Formula, list[str]]:
     """Each predictor's formula, one with all their terms, and any notes."""
-    own, notes = expand(text, columns, context, extra, were_bare)
+    own, notes = expand(text, columns, context, extra)
     if beside is None:
         return [own], own, notes
     special = [name for term in own.terms if term.kind in ("offset", "ar", "rnd", "mrf") for name in term.columns]
@@ -210,7 +210,6 @@ def make_plan(
     extra: Sequence[str] = (),
     missing: str = "drop",
     need_response: bool = True,
-    were_bare: Collection[Expression] = (),
     beside: str | None = None,
     numbered: bool = False,
 ) -> Plan:
@@ -233,7 +232,7 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return columns.table(dict.fromkeys([*response, *resolved.columns, *extra]), level_columns(resolved))
 
-    resolve = partial(_resolve, formula, beside, context, extra, were_bare)
+    resolve = partial(_resolve, formula, beside, context, extra)
     formulas, resolved, notes = resolve(columns)
     serial = serial_term(resolved)
     if serial and ROW in serial.columns and ROW not in columns.frame.columns:

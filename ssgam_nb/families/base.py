@@ -97,7 +97,7 @@ class Family(ABC):
     wider: str | None = None  # the family to try when the response varies more than this one allows
     noise_meaning: str = ""  # a sentence on `noise_variance`, unless that is the variance of the errors
     scatter: str | None = None  # what a weight of w divides by the root of w, if `spread=` can model that
-    composite: str | None = None  # if it always has several predictors, a key of `fitting.target.KINDS`
+    composite: str | None = None  # if it always has several predictors, a key of `responses.registry.KINDS`
     width: int = 1  # how many adjacent elements of eta make one row
 
     @abstractmethod

@@ -88,7 +88,6 @@ def _plan(
     settings: Settings,
     context: Mapping[str, Any] | None,
     provenance: Provenance,
-    were_bare: Collection[Expression],
 ) -> Plan:
     beside = settings.second_formula
     if settings.zeros and settings.treatment is not None and f"({quote(settings.treatment)})" not in settings.zeros:
@@ -101,13 +100,12 @@ def _plan(
         beside=beside,
         numbered=provenance.numbered,
     )
-    plan = planned(formula, context=context, were_bare=were_bare)
+    plan = planned(formula, context=context)
     lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)
     if lacking:
         plan = planned(
             f"{formula if isinstance(formula, str) else plan.formula} + {lacking}",
             context=dict(context or {}) | plan.formula.context,
-            were_bare=bare_of(plan.formula),
         )
     serial = serial_term(plan.shared or plan.formula)
     if serial and settings.sampling_weights is not None:
@@ -165,12 +163,11 @@ def check_request(
     settings: Settings,
     context: Mapping[str, Any] | None = None,
     provenance: Provenance | None = None,
-    were_bare: Collection[Expression] = (),
 ) -> Request:
     """Settle a model's terms and rows, and read its response."""
     provenance = (provenance or Provenance()).of_frame(columns.frame)
     columns, dropped = without_zero_weights(columns, settings.sampling_weights)
-    plan = _plan(formula, columns, settings, context, provenance, were_bare)
+    plan = _plan(formula, columns, settings, context, provenance)
     with offering_to_keep(plan.lost, len(plan.rows)):
         response = _read_response(plan.formula.response, plan.rows, settings)
     needed = _memory_for(plan, response, settings)

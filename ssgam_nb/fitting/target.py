@@ -26,14 +26,12 @@ from ..families.registry import FAMILIES
 from .arrangement import arrange, has_active_set, has_many_terms, prior_for, with_noise
 from .pilot import reliability
 from .provenance import Provenance
-from .request import Request as Request
-from .request import check_request as check_request
-from .request import rough_negligible_sd as rough_negligible_sd
+from .request import Request, check_request, rough_negligible_sd
 from .settings import Settings
 from .survey import design_effect, in_population
 from .treatment import adjusted_design
 from ..responses.predictor import Arrangement, Predictor
-from ..responses.registry import response_kind as response_kind
+from ..responses.registry import response_kind
 from ..responses.response import ResponseModel
 from ..responses.response_values import check_offset
 from ..sampler.active_set import WideData
@@ -277,7 +275,6 @@ def prepare(
     settings: Settings,
     context: Mapping[str, Any] | None = None,
     provenance: Provenance | None = None,
-    were_bare: Collection[Expression] = (),
 ) -> Target:
     """Check a request and build its target, for a frame from `as_frame`."""
-    return build_target(check_request(formula, Columns(frame), settings, context, provenance, were_bare))
+    return build_target(check_request(formula, Columns(frame), settings, context, provenance))

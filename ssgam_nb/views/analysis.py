@@ -18,7 +18,7 @@ from ..data.frames import keep_rows
 from ..data.gaps import with_gaps
 from ..design.editing import brief
 from ..design.expressions import Expression
-from ..design.formula import Formula, revise, still_bare
+from ..design.formula import Formula, revise
 from ..errors import InputError, check_whole
 from ..fitting.precision import diagnostics
 from ..fitting.provenance import Provenance
@@ -133,11 +133,10 @@ class Analysis:
         formula: str | Formula,
         settings: Settings | None = None,
         context: Mapping[str, Any] | None = None,
-        were_bare: Collection[Expression] = (),
     ) -> Run:
         """A run of another formula or other settings on the same data."""
         settings, context = settings or self.settings, context or self.context
-        target = prepare(formula, self.source, settings, context, self.origin, were_bare)
+        target = prepare(formula, self.source, settings, context, self.origin)
         return Run(replace(target, provenance=self.origin_of(target.design.formula, target.settings)))
 
     def origin_of(self, formula: Formula, settings: Settings) -> Provenance:
@@ -154,7 +153,7 @@ class Analysis:
         """The run for `Fit.update`."""
         formula = revise(self.formula, change, context)
         settings = revised_settings(self.target, formula, options, self.source, context or self.context)
-        return self.rerun(formula, settings, context, still_bare(self.formula, change, context))
+        return self.rerun(formula, settings, context)
 
     def rerun_longer(self, draws: int) -> Run:
         """The same run with more draws to make."""

@@ -11,7 +11,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..design.holding import name_of
 from ..design.relations import Relation
 from ..fitting.results import Results
 from ..fitting.settings import Settings
@@ -63,10 +62,6 @@ def python_for(results: Results, name_groups: bool = True) -> str:
         for item in fields(settings)
         if item.name == "seed" or getattr(settings, item.name) != getattr(defaults, item.name)
     ]
-    if held := results.design.held:  # the formula is spelt out, and no longer shows which columns were bare
-        arguments.append(
-            f"hold={pformat(list(map(name_of, held)), width=72, compact=True)}".replace("\n", "\n" + " " * 9)
-        )
     if searched := results.target.settings.searched:
         arguments.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
     reasons = "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items())

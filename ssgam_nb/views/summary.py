@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.design import Design
-from ..design.formula import ranked_names
+from ..design.formula import ranked_names, with_bare
 from ..errors import counted, joined, to_digits
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
@@ -27,7 +27,9 @@ from .words import words_for
 
 # %% ../../nbs/api/views/summary.ipynb #e6352261
 def _formula_text(design: Design) -> str:
-    return str(design.formula).replace(', unseen="interpolate"', "").replace(", ranks=True", "")
+    """The formula without the options that the data decided."""
+    text = str(with_bare(design.formula, ()))
+    return text.replace(', unseen="interpolate"', "").replace(", ranks=True", "")
 
 
 def model_facts(results: Results) -> dict[str, str]:
