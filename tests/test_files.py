@@ -14,7 +14,6 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb import limits
-from ssgam_nb.files import decoding
 from tests.support import ROOT
 
 CLEAN = (
@@ -127,6 +126,23 @@ def test_same_frame_with_a_word_on_what_was_assumed(name):
         pd.testing.assert_frame_equal(read(content), EXPECTED)
 
 
+@pytest.mark.parametrize("word", ["José", "Café", "Århus", "Peña", "Genève", "Müller", "Tromsø", "5°C", "£5 each"])
+def test_one_western_word_is_enough(word):
+    with pytest.warns(ss.DataWarning, match="not UTF-8"):
+        assert read(f"name,age\nAnn,3\n{word},4\nBob,5\n".encode("cp1252"))["name"][1] == word
+
+
+def test_a_code_page_that_is_not_guessed_can_be_named():
+    assert list(read("town,n\nŁódź,1\nKraków,2\n".encode("cp1250"), encoding="cp1250")["town"]) == ["Łódź", "Kraków"]
+
+
+def test_an_accent_far_down_decides_the_encoding():
+    text = "name,n\n" + "Ann,1\n" * 100_000 + "Müller,2\n"
+    assert read(text)["name"].iloc[-1] == "Müller"
+    with pytest.warns(ss.DataWarning, match="which gives 'Müller'"):
+        assert read(text.encode("cp1252"))["name"].iloc[-1] == "Müller"
+
+
 def test_other_code_pages():
     text = "город,цена\nМосква,1\nНовосибирск,2\nЕкатеринбург,3\n"
     with pytest.warns(ss.DataWarning, match="cp1251"):
@@ -170,7 +186,6 @@ def test_ambiguity_names_the_option_that_settles_it(content, message, overrides,
         (b"\xd0\xcf\x11\xe0", r"\.xls"),
         (written("to_excel")[:900], "xlsx"),
         (written("to_parquet")[:300], "Parquet"),
-        (CLEAN.encode() + b"1,2,,\x81\n", "line 6"),
         ('[{"a": 1, "b": 2}]', "JSON"),
     ],
     ids=lambda value: value if isinstance(value, str) else "bytes",
@@ -187,6 +202,15 @@ def test_text_that_only_looks_like_something_else():
     )
     assert frame.iloc[0].tolist() == ["01234", "None", "-", "<5", 12345678901234567]
     assert read("code,y\nNA,1\nDE,2\n", text="code")["code"].tolist() == ["NA", "DE"]
+
+
+def test_a_space_in_a_label_does_not_make_up_for_a_blank_between_tabs():
+    frame = read("score\tdose\tlevel\n>= 5\t25\t\n< 5\t\t17\n>= 5\t3\t\n")
+    assert frame.fillna(0).to_dict("list") == {
+        "score": [">= 5", "< 5", ">= 5"],
+        "dose": [25, 0, 3],
+        "level": [0, 17, 0],
+    }
 
 
 def test_a_labelled_matrix_keeps_its_row_names():
@@ -222,6 +246,11 @@ LAYOUTS = {
     "one column with spaces": ("dose\n5 mg\n10 mg\n", {"dose": ["5 mg", "10 mg"]}),
     "padded decimals": ("s,zip\n14.5,01234\n09.5,90210\n", {"s": [14.5, 9.5], "zip": ["01234", "90210"]}),
     "years as names": ("geo,2021,2022\nAA,5,6\nBB,3,4\n", {"geo": ["AA", "BB"], "2021": [5, 3], "2022": [6, 4]}),
+    "a time in 12 hours": ("t,y\n5 Feb 2020 12:30 am,1\n", {"t": [pd.Timestamp("2020-02-05 00:30")], "y": [1]}),
+    "an offset in one row": (
+        "t\n2020/01/02 10:00+01:00\n2020/01/02 10:00\n",
+        {"t": list(pd.to_datetime(["2020-01-02 09:00", "2020-01-02 10:00"]))},
+    ),
     "no units": ("a,p\nw,$.25\nx,$4\ny,$1\nz,$2\n", {"a": list("wxyz"), "p": [0.25, 4, 1, 2]}),
     "a stray word first": ("a,p\nw,control\nx,4\ny,1\nz,2\n", {"a": list("wxyz"), "p": ["control", "4", "1", "2"]}),
     "summer": ("s,y\nAut,1.5\nWin,0.5\nSum,3.5\n", {"s": ["Aut", "Win", "Sum"], "y": [1.5, 0.5, 3.5]}),
@@ -273,14 +302,14 @@ LATE = {
     "a line break": ('1,1.5,"a\nb",2020-01-31', "f", "a\nb"),
     "padding": ('1 , 2.5 , "a,b" , 2020-01-31', "f", "a,b"),
     "an accent": ("1,1.5,é,2020-01-31", "f", "é"),
+    "a time": ("1,1.5,a,31/1/2020 9:05 p.m.", "day", pd.Timestamp("2020-01-31 21:05")),
     "another form of date": ("1,1.5,a,5 Feb 2021", "day", pd.Timestamp("2021-02-05")),
     "a blank row and the header again": (",,,\nn,x,f,day\n9,1.5,a,2020-01-31", "n", 9),
 }
 
 
 @pytest.mark.parametrize("name", LATE)
-def test_a_value_far_down_that_contradicts_the_sample(name, monkeypatch):
-    monkeypatch.setattr(decoding, "BLOCK", 40_001)
+def test_a_value_far_down_that_contradicts_the_sample(name):
     line, column, value = LATE[name]
     usual = "".join(f"{k},{k}.25,g{k % 3},2020-02-01\r\n" for k in range(5000))
     frame = read(f"n,x,f,day\r\n{usual}{line}\r\n{usual}")

@@ -156,6 +156,12 @@ def test_merged_names_above_their_members(members, corner):
     assert rows(frame) == BODY
 
 
+def test_a_lowest_tier_that_names_every_column_is_enough():
+    table = [["Details", "Values"], ["plot", "a", "b", "c", "d"], *BODY]
+    with pytest.warns(ss.DataWarning, match="one header"):
+        assert list(read_book(workbook(table, ["B1:E1"])).columns) == table[1]
+
+
 def test_three_merged_tiers():
     table = [["plot", "kg"], [None, "wheat", None, "rye"], [None, "wet", "dry", "wet", "dry"], *BODY]
     with pytest.warns(ss.DataWarning, match="Lines 1 to 3 are one header"):

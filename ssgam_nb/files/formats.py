@@ -88,7 +88,7 @@ def format_of(file: IO[bytes]) -> str:
             raise InputError(f"This is {what}.")
     return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start, re.DOTALL)), "text")
 
-
+# %% ../../nbs/api/files/formats.ipynb #83ba1b62
 def copy_out(read: Callable[[int], bytes | str], limit: float, stack: ExitStack) -> IO[bytes]:
     """A stream's content in a file of our own, which is in memory if it is small."""
     copy = stack.enter_context(tempfile.SpooledTemporaryFile(20_000_000))  # noqa: SIM115

@@ -14,8 +14,9 @@ import pandas as pd
 
 from ..errors import InputError, check_choice, warn
 from .formats import choose_part, parsing
-from .labelled import DAY, as_times, plain_column, with_labels
 from .options import Options
+from .packages import DAY, as_times, plain_column, with_labels
+from .tables import unique_names
 
 # %% ../../nbs/api/files/r_data.ipynb #cecd1490
 @dataclass(frozen=True)
@@ -105,17 +106,12 @@ def _columns(table: _Object, name: str, options: Options) -> Iterator[pd.Series]
 
 def _frame(table: _Object, options: Options) -> pd.DataFrame:
     """The table, with its row names as the index unless they only count the rows."""
-    columns: dict[str, pd.Series] = {}
-    for column in _columns(table, "", options):
-        name = column.name
-        if columns and len(column) != len(next(iter(columns.values()))):
-            raise InputError(f"Column {name!r} does not have one value for each row. Make it a plain vector in R.")
-        while name in columns:
-            name += "_"
-        if name != column.name:
-            warn(f"Two columns are named {column.name!r}. The later one is now {name!r}.")
-        columns[name] = column
-    frame, labels = pd.DataFrame(columns), (table["dimnames"] or [table["row.names"]])[0]
+    columns = list(_columns(table, "", options))
+    for column in columns:
+        if len(column) != len(columns[0]):
+            raise InputError(f"Column {column.name!r} does not have one value for each row. Make it a vector in R.")
+    frame = pd.DataFrame(dict(zip(unique_names([column.name for column in columns]), columns, strict=True)))
+    labels = (table["dimnames"] or [table["row.names"]])[0]
     if labels is None or len(labels) != len(frame) or np.ma.is_masked(labels):  # R's short form of 1, 2, ...
         return frame
     counted = list(map(str, labels)) in ([str(k + start) for k in range(len(frame))] for start in (0, 1))
@@ -126,8 +122,9 @@ def read_r_data(file: IO[bytes], options: Options) -> pd.DataFrame:
     """The data frame or matrix in an uncompressed `.rds` file, or one of those in an `.rda` file."""
     from rdata.parser import parse_data
 
-    several = (content := file.read()).startswith(b"RD")
-    options.allow_only("a file of R", ["encoding", "sheet"] if several else ["encoding"])
+    content = file.read()
+    several = content.startswith(b"RD")
+    options.allow_only("a file of R", "encoding", "sheet" if several else "")
     with warnings.catch_warnings(), np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
         warnings.filterwarnings("ignore", module="rdata")  # it remarks on everything that it passes over
         warnings.filterwarnings("ignore", "Missing constructor|Unknown (encoding|file type)|Tag not implemented")
@@ -138,6 +135,8 @@ def read_r_data(file: IO[bytes], options: Options) -> pd.DataFrame:
         matrices = {name: each for name, each in objects.items() if len(each["dim"]) == 2}
         named = [name for name, each in matrices.items() if each["dimnames"] and each.node.info.type.name != "STR"]
         tables = [name for name, each in objects.items() if "data.frame" in each["class"] or name in named]
-        if not (tables := tables or list(matrices)):
+        if not tables and not matrices:
             raise InputError("This file of R holds no data frame. Save one with saveRDS(as.data.frame(x), file).")
-        return _frame(objects[choose_part(tables, options.sheet, "file has the data frames")], options)
+        return _frame(
+            objects[choose_part(tables or list(matrices), options.sheet, "file has the data frames")], options
+        )

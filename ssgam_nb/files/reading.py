@@ -14,37 +14,30 @@ import pandas as pd
 from .. import limits
 from ..data.columns import label_of
 from ..errors import InputError, unknown
-from .delimited import TextTable
+from .delimited import read_text
 from .formats import copy_out, parsing, unpack
-from .labelled import without_codes
-from .options import Options, make_options
-from .packages import READERS, read_package_file
+from .options import Options
+from .packages import READERS, read_package_file, without_codes
 from .r_data import read_r_data
 from .workbooks import read_workbook
 
 # %% ../../nbs/api/files/reading.ipynb #c9eefba8
 def _read_arrow(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
-    from pyarrow import dataset, parquet
+    from pyarrow import dataset
 
-    options.allow_only(f"a {kind} file", [])
-    rows = columns = size = 0  # the first version of Feather does not say
-    with parsing(f"a file of {kind}"):
-        if kind == "Parquet":
-            about = parquet.ParquetFile(file).metadata
-            rows, columns = about.num_rows, about.num_columns
-            size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        elif file.read(6) == b"ARROW1":
-            fragment = dataset.IpcFileFormat().make_fragment(file)
-            rows, columns = fragment.count_rows(), len(fragment.physical_schema)
-    limits.check_file_size(max(size, 8 * rows * columns), limits.file_limit())
+    options.allow_only(f"a {kind} file")
+    if file.read(4) != b"FEA1":  # the first version of Feather does not say how large it is
+        with parsing(f"a file of {kind}"):
+            table = (dataset.ParquetFileFormat() if kind == "Parquet" else dataset.IpcFileFormat()).make_fragment(file)
+            shape = table.count_rows(), len(table.physical_schema)
+        limits.check_cells(*shape)
     file.seek(0)
-    with parsing(f"a file of {kind}"):
-        return pd.read_parquet(file) if kind == "Parquet" else pd.read_feather(file)
+    return parsing(f"a file of {kind}")(pd.read_parquet if kind == "Parquet" else pd.read_feather)(file)
 
 
 def _with_names_and_text(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     """`names` and `text`, for a format that has its own names and types."""
-    if options.names is not None:
+    if options.names:
         if len(set(options.names)) != frame.shape[1] or len(options.names) != frame.shape[1]:
             raise InputError(f"names must have a different name for each of the file's {frame.shape[1]} columns.")
         frame = frame.set_axis(list(options.names), axis=1)
@@ -70,11 +63,10 @@ def _with_gaps(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
             frame.isetitem(place, column.mask(column.map(label_of, na_action="ignore").isin(options.na_values)))
     return frame
 
-
+# %% ../../nbs/api/files/reading.ipynb #4493dc99
 def _read(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
     if kind == "text":
-        options.allow_only("a text file", vars(options).keys() - {"sheet"})
-        return TextTable(file, options).read()
+        return read_text(file, options)
     if kind.endswith("workbook"):
         return read_workbook(kind, file, options)
     if kind == "R":
@@ -105,7 +97,12 @@ def read_table(path: str | os.PathLike[str] | IO[Any], **overrides: Any) -> pd.D
         >>> ss.read_table(io.StringIO("plot;kg\\nA;1.204,5\\nB;n/a"))["kg"].tolist()
         [1204.5, nan]
     """
-    options = make_options(overrides)
+    for name in overrides.keys() - vars(Options()):
+        raise unknown("option of read_table", name, vars(Options()))
+    for name in overrides.keys() & {"names", "na_values", "text"}:
+        items = overrides[name] if pd.api.types.is_list_like(overrides[name]) else [overrides[name]]
+        overrides[name] = [str(item) for item in items if item is not None]
+    options = Options(**overrides)
     with ExitStack() as stack:
         try:
             file: Any = path if hasattr(path, "read") else stack.enter_context(Path(path).expanduser().open("rb"))

@@ -7,7 +7,6 @@ __all__ = ['read_workbook']
 import datetime
 import re
 import zipfile
-from functools import partial
 from itertools import product
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -16,62 +15,49 @@ import pandas as pd
 
 from .. import limits
 from ..errors import InputError, listing, warn
-from .cells import EXACT, is_missing
+from .conversion import POINT, kind_of_cell
+from .delimited import inner_separator, split_text
 from .formats import choose_part, parsing
+from .framing import find_layout
 from .options import Options
-from .splitting import inner_separator, split_text
-from .tables import GridTable
+from .tables import columns_of, to_frame
 
 # %% ../../nbs/api/files/workbooks.ipynb #a54150cf
 def _cell_text(value: object) -> str:
-    if isinstance(value, bool | str):
-        return str(value)
-    if isinstance(value, int | float):
-        return EXACT + (str(int(value)) if value % 1 == 0 and abs(value) < 1e15 else repr(value))
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
+    if isinstance(value, float):
+        return str(int(value)) if value % 1 == 0 and abs(value) < 1e15 else repr(value).replace(".", POINT)
+    return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.datetime) else str(value)
 
 # %% ../../nbs/api/files/workbooks.ipynb #e0ec4c53
-_FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]+)"[^>/]*>(?!</)')
-_NO_RESULT = re.compile(rb'r="([A-Z]{1,3})[0-9]+"[^>/]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
+_FILLED = re.compile(r'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]+)"[^>/]*>(?!</)')
+_NO_RESULT = re.compile(
+    r'r="([A-Z]{1,3})[0-9]+"(?![^>]*t="str")[^>/]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
-def _sheet_path(archive: zipfile.ZipFile, kind: str, name: str) -> str:
-    """Where a sheet's XML is. Programs differ in the case of its path, and in the folder that it starts from."""
-    with parsing(kind):
-        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+def _sheet_xml(archive: zipfile.ZipFile, name: str) -> str:
+    """A sheet of an `.xlsx` file. Programs differ in the case of its path, and in the folder that it starts from."""
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
-    key = next(value for attribute, value in sheet.items() if attribute.endswith("}id"))
-    target = next(each.get("Target", "") for each in links if each.get("Id") == key).lstrip("/")
-    return next((path for path in archive.namelist() if path.lower().endswith(target.lower())), target)
+    target = next(each.get("Target", "") for each in links if each.get("Id") in sheet.attrib.values()).lstrip("/")
+    path = next(path for path in archive.namelist() if path.lower().endswith(target.lower()))
+    return archive.read(path).decode(errors="replace")
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((code - 64) * 26**power for power, code in enumerate(reversed(letters)))
+def _survey_sheet(xml: str, name: str) -> list[int]:
+    """Refuse a sheet that is too large. Returns the columns, from 0, that have formulas with no results."""
+    from openpyxl.utils import column_index_from_string
 
-
-def _survey_sheet(kind: str, file: IO[bytes], name: str) -> list[str]:
-    """Refuse a sheet that is too large. Returns the columns that have formulas with no results."""
-    file.seek(0)
-    if file.read(2) != b"PK" or "xl/workbook.xml" not in (archive := zipfile.ZipFile(file)).namelist():
-        return []
-    rows, columns, unsaved, rest = 0, 0, dict[bytes, None](), b""
-    sheet = parsing(kind)(archive.open)(_sheet_path(archive, kind, name))
-    while block := parsing(kind)(sheet.read)(4_000_000):
-        if found := _FILLED.findall(text := rest + block):
-            columns = max(columns, *map(_column_number, {letters for letters, _ in found}))
-            rows = max(rows, *(int(row) for _, row in found))
-        if rows * columns > limits.SHEET_CELLS:
-            raise InputError(
-                f"Sheet {name!r} spans at least {rows:,} rows and {columns:,} columns; the limit is "
-                f"{limits.SHEET_CELLS:,} cells. Delete any stray cell far from the table, or save it as CSV."
-            )
-        if b"<f" in text:
-            unsaved |= {match[1]: None for match in _NO_RESULT.finditer(text) if b't="str"' not in match[0]}
-        rest = text[-2000:]
-    return [letters.decode() for letters in unsaved]
+    rows = columns = 0
+    for cell in _FILLED.finditer(xml):
+        rows, columns = max(rows, int(cell[2])), max(columns, column_index_from_string(cell[1]))
+    if rows * columns > limits.SHEET_CELLS:
+        problem = (
+            f"Sheet {name!r} spans {rows:,} rows and {columns:,} columns; the limit is {limits.SHEET_CELLS:,} cells."
+        )
+        raise InputError(f"{problem} Delete any stray cell far from the table, or save it as CSV.")
+    return sorted({column_index_from_string(letters) - 1 for letters in _NO_RESULT.findall(xml)})
 
 # %% ../../nbs/api/files/workbooks.ipynb #d4cd81af
 _LONG_TIME = re.compile(r"-?PT\d+H\d+M[\d.]+S$|1900-01-")
@@ -83,7 +69,7 @@ def _with_durations(column: pd.Series, cells: list[object]) -> pd.Series:
         return column
     texts = column.astype(str).mask(column.isna(), "").str.replace(r"^1900-01-(\d\d)", r"\1 days", regex=True)
     spans = pd.to_timedelta(texts.where(texts.str.contains(r":\d\d:|PT|days")), errors="coerce").dt.as_unit("us")
-    return spans if texts[spans.isna()].map(is_missing).all() else column
+    return spans if texts[spans.isna()].map(kind_of_cell).eq("missing").all() else column
 
 # %% ../../nbs/api/files/workbooks.ipynb #9fc629ba
 def _fill_merged(rows: list[list[Any]], ranges: list[Any], start: tuple[int, int]) -> None:
@@ -97,55 +83,53 @@ def _fill_merged(rows: list[list[Any]], ranges: list[Any], start: tuple[int, int
         for row, column in product(rows[top : bottom + 1], range(left, min(right + 1, len(rows[top])))):
             row[column] = rows[top][left]
 
-
-def _ods_content(file: IO[bytes]) -> bytes:
-    """The XML of the sheets if the workbook is an `.ods` file, and otherwise nothing."""
-    file.seek(0)
-    if file.read(2) != b"PK" or "content.xml" not in (archive := zipfile.ZipFile(file)).namelist():
-        return b""
-    return archive.read("content.xml")
-
-
-def read_workbook(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
-    """One sheet: the one named, or else the first visible one that has anything in it."""
+# %% ../../nbs/api/files/workbooks.ipynb #24c4e31f
+def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[Any, list[Any], list[int]]:
+    """The sheet that is `wanted`, or the first visible one with content, its merged cells and its unsaved columns."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    options.allow_only("a workbook", vars(options).keys() - {"sep", "encoding"})
     with parsing(kind):
-        book, ods = CalamineWorkbook.from_filelike(file), _ods_content(file)
+        book = CalamineWorkbook.from_filelike(file)
+        archive: Any = zipfile.ZipFile(file) if "xlsx" in kind else None
+        parts = archive.namelist() if archive else []
+        ods = archive.read("content.xml") if "content.xml" in parts else b""
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
     hidden = [each.name for each in sheets if each.name not in names]
-    if options.sheet is not None:
-        names = [choose_part(names + hidden if isinstance(options.sheet, str) else names, options.sheet, "")]
-    unsaved = {name: _survey_sheet(kind, file, name) for name in names}
-    with parsing(kind):
-        load = partial(book.get_sheet_by_name, load_merged_cells=not ods)
-        used = [name for name in names if options.sheet is not None or load(name).height]
+    if wanted is not None:
+        names = [choose_part(names + hidden if isinstance(wanted, str) else names, wanted, "")]
+    used = {}
+    for name in names:
+        unsaved = _survey_sheet(parsing(kind)(_sheet_xml)(archive, name), name) if "xl/workbook.xml" in parts else []
+        sheet = parsing(kind)(book.get_sheet_by_name)(name, load_merged_cells=not ods)
+        if sheet.height:
+            used[name] = sheet, [] if ods else sheet.merged_cell_ranges, unsaved
     if not used:
         advice = f" It has the hidden sheets {listing(hidden, 100)}. To read one, pass sheet=." if hidden else ""
-        raise InputError(f"The workbook {'looks' if hidden else 'is'} empty.{advice}")
-    name = choose_part(used, None, "workbook has the sheets")
-    with parsing(kind):
-        rows = (sheet := load(name)).to_python()
+        raise InputError(f"The workbook, or the sheet that was asked for, is empty.{advice}")
     if re.search(rb'number-rows-spanned="(?!1")', ods):
-        warn("The workbook has merged cells, which an .ods file gives as gaps. To have them filled, save it as .xlsx.")
-    _fill_merged(rows, [] if ods else sheet.merged_cell_ranges, sheet.start or (0, 0))
-    top, left = sheet.start or (0, 0)
-    lines = ((line, [_cell_text(value) for value in row]) for line, row in enumerate(rows, top + 1))
-    grid = [(line, cells) for line, cells in lines if any(map(str.strip, cells))]
-    if sheet.width == 1 and (sep := inner_separator([cells[0] for _, cells in grid])):
-        grid = [row for line, cells in grid for row in split_text(cells[0], sep, line)]
-    table = GridTable(grid, options)
-    if unsaved[name]:
-        places = [_column_number(letters.encode()) - 1 - left for letters in unsaved[name]]
-        columns = [table.layout.names[k] for k in places if 0 <= k < len(table.layout.names)] or unsaved[name]
-        warn(
-            f"The formulas in {listing(columns)} have no saved values, and are taken as missing. "
-            "Open the workbook in a spreadsheet program, and save it again."
-        )
-    frame = table.read()
-    for place, label in enumerate(table.layout.names):
+        warn("The workbook has merged cells, which an .ods file leaves blank. To have them filled, save it as .xlsx.")
+    return used[choose_part(list(used), None, "workbook has the sheets")]
+
+
+def read_workbook(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
+    """The table in one sheet of a workbook."""
+    options.allow_only("a workbook", *vars(options).keys() - {"sep", "encoding"})
+    sheet, merged, unsaved = _open_sheet(kind, file, options.sheet)
+    rows, (top, left) = parsing(kind)(sheet.to_python)(), sheet.start
+    _fill_merged(rows, merged, sheet.start)
+    grid = [(line, list(map(_cell_text, row))) for line, row in enumerate(rows, top + 1)]
+    grid = [(line, cells) for line, cells in grid if any(map(str.strip, cells)) and line > (options.skiprows or 0)]
+    if sheet.width == 1 and (sep := inner_separator([cells[0] for _, cells in grid[:500]])):
+        grid = [row for line, cells in grid for row in split_text(cells[0], sep, line, strict=True)]
+    layout = find_layout(grid[:600], options)
+    if unsaved:
+        columns = [dict(enumerate(layout.header, left)).get(k, k + 1) for k in unsaved]
+        problem = f"The formulas in {listing(columns)} have no saved values, and are taken as missing."
+        warn(f"{problem} Open the workbook in a spreadsheet program, and save it again.")
+    grid = [row for row in grid if row[0] >= layout.first_line]
+    frame = to_frame(columns_of(grid[:-30], layout), grid[-30:], layout, options)
+    for place, label in enumerate(layout.header):
         if label in frame and label not in options.text and frame[label].dtype.kind == "O":
             frame[label] = _with_durations(frame[label], [row[place] for row in rows if place < len(row)])
     return frame
