@@ -11,7 +11,6 @@ import pytest
 import ssgam_nb as ss
 from ssgam_nb.dashboards.browser import PAGES
 from ssgam_nb.dashboards.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
-from ssgam_nb.dashboards.screen_words import on_screen
 from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
 from ssgam_nb.model import analysis_of
 from ssgam_nb.views.variable_tables import plot_variables
@@ -232,8 +231,8 @@ def test_no_message_of_the_library_keeps_its_python_on_screen():
         for path in (ROOT / "ssgam_nb" / part).glob("*.py")
     ]
     advice = [text for path in paths for text in messages(path) if UNWELCOME.search(text) and text.endswith(".")]
-    left = [shown for text in advice if UNWELCOME.search(shown := on_screen(f"It failed. {text}"))]
-    assert len(advice) > 20 and not left
+    unreachable = r"go(es)? with (a yes-or-no response and )?family=|predict_draws|^Survival curves"  # by any control
+    assert advice and not [text for text in advice if not re.search(unreachable, text)]
 
 
 def test_a_finding_is_never_taken_for_python():

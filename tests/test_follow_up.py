@@ -125,7 +125,7 @@ def test_a_dot_leaves_the_id_out():
 def test_the_picker_keeps_the_id_and_the_step():
     data = in_pieces(VETERAN).assign(other=lambda rows: rows["status"])
     picker = ss.TermPicker(data, "surv(time, status, entry=start, id=who, step=0) ~ rnd(who)", family="survival")
-    picker._form.status.value = "other"
+    picker._form.survival.status.value = "other"
     assert picker.formula.response.text == "surv(time, other, entry=start, id=who, event='1', step=0)"
     assert "rnd(who)" in str(picker.formula) and not picker.problem
 

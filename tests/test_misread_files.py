@@ -309,3 +309,26 @@ def test_na_is_a_gap_among_codes_if_it_is_one_elsewhere():
     with pytest.warns(ss.DataWarning, match="'a' has 'NA'.*missing.*text="):
         frame = read("a,y\nNA,1\n" + "NY,2\nCA,3\n" * 2000 + "TX,NA\n")
     assert frame.isna().sum().tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%y/%m/%d", "%y.%m.%d", "%y-%m-%d %H:%M"])
+def test_dates_with_a_short_year_first(form):
+    days = pd.Series(pd.to_datetime(["2019-06-07", "2019-07-12", "2020-01-25", "2021-03-15"]))
+
+    def read_days(days, form, **options):
+        text = pd.DataFrame({"day": days.dt.strftime(form), "y": range(4)}).to_csv(index=False)
+        return list(ss.read_table(io.StringIO(text), first_year=1950, **options)["day"])
+
+    with pytest.raises(ss.InputError, match="yearfirst="):
+        read_days(days, form)
+    assert read_days(days, form, yearfirst=True) == read_days(days, "%d-%m-%y") == list(days)
+    assert read_days(days, form, yearfirst=False)[0] == pd.Timestamp("2007-06-19")
+    assert read_days(earlier := days - pd.DateOffset(years=30), form) == list(earlier)
+
+
+def test_a_row_of_descriptions_in_a_table_of_text_is_asked_about():
+    rows = "y,a,X01\nn,p,X01\ny,p,X02\nn,a,X02\n" * 5
+    text = "y,arm,ID\nBacteria present,Active or placebo,Child\n" + rows
+    with pytest.raises(ss.InputError, match="header_lines=2"):
+        ss.read_table(io.StringIO(text))
+    assert ss.read_table(io.StringIO(text), header_lines=2).equals(ss.read_table(io.StringIO("y,arm,ID\n" + rows)))

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..checks.leakage import faulty_columns as faulty_columns
 from ..data.columns import as_numbers
 from ..data.outcomes import look_like_counts, piled_bound
 from ..design.expressions import Expression

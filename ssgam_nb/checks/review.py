@@ -131,10 +131,6 @@ class PredictorChecks:
         return self.found.missed_pairs
 
 # %% ../../nbs/api/checks/review.ipynb #56af115a
-def _adds_series(remedy: Remedy) -> bool:
-    return any("+ ar(" in change for change in remedy.arguments)
-
-
 def _for_the_whole(results: Results, part: str, remedy: Remedy | None) -> Remedy | None:
     response = results.response
     option = response.terms_option if results.target.settings.second_formula else None
@@ -142,7 +138,7 @@ def _for_the_whole(results: Results, part: str, remedy: Remedy | None) -> Remedy
         return remedy
     if "family" in remedy.options and response.mean_part is None:
         return None
-    if _adds_series(remedy) and not response.takes_series:
+    if remedy.adds_series and not response.takes_series:
         return replace(remedy, options={**remedy.options, option: None}) if option else None
     if remedy.arguments and option and part != response.main_name:
         return Remedy("update", (), {option: remedy.arguments[0], **remedy.options})
@@ -165,7 +161,7 @@ def _merged(results: Results, check: str, found: dict[str, Finding], titles: Map
     if worst.status == "passed" and len(found) > 1:
         return worst
     remedy = _for_the_whole(results, part, worst.remedy)
-    return replace(worst, message=f"For {titles.get(part, part)}: {worst.message}", remedy=remedy)
+    return worst.for_part(titles.get(part, part), remedy)
 
 
 def in_order(findings: dict[str, Finding]) -> dict[str, Finding]:

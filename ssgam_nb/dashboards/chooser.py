@@ -14,9 +14,8 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .parts import Notice, control, row, show
-from .screen_words import as_message
 from .uploads import Uploader
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, as_message
 from ..files.reading import read_table, reading_code
 from ..fitting.provenance import Provenance
 
@@ -25,6 +24,7 @@ _ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "mac_roman", "gbk", "cp932"
 _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "sheet": ("Sheet or part", []),
     "dayfirst": ("Dates have", [("the day first", True), ("the month first", False)]),
+    "yearfirst": ("Short dates have", [("the year first", True), ("the year last", False)]),
     "first_year": ("Short years mean", [(f"{year} to {year + 99}", year) for year in (1900, 1930, 1950, 1970, 2000)]),
     "decimal": ("Decimal mark", [("point: 1,234.5", "."), ("comma: 1.234,5", ",")]),
     "sep": ("Separator", [("comma", ","), ("semicolon", ";"), ("tab", "\t"), ("spaces", " "), ("bar", "|")]),

@@ -17,7 +17,6 @@ from ..advice.first_model import FirstModel, first_model
 from ..advice.roles import full_reason, reason_for, remark_on, terms_of
 from ..advice.suggestions import suggest_family
 from ..checks.leakage import giveaways, predictors_of
-from .screen_words import on_screen
 from ..data.frames import Columns, column_of, is_complete
 from ..data.outcomes import in_order
 from ..design import editing
@@ -25,7 +24,7 @@ from ..design.calls import lifetime
 from ..design.expressions import Expression
 from ..design.formula import Formula, default_terms
 from ..design.terms import Term, is_nested, own_columns
-from ..errors import InputError, counted, joined
+from ..errors import InputError, counted, joined, on_screen
 from ..fitting.settings import Settings
 from ..study.copies import determination
 from ..study.outcome import looks_like_follow_up, status_columns

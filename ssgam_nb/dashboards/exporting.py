@@ -20,7 +20,6 @@ from ..charts.pictures import as_png, as_svgs, specification
 from ..charts.style import AnyChart
 from .exports import figures_of, tables_of
 from .parts import Notice, control, hint, hint_html, markup, row, show, working
-from .screen_words import on_screen
 from ..model import Fit, analysis_of
 from ..storage.fits import as_bytes
 from ..support.converter import ConverterError
@@ -138,7 +137,7 @@ class Still:
             resume=RESUME,
             png=base64.b64encode(png).decode(),
             lead=treatment_lines(analysis.assessment, 0.8),
-            notes=[on_screen(each.message) for each in analysis.review.having("failed").values()],
+            notes=[each.plain for each in analysis.review.having("failed").values()],
             findings=analysis.findings(),
             code=python_for(analysis.results),
         )

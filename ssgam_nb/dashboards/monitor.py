@@ -15,11 +15,10 @@ import pandas as pd
 
 from ..charts.traces import monitor_chart
 from .parts import Notice, close_all, markup, row
-from .screen_words import on_screen
 from .view import ChartView
 from ..data.frames import Columns, as_frame
 from ..design.formula import Formula
-from ..errors import check_flag
+from ..errors import check_flag, on_screen
 from ..fitting.precision import precision
 from ..fitting.provenance import provenance_of
 from ..fitting.request import check_request

@@ -4,7 +4,7 @@
 __all__ = ['AVERAGES', 'PRIOR_KEY', 'findings_page', 'variable_heading', 'contrasts_page', 'coefficients_page', 'model_page']
 
 # %% ../../nbs/api/dashboards/pages.ipynb #69f80f3e
-from .screen_words import on_screen, reworded
+from ..errors import on_screen
 from ..model import Fit, analysis_of
 from ..posterior.gaps import gap_effects
 from ..views.changes import check_title
@@ -49,13 +49,13 @@ def findings_page(fit: Fit, interval: float) -> str:
     gappy = (name for each in predictors for effect in gap_effects(each) for name in effect.columns)
     return render_block(
         _FINDINGS,
-        lead=list(map(reworded, treatment_lines(analysis.assessment, interval))),
+        lead=list(map(on_screen, treatment_lines(analysis.assessment, interval))),
         failed=list(map(check_title, analysis.review.having("failed"))),
         notes=revision_notes(analysis.target.provenance),
-        sentences=[reworded(each) for each in analysis.findings(interval) if each not in of_gaps],
+        sentences=[on_screen(each) for each in analysis.findings(interval) if each not in of_gaps],
         of_gaps=[each for each in analysis.findings(interval) if each in of_gaps],
         gappy=list(dict.fromkeys(gappy)),
-        cautions=[*map(reworded, cautions(analysis.assessment)), AVERAGES],
+        cautions=[*map(on_screen, cautions(analysis.assessment)), AVERAGES],
     )
 
 # %% ../../nbs/api/dashboards/pages.ipynb #5f202abc

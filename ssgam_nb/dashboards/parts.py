@@ -15,8 +15,7 @@ import anywidget
 import ipywidgets as widgets
 from jinja2 import Environment
 
-from .screen_words import as_message, on_screen
-from ..errors import DataWarning, InputError, Message
+from ..errors import DataWarning, InputError, Message, as_message, on_screen
 from ..support.converter import ConverterError
 
 # %% ../../nbs/api/dashboards/parts.ipynb #21b27680

@@ -18,7 +18,6 @@ from .decisions import GROUPS, KEEP, WEIGHTS, Candidates, decisions
 from .edits import clicked, in_time_order, recast, with_offset, with_treatment, without
 from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show, titled
 from .response_form import choose
-from .screen_words import on_screen
 from .settings_form import SettingsForm, extent_in_words, negligible_in_words
 from .spatial_form import SpatialForm
 from .table import ColumnTable, describe_columns
@@ -27,7 +26,7 @@ from ..design import editing
 from ..design.expressions import Expression
 from ..design.formula import Formula, bare_of, expand, offsets_of, with_bare
 from ..design.terms import ROW
-from ..errors import InputError, unknown
+from ..errors import InputError, on_screen, unknown
 from ..fitting.request import Request, check_request
 from ..fitting.settings import Settings, make_settings
 from ..study.outcome import evident_response, likely_response

@@ -11,11 +11,10 @@ import traitlets
 
 from ..advice.roles import full_reason
 from .decisions import Candidates
-from .screen_words import on_screen
 from ..design import editing
 from ..design.formula import Formula
 from ..design.terms import AnyTerm, is_nested
-from ..errors import counted
+from ..errors import counted, on_screen
 
 # %% ../../nbs/api/dashboards/table.ipynb #2cf4ecd5
 _SCRIPT = """

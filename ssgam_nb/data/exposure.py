@@ -16,7 +16,7 @@ import pandas as pd
 from .columns import as_numbers, kind_of, label_of
 from .frames import as_frame, training_rows
 from .outcomes import as_endpoints, require
-from ..errors import InputError, check_whole, warn
+from ..errors import InputError, Message, check_whole, warn
 from ..support.arrays import Array
 
 # %% ../../nbs/api/data/exposure.ipynb #596df687
@@ -119,7 +119,9 @@ def recover_cuts(interval: Array, exposure: Array) -> Array:
             return cuts
     raise InputError(
         "Columns 'interval' and 'exposure' are not as split_survival made them, so the intervals are unknown. "
-        "Keep every interval from the first that you use, or fit surv(time, status) with family='survival'."
+        "Keep every interval from the first that you use, or fit surv(time, status) with "
+        + Message("family='survival'", "the kind for survival times")
+        + "."
     )
 
 # %% ../../nbs/api/data/exposure.ipynb #45efd089

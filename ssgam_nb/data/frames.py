@@ -16,7 +16,7 @@ import pandas as pd
 from .columns import as_labels, clean_column, kind_of, narrow_column, ordinary
 from .gaps import mark_of
 from .identity import as_levels, match_levels
-from ..errors import InputError, check_whole, listing, unknown
+from ..errors import InputError, Message, check_whole, listing, unknown
 from ..support.arrays import Array
 
 # %% ../../nbs/api/data/frames.ipynb #08f4a2eb
@@ -156,11 +156,17 @@ def complete_rows(rows: pd.DataFrame, missing: str = "drop", unnamed: Collection
         return ~incomplete, []
     counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.sum().items() if count)
     if missing == "raise":
-        raise InputError(f"There are missing values: {counts}. Fill them in, or pass missing='drop'.")
+        raise InputError(
+            f"There are missing values: {counts}. Fill them in" + Message(", or pass missing='drop'.", ".")
+        )
     if incomplete.all():
         raise InputError(f"Every row has a missing value: {counts}. Leave out the emptiest columns.")
-    note = f"Dropped {incomplete.sum():,} of {len(rows):,} rows with missing values: {counts}."
-    return ~incomplete, [" ".join([note, *_lost_levels(rows.loc[:, ~rows.columns.isin(unnamed)], incomplete)])]
+    note = f"Dropped {incomplete.sum():,} of {len(rows):,} rows with missing values" + (
+        Message(f": {counts}.", ".", f" {counts}.") if len(counts) > 120 else f": {counts}."
+    )
+    return ~incomplete, [
+        note + "".join(f" {each}" for each in _lost_levels(rows.loc[:, ~rows.columns.isin(unnamed)], incomplete))
+    ]
 
 
 def training_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:

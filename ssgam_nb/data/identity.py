@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import as_labels, kind_of, label_of
-from ..errors import InputError
+from ..errors import InputError, Message
 
 # %% ../../nbs/api/data/identity.ipynb #ebc08117
 def _is_text(source: pd.Series) -> bool:
@@ -20,7 +20,7 @@ def _check_digits(column: pd.Series) -> None:
     if largest > 2**53:
         raise InputError(
             f"Column {column.name!r} names levels with floats as large as {largest:.6g}, which have lost their last "
-            "digits. Read it as text, or with dtype='Int64'."
+            "digits. Read it as text" + Message(", or with dtype='Int64'.", ".")
         )
 
 

@@ -18,7 +18,7 @@ from .registry import TERM_TYPES
 from .relations import Relation
 from .terms import RAW, Term, offset
 from .timeline import ar
-from ..errors import InputError, check_flag, counted, unknown
+from ..errors import InputError, Message, check_flag, counted, unknown
 
 # %% ../../nbs/api/design/calls.ipynb #27cfce55
 CONSTRUCTORS: dict[str, Callable[..., Term]] = {name: kind.constructor for name, kind in TERM_TYPES.items()} | {
@@ -33,8 +33,9 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
     def lookup(name: str) -> Any:
         if name not in context and name not in _LITERALS:
             raise InputError(
-                f"The formula refers to {name!r}. Pass it with context={{{name!r}: ...}}, "
-                f"or put quotes round it if it is a word."
+                f"The formula refers to {name!r}."
+                + Message(f" Pass it with context={{{name!r}: ...}}, or put", " Put")
+                + " quotes round it if it is a word."
             )
         return _LITERALS[name] if name in _LITERALS else context[name]
 
@@ -77,7 +78,8 @@ def _read_options(
     for name, default in allowed.items():
         if default is inspect.Parameter.empty and name not in options:
             raise InputError(
-                f"{kind}() needs the option {name}=, as in {kind}(x, {name}=nb) with context={{'nb': ...}}."
+                f"{kind}() needs the option {name}="
+                + Message(f", as in {kind}(x, {name}=nb) with context={{'nb': ...}}.", ".")
             )
     return options
 

@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..data.columns import as_numbers
 from ..data.frames import is_complete
+from ..data.outcomes import TRIALS_OPTION
 from ..errors import InputError, plain_text, unknown
 from ..support import limits
 from ..support.arrays import Array
@@ -34,7 +35,7 @@ _TOKEN = re.compile(
 _ELSEWHERE = {"sm": ["s", "bs"], "srf": ["te"], "fct": ["factor", "as.factor", "C"], "lin": ["poly"], "surv": ["Surv"]}
 
 _HINTS = {
-    "cbind": "Put the count of successes on the left, and name the column of trials with trials=.",
+    "cbind": "Put the count of successes on the left, and name the column of trials with " + TRIALS_OPTION + ".",
     "strata": "To give each level of f its own baseline hazard, add f + time:f, with your column of times.",
 } | {theirs: f"Did you mean {ours!r}?" for ours, names in _ELSEWHERE.items() for theirs in names}
 _SYMBOL_HINTS = {
@@ -70,7 +71,7 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
             piece = f"event={placeholders.setdefault(_unquote(piece), f'_{len(placeholders)}_')} "
         elif kind == "call":
             if piece in _HINTS:
-                raise InputError(f"Unknown function {piece!r}. {_HINTS[piece]}")
+                raise InputError(f"Unknown function {piece!r}. " + _HINTS[piece])
             if piece not in calls:
                 raise unknown("function", piece, calls)
             piece += "("

@@ -30,7 +30,7 @@ from .registry import TERM_TYPES
 from .smooth import count_up_to
 from .terms import ROW, AnyTerm, Term, has_grouping, key_of, map_parts
 from .timeline import places_in_series
-from ..errors import InputError, counted, joined
+from ..errors import InputError, Message, counted, joined
 from ..support import limits
 from ..support.arrays import Array
 
@@ -175,7 +175,12 @@ def offering_to_keep(lost: int, left: int) -> Iterator[None]:
         yield
     except InputError as error:
         if lost > left:
-            error.args = (f"{error} Gaps cost {lost:,} of {lost + left:,} rows: missing='keep' would use them.",)
+            error.args = (
+                str(error)
+                + f" Gaps cost {lost:,} of {lost + left:,} rows: "
+                + Message("missing='keep'", "keeping those rows")
+                + " would use them.",
+            )
         raise
 
 

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, listing
+from ..errors import InputError, Message, listing
 from .options import Options
 from ..support.parallel import in_turn
 
@@ -159,12 +159,46 @@ def read_dates(name: str, cells: Cells, dayfirst: bool, first_year: int | None =
     doubtful = written.filter(pa.array(short & (offset > YEARS_BACK + YEARS_AHEAD)))
     if len(doubtful) and first_year is None:
         problem = f"Column {name!r} has dates such as {doubtful[0].as_py()!r}, whose century is in doubt."
-        raise InputError(f"{problem} Pass first_year= with the earliest year that they may mean, such as 1930 or 2000.")
+        raise InputError(
+            problem
+            + Message(
+                " Pass first_year= with the earliest year that they may mean, such as 1930 or 2000.",
+                options={"first_year": ()},
+            )
+        )
     return pc.add(days, pa.array(times)).take(pc.index_in(cells, written))
 
 # %% ../../nbs/api/files/conversion.ipynb #d1cfef68
 def _among(cells: Cells, words: set[str]) -> Cells:
     return pc.is_in(cells, pa.array(sorted(words), pa.string()))
+
+
+_SHORT_DATE = r"^(?P<first>\d\d)[-/.](?P<second>\d\d)[-/.](?P<third>\d\d)(?:[^\d./-]|$)"
+
+
+def _year_first(cells: Cells) -> tuple[Cells, bool]:
+    """Dates such as `19-06-07` with that first number moved to the end, and whether it looks like the year.
+
+    It does if it is above 31, or if it varies little while the last number varies as days do. A constant 01 is a day.
+    """
+    moved = pc.replace_substring_regex(cells, r"^(\d\d)[-/.](\d\d)[-/.](\d\d)", r"\3.\2.\1")
+    fields = pc.extract_regex(pc.unique(cells).drop_null(), _SHORT_DATE)
+    first, last = (np.array(fields.field(name).to_pylist(), dtype=int) for name in ("first", "third"))
+    like_days = len(set(last)) > 3 and np.ptp(last) > max(2 * np.ptp(first), 12)
+    return moved, bool(first.max() > 31 or (like_days and first.max() > 1))
+
+
+def _date_readings(name: str, cells: Cells, options: Options) -> dict[str | bool, Cells]:
+    """A column's dates by whether the day is first, and under "year" if that may be first."""
+    found: dict[str | bool, Cells] = {}
+    if options.yearfirst is not False and _all_match(cells, _SHORT_DATE):
+        moved, likely = _year_first(cells)
+        if options.yearfirst or (likely and options.dayfirst is None):
+            found["year"] = read_dates(name, moved, True, options.first_year)
+        if options.yearfirst:
+            return found
+    orders = [True, False] if options.dayfirst is None else [options.dayfirst]
+    return found | {order: read_dates(name, cells, order, options.first_year) for order in orders}
 
 
 def _readings(name: str, cells: Cells, options: Options) -> dict[str | bool, Cells]:
@@ -181,8 +215,7 @@ def _readings(name: str, cells: Cells, options: Options) -> dict[str | bool, Cel
     if kind_of_cell(pc.first(cells).as_py()) == "number":
         found = {mark: read_numbers(cells, mark) for mark in options.decimal or ".," if mark != options.thousands}
     else:
-        orders = [True, False] if options.dayfirst is None else [options.dayfirst]
-        found = {order: read_dates(name, cells, order, options.first_year) for order in orders}
+        found = _date_readings(name, cells, options)
     return {key: values for key, values in found.items() if values is not None}
 
 
@@ -193,26 +226,36 @@ def _note_words(name: str, cells: Cells, options: Options, notes: list[str]) -> 
     if len(words):
         notes.append(
             f"Column {name!r} has {listing(pc.unique(words).to_pylist())} in {len(words):,} of its rows, which are "
-            "taken as missing. If that means zero or something else, correct it, or pass text= to keep it as written."
+            "taken as missing."
+            + Message(
+                " If that means zero or something else, correct it, or pass text= to keep it as written.",
+                options={"text": ()},
+            )
         )
 
 
 def _choose(name: str, cells: Cells, found: dict[str | bool, Cells], evidence: set[str | bool], point: bool) -> Cells:
     """The one reading of a column that the file supports. `point` says that a lone point is a decimal point."""
     first, *others = found.values()
-    if not others or first.equals(others[0]):
+    others = [each for each in others if not each.equals(first)]
+    if not others:
         return first
     if len(settled := evidence & set(found)) == 1:
         return found[settled.pop()]
     row = next(k for k in range(len(cells)) if first[k].as_py() != others[0][k].as_py())
     example, one, other = (each[row].as_py() for each in (cells, first, others[0]))
+    if "year" in found:
+        problem = f"Column {name!r} has dates such as {example!r}, which could have the year first or last."
+        raise InputError(problem + Message(" Pass yearfirst=True or yearfirst=False.", options={"yearfirst": ()}))
     if True in found:
         problem = f"Column {name!r} has dates such as {example!r}, which could have the day or the month first."
-        raise InputError(f"{problem} Pass dayfirst=True or dayfirst=False.")
+        raise InputError(problem + Message(" Pass dayfirst=True or dayfirst=False.", options={"dayfirst": ()}))
     if point and "," not in example:
         return found["."]
     problem = f"Column {name!r} has numbers such as {example!r}, which could be {one:g} or {other:g}."
-    raise InputError(f"{problem} Pass decimal='.' or decimal=',' to say which is the decimal mark.")
+    raise InputError(
+        problem + Message(" Pass decimal='.' or decimal=',' to say which is the decimal mark.", options={"decimal": ()})
+    )
 
 # %% ../../nbs/api/files/conversion.ipynb #f73d96d9
 QUOTED_NA = "NA\v"  # stands for "NA" in quotation marks, and is trimmed like any other cell
@@ -234,9 +277,15 @@ def _real_na(name: str, cells: Cells, elsewhere: set[str], quoted: bool, notes: 
     written = set(pc.unique(cells).to_pylist())
     codes = {code.strip() for code in written}
     if (elsewhere and "" not in codes) or len(set("".join(codes - BLANKS))) < 4:
-        notes.append(f"Column {name!r} has 'NA' among its codes, taken as missing. To keep it, pass text=.")
+        notes.append(
+            f"Column {name!r} has 'NA' among its codes, taken as missing."
+            + Message(" To keep it, pass text=.", options={"text": ()})
+        )
         return set()
-    notes.append(f"Column {name!r} has 'NA' among similar codes, so it is kept. If it means missing, pass na_values=.")
+    notes.append(
+        f"Column {name!r} has 'NA' among similar codes, so it is kept."
+        + Message(" If it means missing, pass na_values=.", options={"na_values": ()})
+    )
     return {code for code in written if code.strip() == "NA"}
 
 

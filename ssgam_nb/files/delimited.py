@@ -20,12 +20,12 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from .. import limits
-from ..errors import InputError, warn
+from ..errors import InputError, Message, warn
 from .conversion import QUOTED_NA, Cells, is_value, kind_of_cell
 from .framing import COMMENT, Grid, find_layout
 from .options import Options
 from .tables import columns_of, to_frame
+from ..support import limits
 
 # %% ../../nbs/api/files/delimited.ipynb #f3dee944
 _ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
@@ -39,13 +39,22 @@ def _decode(content: bytes, encoding: str | None) -> str:
     try:
         text = io.TextIOWrapper(io.BytesIO(content), name or "latin-1").read().replace("\ufeff", "").rstrip("\0\x1a")
     except (UnicodeError, LookupError, TypeError) as error:
-        raise InputError(f"Cannot decode the file: {error}. Name its encoding with encoding=.") from None
+        raise InputError(
+            f"Cannot decode the file: {error}."
+            + Message(" Name its encoding with encoding=.", options={"encoding": ()})
+        ) from None
     if "\0" in text or not name:
-        raise InputError("The file has a NUL byte or is not text. Save it as CSV, or name its encoding with encoding=.")
+        raise InputError(
+            "The file has a NUL byte or is not text."
+            + Message(" Save it as CSV, or name its encoding with encoding=.", options={"encoding": ()})
+        )
     if not encoding and not name.startswith("utf") and not text.isascii():
         place = next(re.finditer(r"[^\x00-\x7f]", text)).start()
         word = re.findall(r"\w*[^\x00-\x7f]\w*", text[max(place - 20, 0) : place + 20])[0]
-        warn(f"The file is not UTF-8. It was read as {name}, which gives {word!r}. If that is wrong, pass encoding=.")
+        warn(
+            f"The file is not UTF-8. It was read as {name}, which gives {word!r}."
+            + Message(" If that is wrong, pass encoding=.", options={"encoding": ()})
+        )
     return text
 
 # %% ../../nbs/api/files/delimited.ipynb #8082b637

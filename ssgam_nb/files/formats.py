@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import IO, Any
 
-from ..errors import InputError, listing, unknown, warn
+from ..errors import InputError, Message, listing, unknown, warn
 from .options import Options
 from ..support import limits
 
@@ -35,15 +35,18 @@ def parsing(what: str) -> Iterator[None]:
         elif re.search("(?i)password", str(error)):
             reason = "has a password. Save a copy without one."
         elif re.search("(?i)encod|codec", str(error)):
-            reason += " If its text is in another encoding, pass encoding=."
-        raise InputError(f"This is {what}, but it {reason}") from None
+            reason += Message(" If its text is in another encoding, pass encoding=.", options={"encoding": ()})
+        raise InputError(f"This is {what}, but it " + reason) from None
 
 
 def choose_part(names: list[str], wanted: str | int | None, holder: str) -> str:
     """One of a file's sheets or tables: the one asked for by name or position, or else the first, with a warning."""
     if wanted is None:
         if len(names) > 1:
-            warn(f"The {holder} {listing(names, 100)}. The first was read. To choose another, pass sheet=.")
+            warn(
+                f"The {holder} {listing(names, 100)}. The first was read."
+                + Message(" To choose another, pass sheet=.", options={"sheet": list(names)})
+            )
         return names[0]
     if isinstance(wanted, int) and 0 <= wanted < len(names):
         return names[wanted]
@@ -111,7 +114,8 @@ def _member(archive: zipfile.ZipFile, options: Options) -> tuple[str, Options]:
     tables = [name for name in names if not re.search(r"(?i)readme|licen[cs]e|\.(pdf|docx?|md|html?|png|json)$", name)]
     if len(tables) != 1:
         raise InputError(
-            f"The archive holds several files: {listing(names, 100)}. To choose one, pass sheet= with its name."
+            f"The archive holds several files: {listing(names, 100)}."
+            + Message(" To choose one, pass sheet= with its name.", options={"sheet": list(names)})
         )
     return tables[0], options
 

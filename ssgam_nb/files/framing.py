@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import dropwhile, groupby, pairwise
 from typing import TypeAlias
 
-from .. import limits
-from ..errors import InputError, warn
+from ..errors import InputError, Message, warn
 from .conversion import POINT, is_value, kind_of_cell
 from .options import Options
+from ..support import limits
 
 # %% ../../nbs/api/files/framing.ipynb #5584727f
 Grid: TypeAlias = list[tuple[int, list[str]]]  # the number of the line on which each row starts, and its cells
@@ -183,15 +183,18 @@ def _is_doubtful(header: list[str], rows: Grid, kinds: list[str], above: list[st
     words = {word for word in misplaced(cells, kinds) if word not in usual and not re.fullmatch(r"\W*\d\S* ?\S*", word)}
     if words & set(header) or _is_tier(header, rows, kinds):
         return cells != header
-    likeness = sum(_votes(cells, rows[1:], kinds, [k for k, kind in enumerate(kinds) if kind == "text"]))
+    votes = _votes(cells, rows[1:], kinds, [k for k, kind in enumerate(kinds) if kind == "text"])
+    likeness = sum(votes)
     prose = any(len(cell.split()) > 2 for cell in words or cells)
-    if likeness > 0 or set(kinds) == {"text"}:
+    if set(kinds) == {"text"}:
+        return len(rows) > 10 and len(votes) > 1 and max(votes) < 0
+    if likeness > 0:
         return False
     if not has_values(cells, kinds):
         if not cells[0] and rows[1][1][0]:
             return prose or bool(misplaced(cells, kinds))
         if not words:
-            return bool(above) and not header[0] and len(filled(cells)) == 1  # pandas names its index there
+            return not header[0] and (likeness < -1 or (bool(above) and len(filled(cells)) == 1))  # pandas' index names
         return bool(above) or prose or len(words) > 1 or likeness < 0 or cells[0] in words
     if cells[0] in words:
         near = [row for row in (above or [], rows[1][1]) if has_values(row, kinds)]
@@ -230,8 +233,12 @@ def _settle_header(top: int, header: list[str], body: Grid, kinds: list[str]) ->
         lines = f"{top} and {last} both" if len(found) == 1 else f"{top} to {last} all"
         skip = f"skiprows={top - 1}, " if top > 1 else ""
         raise InputError(
-            f"Lines {lines} look like a header. If they are, pass {skip}header_lines={len(found) + 1}. If only line "
-            f"{top} is, pass {skip}header_lines=1. If line {last} names the columns, pass skiprows={last - 1}."
+            f"Lines {lines} look like a header."
+            + Message(
+                f" If they are, pass {skip}header_lines={len(found) + 1}. If only line "
+                f"{top} is, pass {skip}header_lines=1. If line {last} names the columns, pass skiprows={last - 1}.",
+                options={"header_lines": (), "skiprows": ()},
+            )
         )
     return header, body[len(found) :]
 
@@ -323,8 +330,11 @@ def _header_and_body(rows: Grid, kinds: list[str], options: Options) -> tuple[li
     if options.skiprows is None and _is_data(header, body, kinds):
         raise InputError(
             f"Line {line} should name the columns, but looks like data: {', '.join(filled(header))[:60]!r}. "
-            "If the file has no header, pass names=[...] or header_lines=0. If that is the header, pass "
-            "header_lines=1. To pass over any title, add skiprows=, with its number of lines."
+            + Message(
+                "If the file has no header, pass names=[...] or header_lines=0. If that is the header, pass "
+                "header_lines=1. To pass over any title, add skiprows=, with its number of lines.",
+                options={"header_lines": (), "skiprows": ()},
+            )
         )
     return _settle_header(line, header, body, kinds)
 

@@ -18,6 +18,7 @@ class Options:
     decimal: str | None = None
     thousands: str | None = None
     dayfirst: bool | None = None
+    yearfirst: bool | None = None
     first_year: int | None = None
     encoding: str | None = None
     skiprows: int | None = None
@@ -34,8 +35,9 @@ class Options:
             check_choice("decimal mark", self.decimal, ".,")
         if self.thousands is not None and check_choice("thousands separator", self.thousands, ",. '") == self.decimal:
             raise InputError(f"decimal and thousands cannot both be {self.decimal!r}.")
-        if self.dayfirst is not None:
-            check_flag("dayfirst", self.dayfirst)
+        for name in ("dayfirst", "yearfirst"):
+            if getattr(self, name) is not None:
+                check_flag(name, getattr(self, name))
         for name, low, high in [("skiprows", 0, None), ("header_lines", 0, 100), ("first_year", 1000, 2900)]:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_whole(name, getattr(self, name), low, high))

@@ -13,12 +13,12 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
 from ..data.columns import label_of, shortest_decimals
-from ..errors import warn
+from ..errors import Message, warn
 from .formats import parsing
 from .options import Options
-from ..parallel import run_apart
+from ..support import limits
+from ..support.parallel import run_apart
 
 # %% ../../nbs/api/files/packages.ipynb #3aa266bf
 def plain_column(column: pd.Series) -> pd.Series:
@@ -43,7 +43,7 @@ def with_labels(column: pd.Series, labels: Mapping[Any, str], ordered: bool, opt
     if len(seen) > 2 * len(named):
         examples = ", ".join(f"{label_of(code)} = {labels[code]!r}" for code in named[:4])
         problem = f"Column {column.name!r} has labels for only some values ({examples}), so it keeps its numbers."
-        warn(f"{problem} If those mean missing, pass na_values=.")
+        warn(problem + Message(" If those mean missing, pass na_values=.", options={"na_values": ()}))
         return column
     alike = {code for code in labels if isinstance(code, str) == isinstance(named[0], str) and pd.notna(code)}
     codes = sorted(seen | alike)

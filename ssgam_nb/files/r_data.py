@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice, warn
+from ..errors import InputError, Message, check_choice, warn
 from .formats import choose_part, parsing
 from .options import Options
 from .packages import DAY, as_times, plain_column, with_labels
@@ -93,7 +93,10 @@ def _columns(table: _Object, name: str, options: Options) -> Iterator[pd.Series]
         return
     values = pd.Series(table.values())
     if values.dtype.kind in "OS" and any(isinstance(value, bytes) for value in values):
-        raise InputError(f"The text of column {name!r} is not in {table.encoding}. Pass encoding=.")
+        raise InputError(
+            f"The text of column {name!r} is not in {table.encoding}."
+            + Message(" Pass encoding=.", options={"encoding": ()})
+        )
     rows, *others = list(table["dim"]) or [len(values)]
     width, dimnames = int(np.prod(others)), table["dimnames"]
     labels: Any = [k + 1 if name else f"V{k + 1}" for k in range(width)]

@@ -30,7 +30,9 @@ def _read_arrow(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
         with parsing(f"a file of {kind}"):
             table = (dataset.ParquetFileFormat() if kind == "Parquet" else dataset.IpcFileFormat()).make_fragment(file)
             shape = table.count_rows(), len(table.physical_schema)
+            groups = getattr(table, "row_groups", [])  # Parquet's, which also know how long their texts are
         limits.check_cells(*shape)
+        limits.check_file_size(sum(group.total_byte_size for group in groups), limits.file_limit())
     file.seek(0)
     return parsing(f"a file of {kind}")(pd.read_parquet if kind == "Parquet" else pd.read_feather)(file)
 
@@ -86,7 +88,8 @@ def read_table(path: str | os.PathLike[str] | IO[Any], **overrides: Any) -> pd.D
     Args:
         path: a path, or an open file.
         overrides: `sep` (" " for any spaces and tabs); `decimal` or `thousands` ("." or ","); `dayfirst` (True or
-            False); `first_year` (the earliest that a year of two digits may mean); `encoding`; `skiprows` (the lines
+            False); `yearfirst` (True for dates such as 19-06-07 in June 2019);
+            `first_year` (the earliest that a year of two digits may mean); `encoding`; `skiprows` (the lines
             above the header); `header_lines` (0 for no header, or the number of its rows); `names` (for a
             file with no header); `sheet` (a name or a position from 0, also of a file in a zip archive or a data frame
             in an .rda file); `na_values` (more spellings of a missing value); `text` (columns to leave as written).

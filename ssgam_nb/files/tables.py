@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, unknown, warn
+from ..errors import InputError, Message, unknown, warn
 from .conversion import POINT, Cells, kind_of_cell, read_numbers, type_columns
 from .framing import Grid, TableLayout, filled, has_values, misplaced
 from .options import Options
@@ -33,7 +33,12 @@ def columns_of(grid: Grid, layout: TableLayout) -> list[Cells]:
         elif any(map(str.strip, cells[width:])) or (layout.spaced and len(cells) < width):
             advice = "a label with spaces, and NA for a blank" if layout.spaced else "a value that has the separator"
             problem = f"Line {line} has {len(cells)} fields, but the header has {width}"
-            raise InputError(f"{problem}. Put quotes round {advice}, or pass sep= or skiprows=.")
+            raise InputError(
+                f"{problem}."
+                + Message(
+                    f" Put quotes round {advice}, or pass sep= or skiprows=.", options={"sep": (), "skiprows": ()}
+                )
+            )
         elif any(layout.header[len(cells) :]):
             odd["{:,} lines have too few fields, first line {}. Their last values are taken as missing."].append(line)
         kept.append(cells[:width] + [""] * (width - len(cells)))

@@ -13,14 +13,14 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from .. import limits
-from ..errors import InputError, listing, warn
+from ..errors import InputError, Message, listing, warn
 from .conversion import POINT, kind_of_cell
 from .delimited import inner_separator, split_text
 from .formats import choose_part, parsing
 from .framing import find_layout
 from .options import Options
 from .tables import columns_of, to_frame
+from ..support import limits
 
 # %% ../../nbs/api/files/workbooks.ipynb #a54150cf
 def _cell_text(value: object) -> str:
@@ -105,8 +105,13 @@ def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[A
         if sheet.height:
             used[name] = sheet, [] if ods else sheet.merged_cell_ranges, unsaved
     if not used:
-        advice = f" It has the hidden sheets {listing(hidden, 100)}. To read one, pass sheet=." if hidden else ""
-        raise InputError(f"The workbook, or the sheet that was asked for, is empty.{advice}")
+        advice = (
+            f" It has the hidden sheets {listing(hidden, 100)}."
+            + Message(" To read one, pass sheet=.", options={"sheet": list(hidden)})
+            if hidden
+            else ""
+        )
+        raise InputError("The workbook, or the sheet that was asked for, is empty." + advice)
     if re.search(rb'number-rows-spanned="(?!1")', ods):
         warn("The workbook has merged cells, which an .ods file leaves blank. To have them filled, save it as .xlsx.")
     return used[choose_part(list(used), None, "workbook has the sheets")]

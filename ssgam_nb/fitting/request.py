@@ -4,7 +4,7 @@
 __all__ = ['estimate_memory', 'Request', 'check_request', 'rough_negligible_sd']
 
 # %% ../../nbs/api/fitting/request.ipynb #abd8ff39
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,12 @@ import pandas as pd
 from ..data.frames import Columns
 from ..design.editing import crossed_pairs
 from ..design.expressions import Expression, quote
-from ..design.formula import Formula, bare_of, serial_term
+from ..design.formula import Formula, serial_term
 from ..design.holding import with_held
 from ..design.plan import Plan, make_plan, offering_to_keep, with_ranks
 from ..design.timeline import Timeline
-from ..errors import InputError, unknown
-from ..families.registry import FAMILIES
+from ..errors import InputError, Message, unknown
+from ..families.registry import FAMILIES, family_option
 from .arrangement import choose_unit, has_active_set
 from .provenance import Provenance
 from .settings import Settings
@@ -58,7 +58,7 @@ def _series_memory(plan: Plan, rows: int, settings: Settings) -> float:
     if (term := serial_term(plan.formula)) is None:
         return 0.0
     if settings.sampler == "paper":
-        raise InputError(f"The paper's sampler cannot fit {term.label}. Use sampler='collapsed'.")
+        raise InputError(f"The paper's sampler cannot fit {term.label}." + Message(" Use sampler='collapsed'."))
     timeline = Timeline.of(term, plan.rows)
     latent = is_latent(FAMILIES[settings.family].conjugate, timeline.has_ties)
     columns = plan.dense_columns if len(timeline.levels) > 1 else sum(plan.dims.values())
@@ -119,9 +119,15 @@ def _plan(
 def _refuse_series(plan: Plan, response: ResponseModel, settings: Settings) -> None:
     serial = serial_term(plan.shared or plan.formula)
     if serial and not response.takes_series:
-        what = f"{response.terms_option}=" if settings.second_formula else f"family={settings.family!r}"
+        what = (
+            Message(f"{response.terms_option}=", "a second predictor")
+            if settings.second_formula
+            else family_option(settings.family)
+        )
         raise InputError(
-            f"{serial.label} cannot be combined with {what}. For repeated subjects, use rnd(subject). For slow change, "
+            f"{serial.label} cannot be combined with "
+            + what
+            + ". For repeated subjects, use rnd(subject). For slow change, "
             "add the time as a variable."
         )
 
@@ -148,10 +154,12 @@ class Request:
 def _read_response(left: Expression, rows: pd.DataFrame, settings: Settings) -> ResponseModel:
     kind = response_kind(settings.family, settings.spread)
     if "status" in left.arguments and "status" not in kind.inputs:
-        raise InputError(f"{left.text} needs family='survival', but the family is {settings.family!r}.")
+        raise InputError(
+            f"{left.text} needs " + family_option("survival") + f", but the family is {settings.family!r}."
+        )
     if "status" in kind.inputs and "status" not in left.arguments:
         raise InputError(
-            f"family={settings.family!r} needs the time and the status on the left, "
+            family_option(settings.family) + " needs the time and the status on the left, "
             f"as in 'surv({left.text}, status) ~ ...'."
         )
     return kind.read(left, rows, settings)

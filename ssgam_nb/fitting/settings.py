@@ -11,8 +11,8 @@ from typing import Any, Self
 
 from ..data.columns import label_of
 from ..design.expressions import has_tilde
-from ..errors import InputError, check_choice, check_flag, check_whole, joined, plain_text, unknown
-from ..families.registry import FAMILIES
+from ..errors import InputError, Message, check_choice, check_flag, check_whole, joined, plain_text, unknown
+from ..families.registry import FAMILIES, family_option
 from ..responses.registry import response_kind
 from ..sampler.chains import SAMPLERS
 from ..sampler.prior import Prior, as_given
@@ -65,8 +65,11 @@ def _settle_columns(given: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} go with family={owners}, but the family is {family!r}.")
     if weights is not None and weights == given["sampling_weights"]:
         raise InputError(
-            f"{weights!r} is given as both weights and sampling_weights. If it says how much of a population "
-            "each row stands for, pass weights=None. If it says how precise each row is, sampling_weights=None."
+            f"{weights!r} is given as both weights and sampling_weights."
+            + Message(
+                " If it says how much of a population "
+                "each row stands for, pass weights=None. If it says how precise each row is, sampling_weights=None."
+            )
         )
     listed = isinstance(hold, list | tuple) and all(isinstance(name, str) for name in hold)
     return {"hold": tuple(map(str, hold)) if listed else check_flag("hold, if not a list of columns,", hold)}
@@ -81,7 +84,12 @@ def _settle_response(given: dict[str, Any]) -> dict[str, Any]:
             f"formula, as in surv(time, status, event={event!r})."
         )
     if given["sampler"] == "paper" and not family.in_paper:
-        raise InputError(f"The paper's sampler cannot fit family={given['family']!r}. Use sampler='collapsed'.")
+        raise InputError(
+            "The paper's sampler cannot fit "
+            + family_option(given["family"])
+            + "."
+            + Message(" Use sampler='collapsed'.")
+        )
     if order is not None and (not isinstance(order, list | tuple) or family.response != "ordered"):
         raise InputError("order goes with family='ordinal', and lists the response's labels, lowest first.")
     return {"event": event, "order": None if order is None else tuple(map(label_of, order))}
@@ -117,7 +125,7 @@ def _settle_terms(given: dict[str, Any]) -> dict[str, Any]:
         },
     }
     if given["spread"] is not None and given["sampler"] == "paper":
-        raise InputError("The paper's sampler cannot fit spread. Use sampler='collapsed'.")
+        raise InputError("The paper's sampler cannot fit spread." + Message(" Use sampler='collapsed'."))
     return settled
 
 # %% ../../nbs/api/fitting/settings.ipynb #fa456852

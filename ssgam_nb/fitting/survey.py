@@ -10,7 +10,7 @@ from ..data.columns import as_numbers
 from ..data.frames import Columns
 from ..data.outcomes import require
 from ..design.design import Design
-from ..errors import InputError, joined
+from ..errors import InputError, Message, joined
 from ..families.base import Observations
 from .pilot import fit_pilot
 from ..responses.response import ResponseModel
@@ -83,5 +83,7 @@ def design_effect(response: ResponseModel, design: Design, data: Observations) -
     return common, [
         f"The sampling weights cost more precision for {joined(names)} than the effective sample size allows for. "
         f"The evidence there is overstated, and intervals should be up to {np.sqrt(max(own.values()) / common):.1f} "
-        "times as wide. Name a variable with treatment= to match the effective sample size to it."
+        "times as wide. Name a variable with "
+        + Message("treatment=", "the menu Treatment")
+        + " to match the effective sample size to it."
     ]

@@ -4,7 +4,7 @@
 __all__ = ['Target', 'build_target', 'prepare']
 
 # %% ../../nbs/api/fitting/target.ipynb #a00a9a04
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import add
@@ -18,7 +18,6 @@ from scipy import sparse
 from ..data.frames import Columns, is_complete
 from ..design.blocks import MANY_ROWS
 from ..design.design import Design, realise
-from ..design.expressions import Expression
 from ..design.formula import Formula
 from ..design.plan import needed_columns
 from ..families.base import Family, Observations
@@ -26,12 +25,11 @@ from ..families.registry import FAMILIES
 from .arrangement import arrange, has_active_set, has_many_terms, prior_for, with_noise
 from .pilot import reliability
 from .provenance import Provenance
-from .request import Request, check_request, rough_negligible_sd
+from .request import Request, check_request
 from .settings import Settings
 from .survey import design_effect, in_population
 from .treatment import adjusted_design
 from ..responses.predictor import Arrangement, Predictor
-from ..responses.registry import response_kind
 from ..responses.response import ResponseModel
 from ..responses.response_values import check_offset
 from ..sampler.active_set import WideData

@@ -14,7 +14,7 @@ from ..data.columns import label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, as_frame
 from ..data.gaps import was_seen, with_gaps
 from ..design.formula import offsets_of
-from ..errors import InputError, check_number, listing, unknown
+from ..errors import InputError, Message, check_number, listing, unknown
 from ..fitting.results import Results
 from .far_rows import HELD, pull_back
 from .gaps import Unseen
@@ -116,7 +116,7 @@ def explain(results: Results, row: Any, interval: float, category: object = None
     if gaps := list(clean.columns[clean.isna().iloc[0]]):
         raise InputError(
             f"The row has no value for {listing(gaps, 50)}, so there is no prediction to explain. "
-            "With missing='keep', only an offset or a time is needed."
+            "With " + Message("missing='keep'", "gaps kept") + ", only an offset or a time is needed."
         )
     values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
     if category is not None and not target.response.shares_terms:

@@ -22,7 +22,7 @@ from ..data.gaps import columns_with_gaps, was_seen
 from ..design.formula import offsets_of
 from ..design.groups import Groups
 from ..design.products import lost_spread
-from ..errors import InputError, check_choice, check_number, check_whole, warn
+from ..errors import InputError, Message, check_choice, check_number, check_whole, warn
 from ..fitting.results import Results
 from .bulk import bands_in_bulk
 from .far_rows import HELD, pull_back, warn_of_far_rows
@@ -291,7 +291,8 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
     needed = 8 * np.prod(shape, dtype=float)
     if needed > limits.memory_limit():
         raise InputError(
-            f"The draws for {len(rows):,} rows would need {needed / 1e9:.0f} GB. Use predict(), or fewer rows."
+            f"The draws for {len(rows):,} rows would need {needed / 1e9:.0f} GB."
+            + Message(" Use predict(), or fewer rows.", " Use fewer rows.")
         )
     rng = np.random.default_rng(None if seed is None else check_whole("seed", seed, 0))
     if kind == "observation":

@@ -35,7 +35,7 @@ from ..design.expressions import Expression, quote
 from ..design.plan import Plan
 from ..errors import InputError, counted, joined, warn
 from ..families.base import Family, Values
-from ..families.registry import FAMILIES
+from ..families.registry import FAMILIES, family_option
 from .response import Estimates, EtaChunks, Outcome, ResponseModel
 from .response_values import Options
 from ..support.arrays import Array, some_rows, weighted_variance
@@ -69,11 +69,11 @@ def _choose_step(asked: float | str | None, time: pd.Series, entry: Array, event
     if EXACT < step < VISITS:
         rule = f"With step={step:g}, the time of an event must be a multiple of that. For uneven times, use 'visits'."
         require(time, on_grid(times, step) | (events == 0), rule)
-    advice = "Fit the status with family='binomial'."
+    advice: str = "Fit the status with " + family_option("binomial") + "."
     starts, ends = snapped(np.array([entry, times]), step, times[events == 1])
     if step != EXACT and len(cuts_for(step, starts, ends, events)) < 3:
         if asked is not None:
-            raise InputError(f"All of follow-up is one step, so {time.name!r} says nothing of when. {advice}")
+            raise InputError(f"All of follow-up is one step, so {time.name!r} says nothing of when. " + advice)
         step = EXACT
     elif asked is not None or step != EXACT or not are_coarse(entry, times, events):
         return step, []

@@ -16,6 +16,7 @@ from ..design.expressions import Expression
 from ..errors import InputError
 from ..families.base import Observations, Values
 from ..families.links import LOGIT, softplus
+from ..families.registry import family_option
 from .parts import JointResponse, absent_levels, shared_prior
 from .predictor import Predictor
 from .response import Arranged, Arranger, Etas, ResponseModel
@@ -68,12 +69,14 @@ class HurdleResponse(JointResponse):
         if positive.size == len(rows):
             plain = settings.family.removeprefix("hurdle_")
             raise InputError(
-                f"The response {response.name!r} is never zero, so it has no hurdle. Use family={plain!r}."
+                f"The response {response.name!r} is never zero, so it has no hurdle. Use " + family_option(plain) + "."
             )
         if len(positive) < FEWEST_AMOUNTS or not np.ptp(positive):
             raise InputError(
                 f"The response {response.name!r} has too few different values above zero to say how much there is. "
-                f"Model whether there is any, with sign({expression.text}) on the left and family='binomial'."
+                f"Model whether there is any, with sign({expression.text}) on the left and "
+                + family_option("binomial")
+                + "."
             )
         return response
 

@@ -6,6 +6,7 @@ __all__ = ['READERS', 'Options', 'trials_or_weights', 'new_trials_or_weights', '
 # %% ../../nbs/api/responses/response_values.ipynb #4509131b
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -13,12 +14,12 @@ import pandas as pd
 
 from ..data.columns import as_numbers, kind_of
 from ..data.frames import as_frame, training_rows
-from ..data.outcomes import as_counts, as_events, piled_end, require
+from ..data.outcomes import TRIALS_OPTION, as_counts, as_events, piled_end, require
 from ..design.design import Design
 from ..design.expressions import quote
 from ..design.formula import offsets_of
 from ..errors import InputError, counted, listing
-from ..families.registry import FAMILIES
+from ..families.registry import FAMILIES, family_option
 from ..sampler.prior import Prior
 from ..support.arrays import Array
 
@@ -86,11 +87,17 @@ def refuse_constant(column: pd.Series, constant: bool) -> None:
 def _quantities(convert: Callable[[pd.Series], Array], column: pd.Series) -> tuple[Array, None]:
     words = _words(column)
     if len(words) == 2 == column.nunique():
-        raise InputError(f"The response {column.name!r} has the labels {listing(words)}. Use family='binomial'.")
+        raise InputError(
+            f"The response {column.name!r} has the labels {listing(words)}. Use " + family_option("binomial") + "."
+        )
     if len(words) > 2 and (column.cat.ordered or len(words) == column.nunique() <= 12):
         raise InputError(
             f"The response {column.name!r} has the labels {listing(words, 5)}. "
-            "If they have an order, use family='ordinal', and if not, family='categorical'."
+            "If they have an order, use "
+            + family_option("ordinal")
+            + ", and if not, "
+            + family_option("categorical")
+            + "."
         )
     y = convert(column)
     refuse_constant(column, np.ptp(y) == 0)
@@ -107,16 +114,25 @@ def _successes(column: pd.Series, weights: Array, settings: Options) -> tuple[Ar
 def _grouped_successes(column: pd.Series, weights: Array, settings: Options) -> tuple[Array, str | None]:
     if weights.max() < 2:
         raise InputError(
-            f"family={settings.family!r} needs rows with several trials each. Name their column with trials=. "
-            "For a yes-or-no response, use family='binomial'."
+            family_option(settings.family)
+            + " needs rows with several trials each. Name their column with "
+            + TRIALS_OPTION
+            + ". "
+            "For a yes-or-no response, use " + family_option("binomial") + "."
         )
     return _successes(column, weights, settings)
 
 
 def _as_amounts(column: pd.Series) -> Array:
     y = as_numbers(column)
-    others = "For amounts with zeros, use family='hurdle_gamma'. For counts, use family='negative_binomial'."
-    require(column, y > 0, f"This family needs values above 0. {others}")
+    others = (
+        "For amounts with zeros, use "
+        + family_option("hurdle_gamma")
+        + ". For counts, use "
+        + family_option("negative_binomial")
+        + "."
+    )
+    require(column, y > 0, "This family needs values above 0. " + others)
     return y
 
 
@@ -132,17 +148,23 @@ def _as_proportions(column: pd.Series) -> Array:
     percentages = f" For percentages, write I({name} / 100) on the left." if y.min() >= 0 and y.max() <= 100 else ""
     require(column, (y >= 0) & (y <= 1), f"This family needs proportions between 0 and 1.{percentages}")
     if ends := int(((y == 0) | (y == 1)).sum()):
-        ways = ["If it counts successes, use family='beta_binomial' with trials=."]
+        ways: list[str] = [
+            "If it counts successes, use " + family_option("beta_binomial") + " with " + TRIALS_OPTION + "."
+        ]
         if y.min() == 0:
-            ways.append("If the zeros mean that there was none at all, use family='hurdle_gamma'.")
+            ways.append("If the zeros mean that there was none at all, use " + family_option("hurdle_gamma") + ".")
         if piled_end(y) in (0, 1):
-            ways.append("Otherwise use family='gaussian', which estimates the mean however many rows sit at an end.")
+            ways.append(
+                "Otherwise use "
+                + family_option("gaussian")
+                + ", which estimates the mean however many rows sit at an end."
+            )
         else:
             inward = f"I(({name} * {len(y) - 1} + 0.5) / {len(y)})"
             ways.append(f"If they come from rounding, move all values inward a little: {inward} on the left.")
         raise InputError(
             f"The response {column.name!r} is exactly 0 or 1 in {counted(ends, 'row')}, which a beta distribution "
-            f"cannot give. {' '.join(ways)}"
+            "cannot give. " + reduce(lambda first, then: first + " " + then, ways)
         )
     return y
 

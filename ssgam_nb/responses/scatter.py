@@ -14,7 +14,7 @@ import numpy as np
 from ..design.design import Design
 from ..design.formula import Formula
 from ..design.plan import Plan
-from ..errors import InputError
+from ..errors import InputError, Message
 from ..families.base import Centre, Family, Observations, Values
 from ..families.spread import Spread, precision_for
 from .parts import JointResponse, shared_prior
@@ -81,8 +81,8 @@ class ScatterResponse(JointResponse):
     def settle(self, plan: Plan) -> Plan:
         if plan.beside is None or not plan.beside.dims or not plan.beside.formula.intercept:
             raise InputError(
-                "spread needs at least one term, and cannot drop its intercept. For one scatter in all rows, "
-                "pass spread=None."
+                "spread needs at least one term, and cannot drop its intercept."
+                + Message(" For one scatter in all rows, pass spread=None.")
             )
         return super().settle(replace(plan, beside=replace(plan.beside, trimmed=True)))
 

@@ -4,20 +4,19 @@
 __all__ = ['Analysis']
 
 # %% ../../nbs/api/views/analysis.ipynb #5beacd30
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..advice.suggestions import faulty_columns
 from ..checks.basis_check import refined_formula
+from ..checks.leakage import faulty_columns
 from ..checks.review import Review
 from ..data.frames import keep_rows
 from ..data.gaps import with_gaps
 from ..design.editing import brief
-from ..design.expressions import Expression
 from ..design.formula import Formula, revise
 from ..errors import InputError, check_whole
 from ..fitting.precision import diagnostics

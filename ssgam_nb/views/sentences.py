@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.terms import is_nested
-from ..errors import counted, joined
+from ..errors import Message, counted, joined
 from ..fitting.results import Results
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
@@ -363,7 +363,11 @@ def cautions(assessment: Assessment) -> list[str]:
     if any(each.offered.any() for each in results.selections.values()):
         lines.append(
             "Estimates are shrunk toward zero, most for variables that may not matter. "
-            + ("The treatment's is not." if results.target.settings.treatment else "treatment= gives one unshrunk.")
+            + (
+                "The treatment's is not."
+                if results.target.settings.treatment
+                else Message("treatment=", "The menu Treatment") + " gives one unshrunk."
+            )
         )
     if weights := results.target.settings.sampling_weights:
         lines.append(f"The rows are weighted by {weights}, so the estimates are for the population.")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..design.design import Design
 from ..design.formula import ranked_names, with_bare
-from ..errors import counted, joined, to_digits
+from ..errors import Message, counted, joined, to_digits
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from ..posterior.criteria import deviances
@@ -169,7 +169,7 @@ def variables_table(assessment: Assessment) -> Table:
     return (
         "Which variables matter",
         text,
-        (f"{others} All are in fit.variables. " if others else "")
+        (f"{others} " + Message("All are in fit.variables. ") if others else "")
         + "; ".join([*key, f"size: {size_meaning(assessment)}", f"at most: {BOUND_MEANING}."]),
     )
 

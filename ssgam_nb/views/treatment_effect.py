@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
-from ..errors import joined
+from ..errors import Message, joined
 from ..fitting.treatment import treatment_terms
 from ..posterior.contrasts import contrasts_at
 from ..posterior.effect_sizes import has_levels
@@ -33,7 +33,11 @@ def _of_levels(assessment: Assessment, name: str, intervals: list[float]) -> lis
         words = in_words(assessment, name, intervals, None if whole else pair)
         few = "" if is_common(counts)[levels.isin(pair).to_numpy()].all() else " That rests on very few rows."
         lines.append(f"Where {name} is {label} rather than {labels[0]}, {words}.{few}")
-    return [*lines, f"contrasts() gives all {len(values):,} levels."] if len(values) > MOST_ARMS else lines
+    return (
+        [*lines, Message("contrasts()", "The page One variable") + f" gives all {len(values):,} levels."]
+        if len(values) > MOST_ARMS
+        else lines
+    )
 
 
 def _of_number(assessment: Assessment, name: str, intervals: list[float]) -> list[str]:
