@@ -144,6 +144,7 @@ def test_lalonde_gives_the_effect_of_the_treatment(bench, tmp_path):
     assert "The effect of treat" in printed_report(bench, tmp_path, "lalonde")[:400]
 
 
+@pytest.mark.long
 def test_1000_houses_run_and_no_finding_rests_on_one(bench, tmp_path):
     start(bench, "ames.csv.gz", "price")
     expect(bench).to_contain_text("on 1,000 rows")
