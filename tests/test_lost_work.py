@@ -120,6 +120,7 @@ def test_the_converter_is_never_loaded_into_the_users_process(tmp_path):
             child.kill()
         chart.save("small.png")
         chart.save("large.png", scale_factor=2, ppi=144)
+        chart.save("by_position.png", "png", True, 2, ppi=144)
         chart.save("chart.svg")
         chart.save("chart.pdf")
         assert "vl_convert" not in sys.modules
@@ -127,5 +128,6 @@ def test_the_converter_is_never_loaded_into_the_users_process(tmp_path):
     run_script(script, tmp_path)
     small, large = (int.from_bytes((tmp_path / name).read_bytes()[16:20]) for name in ("small.png", "large.png"))
     assert abs(large - 4 * small) < 4
+    assert (tmp_path / "by_position.png").read_bytes() == (tmp_path / "large.png").read_bytes()
     assert (tmp_path / "chart.svg").read_text("utf-8").startswith("<svg")
     assert (tmp_path / "chart.pdf").read_bytes().startswith(b"%PDF")

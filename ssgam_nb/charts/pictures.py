@@ -112,15 +112,23 @@ class _Pictured:
             return forms | {"image/png": base64.b64encode(png).decode()}, {"image/png": {"width": width}}
         return forms, {}
 
-    def save(self: AnyChart, fp: Any, format: str | None = None, *args: Any, **options: Any) -> None:
+    def save(
+        self: AnyChart,
+        fp: Any,
+        format: str | None = None,
+        override_data_transformer: bool = True,
+        scale_factor: float = 1.0,
+        *args: Any,
+        **options: Any,
+    ) -> None:
         """Write the chart as PNG, SVG, PDF, HTML or JSON. The options are Altair's, such as `scale_factor`."""
         kind = format or (Path(fp).suffix[1:] if isinstance(fp, str | Path) else None)
         if kind not in ("png", "svg", "pdf", "vega"):
-            super().save(fp, format, *args, **options)  # type: ignore[misc]
+            super().save(fp, format, override_data_transformer, scale_factor, *args, **options)  # type: ignore[misc]
             return
         embedding = options.get("embed_options") or {}
         offered = {
-            "scale": options.get("scale_factor") if kind in ("png", "pdf") else None,
+            "scale": scale_factor if kind in ("png", "pdf") else None,
             "ppi": options.get("ppi") if kind == "png" else None,
             "format_locale": embedding.get("formatLocale"),
             "time_format_locale": embedding.get("timeFormatLocale"),
