@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment
 
 from .roles import full_reason, reason_for, terms_of
 from .suggestions import family_for, of_trials, plain_family, suggest_closer, suggest_family
@@ -30,11 +29,11 @@ from ..responses.registry import response_kind
 from ..study.outcome import known_order, status_columns, trials_column
 from ..study.profile import Profile, profiles_of
 from ..study.roles import LEFT_OUT, Role, against_response, assign_roles, cautioned, drifts, leaking
-from ..views.rendering import html_block, html_table, shortened_formula
+from ..views.rendering import html_table, render_block, shortened_formula
 
 # %% ../../nbs/api/advice/first_model.ipynb #79a27b14
 MOST_SHOWN, FEW_OF_A_ROLE = 150, 20
-_PAGE = Environment(autoescape=True).from_string(
+_PAGE = (
     '<h4>{{ title }}</h4>{% for note in notes %}<div class="note">{{ note }}</div>{% endfor %}{{ table | safe }}'
     "{% for name, text in model.items() %}<p><b>{{ name }}</b> <code>{{ text }}</code></p>{% endfor %}"
 )
@@ -102,7 +101,7 @@ class DataReview:
     def _repr_html_(self) -> str:
         table, notes = self._shown()
         columns = html_table(table, words=["kind", "role", "reason"])
-        return html_block(_PAGE.render(title=self._title, notes=notes, table=columns, model=self._model()))
+        return render_block(_PAGE, title=self._title, notes=notes, table=columns, model=self._model())
 
 
 def _plain(value: object) -> str:
