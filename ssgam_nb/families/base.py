@@ -214,6 +214,8 @@ class VariancePrior(Protocol):
 
     @property
     def b_phi(self) -> float: ...
+    @property
+    def overdispersion(self) -> float: ...
 
 
 def total_log_likelihood(family: Family, eta: Array, data: Observations, values: Values) -> Array:

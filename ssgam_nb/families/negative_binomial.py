@@ -7,9 +7,9 @@ __all__ = ['SERIES_TERMS', 'NegativeBinomial', 'WeightedTheta']
 import numpy as np
 from scipy.special import betainc, betaln, digamma
 
-from .base import Family, Observations, Values
+from .base import Family, Observations, Parameter, Values
 from .links import LOG, LOGIT, log_gamma, softplus
-from .parameters import Precision
+from .parameters import Overdispersion, Precision
 from .poisson import Poisson
 from ..support.arrays import Array
 
@@ -29,7 +29,7 @@ class NegativeBinomial(Poisson):
 
     name, title, models_hazards = "negative_binomial", "negative binomial", False
     plain = "A count"
-    parameters = (Precision("theta", "Theta"),)
+    parameters: tuple[Parameter, ...] = (Overdispersion("theta", "Theta"),)
     in_paper = False
     checks: tuple[str, ...] = ("excess zeros", "spread")
     wider = None
@@ -83,6 +83,8 @@ SERIES_TERMS = 12
 
 class WeightedTheta(NegativeBinomial):
     """The negative binomial, with theta in proportion to each row's weight."""
+
+    parameters = (Precision("theta", "Theta"),)  # a model of the overdispersion takes for granted that there is some
 
     def _theta(self, weights: Array, values: Values) -> Array:
         """Each row's theta. Beyond the limit counts are Poisson's, and a difference of log gammas loses its digits."""

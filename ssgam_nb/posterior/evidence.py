@@ -45,7 +45,7 @@ def wald_p_value(results: Results, terms: Sequence[int]) -> float:
 # %% ../../nbs/api/posterior/evidence.ipynb #402e2847
 def discounted(results: Results, probability: float, count: int) -> float:
     """The support for so many terms, of which at least one is in the slab with this probability."""
-    a, b = results.target.prior.a_w, results.target.prior.b_w
+    a, b = results.target.prior.w_shapes
     two, many = (np.expm1(betaln(a, b) - betaln(a, b + k)) for k in (2, max(count, 2)))
     return float(probability / (probability + (1 - probability) * many / two))
 

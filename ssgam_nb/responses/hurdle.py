@@ -116,7 +116,7 @@ class HurdleResponse(JointResponse):
         directions = [each for each, _ in absent_levels(model.predictors["zeros"], 1 * (self.y > 0))]
         if directions:
             zeros = replace(zeros, one_sided=np.array(directions))
-        return TwoPredictors(amount, zeros, "zeros", model.prior, coupled=False)
+        return TwoPredictors(amount, zeros, "zeros", coupled=False)
 
     def expected(self, etas: Etas, values: Values) -> Array:
         return np.asarray(LOGIT.inverse(etas["zeros"]) * self.family.mean(etas["amount"], values))

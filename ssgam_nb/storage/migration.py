@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ..families.registry import FAMILIES
-from ..fitting.arrangement import arrange, has_many_terms
+from ..fitting.arrangement import arrange
 from ..fitting.provenance import Provenance
 from ..fitting.settings import Settings
 from ..responses.response import ResponseModel
@@ -108,6 +108,4 @@ def with_stored_prior(response: ResponseModel, settings: Settings) -> Settings:
     prior = settings.prior
     if response.family.discrete and arrange(main.design, response.data, settings).unit != main.arrangement.unit:
         prior = replace(prior, unit=main.arrangement.unit)
-    if has_many_terms(main.design, len(response.rows)):
-        prior = replace(prior, for_wide_data=False)
     return replace(settings, prior=prior)
