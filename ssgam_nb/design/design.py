@@ -30,7 +30,8 @@ from .nesting import nested_factors
 from .plan import Plan, make_plan, with_ranks
 from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
-from .smooth import holds
+from .running_on import REACH
+from .smooth import Curve, RankCurve, holds
 from .terms import GAPS, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
@@ -62,9 +63,9 @@ def outside_range(
     names = [each.text for each in outside if each not in running]
     if names:
         rule = (
-            f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
-            f"for any change beyond it. If you know that an effect runs on straight, "
-            f"add its line to the formula, as in lin({names[0]})."
+            f"The effect of {joined(names)} runs on for a quarter of that range, and then stays level. A prediction's "
+            "interval also allows for no change beyond the data, and for one that goes on. If you know that an effect "
+            f"runs on straight, add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
         )
     more = f", and some of {len(outside) - 10:,} more columns" if len(outside) > 10 else ""
@@ -292,7 +293,9 @@ def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
     if not block.dim:
         raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
     if held and isinstance(block.basis, Polynomials):
-        return replace(block, basis=replace(block.basis, hold=True))
+        return replace(block, basis=replace(block.basis, hold=True, reach=REACH))
+    if held and isinstance(block.basis, Curve | RankCurve):
+        return replace(block, basis=replace(block.basis, reach=REACH))
     return block
 
 # %% ../../nbs/api/design/design.ipynb #719adb2b
@@ -348,7 +351,7 @@ def build_design(
         formula: formula text or a `Formula`.
         data: a data frame or a dict of columns. Rows with missing values are dropped, with a warning.
         context: the objects that the formula names, such as a table of neighbours.
-        hold: whether a bare column counts as the nearest end of its training range when it is outside that.
+        hold: whether a bare column's effect levels off, a quarter of its range beyond the training data.
         ranks: whether the interactions of a skewed bare column measure it by its rank.
 
     Returns:

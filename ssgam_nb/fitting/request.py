@@ -99,6 +99,7 @@ def _plan(
         missing=settings.missing,
         beside=beside,
         numbered=provenance.numbered,
+        treatment=settings.treatment,
     )
     plan = planned(formula, context=context)
     lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)
