@@ -14,75 +14,6 @@ from typing import TYPE_CHECKING, Any
 
 from .support import parallel  # noqa: F401  (it must be imported before any fork, and before the main thread ends)
 
-if TYPE_CHECKING:
-    from .charts.pictures import picture
-    from .comparison import compare, sensitivity
-    from .teaching.basis_explorer import BasisExplorer
-    from .dashboards.browser import EffectBrowser
-    from .teaching.mixing_explorer import MixingExplorer
-    from .dashboards.monitor import monitor
-    from .dashboards.picker import TermPicker
-    from .teaching.prior_explorer import PriorExplorer
-    from .dashboards.workbench import Workbench
-    from .data import datasets
-    from .files.reading import read_table
-    from .data.exposure import split_survival
-    from .design.design import Design, build_design
-    from .design.factor import fct
-    from .design.formula import Formula
-    from .design.groups import rnd
-    from .design.linear import lin
-    from .design.markov import mrf
-    from .design.smooth import sm
-    from .design.surface import srf
-    from .design.timeline import ar
-    from .design.terms import interaction, offset
-    from .design.unpenalised import u
-    from .errors import ConvergenceWarning, DataWarning, InputError, ModelWarning
-    from .advice.first_model import DataReview, review
-    from .model import Fit, fit, load
-    from .sampler.prior import Prior
-
-__all__ = [
-    "BasisExplorer",
-    "ConvergenceWarning",
-    "DataReview",
-    "DataWarning",
-    "Design",
-    "EffectBrowser",
-    "Fit",
-    "Formula",
-    "InputError",
-    "MixingExplorer",
-    "ModelWarning",
-    "Prior",
-    "PriorExplorer",
-    "TermPicker",
-    "Workbench",
-    "build_design",
-    "compare",
-    "datasets",
-    "fct",
-    "fit",
-    "interaction",
-    "lin",
-    "load",
-    "monitor",
-    "mrf",
-    "offset",
-    "picture",
-    "read_table",
-    "review",
-    "rnd",
-    "sensitivity",
-    "sm",
-    "split_survival",
-    "srf",
-    "ar",
-    "u",
-]
-
-
 # Each name loads its module on first use, so nobody waits for widgets or charts that they do not need.
 _HOMES = {
     "charts.pictures": ["picture"],
@@ -112,6 +43,39 @@ _HOMES = {
     "model": ["Fit", "fit", "load"],
     "sampler.prior": ["Prior"],
 }
+_PUBLIC = sorted(["datasets", *(name for names in _HOMES.values() for name in names)])
+
+if TYPE_CHECKING:  # type checkers and editors cannot follow that, and read a name that is repeated with `as` as public
+    from .advice.first_model import DataReview as DataReview, review as review
+    from .charts.pictures import picture as picture
+    from .comparison import compare as compare, sensitivity as sensitivity
+    from .dashboards.browser import EffectBrowser as EffectBrowser
+    from .dashboards.monitor import monitor as monitor
+    from .dashboards.picker import TermPicker as TermPicker
+    from .dashboards.workbench import Workbench as Workbench
+    from .data import datasets as datasets
+    from .data.exposure import split_survival as split_survival
+    from .design.design import Design as Design, build_design as build_design
+    from .design.factor import fct as fct
+    from .design.formula import Formula as Formula
+    from .design.groups import rnd as rnd
+    from .design.linear import lin as lin
+    from .design.markov import mrf as mrf
+    from .design.smooth import sm as sm
+    from .design.surface import srf as srf
+    from .design.terms import interaction as interaction, offset as offset
+    from .design.timeline import ar as ar
+    from .design.unpenalised import u as u
+    from .errors import ConvergenceWarning as ConvergenceWarning, DataWarning as DataWarning
+    from .errors import InputError as InputError, ModelWarning as ModelWarning
+    from .files.reading import read_table as read_table
+    from .model import Fit as Fit, fit as fit, load as load
+    from .sampler.prior import Prior as Prior
+    from .teaching.basis_explorer import BasisExplorer as BasisExplorer
+    from .teaching.mixing_explorer import MixingExplorer as MixingExplorer
+    from .teaching.prior_explorer import PriorExplorer as PriorExplorer
+else:
+    __all__ = _PUBLIC
 
 
 def __getattr__(name: str) -> Any:
@@ -126,4 +90,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return list(_PUBLIC)

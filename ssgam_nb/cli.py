@@ -13,6 +13,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -50,12 +51,8 @@ def _pair(text: str) -> tuple[str, str]:
 def _parser() -> _Parser:
     parser = _Parser(prog="ssgam", description="Which variables matter, and in what shape?", allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
-    lab = commands.add_parser(
-        "lab",
-        help="open the Workbench in JupyterLab",
-        epilog="Other options, written as --name=value, go to JupyterLab.",
-        allow_abbrev=False,
-    )
+    epilog = "Other options, written as --name=value, go to JupyterLab."
+    lab = commands.add_parser("lab", help="open the Workbench in JupyterLab", epilog=epilog, allow_abbrev=False)
     lab.add_argument("file", nargs="?", help=_FILES)
     run = commands.add_parser("fit", help="fit a model and print its summary", allow_abbrev=False)
     run.add_argument("file", help=_FILES)
@@ -114,48 +111,46 @@ def _read(file: str, overrides: dict[str, Any]) -> pd.DataFrame:
         raise InputError(f"{error} On the command line, write an option for reading as --read NAME=VALUE.") from None
 
 # %% ../nbs/api/cli.ipynb #e1f60998
+_COLUMN_OPTIONS = ("trials", "weights", "treatment", "sampling_weights")
+#: the options that go to `review` and `fit` as they are, in the order in which a review shows them
+_MODEL_OPTIONS = ("family", "seed", "draws", *_COLUMN_OPTIONS, "missing", "spread", "zeros")
+
+
 def _show(result: object, end: str = "\n") -> None:
     encoding = sys.stdout.encoding or "utf-8"
     print(str(result).encode(encoding, "backslashreplace").decode(encoding), end=end, flush=True)
 
 
-def _fit(arguments: argparse.Namespace) -> int:
-    if (arguments.formula is None) == (arguments.response is None):
-        raise InputError("Give either a formula or --response COLUMN. See 'ssgam fit --help'.")
-    taken = [Path(path).expanduser().resolve() for path in [arguments.file, *(path for _, path in arguments.context)]]
+def _check_destinations(arguments: argparse.Namespace) -> None:
+    inputs = [arguments.file, *(path for _, path in arguments.context)]
+    taken = [Path(path).expanduser().resolve() for path in inputs]
     for path in filter(None, [arguments.save, arguments.report]):
         final = check_destination(path)
         if final in taken:
             raise InputError(f"Writing {path!r} would overwrite another file of this command. Choose another name.")
         taken.append(final)
-    data = _read(arguments.file, _overrides(arguments.read))
+
+
+def _fit(arguments: argparse.Namespace) -> int:
+    if (arguments.formula is None) == (arguments.response is None):
+        raise InputError("Give either a formula or --response COLUMN. See 'ssgam fit --help'.")
+    _check_destinations(arguments)
+    formula, overrides = arguments.formula, _overrides(arguments.read)
+    data = _read(arguments.file, overrides)
     context = {name: read_table(path) for name, path in arguments.context}
-    loading = [f"data = {reading_code(arguments.file, _overrides(arguments.read))}"]
+    loading = [f"data = {reading_code(arguments.file, overrides)}"]
     if arguments.order is not None:
-        response = arguments.response or Formula.parse(arguments.formula, data, context=context).response.columns[0]
+        response = arguments.response or Formula.parse(formula, data, context=context).response.columns[0]
         given = column_of(data, response)
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
-    formula = arguments.formula
-    names = (
-        "family",
-        "seed",
-        "draws",
-        "trials",
-        "weights",
-        "treatment",
-        "sampling_weights",
-        "missing",
-        "spread",
-        "zeros",
-    )
-    options = {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+    options = {name: getattr(arguments, name) for name in _MODEL_OPTIONS if getattr(arguments, name) is not None}
     if formula is None:
         found = review(data, arguments.response, **options)
         _show(found, end="\n\n")
         formula, options = found.formula, found.options
-    options = options | {"thin": "auto" if arguments.thin is None else arguments.thin, "hold": arguments.hold}
-    settings = make_settings(options)
+    thin = "auto" if arguments.thin is None else arguments.thin
+    settings = make_settings(options | {"thin": thin, "hold": arguments.hold})
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))
     fitted = fit_with(formula, as_frame(data), settings, provenance, context, progress=True)
     if arguments.save:
@@ -182,12 +177,9 @@ def write_notebook(folder: Path, file: str | None, overrides: dict[str, Any]) ->
     notebook = v4.new_notebook(cells=[v4.new_markdown_cell(advice), v4.new_code_cell(code)], metadata=kernel)
     for number in itertools.count(1):
         path = folder / ("workbench.ipynb" if number == 1 else f"workbench-{number}.ipynb")
-        try:
-            with path.open("x", encoding="utf-8") as opened:
-                json.dump(notebook, opened, indent=1)
-        except FileExistsError:
-            continue
-        break
+        with suppress(FileExistsError), path.open("x", encoding="utf-8") as opened:
+            json.dump(notebook, opened, indent=1)
+            break
     return path
 
 

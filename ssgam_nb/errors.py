@@ -120,7 +120,7 @@ def as_share(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 row" or "1,200 rows"."""
+    """A count with its noun, such as "1 row" or "1,200 rows"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
@@ -139,7 +139,7 @@ def plain_text(value: Any) -> Any:
 
 
 def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
-    """One of a few words."""
+    """The value of the option `what`, which must be one of a few words."""
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise unknown(what, value, choices)
@@ -147,25 +147,24 @@ def check_choice(what: str, value: object, choices: Iterable[str]) -> str:
 
 
 def check_flag(what: str, value: object) -> bool:
-    """True or False."""
+    """The value of the option `what`, which must be True or False."""
     if type(value).__name__ != "bool":  # Python's or NumPy's
         raise InputError(f"{what} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def check_whole(what: str, value: object, low: int, high: int | None = None) -> int:
-    """A whole number from `low` to `high`."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if whole and not isinstance(value, bool) and isinstance(value, Real):
-        number = int(value) if isinstance(value, Integral) else int(float(value))
-        if low <= number and (high is None or number <= high):
-            return number
+def check_whole(what: str, value: Any, low: int, high: int | None = None) -> int:
+    """The value of the option `what`, which must be a whole number from `low` to `high`."""
+    number = int(value) if isinstance(value, float) and value.is_integer() else value
+    is_whole = isinstance(number, Integral) and not isinstance(number, bool)
+    if is_whole and low <= int(number) <= (math.inf if high is None else high):
+        return int(number)
     span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     raise InputError(f"{what} must be a whole number {span}, not {value!r}.")
 
 
 def check_number(what: str, value: object, above: float = 0.0, below: float = math.inf) -> float:
-    """A number strictly between two bounds."""
+    """The value of the option `what`, which must be a number strictly between two bounds."""
     if isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below:
         return float(value)
     span = f"above {above:g}" if below == math.inf else f"between {above:g} and {below:g}"

@@ -66,25 +66,20 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             validate_data(self, X, reset=reset, skip_check_array=True)
             frame = as_frame(X).reset_index(drop=True)
         else:
-            frame = pd.DataFrame(
-                validate_data(self, X, reset=reset, ensure_min_samples=least, ensure_all_finite="allow-nan")
-            )
+            array = validate_data(self, X, reset=reset, ensure_min_samples=least, ensure_all_finite="allow-nan")
+            frame = pd.DataFrame(array)
         return frame.set_axis(self._names(), axis=1)
 
     def _names(self) -> list[str]:
         return list(getattr(self, "feature_names_in_", [f"x{k}" for k in range(self.n_features_in_)]))
 
-    def _target(self, y: Any, frame: pd.DataFrame) -> Array:
+    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[pd.DataFrame, Array, Array | None]:
+        """The features, the target and any sampling weights, without the rows of weight 0."""
+        frame = self._frame(X, reset=True)
         if y is None:
             raise InputError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         y = check_array(column_or_1d(y, warn=True), ensure_2d=False, dtype=None, input_name="y")
         check_consistent_length(frame, y)
-        return np.asarray(y)
-
-    def _rows(self, X: Any, y: Any, sample_weight: Any) -> tuple[pd.DataFrame, Array, Array | None]:
-        """The features, the target and any sampling weights, without the rows of weight 0."""
-        frame = self._frame(X, reset=True)
-        y = self._target(y, frame)
         if sample_weight is None:
             return frame, y, None
         weights = check_array(sample_weight, ensure_2d=False, dtype=float, input_name="sample_weight")
@@ -95,25 +90,18 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
         return frame[weights > 0], y[weights > 0], weights[weights > 0]
 
     def _fit(self, frame: pd.DataFrame, y: Any, weights: Array | None, family: str, event: object = None) -> Self:
-        response = _unused("y", frame)
-        weighting = None if weights is None else _unused("sample_weight", frame)
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31 - 1)
-        formula, frame = f"{quote(response)} ~ {self.terms}", frame.assign(**{response: y})
-        frame = frame if weighting is None else frame.assign(**{weighting: weights})
         options = {name: value for name, value in self.get_params().items() if name in OPTIONS}
-        options |= {"family": family, "prior": Prior() if self.prior is None else self.prior}
-        self.fit_ = fit(
-            formula,
-            frame,
-            **options,
-            seed=int(seed),
-            missing="keep",
-            progress=False,
-            event=event,
-            sampling_weights=weighting,
-        )
+        options |= {"family": family, "event": event, "prior": Prior() if self.prior is None else self.prior}
+        response = _unused("y", frame)
+        frame = frame.assign(**{response: y})
+        if weights is not None:
+            options["sampling_weights"] = _unused("sample_weight", frame)
+            frame[options["sampling_weights"]] = weights
+        formula = f"{quote(response)} ~ {self.terms}"
+        self.fit_ = fit(formula, frame, **options, seed=int(seed), missing="keep", progress=False)
         assessment = analysis_of(self.fit_).assessment
         probability = {name: assessment.chance(name) for name in assessment.variables}
         self.feature_importances_ = np.array([probability.get(name, 0.0) for name in self._names()])
@@ -129,10 +117,8 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
                 labels, commonest = as_labels(frame[name]), trained[name].mode().iloc[0]
                 new = labels.notna() & ~labels.isin(trained[name].cat.categories)
                 if frame[name].dtype.kind not in "iuf" and new.any():
-                    warn(
-                        f"{listing(labels[new].unique(), 5)} of {name} did not occur in fit, and count as "
-                        f"{commonest!r}."
-                    )
+                    strangers = listing(labels[new].unique(), 5)
+                    warn(f"{strangers} of {name} did not occur in fit, and count as {commonest!r}.")
                     frame[name] = labels.astype(object).where(~new, commonest)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values (outside|that|unlike) the training", DataWarning)
@@ -299,9 +285,8 @@ class SpikeSlabClassifier(ClassifierMixin, _SpikeSlab):  # type: ignore[misc]
             return self._fit_each(frame, codes, weights)
         legible = len({label_of(name) for name in order} - {""}) == len(order)  # a blank label would be a gap
         if len(order) > 2:
-            return self._fit(
-                frame, pd.Categorical.from_codes(codes, order) if legible else codes, weights, "categorical"
-            )
+            categories = pd.Categorical.from_codes(codes, order) if legible else codes
+            return self._fit(frame, categories, weights, "categorical")
         if order == [0, 1] or not legible:
             return self._fit(frame, self._columns[codes], weights, "binomial")
         column = pd.Series(names[codes] if names.dtype.kind in "iuf" else pd.Categorical.from_codes(codes, names))

@@ -61,7 +61,8 @@ def public_members():
             continue
         yield name, member
         if inspect.isclass(member):
-            own = [key for key in vars(member) if not key.startswith("_")]
+            classes = member.__mro__ if member is ss.Fit else [member]  # its base classes only group its members
+            own = [key for each in classes for key in vars(each) if not key.startswith("_")]
             own = ["labels", "dims", "matrix"] if member is ss.Design else own
             yield from (
                 (f"{name}.{key}", getattr(member, key))

@@ -47,7 +47,8 @@ def entry(name: str) -> str:
     if not inspect.isclass(member):
         return f".. autofunction:: ssgam_nb.{name}\n"
     members = " labels, dims, matrix" if member is ss.Design else ""  # the rest of it is internal
-    return f".. autoclass:: ssgam_nb.{name}\n   :members:{members}\n"
+    inherited = "   :inherited-members:\n" if member is ss.Fit else ""  # its base classes only group its members
+    return f".. autoclass:: ssgam_nb.{name}\n   :members:{members}\n{inherited}"
 
 
 def pages() -> dict[str, str]:

@@ -6,6 +6,7 @@ __all__ = ['MOST_SHOWN', 'FEW_OF_A_ROLE', 'MOST_COLUMNS', 'SERIES', 'DataReview'
 # %% ../../nbs/api/advice/first_model.ipynb #d94825e0
 import textwrap
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +23,7 @@ from ..design.formula import Formula
 from ..errors import InputError, Message, check_choice, counted, joined, listing, more, on_screen, unknown
 from ..families.registry import FAMILIES
 from ..fitting.request import check_request
-from ..fitting.settings import make_settings
+from ..fitting.settings import COLUMN_OPTIONS, make_settings
 from ..fitting.target import build_target
 from ..responses.categories import MOST_LABELS
 from ..responses.registry import response_kind
@@ -68,9 +69,7 @@ class DataReview:
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments for `fit`: the family and whatever else is needed, with the reasons in `left_out`."""
-        return {
-            name: value.copy() if isinstance(value, dict | list) else value for name, value in self._options.items()
-        }
+        return deepcopy(self._options)
 
     def _model(self) -> dict[str, str]:
         shown = (f"{name}={'{...}' if name == 'left_out' else repr(value)}" for name, value in self._options.items())
@@ -81,9 +80,8 @@ class DataReview:
         if len(self._table) <= MOST_SHOWN:
             return self._table, self._notes
         listed = self._table.groupby("role", sort=False).cumcount() < FEW_OF_A_ROLE
-        others = joined(
-            [f'{count:,} more as "{role}"' for role, count in self._table["role"][~listed].value_counts().items()]
-        )
+        counts = self._table["role"][~listed].value_counts()
+        others = joined([f'{count:,} more as "{role}"' for role, count in counts.items()])
         return self._table[listed], [*self._notes, f"Not listed: {others}. All the columns are in .table."]
 
     def __repr__(self) -> str:
@@ -145,11 +143,11 @@ def _response_models(
     if not left.is_column:
         yield left, {"family": family_for(left, profiles) or "gaussian"}, f"is modelled as {left.text}"
         return
-    family, why = suggest_family(name, profiles)
-    if "status" in response_kind(chosen or family).inputs and not given.get("order"):
+    family = chosen or suggest_family(name, profiles)[0]
+    if "status" in response_kind(family).inputs and not given.get("order"):
         for status in status_columns(profiles, name):
             reason = f"looks like a time, and {status} like whether it ended in the event"
-            yield lifetime(name, status, None, None, None, None), {"family": chosen or family}, reason
+            yield lifetime(name, status, None, None, None, None), {"family": family}, reason
     family, why = suggest_closer(name, profiles[name]) or plain_family(profiles[name])
     if given.get("order"):
         family, why = "ordinal", "has labels in the order given"
@@ -266,14 +264,13 @@ def _jobs_given(options: Mapping[str, Any], frame: pd.DataFrame) -> dict[str, Ro
     jobs = {}
     if "family" in options:
         check_choice("family", options["family"], FAMILIES)
-    for option in ("trials", "weights", "sampling_weights", "treatment"):
-        if option in options:
-            name = options[option]
-            if not isinstance(name, str):
-                raise InputError(f"{option} must be the name of a column, not {type(name).__name__}.")
-            if name not in frame.columns:
-                raise unknown("column", name, frame.columns)
-            jobs[name] = Role(option.replace("_", " "), "given")
+    for option in [option for option in COLUMN_OPTIONS if option in options]:
+        name = options[option]
+        if not isinstance(name, str):
+            raise InputError(f"{option} must be the name of a column, not {type(name).__name__}.")
+        if name not in frame.columns:
+            raise unknown("column", name, frame.columns)
+        jobs[name] = Role(option.replace("_", " "), "given")
     return jobs
 
 
@@ -297,25 +294,26 @@ def first_model(
 
     Without `runs`, it takes the left side and the family as they are given, and does not make sure that they run.
     """
-    frame, jobs = everything.frame, _jobs_given(options, everything.frame)
+    jobs = _jobs_given(options, everything.frame)
     needed = [*left.columns, *(name for name, role in jobs.items() if role.name != "treatment")]
     answered = is_complete(everything.table(needed))
     if not answered.any():
-        raise InputError(f"No row has a value of {left.columns[0]!r}." if len(frame) else "The data have no rows.")
+        raise InputError(f"No row has a value of {left.columns[0]!r}." if len(answered) else "The data have no rows.")
     columns = everything if answered.all() else everything.take(answered)
     profiles = whole if answered.all() else profiles_of(columns)
 
     left, chosen, why, notes = _choose_response(left, columns, profiles, options) if runs else (left, options, "", [])
-    jobs |= {name: Role("response", "in response", {"response": left.text}) for name in left.columns}
-    suggests = "" if "family" in options else f", which suggests the {FAMILIES[chosen['family']].title} family"
-    jobs[left.columns[0]] = Role("response", "response", {"why": why + suggests})
+    if "family" not in options:
+        why += f", which suggests the {FAMILIES[chosen['family']].title} family"
+    jobs |= dict.fromkeys(left.columns, Role("response", "in response", {"response": left.text}))
+    jobs[left.columns[0]] = Role("response", "response", {"why": why})
     if trials := chosen.get("trials"):
         jobs.setdefault(trials, Role("trials", "trials"))
     roles = assign_roles(profiles, jobs)
-    for name in status_columns(profiles) if notes else ():  # the only such note is on a survival time
-        if name in roles:
-            roles[name] = Role(LEFT_OUT, "status", {"time": left.text})
-    notes += _weigh_against_response(roles, left, profiles, chosen.get("trials"))
+    if notes:  # the only note so far is on a survival time that could not be read as one
+        statuses = [name for name in status_columns(profiles) if name in roles]
+        roles |= dict.fromkeys(statuses, Role(LEFT_OUT, "status", {"time": left.text}))
+    notes += _weigh_against_response(roles, left, profiles, trials)
     drifting = drifts(left.columns[0], roles, profiles)
     notes += [SERIES] if drifting else []
     notes += _fit_to_size(roles, profiles, len(columns.frame))

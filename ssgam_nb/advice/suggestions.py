@@ -83,7 +83,7 @@ def likeliest_family(name: str, profiles: Mapping[str, Profile]) -> tuple[str, s
         return suggest_family(name, profiles)
     if trials := trials_column(name, profiles):
         return of_trials(trials, profiles)
-    return suggest_closer(name, profiles[name]) or suggest_family(name, profiles)
+    return suggest_closer(name, profiles[name]) or plain_family(profiles[name])
 
 
 def of_trials(trials: str, profiles: Mapping[str, Profile]) -> tuple[str, str]:

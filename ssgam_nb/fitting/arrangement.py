@@ -103,7 +103,7 @@ def with_noise(arrangement: Arrangement, design: Design, family: Family, data: O
 
 
 def has_active_set(dims: Iterable[int], rows: int, settings: Settings) -> bool:
-    """Whether the sampler keeps one, for terms with these numbers of columns."""
+    """Whether the sampler keeps an active set, for terms with these numbers of columns."""
     columns = sum(dim for dim in dims if dim <= WIDE)
     return settings.sampler == "collapsed" and columns > min(max(rows, FEWEST_FOR_ACTIVE_SET), MOST_COLUMNS)
 
@@ -126,7 +126,8 @@ def arrange(design: Design, data: Observations, settings: Settings, family: Fami
     narrow = [index for index, dim in enumerate(design.dims) if dim <= widest]
     centred = not design.formula.intercept or family.width > 1
     uncentred = () if centred else tuple(index for index in wide if _can_stay_sparse(design, index))
-    order, mean_weight = (*narrow, *wide), float(data.weights.mean()) if family.weight_option == "weights" else 1.0
+    order = (*narrow, *wide)
+    mean_weight = float(data.weights.mean()) if family.weight_option == "weights" else 1.0
     if not family.has_unit:
         return Arrangement(order, len(narrow), uncentred, 0.0, 1.0, mean_weight, 100.0)
     y = family.guess(data) - data.offset

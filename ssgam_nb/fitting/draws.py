@@ -26,21 +26,17 @@ def coordinates(design: Design) -> dict[str, list[str]]:
 
 
 def label_draws(target: Target, variables: dict[str, Array]) -> xr.Dataset:
-    """Name the dimensions of arrays of shape (chain, draw, ...)."""
+    """Name the dimensions of one selection's arrays, which have the shape (chain, draw, ...)."""
     chains, draws = next(iter(variables.values())).shape[:2]
-    vectors = [each for each in target.family.parameters if each.dimension]
-    third = {"beta": "coef", SERIES: "time_point"} | {each.name: each.dimension for each in vectors}
-    labels = coordinates(target.design) | {each.dimension: list(each.labels) for each in vectors}
-    labelled = xr.Dataset(
-        {
-            name: (("chain", "draw", third.get(name, "term"))[: values.ndim], values)
-            for name, values in variables.items()
-        },
-        {"chain": np.arange(chains), "draw": np.arange(draws)},
-    )
-    return labelled.assign_coords(
-        {name: np.array(own, dtype=object) for name, own in labels.items() if name in labelled.dims}
-    )
+    inner = {"beta": ["category", "coef"] if target.response.shares_terms else ["coef"], SERIES: ["time_point"]}
+    labels = {"category": list(target.response.categories)} | coordinates(target.design)
+    for each in target.family.parameters:
+        if each.dimension:
+            inner[each.name], labels[each.dimension] = [each.dimension], list(each.labels)
+    dims = {name: ["chain", "draw", *inner.get(name, ["term"])][: values.ndim] for name, values in variables.items()}
+    arrays = {name: (dims[name], values) for name, values in variables.items()}
+    dataset = xr.Dataset(arrays, {"chain": np.arange(chains), "draw": np.arange(draws)})
+    return dataset.assign_coords({key: np.array(own, object) for key, own in labels.items() if key in dataset.dims})
 
 
 def by_term(target: Target, values: Array, factor: float = 1) -> Array:
@@ -61,13 +57,10 @@ def _restored(target: Target, draws: Draws, shift: float) -> tuple[Draws, Draws]
         "w": draws["w"],
     } | target.response.on_own_scale(draws)
     scales = {RHO: 1.0} | dict.fromkeys([SERIES_SD, SERIES], unit if target.family.standardised else 1.0)
-    variables |= {
-        name: draws[name] if scale == 1 else draws[name] * scale for name, scale in scales.items() if name in draws
-    }
-    stats = {"deviance": draws["deviance"] + shift} | {
-        name: draws[name] for name in draws if name.startswith("accept_")
-    }
-    return variables, stats
+    for name in [name for name in scales if name in draws]:
+        variables[name] = draws[name] if scales[name] == 1 else draws[name] * scales[name]
+    rates = {name: values for name, values in draws.items() if name.startswith("accept_")}
+    return variables, {"deviance": draws["deviance"] + shift} | rates
 
 # %% ../../nbs/api/fitting/draws.ipynb #966c8cd2
 def arrays_of(dataset: xr.Dataset) -> Draws:
@@ -87,12 +80,7 @@ def _by_prefix(target: Target, variables: Draws) -> dict[str, Draws]:
 def labelled(target: Target, variables: Draws) -> xr.Dataset:
     """Name the dimensions of the arrays of all predictors, which have the shape (chain, draw, ...)."""
     if target.response.shares_terms:
-        shared = label_draws(target, {key: value for key, value in variables.items() if key != "beta"})
-        if "beta" not in variables:
-            return shared
-        labels = {"category": list(target.predictors), "coef": coordinates(target.design)["coef"]}
-        beta = xr.Dataset({"beta": (("chain", "draw", *labels), variables["beta"])})
-        return beta.assign_coords({key: np.array(own, dtype=object) for key, own in labels.items()}).merge(shared)
+        return label_draws(target, variables)
     each = {name: label_draws(target.predictors[name], own) for name, own in _by_prefix(target, variables).items()}
     whole = each.pop(target.response.main_name)
     for name, other in each.items():
@@ -106,8 +94,7 @@ def _restored_together(target: Target, draws: Draws) -> tuple[Draws, Draws]:
     by_column = draws["beta"].reshape(*draws["w"].shape, -1, contrasts.shape[1])
     # Not a matrix product, whose rounding would depend on how many draws are restored at once.
     beta = np.stack([(by_column * row).sum(axis=-1) for row in contrasts], axis=2)
-    posterior, stats = _restored(target, draws | {"beta": beta[:, :, 0].copy()}, 0.0)
-    return posterior | {"beta": target.arrangement.coefficients(target.design, beta)}, stats
+    return _restored(target, draws | {"beta": beta}, 0.0)
 
 
 def _restored_apart(target: Target, draws: Draws) -> tuple[Draws, Draws]:

@@ -22,22 +22,23 @@ MOST_ROWS, MOST_COLUMNS, RIDGE = 100_000, 300, 2.0
 
 def _pilot_columns(design: Design, positions: Array) -> tuple[Array, Array, Array]:
     """An intercept and standardised columns, with each one's term and scale. The widest terms may be left out."""
-    rows, parts, owners = design.rows.iloc[positions], [np.ones((len(positions), 1))], [-1]
-    scales = [1.0]
+    rows = design.rows.iloc[positions]
+    parts, owners, scales = [np.ones((len(positions), 1))], [-1], [1.0]
     room = min(MOST_COLUMNS, max(len(positions) // 3, 2), 15_000_000 // len(positions))
     for index in np.argsort(design.dims, kind="stable").tolist():
         block = design.blocks[index]
         if block.term.columns and block.dim < MOST_COLUMNS and len(owners) < room:
             x = leading_columns(block, rows)
             if len(owners) + x.shape[1] <= room:
-                parts.append((x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-12))
+                scale = np.maximum(x.std(axis=0), 1e-12)
+                parts.append((x - x.mean(axis=0)) / scale)
                 owners += [index] * x.shape[1]
-                scales += list(np.maximum(x.std(axis=0), 1e-12))
+                scales += list(scale)
     return np.hstack(parts), np.array(owners), np.array(scales)
 
 
 def _scoring(family: Family, x: Array, data: Observations) -> tuple[Array, Array, Array, Array]:
-    """The last four members of a `Pilot`, after some steps of Fisher scoring."""
+    """The coefficients, the rows' scores and weights, and the inverse curvature, after some Fisher scoring."""
     if family.standardised:
         centre, spread = family.centre_and_spread(data.y - data.offset, data.counted(data.weights))
         data = replace(data, y=(data.y - data.offset - centre) / (spread or 1), offset=np.zeros(len(x)))
@@ -73,7 +74,7 @@ class Pilot(NamedTuple):
 
 
 def fit_pilot(response: ResponseModel, design: Design, data: Observations) -> Pilot:
-    """Fit all rows, or a sample of the subjects."""
+    """A pilot fit to all rows, or to a sample of the subjects."""
     count = len(response.first_rows)
     chosen = some_rows(count, MOST_ROWS * count // len(data.y))
     positions = np.flatnonzero(np.isin(response.subjects[response.owners], chosen))

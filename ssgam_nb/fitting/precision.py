@@ -37,31 +37,27 @@ def _plain_sizes(results: Results) -> Array:
     return measure("ess_mean", results.posterior["p_slab"].to_numpy())
 
 
+def _suspects(sizes: list[Array]) -> list[Array]:
+    """Marks the series that mix least well, in each of some lists of plain effective sample sizes."""
+    plain = np.nan_to_num(np.concatenate(sizes), nan=np.inf, posinf=np.inf)
+    limit = min(max(10 * ESS_LIMIT, plain.min()), np.sort(plain)[:MOST_SUSPECTS][-1])
+    return np.split(plain <= limit, np.cumsum([len(each) for each in sizes[:-1]]))
+
+
 def _diagnostics(results: Results, quick: bool) -> pd.DataFrame:
-    design, posterior = results.design, results.posterior
-    scalars = results.scalars()
-    p_slab = posterior["p_slab"].to_numpy()
+    scalars, p_slab = results.scalars(), results.posterior["p_slab"].to_numpy()
     sure = p_slab.min(axis=(0, 1)) > 0.99
     p_slab = np.where(sure, 1.0, p_slab)  # ranks would make much of the seventh decimal
     kinds = [term_amplitudes(results), np.dstack(list(scalars.values())), p_slab]
-    labels = np.array([*design.labels, *scalars, *posterior["term"].to_numpy()], dtype=object)
+    labels = pd.Index([*results.design.labels, *scalars, *results.posterior["term"].to_numpy()], name="term")
     if quick:
-        sizes = [*(measure("ess_mean", each) for each in kinds[:2]), _plain_sizes(results) + np.where(sure, np.inf, 0)]
-        plain = np.nan_to_num(np.concatenate(sizes), nan=np.inf, posinf=np.inf)
-        limit = min(max(10 * ESS_LIMIT, plain.min()), np.sort(plain)[:MOST_SUSPECTS][-1])
-        suspect = plain <= limit
-        own = np.split(suspect, np.cumsum([len(each) for each in sizes[:-1]]))
-        kinds, labels = [each[:, :, marks] for each, marks in zip(kinds, own, strict=True)], labels[suspect]
+        sizes = [measure("ess_mean", each) for each in kinds[:2]]
+        suspects = _suspects([*sizes, np.where(sure, np.inf, _plain_sizes(results))])
+        kinds = [each[:, :, marks] for each, marks in zip(kinds, suspects, strict=True)]
+        labels = labels[np.concatenate(suspects)]
     series = np.dstack(kinds)
-    table = pd.DataFrame(
-        {
-            "r_hat": measure("r_hat", series),
-            "ess_bulk": measure("ess_bulk", series),
-            "ess_tail": measure("ess_tail", series) if not quick else np.nan,
-        },
-        pd.Index(list(labels), name="term"),
-    )
-    return table
+    table = pd.DataFrame({"r_hat": measure("r_hat", series), "ess_bulk": measure("ess_bulk", series)}, labels)
+    return table.assign(ess_tail=np.nan if quick else measure("ess_tail", series))
 
 
 def of_predictors(results: Results, table_of: Callable[[Results], Any]) -> Any:
@@ -117,10 +113,10 @@ class MonteCarloError:
 
 
 def _errors(results: Results) -> pd.Series:
-    p_slab = results.posterior["p_slab"].to_numpy()
-    spread = p_slab.std(axis=(0, 1), ddof=1) if p_slab.shape[1] >= 8 else np.nan
-    errors = spread / np.sqrt(_plain_sizes(results))
-    return pd.Series(np.nan_to_num(errors) if p_slab.shape[1] >= 8 else errors, results.posterior["term"].to_numpy())
+    p_slab, terms = results.posterior["p_slab"].to_numpy(), results.posterior["term"].to_numpy()
+    if p_slab.shape[1] < 8:
+        return pd.Series(np.nan, terms)
+    return pd.Series(np.nan_to_num(p_slab.std(axis=(0, 1), ddof=1) / np.sqrt(_plain_sizes(results))), terms)
 
 
 @once_per_fit

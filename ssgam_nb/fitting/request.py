@@ -23,7 +23,7 @@ from ..errors import InputError, Message, unknown
 from ..families.registry import FAMILIES, family_option
 from .arrangement import choose_unit, has_active_set
 from .provenance import Provenance
-from .settings import Settings
+from .settings import Settings, beyond_the_paper
 from .survey import without_zero_weights
 from .treatment import lacking_term
 from ..responses.parts import JointResponse
@@ -58,7 +58,7 @@ def _series_memory(plan: Plan, rows: int, settings: Settings) -> float:
     if (term := serial_term(plan.formula)) is None:
         return 0.0
     if settings.sampler == "paper":
-        raise InputError(f"The paper's sampler cannot fit {term.label}." + Message(" Use sampler='collapsed'."))
+        raise beyond_the_paper(term.label)
     timeline = Timeline.of(term, plan.rows)
     latent = is_latent(FAMILIES[settings.family].conjugate, timeline.has_ties)
     columns = plan.dense_columns if len(timeline.levels) > 1 else sum(plan.dims.values())
@@ -73,9 +73,8 @@ def _memory_for(plan: Plan, response: ResponseModel, settings: Settings) -> floa
         return estimate_memory(plan.dims, plan.dense_columns, rows, settings, active_set)
     settings = settings.for_part(family="binomial")  # each predictor reads the rows
     if not response.shares_terms:
-        return sum(
-            estimate_memory(each.dims, each.dense_columns, rows, settings) for each in (plan, plan.beside or plan)
-        )
+        plans = (plan, plan.beside or plan)
+        return sum(estimate_memory(each.dims, each.dense_columns, rows, settings) for each in plans)
     count = len(response.categories)
     dims = {label: dim * count for label, dim in plan.dims.items()}
     by_row = 8.0 * (3 * sum(plan.dims.values()) + 12 * count * settings.chains)
@@ -92,21 +91,13 @@ def _plan(
     beside = settings.second_formula
     if settings.zeros and settings.treatment is not None and f"({quote(settings.treatment)})" not in settings.zeros:
         beside = f"{beside} + {quote(settings.treatment)}"
-    planned = partial(
-        make_plan,
-        columns=columns,
-        extra=settings.reserved_columns,
-        missing=settings.missing,
-        beside=beside,
-        numbered=provenance.numbered,
-    )
+    extra, missing, numbered = settings.reserved_columns, settings.missing, provenance.numbered
+    planned = partial(make_plan, columns=columns, extra=extra, missing=missing, beside=beside, numbered=numbered)
     plan = planned(formula, context=context)
     lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)
     if lacking:
-        plan = planned(
-            f"{formula if isinstance(formula, str) else plan.formula} + {lacking}",
-            context=dict(context or {}) | plan.formula.context,
-        )
+        text = formula if isinstance(formula, str) else plan.formula
+        plan = planned(f"{text} + {lacking}", context=dict(context or {}) | plan.formula.context)
     serial = serial_term(plan.shared or plan.formula)
     if serial and settings.sampling_weights is not None:
         raise InputError(
@@ -119,17 +110,10 @@ def _plan(
 def _refuse_series(plan: Plan, response: ResponseModel, settings: Settings) -> None:
     serial = serial_term(plan.shared or plan.formula)
     if serial and not response.takes_series:
-        what = (
-            Message(f"{response.terms_option}=", "a second predictor")
-            if settings.second_formula
-            else family_option(settings.family)
-        )
-        raise InputError(
-            f"{serial.label} cannot be combined with "
-            + what
-            + ". For repeated subjects, use rnd(subject). For slow change, "
-            "add the time as a variable."
-        )
+        second = Message(f"{response.terms_option}=", "a second predictor")
+        what = second if settings.second_formula else family_option(settings.family)
+        advice = "For repeated subjects, use rnd(subject). For slow change, add the time as a variable."
+        raise InputError(f"{serial.label} cannot be combined with " + what + f". {advice}")
 
 
 def _held_and_ranked(plan: Plan, settings: Settings) -> Plan:
@@ -154,14 +138,11 @@ class Request:
 def _read_response(left: Expression, rows: pd.DataFrame, settings: Settings) -> ResponseModel:
     kind = response_kind(settings.family, settings.spread)
     if "status" in left.arguments and "status" not in kind.inputs:
-        raise InputError(
-            f"{left.text} needs " + family_option("survival") + f", but the family is {settings.family!r}."
-        )
+        survival = family_option("survival")
+        raise InputError(f"{left.text} needs " + survival + f", but the family is {settings.family!r}.")
     if "status" in kind.inputs and "status" not in left.arguments:
-        raise InputError(
-            family_option(settings.family) + " needs the time and the status on the left, "
-            f"as in 'surv({left.text}, status) ~ ...'."
-        )
+        needs = f" needs the time and the status on the left, as in 'surv({left.text}, status) ~ ...'."
+        raise InputError(family_option(settings.family) + needs)
     return kind.read(left, rows, settings)
 
 
@@ -192,10 +173,9 @@ def check_request(
 
 def rough_negligible_sd(request: Request) -> float:
     """Roughly the negligible size, before the design is built. It ignores what `u()` terms and offsets explain."""
-    family, prior, response, unit = FAMILIES[request.settings.family], request.settings.prior, request.response, 1.0
+    family, prior, unit = FAMILIES[request.settings.family], request.settings.prior, 1.0
     if family.has_unit:
-        data = response.observations(np.zeros(len(response.y)))
-        unit = choose_unit(
-            family, prior, data, lambda: family.centre_and_spread(family.guess(data), data.counted(data.weights))[1] / 2
-        )
+        data = request.response.observations(np.zeros(len(request.response.y)))
+        spread = family.centre_and_spread(family.guess(data), data.counted(data.weights))[1]
+        unit = choose_unit(family, prior, data, lambda: spread / 2)
     return negligible_sd(resolve(prior, unit), unit)

@@ -103,7 +103,7 @@ class Results:
 
     @cached_property
     def central_parameters(self) -> Values:
-        """One central value of each."""
+        """One central value of each of the family's parameters."""
         if self.design.timeline is not None:  # a variance then has a long tail, along with the correlation
             return {each.name: np.median(self.flat(each.name), axis=0) for each in self.target.family.parameters}
         return {each.name: each.centre(self.flat(each.name)) for each in self.target.family.parameters}
@@ -139,9 +139,9 @@ class Results:
     @one_thread()
     def fitted(self) -> tuple[Array, Array]:
         """The mean predictor of the training rows, and each selectable term's product with the offered ones' sum."""
-        design = self.design
-        eta, products = self.target.data.offset + self.mean_series, np.zeros(len(design.selectable))
-        data, sums = self.target.data, np.zeros(len(products))
+        design, data = self.design, self.target.data
+        eta = data.offset + self.mean_series
+        products = sums = np.zeros(len(design.selectable))
 
         def of_chunk(rows: slice) -> tuple[Array, Array]:
             terms = self.contributions(design.rows.iloc[rows])
@@ -153,7 +153,7 @@ class Results:
         for own_products, own_sums in over_chunks(of_chunk, row_chunks(len(eta), 100 + len(design.blocks), 4_000_000)):
             products, sums = products + own_products, sums + own_sums
         if data.multipliers is not None:  # the terms are centred in the sample, but not in the population
-            products -= sums * sums[self.offered].sum() / data.count
+            products = products - sums * sums[self.offered].sum() / data.count
         return eta, products
 
 # %% ../../nbs/api/fitting/results.ipynb #4c1f83c7

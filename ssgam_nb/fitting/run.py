@@ -6,7 +6,6 @@ __all__ = ['GROUP', 'MOST_THINNING', 'FEWEST_TO_JUDGE', 'Run']
 # %% ../../nbs/api/fitting/run.ipynb #6ec5a97b
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -66,7 +65,7 @@ class Run:
 
     def aim_for(self, draws: int) -> None:
         """Change the number of draws wanted."""
-        self.target = replace(self.target, settings=replace(self.target.settings, draws=draws))
+        self.target = self.target.with_settings(draws=draws)
         self._deciding = False
 
     def record(self, outcomes: list[tuple[Checkpoint, Draws]]) -> None:
@@ -82,7 +81,7 @@ class Run:
     def _double_if_short(self) -> None:
         if reason := precision(self.results()).shortfall:
             kept = {}
-            for name in dict.fromkeys(name for _, draws in self._chunks for name in draws):
+            for name in self._recorded():
                 trace = np.asarray(self.trace(name))
                 kept[name] = trace if name.startswith("warmup_") else trace[:, 1::2].copy()
             self._chunks, self.thin, self._results = [(self.checkpoints, kept)], 2 * self.thin, None
@@ -104,6 +103,10 @@ class Run:
             sweeps = int(np.clip(sweeps * seconds / (time.perf_counter() - began + 1e-6), 1, 8 * sweeps))
             yield
 
+    def _recorded(self) -> list[str]:
+        """The names of the sampler's variables that have a trace."""
+        return list(dict.fromkeys(name for _, draws in self._chunks for name in draws))
+
     def trace(self, name: str) -> Array | None:
         """One of the sampler's variables over this run's chunks, if it has any yet."""
         pieces = [draws[name] for _, draws in self._chunks if name in draws]
@@ -116,15 +119,14 @@ class Run:
         return self._results
 
     def _gather(self) -> Results:
-        target = replace(self.target, settings=replace(self.target.settings, draws=self.draws))
-        names = dict.fromkeys(name for _, draws in self._chunks for name in draws if not name.startswith("warmup_"))
+        target = self.target.with_settings(draws=self.draws)
+        draws = {name: np.asarray(self.trace(name)) for name in self._recorded() if not name.startswith("warmup_")}
         parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
-        if names:
-            parts.append(to_datasets(target, {name: np.asarray(self.trace(name)) for name in names}))
+        if draws:
+            parts.append(to_datasets(target, draws))
         posterior, stats = (
             pieces[0] if len(pieces) == 1 else xr.concat(pieces, "draw").assign_coords(draw=np.arange(self.draws))
             for pieces in zip(*parts, strict=True)
         )
-        return Results(
-            target, posterior.assign_attrs(seed=str(target.settings.seed)), stats, self.checkpoints, self.thin
-        )
+        posterior = posterior.assign_attrs(seed=str(target.settings.seed))
+        return Results(target, posterior, stats, self.checkpoints, self.thin)

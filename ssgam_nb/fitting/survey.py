@@ -24,7 +24,7 @@ def in_population(columns: Columns, name: str | None) -> Array:
     column = columns.table([name])[name]
     weights = as_numbers(column)
     require(column, ~(weights < 0), "Sampling weights cannot be negative.")
-    if len(weights) and (weights == 0).any() and not (weights > 0).any():
+    if (weights == 0).any() and not (weights > 0).any():
         raise InputError(f"All sampling weights in {name!r} are zero, so no row counts.")
     return np.asarray(weights != 0)
 
@@ -45,9 +45,8 @@ def term_design_effects(response: ResponseModel, design: Design, data: Observati
     moves, multipliers = x @ inverse, data.counted(np.ones(len(x)))
     w = group_means(multipliers, owners)
     leverage = np.minimum(np.bincount(owners, weights * np.vecdot(moves, x)), 0.9)
-    offered = [
-        term for term in np.unique(terms[1:]) if design.blocks[term].term.columns != response.expression.baseline
-    ]
+    baseline = response.expression.baseline
+    offered = [term for term in np.unique(terms[1:]) if design.blocks[term].term.columns != baseline]
     found = {}
     for term in offered or [-1]:
         own = np.flatnonzero(terms == term)

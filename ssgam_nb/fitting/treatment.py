@@ -5,6 +5,7 @@ __all__ = ['MOST_ROWS', 'SMOOTHEST', 'lacking_term', 'treatment_terms', 'kept_fo
            'adjusted_design']
 
 # %% ../../nbs/api/fitting/treatment.ipynb #5e766bd5
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..design.terms import AnyTerm, Term, is_flat, key_of
 from ..errors import InputError
 from ..families.base import by_chain, typical_values
 from ..responses.response import Arranged, ResponseModel
-from ..support.arrays import Array, dense, some_rows, whitening
+from ..support.arrays import Array, some_rows, whitening
 
 # %% ../../nbs/api/fitting/treatment.ipynb #b2bd2083
 def _is_effect_of(term: AnyTerm, treatment: str | None) -> bool:
@@ -40,10 +41,10 @@ def lacking_term(formula: Formula, treatment: str) -> str | None:
             )
     if any(_is_effect_of(term, treatment) for term in formula.terms):
         return None
-    curves = [
-        term.parts[0].variables[0] for term in formula.terms if term.kind == "sm" and term.columns == (treatment,)
-    ]
-    return f"lin({curves[0].text})" if curves else quote(treatment)
+    for term in formula.terms:
+        if term.kind == "sm" and term.columns == (treatment,):
+            return f"lin({term.parts[0].variables[0].text})"
+    return quote(treatment)
 
 
 def _own_terms(response: ResponseModel) -> list[int]:
@@ -116,9 +117,7 @@ def _confounders(response: ResponseModel, information: Array) -> dict[int, float
     positions = some_rows(len(response.rows), MOST_ROWS)
     barred = {response.settings.treatment, *response.expression.baseline}
     terms = [
-        index
-        for index, block in enumerate(blocks)
-        if not barred & set(block.term.columns) and not _is_random(block.term)
+        k for k, block in enumerate(blocks) if barred.isdisjoint(block.term.columns) and not _is_random(block.term)
     ]
     weights = information[positions]
     parts = [leading_columns(blocks[index], response.rows.iloc[positions]) for index in own + terms]
@@ -137,12 +136,19 @@ def _has_pure_level(response: ResponseModel, block: Block) -> bool:
         levels = block.basis(rows)
     else:
         values = block.term.parts[0].variables[0](rows)
-        levels = (
-            dense(np.column_stack([values == values.iloc[0], values != values.iloc[0]]) * 1.0)
-            if values.nunique() == 2
-            else np.ones((len(rows), 1))
-        )
+        as_first = (values == values.iloc[0]).to_numpy(float)
+        levels = np.column_stack([as_first, 1 - as_first]) if values.nunique() == 2 else np.ones((len(rows), 1))
     return any(((1.0 * ~end) @ levels == 0).any() for end in (extremes[0][0], extremes[-1][1]))
+
+
+def _implied(terms: list[AnyTerm], found: Collection[int]) -> Iterator[int]:
+    """The terms that go with those found, which are their margins and the lines of curves; and all random ones."""
+    keys = [key_of(terms[index]) for index in found]
+    curved = {terms[index].columns for index in found if terms[index].kind == "sm"}
+    for index, term in enumerate(terms):
+        is_margin = any(key_of(term) < key for key in keys) or (term.kind == "lin" and term.columns in curved)
+        if term.columns and (is_margin or (isinstance(term, Term) and _is_random(term))):
+            yield index
 
 
 def adjusted_design(response: ResponseModel) -> Design:
@@ -150,19 +156,7 @@ def adjusted_design(response: ResponseModel) -> Design:
     blocks, information = list(response.main.design.blocks), _row_information(response)
     found, own = _confounders(response, information), _own_terms(response)
     room = (information.sum() if response.family.discrete else min(len(information), response.data.count)) / 5
-    keys = [key_of(blocks[index].term) for index in found]
-    curved = {blocks[index].term.columns for index in found if blocks[index].term.kind == "sm"}
-    implied = [
-        index
-        for index, block in enumerate(blocks)
-        if block.term.columns
-        and (
-            any(key_of(block.term) < key for key in keys)
-            or (block.term.kind == "lin" and block.term.columns in curved)
-            or (isinstance(block.term, Term) and _is_random(block.term))
-        )
-    ]
-    for index in dict.fromkeys([*own, *found, *implied]):
+    for index in dict.fromkeys([*own, *found, *_implied([block.term for block in blocks], found)]):
         block, term = blocks[index], blocks[index].term
         if term.always or is_flat(term):
             continue

@@ -37,12 +37,12 @@ class CategoryResponse(ResponseModel):
     """Whether a row has one label, its `event`."""
 
     def takes_check(self, name: str) -> bool:
-        """Those of the rows alone are the same for all, and are left to the category of the first row."""
+        """Checks of the rows alone are the same for every category, and are left to that of the first row."""
         return bool(self.y[0]) or name not in ("lost rows", "leakage", "duplicated columns", "overlap")
 
 
 def _stacked(etas: Etas) -> Array:
-    """Less their largest, with the categories along a new first axis."""
+    """The predictors less their largest, with the categories along a new first axis."""
     eta = np.array(np.broadcast_arrays(*etas.values()))
     return np.asarray(eta - eta.max(axis=0))
 
@@ -51,7 +51,7 @@ def _stacked(etas: Etas) -> Array:
 class CategoricalResponse(JointResponse, LabelledResponse):
     """Unordered categories, which `y` numbers from 1."""
 
-    main_name = "categories"
+    main_name, mean_name = "categories", "probability of a category"
     shares_terms = True
     takes_series = separation_misleads = False
 
@@ -68,12 +68,10 @@ class CategoricalResponse(JointResponse, LabelledResponse):
             )
         codes = labels.cat.codes.to_numpy()
         rare = [name for name, count in zip(categories, np.bincount(codes), strict=True) if count < FEW_ROWS]
-        notes = (
-            [f"Under {FEW_ROWS} rows have {joined(rare, 'or')}, so little is known of what goes with that."]
-            if rare
-            else []
+        notes = (f"Under {FEW_ROWS} rows have {joined(rare, 'or')}, so little is known of what goes with that.",)
+        return cls(
+            expression, settings, rows, codes + 1.0, np.ones(len(codes)), None, categories, notes if rare else ()
         )
-        return cls(expression, settings, rows, codes + 1.0, np.ones(len(codes)), None, categories, tuple(notes))
 
     def settle(self, plan: Plan) -> Plan:
         if offsets := offsets_of(plan.formula):
@@ -110,18 +108,15 @@ class CategoricalResponse(JointResponse, LabelledResponse):
         return {label: self._category(label, settings, predictor) for label in self.categories}
 
     def problem(self, model: Arranged) -> CategoryRows:
-        count = len(self.categories)
-        layout = model.layout
+        count, codes, layout = len(self.categories), self.y.astype(int) - 1, model.layout
         layout = replace(layout, dims=layout.dims * (count - 1), spherical=tuple(range(len(layout.dims))))
         x = np.vstack([dense(segment) for segment in model.rows_problem(self.data, 1.0).transposed])
-        y = np.eye(count)[self.y.astype(int) - 1].ravel()
-        weights = self.data.counted(self.weights).repeat(count)
+        y = np.eye(count)[codes].ravel()
+        data = Observations(y, self.data.counted(self.weights).repeat(count), np.zeros(len(y)))
         contrasts = 2 * category_contrasts(count)
-        data = Observations(y, weights, np.zeros(len(y)))
-        directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(model, self.y.astype(int) - 1)]
-        return CategoryRows(
-            layout, model.prior, self.family, (x,), data, one_sided=np.array(directions) if directions else None
-        )
+        directions = [np.kron(each, contrasts[k]) for each, k in absent_levels(model, codes)]
+        one_sided = np.array(directions) if directions else None
+        return CategoryRows(layout, model.prior, self.family, (x,), data, one_sided=one_sided)
 
     def deviance_shift(self, part: ResponseModel) -> float:
         return 0.0
@@ -149,7 +144,3 @@ class CategoricalResponse(JointResponse, LabelledResponse):
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         eta = _stacked(etas)
         return np.asarray((eta + rng.gumbel(size=eta.shape)).argmax(axis=0) + 1.0)
-
-    @property
-    def mean_name(self) -> str:
-        return "probability of a category"

@@ -67,17 +67,12 @@ class HurdleResponse(JointResponse):
         response = super().read(expression, rows, settings)
         positive = response.y[response.y > 0]
         if positive.size == len(rows):
-            plain = settings.family.removeprefix("hurdle_")
-            raise InputError(
-                f"The response {response.name!r} is never zero, so it has no hurdle. Use " + family_option(plain) + "."
-            )
+            plain = family_option(settings.family.removeprefix("hurdle_"))
+            raise InputError(f"The response {response.name!r} is never zero, so it has no hurdle. Use " + plain + ".")
         if len(positive) < FEWEST_AMOUNTS or not np.ptp(positive):
-            raise InputError(
-                f"The response {response.name!r} has too few different values above zero to say how much there is. "
-                f"Model whether there is any, with sign({expression.text}) on the left and "
-                + family_option("binomial")
-                + "."
-            )
+            fault = f"The response {response.name!r} has too few different values above zero to say how much there is."
+            advice = f" Model whether there is any, with sign({expression.text}) on the left and "
+            raise InputError(fault + advice + family_option("binomial") + ".")
         return response
 
     @cached_property
@@ -91,9 +86,8 @@ class HurdleResponse(JointResponse):
 
     def _zeros(self, settings: Options, prior: Prior, predictor: Predictor | None = None) -> ZerosResponse:
         settings = settings.for_part(family="binomial", prior=shared_prior(prior))
-        return self.as_part(
-            "zeros", ZerosResponse, settings, predictor, y=1.0 * (self.y > 0), weights=np.ones(len(self.y))
-        )
+        y = 1.0 * (self.y > 0)
+        return self.as_part("zeros", ZerosResponse, settings, predictor, y=y, weights=np.ones(len(y)))
 
     def built(self, designs: list[Design], arrange: Arranger) -> Self:
         amount = self._amount(self.settings)
@@ -106,10 +100,8 @@ class HurdleResponse(JointResponse):
     def parts(self, settings: Options, prior: Prior) -> dict[str, ResponseModel]:
         whole, some = self.main, self.y > 0
         amount = Predictor(replace(whole.design, rows=self.rows[some]), whole.offset[some], whole.arrangement)
-        return {
-            "zeros": self._zeros(settings, prior, self.predictors["zeros"]),
-            "amount": self._amount(settings, amount),
-        }
+        zeros = self._zeros(settings, prior, self.predictors["zeros"])
+        return {"zeros": zeros, "amount": self._amount(settings, amount)}
 
     def problem(self, model: Arranged) -> TwoPredictors:
         amount, zeros = (model.predictors[name].rows_problem() for name in ("amount", "zeros"))
@@ -132,9 +124,8 @@ class HurdleResponse(JointResponse):
 
     def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
         y, weights = self.y[positions, None], self._precisions[positions, None]
-        amounts = self._row_family().log_density(
-            etas["amount"], Observations(np.where(y > 0, y, 1), weights, 0 * y), values
-        )
+        positive = Observations(np.where(y > 0, y, 1), weights, 0 * y)
+        amounts = self._row_family().log_density(etas["amount"], positive, values)
         return self.counted(np.where(y > 0, etas["zeros"] + amounts, 0) - softplus(etas["zeros"]), positions)
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:

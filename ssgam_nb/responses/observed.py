@@ -114,7 +114,7 @@ class Observed:
         return np.ones(len(rows)) if self.settings.trials is None else as_numbers(rows[self.settings.trials])
 
     def row_weights(self, rows: pd.DataFrame) -> Array:
-        """How much each counts in an average over the population."""
+        """How much each of some rows counts in an average over the population."""
         weights = self.sampling_weights(rows)
         return self.row_counts(rows) if weights is None else self.row_counts(rows) * weights
 

@@ -23,7 +23,7 @@ class LabelledResponse(ResponseModel):
     """Categories, each of which gets a probability."""
 
     def observes_the_same(self, other: Observed) -> bool:
-        """By the labels, since `y` only numbers them."""
+        """Whether another response has the same labels, which `y` only numbers."""
         return np.array_equal(*(as_labels(each.expression(each.rows)).to_numpy() for each in (self, other)))
 
     @property

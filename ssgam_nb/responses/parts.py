@@ -76,7 +76,7 @@ class JointResponse(ResponseModel):
         return replace(self, predictors={self.main_name: main} | others)
 
     def problem(self, model: Arranged) -> AnyProblem:
-        """Two parts that are independent, but for the prior's settings."""
+        """The sampler's arrays for two parts that are independent, but for the prior's settings."""
         main, other = self.predictors
         first, second = (model.predictors[name].rows_problem() for name in (main, other))
         return TwoPredictors(first, second, other, model.prior, coupled=False)

@@ -6,9 +6,11 @@ __all__ = ['find_parents', 'chances_after_search', 'Arrangement', 'Predictor']
 # %% ../../nbs/api/responses/predictor.ipynb #023db772
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..design.design import Design
 from ..design.terms import AnyTerm, is_flat
@@ -16,7 +18,7 @@ from ..errors import InputError
 from ..families.base import Observations
 from .response_values import Options
 from ..sampler.layout import Layout
-from ..support.arrays import Array, Matrix
+from ..support.arrays import Array, Matrix, row_chunks
 
 # %% ../../nbs/api/responses/predictor.ipynb #3617b599
 def find_parents(terms: list[AnyTerm], rule: str) -> tuple[tuple[int, ...], ...]:
@@ -89,26 +91,20 @@ class Arrangement:
     def segments(self, design: Design, rows: pd.DataFrame) -> list[Matrix]:
         """The sampler's columns for some rows."""
         blocks = [(design.blocks[index], index in self.uncentred) for index in self.order[self.narrow :]]
-        wide = (block.uncentred(rows) if sparse else block.matrix(rows) for block, sparse in blocks)
+        wide = (block.uncentred(rows) if uncentred else block.matrix(rows) for block, uncentred in blocks)
         return [design.columns_at(rows, self.order[: self.narrow]), *wide]
 
     def standardise(self, data: Observations) -> Observations:
         """A response in its own units, as the sampler sees it."""
-        return Observations(
-            (data.y - data.offset - self.centre) / self.unit,
-            data.weights / self.mean_weight,
-            np.zeros(len(data.y)),
-            data.multipliers,
-        )
+        y = (data.y - data.offset - self.centre) / self.unit
+        return Observations(y, data.weights / self.mean_weight, np.zeros(len(y)), data.multipliers)
 
     def coefficients(self, design: Design, beta: Array, overwrite: bool = False) -> Array:
         """The sampler's draws of beta as coefficients of `design.matrix()`, in the response's units.
 
         With `overwrite`, `beta` may be used for them.
         """
-        columns = np.concatenate(
-            [np.arange(design.spans[index].start, design.spans[index].stop) for index in self.order]
-        )
+        columns = np.r_[*(design.spans[index] for index in self.order)]
         in_order = self.order == tuple(sorted(self.order))
         restored = beta if overwrite and in_order else beta.take(np.argsort(columns), axis=-1)
         restored *= self.unit
@@ -118,7 +114,7 @@ class Arrangement:
         restored[..., 0] += self.centre
         return restored
 
-
+# %% ../../nbs/api/responses/predictor.ipynb #28996ac9
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """One additive predictor."""
@@ -126,3 +122,26 @@ class Predictor:
     design: Design
     offset: Array
     arrangement: Arrangement
+
+    def chunks(self) -> list[slice]:
+        """The design's rows, in runs that are cheap to hold."""
+        width = sum(dim for index, dim in enumerate(self.design.dims) if index not in self.arrangement.uncentred)
+        return list(row_chunks(len(self.design.rows), width, cells=max(2_000_000, width**2)))
+
+    def segments(self, rows: slice) -> list[Matrix]:
+        """The sampler's columns for one chunk of the design's rows."""
+        return self.arrangement.segments(self.design, self.design.rows.iloc[rows])
+
+    def transposed(self, scale: float) -> tuple[Matrix, ...]:
+        """The transpose of each segment of the sampler's columns, times a scale."""
+        count = len(self.design.rows)
+        whole: list[Any] = []  # an array to fill for a dense segment, and a list of chunks for a sparse one
+        for rows in self.chunks():
+            segments = self.segments(rows)
+            whole = whole or [[] if sparse.issparse(each) else np.empty((each.shape[1], count)) for each in segments]
+            for segment, collected in zip(segments, whole, strict=True):
+                if isinstance(collected, list):
+                    collected.append(scale * segment)
+                else:
+                    np.multiply(segment.T, scale, out=collected[:, rows])
+        return tuple(sparse.vstack(each, format="csr").T if isinstance(each, list) else each for each in whole)

@@ -6,7 +6,6 @@ __all__ = ['READERS', 'Options', 'trials_or_weights', 'new_trials_or_weights', '
 # %% ../../nbs/api/responses/response_values.ipynb #4509131b
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -77,6 +76,7 @@ def _words(column: pd.Series) -> list[str]:
 
 
 def refuse_constant(column: pd.Series, constant: bool) -> None:
+    """Refuse a response that was found to be `constant`."""
     if constant:
         raise InputError(
             f"The response {column.name!r} has the same outcome, {column.iloc[0]}, in every row, so there is nothing "
@@ -86,19 +86,12 @@ def refuse_constant(column: pd.Series, constant: bool) -> None:
 
 def _quantities(convert: Callable[[pd.Series], Array], column: pd.Series) -> tuple[Array, None]:
     words = _words(column)
+    has_labels = f"The response {column.name!r} has the labels {listing(words, 5)}. "
     if len(words) == 2 == column.nunique():
-        raise InputError(
-            f"The response {column.name!r} has the labels {listing(words)}. Use " + family_option("binomial") + "."
-        )
+        raise InputError(has_labels + "Use " + family_option("binomial") + ".")
     if len(words) > 2 and (column.cat.ordered or len(words) == column.nunique() <= 12):
-        raise InputError(
-            f"The response {column.name!r} has the labels {listing(words, 5)}. "
-            "If they have an order, use "
-            + family_option("ordinal")
-            + ", and if not, "
-            + family_option("categorical")
-            + "."
-        )
+        ordinal, categorical = family_option("ordinal"), family_option("categorical")
+        raise InputError(has_labels + "If they have an order, use " + ordinal + ", and if not, " + categorical + ".")
     y = convert(column)
     refuse_constant(column, np.ptp(y) == 0)
     return y, None
@@ -113,25 +106,16 @@ def _successes(column: pd.Series, weights: Array, settings: Options) -> tuple[Ar
 
 def _grouped_successes(column: pd.Series, weights: Array, settings: Options) -> tuple[Array, str | None]:
     if weights.max() < 2:
-        raise InputError(
-            family_option(settings.family)
-            + " needs rows with several trials each. Name their column with "
-            + TRIALS_OPTION
-            + ". "
-            "For a yes-or-no response, use " + family_option("binomial") + "."
-        )
+        fault = family_option(settings.family) + " needs rows with several trials each."
+        otherwise = " For a yes-or-no response, use " + family_option("binomial") + "."
+        raise InputError(fault + " Name their column with " + TRIALS_OPTION + "." + otherwise)
     return _successes(column, weights, settings)
 
 
 def _as_amounts(column: pd.Series) -> Array:
     y = as_numbers(column)
-    others = (
-        "For amounts with zeros, use "
-        + family_option("hurdle_gamma")
-        + ". For counts, use "
-        + family_option("negative_binomial")
-        + "."
-    )
+    hurdle, counts = family_option("hurdle_gamma"), family_option("negative_binomial")
+    others = "For amounts with zeros, use " + hurdle + ". For counts, use " + counts + "."
     require(column, y > 0, "This family needs values above 0. " + others)
     return y
 
@@ -147,26 +131,20 @@ def _as_proportions(column: pd.Series) -> Array:
     name = name.removeprefix("I") if name.startswith("I(") and name.endswith(")") else quote(name)
     percentages = f" For percentages, write I({name} / 100) on the left." if y.min() >= 0 and y.max() <= 100 else ""
     require(column, (y >= 0) & (y <= 1), f"This family needs proportions between 0 and 1.{percentages}")
-    if ends := int(((y == 0) | (y == 1)).sum()):
-        ways: list[str] = [
-            "If it counts successes, use " + family_option("beta_binomial") + " with " + TRIALS_OPTION + "."
-        ]
-        if y.min() == 0:
-            ways.append("If the zeros mean that there was none at all, use " + family_option("hurdle_gamma") + ".")
-        if piled_end(y) in (0, 1):
-            ways.append(
-                "Otherwise use "
-                + family_option("gaussian")
-                + ", which estimates the mean however many rows sit at an end."
-            )
-        else:
-            inward = f"I(({name} * {len(y) - 1} + 0.5) / {len(y)})"
-            ways.append(f"If they come from rounding, move all values inward a little: {inward} on the left.")
-        raise InputError(
-            f"The response {column.name!r} is exactly 0 or 1 in {counted(ends, 'row')}, which a beta distribution "
-            "cannot give. " + reduce(lambda first, then: first + " " + then, ways)
-        )
-    return y
+    ends = int(((y == 0) | (y == 1)).sum())
+    if not ends:
+        return y
+    ways = " If it counts successes, use " + family_option("beta_binomial") + " with " + TRIALS_OPTION + "."
+    if y.min() == 0:
+        ways += " If the zeros mean that there was none at all, use " + family_option("hurdle_gamma") + "."
+    if piled_end(y) in (0, 1):
+        gaussian = family_option("gaussian")
+        ways += " Otherwise use " + gaussian + ", which estimates the mean however many rows sit at an end."
+    else:
+        inward = f"I(({name} * {len(y) - 1} + 0.5) / {len(y)})"
+        ways += f" If they come from rounding, move all values inward a little: {inward} on the left."
+    fault = f"The response {column.name!r} is exactly 0 or 1 in {counted(ends, 'row')}"
+    raise InputError(fault + ", which a beta distribution cannot give." + ways)
 
 
 #: by what a family declares as its `response`; each gives the numbers, and any label that counts as a success

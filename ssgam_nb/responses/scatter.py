@@ -37,9 +37,9 @@ class MeanResponse(ResponseModel):
     @cached_property
     def data(self) -> Observations:
         data = super().data
-        return (
-            data if self.log_scatter is None else replace(data, weights=data.weights * precision_for(self.log_scatter))
-        )
+        if self.log_scatter is None:
+            return data
+        return replace(data, weights=data.weights * precision_for(self.log_scatter))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,9 @@ class SpreadResponse(ResponseModel):
     """The scatter of some observations."""
 
     of: Observations = field(kw_only=True)  # the mean's, with their `centre` once it has been estimated
+
+    mean_name = "scatter, where that of a typical row is 1"
+    highest_plausible_mean = 1e4
 
     def takes_check(self, name: str) -> bool:
         return name in ("convergence", "small bases")
@@ -57,14 +60,6 @@ class SpreadResponse(ResponseModel):
     @cached_property
     def data(self) -> Observations:
         return replace(self.of, offset=self.main.offset)
-
-    @property
-    def mean_name(self) -> str:
-        return "scatter, where that of a typical row is 1"
-
-    @property
-    def highest_plausible_mean(self) -> float:
-        return 1e4
 
     def variation_explained(self, results: Estimates) -> float:
         return np.nan

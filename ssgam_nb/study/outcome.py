@@ -7,15 +7,16 @@ __all__ = ['evident_response', 'likely_response', 'status_columns', 'looks_like_
 import re
 from collections.abc import Mapping
 
-from .names import FOLLOW_UPS, RESPONSES, STATUSES, TRIALS, WEAK_RESPONSES
+from .names import FOLLOW_UPS, PLAIN_COORDINATES, RESPONSES, STATUSES, TRIALS, WEAK_RESPONSES
 from .profile import Profile
 
 # %% ../../nbs/api/study/outcome.ipynb #c0f960c0
 def evident_response(profiles: Mapping[str, Profile]) -> str | None:
     """The column whose name says that it is the response. A `y` beside an `x` may be a coordinate."""
     names = {name.lower(): name for name, each in profiles.items() if each.distinct > 1}
-    if "x" in names:
-        names.pop("y", None)
+    for east, north in PLAIN_COORDINATES:
+        if east in names:
+            names.pop(north, None)
     return next((names[word] for word in RESPONSES if word in names), None)
 
 
