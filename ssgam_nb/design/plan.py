@@ -120,18 +120,20 @@ def _far_values(variable: Expression, values: pd.Series, numbered: bool) -> Iter
 
 def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, numbered: bool) -> Iterator[str]:
     parts = [part for term in formula.terms for part in term.parts if part.kind in ("lin", "sm", "srf", "u")]
-    unnamed = identifying_columns(formula, marked)
-    for variable in dict.fromkeys(each for part in parts for each in part.variables if not unnamed & {*each.columns}):
+    unnamed = cache(partial(identifying_columns, formula, marked))  # needed only if there is something to remark on
+    for variable in dict.fromkeys(each for part in parts for each in part.variables):
         values = variable(seen_rows(marked, variable.columns))
         if kind_of(values) == "label":
             continue
-        yield from _far_values(variable, values, numbered)
+        notes = list(_far_values(variable, values, numbered))
         pair = merged_spellings(values, column_of(columns.frame, variable.columns[0])) if variable.is_column else []
         if pair:
-            yield (
+            notes.append(
                 f"{variable.text} is read as numbers, so {pair[0]!r} and {pair[1]!r} are the same. "
                 f"If they are labels, write fct({variable.text}) or rnd({variable.text})."
             )
+        if notes and unnamed().isdisjoint(variable.columns):
+            yield from notes
 
 # %% ../../nbs/api/design/plan.ipynb #bf61a4a3
 def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
@@ -248,7 +250,7 @@ def make_plan(
     complete = is_complete(rows).sum()
     lost = int(usable - complete) if missing == "drop" and need_response else 0
     with offering_to_keep(lost, complete):
-        unnamed = identifying_columns(resolved, rows)
+        unnamed = identifying_columns(resolved, rows) if complete < len(rows) else ()  # for the note on dropped rows
         kept, dropped = complete_rows(rows[needed] if missing == "keep" else rows, missing, unnamed)
         columns = columns.take(kept) if dropped else columns
         recoded: list[str] = []
