@@ -47,7 +47,8 @@ def entry(name: str) -> str:
     if not inspect.isclass(member):
         return f".. autofunction:: ssgam_nb.{name}\n"
     members = " labels, dims, matrix" if member is ss.Design else ""  # the rest of it is internal
-    inherited = "   :inherited-members:\n" if member is ss.Fit else ""  # its base classes only group its members
+    # The base classes of a `Fit` only group its members, and autodoc cannot follow the source's order through them.
+    inherited = "   :inherited-members:\n   :member-order: alphabetical\n" if member is ss.Fit else ""
     return f".. autoclass:: ssgam_nb.{name}\n   :members:{members}\n{inherited}"
 
 
