@@ -36,7 +36,7 @@ from .sampler.prior import Prior
 from .support.arrays import Array
 
 # %% ../nbs/api/sklearn.ipynb #e5e198a6
-_QUANTITIES = ("numbers", "amounts", "amounts or zeros", "proportions", "counts")
+_NOT_QUANTITIES = ("successes", "grouped successes", "ordered", "labels", "times")
 
 
 def _unused(name: str, frame: pd.DataFrame) -> str:
@@ -175,7 +175,7 @@ class SpikeSlabRegressor(RegressorMixin, _SpikeSlab):  # type: ignore[misc]
             >>> model.fit_.family
             'gaussian'
         """
-        numeric = [name for name, each in FAMILIES.items() if each.response in _QUANTITIES]
+        numeric = [name for name, each in FAMILIES.items() if each.response not in _NOT_QUANTITIES]
         family = check_choice("family", self.family, numeric)
         frame, y, weights = self._rows(X, y, sample_weight)
         return self._fit(frame, y.astype(float), weights, family)

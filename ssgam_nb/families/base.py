@@ -82,8 +82,9 @@ class Family(ABC):
     link: Link
     scale: str | None  # what eta is, in words, unless it is in the response's own units
     ratio: str | None = None  # what the exponential of a difference in eta is called, if it means anything
-    response: str  # what the response may hold: "times", "ordered", or a key of `fitting.response_values.READERS`
+    response: str  # what the response may hold: "times", "ordered", or a key of `responses.response_values.READERS`
     discrete: bool
+    point_masses: tuple[float, ...] = ()  # values that have a probability, though the others have a density
     in_paper: bool = False  # whether the paper's sampler can fit it
     weight_option: str | None = None  # the argument of `fit` that gives `weights`
     parameters: tuple["Parameter", ...] = ()

@@ -17,7 +17,7 @@ class HurdleGamma(Gamma):
     """The gamma part of a hurdle model, which describes the amounts above zero."""
 
     name, title, response = "hurdle_gamma", "hurdle gamma", "amounts or zeros"
-    plain = "An amount that is often zero"
+    plain, point_masses = "An amount that is often zero", (0.0,)
     composite, scatter, checks = "hurdle", None, ("heavy tails",)
 
 

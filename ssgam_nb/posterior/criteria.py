@@ -142,9 +142,10 @@ def incomparable(one: Target, other: Target) -> str | None:
         )
     if not np.allclose(_population(one), _population(other), rtol=1e-6, atol=0):
         return "they must have the same sampling weights, or they describe different populations."
-    if one.response.mass_at_zero != other.response.mass_at_zero:
+    if masses := set(one.family.point_masses) ^ set(other.family.point_masses):
+        values = " and ".join(f"{value:g}" if value else "zero" for value in sorted(masses))
         return (
-            "one gives zero a probability and other values a density, and the other does not "
+            f"one gives {values} a probability and other values a density, and the other does not "
             f"({one.family.title} and {other.family.title}). Choose between such families by their checks()."
         )
     if one.family.discrete != other.family.discrete:

@@ -131,7 +131,3 @@ class HurdleResponse(JointResponse):
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         some = rng.random(etas["zeros"].shape) < LOGIT.inverse(etas["zeros"])
         return np.asarray(some * self.family.simulate(rng, etas["amount"], weights, values))
-
-    @property
-    def mass_at_zero(self) -> bool:
-        return not self.family.discrete

@@ -99,11 +99,6 @@ class Observed:
         """What the model explains of each subject."""
         return {"y": self.y}
 
-    @property
-    def mass_at_zero(self) -> bool:
-        """Whether a zero has a probability, though other values have a density."""
-        return False
-
     def observes_the_same(self, other: "Observed") -> bool:
         """Whether another response of as many rows has the same values."""
         ours, theirs = self.observed, other.observed

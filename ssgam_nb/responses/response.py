@@ -207,7 +207,7 @@ class Quantified(Distributed):
             return f"probability that {self.event_name}"
         if self.settings.trials is not None:
             return f"share of {self.name} in {self.settings.trials}"
-        return f"mean {self.name}"
+        return f"mean {self.name}" if self.part in ("", "mean") else f"mean {self.part} of {self.name}"
 
     @property
     def mean_is_probability(self) -> bool:
