@@ -11,7 +11,7 @@ import pytest
 import ssgam_nb as ss
 from ssgam_nb.dashboards.browser import PAGES
 from ssgam_nb.dashboards.decisions import DROP, GROUPS, KEEP, LEAVE_OUT, USE, WEIGHTS
-from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
+from ssgam_nb.dashboards.runner import REFINE, WHAT_IF
 from ssgam_nb.model import analysis_of
 from ssgam_nb.views.variable_tables import plot_variables
 from tests.screens import UNWELCOME
@@ -100,9 +100,9 @@ def test_a_correction_is_no_selection():
     bench = ss.Workbench(data, first.formula, **SHORT)
     finished(bench)
     for column, choice in [("patient", GROUPS), ("male", LEAVE_OUT), ("twice", LEAVE_OUT), ("weight", WEIGHTS)]:
-        decide(bench._picker, column, choice)
+        decide(bench._choose.picker, column, choice)
     assert note not in str(finished(bench)) + words_in(bench)
-    decide(bench._picker, "patient", LEAVE_OUT)
+    decide(bench._choose.picker, "patient", LEAVE_OUT)
     assert note in str(finished(bench)) and note in bench._browser._text.value
 
 
@@ -110,13 +110,13 @@ def test_a_correction_is_no_selection():
 def test_running_is_a_state_that_no_button_cuts_short():
     bench = ss.Workbench(raw(), "y ~ x", **SHORT)
     finished(bench)
-    bench._picker._forms.options.inputs["draws"].value, earlier = 10**5, bench._monitor._run
+    bench._choose.picker._forms.options.inputs["draws"].value, earlier = 10**5, bench._monitor._run
     assert "Press Run" in bench._headline.value
     bench._run.click()
     until_drawing(bench._monitor, earlier)
     running = bench._monitor._run
     assert bench._run.disabled and bench._run.description == "Running…" and "Press Run" not in bench._headline.value
-    for button in (bench._run, bench._history.restore, *bench._actions.values()):
+    for button in (bench._run, bench._history.restore, *bench._refine.actions.values()):
         assert button.disabled
         button.click()  # as if it had been on its way
     assert bench._monitor.running and bench._monitor._run is running
@@ -129,7 +129,11 @@ def test_a_new_file_clears_every_old_message():
     finished(bench)
     bench._tabs.selected_index = WHAT_IF
     bench._notice.say("olden")
-    upload(bench._sources.files.upload, "new.csv", b"a,y\n" + b"".join(b"%d,%d\n" % (k % 7, k % 3) for k in range(50)))
+    upload(
+        bench._choose.sources.files.upload,
+        "new.csv",
+        b"a,y\n" + b"".join(b"%d,%d\n" % (k % 7, k % 3) for k in range(50)),
+    )
 
     def visible(widget):
         if widget.layout.display == "none":
@@ -158,12 +162,12 @@ def test_several_predictors_go_through_every_page(name, tmp_path):
     browser, notices = bench._browser, [bench._notice, bench._browser._notice, bench._what_if.notice]
     assert finished(bench).posterior.equals(ss.fit(bench.formula, data, **options, **SHORT, progress=False).posterior)
     for page in PAGES:
-        browser.page.value = page
+        browser.menus.page.value = page
         assert not browser._notice.text and not UNWELCOME.search(words_in(bench)), page
-    browser.variable, browser._reference.value = "sex", "m"
-    browser._reference.index = 1
-    assert f" vs {browser._reference.value}" in browser._contrasts.value and browser._effect.spec
-    browser.term = browser._term.options[-1]
+    browser.variable, browser.menus.reference.value = "sex", "m"
+    browser.menus.reference.index = 1
+    assert f" vs {browser.menus.reference.value}" in browser._contrasts.value and browser._effect.spec
+    browser.term = browser.menus.term.options[-1]
     assert browser._effect.spec
     bench._downloader.offer, bench._tabs.selected_index = files.__setitem__, WHAT_IF
     bench._export.buttons["Tables"].click()
@@ -179,9 +183,9 @@ def test_several_predictors_go_through_every_page(name, tmp_path):
 def test_a_reference_level_moves_the_contrasts_and_the_chart():
     fit = quick("y ~ sm1 + f", ss.datasets.didactic())
     browser = ss.EffectBrowser(fit)
-    assert browser.page.value == "Findings" and browser.response.value
-    browser.variable, browser.response.value = "f", False
-    browser._reference.value = "f2"
+    assert browser.menus.page.value == "Findings" and browser.menus.response.value
+    browser.variable, browser.menus.response.value = "f", False
+    browser.menus.reference.value = "f2"
     expected = fit.contrasts("f", values=["f2", "f1"])["mean"].iloc[0]
     assert re.search(rf"f1 vs f2.*?>{expected:.2f} \(", browser._contrasts.value)
     assert "against level f2" in json.dumps(json.loads(browser._effect.spec)).replace('", "', " ")
@@ -246,10 +250,10 @@ def test_a_treatment_brings_a_question_on_other_outcomes_and_says_what_it_rests_
     data["y"] = rng.normal(data["law"] + data["age"] ** 2 / 4)
     data["injured"], data["law"] = rng.normal(data["y"], 0.6), data["law"].mask(data.index >= 200)
     bench = ss.Workbench(data, **SHORT)
-    assert "injured" not in chosen(bench._picker)
-    bench._picker._study.treatment.value = "law"
-    assert chosen(bench._picker).keys() == {"injured", None}
-    decide(bench._picker, "injured", LEAVE_OUT)
+    assert "injured" not in chosen(bench._choose.picker)
+    bench._choose.picker._study.treatment.value = "law"
+    assert chosen(bench._choose.picker).keys() == {"injured", None}
+    decide(bench._choose.picker, "injured", LEAVE_OUT)
     assert "rests on the 200 of 300 rows that have a value of law" in " ".join(str(finished(bench)).split())
 
 
@@ -322,14 +326,14 @@ def test_what_if_leaves_blank_what_most_rows_lack_and_the_findings_say_how_few_h
 def test_a_menu_says_which_label_is_the_event():
     data = raw().assign(birth=lambda rows: np.where(rows["y"] < -1, "low", "not low"))[["birth", "x", "sex"]]
     bench = ss.Workbench(data, "birth ~ x", **SHORT)
-    form = bench._picker._form
+    form = bench._choose.picker._form
     assert form.success.options == ("not low", "low") and form.success.value == "not low"
     form.success.value = "low"
     finished(bench)
     assert bench.fit.predict(data)["mean"].mean() == pytest.approx((data["birth"] == "low").mean(), abs=0.05)
     assert "event=" in bench.code and form.success.value == "low"
     form.column.value = "sex"
-    assert form.success.value == "m" and bench._picker.request()[1].event is None
+    assert form.success.value == "m" and bench._choose.picker.request()[1].event is None
     form.column.value = "x"
     assert not form.success.options
 

@@ -12,8 +12,8 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb.dashboards.chooser import FileChooser
+from ssgam_nb.dashboards.runner import REFINE, WHAT_IF
 from ssgam_nb.dashboards.sources import EXAMPLES
-from ssgam_nb.dashboards.workbench import REFINE, WHAT_IF
 from ssgam_nb.design.expressions import quote
 from ssgam_nb.fitting.target import Target
 from ssgam_nb.sampler.conjugate import ConjugateKernel
@@ -28,7 +28,7 @@ def sampler_threads():
 
 
 def finished(bench, button=None):
-    ((bench._actions | bench._banner.buttons)[button] if button else bench._run).click()
+    ((bench._refine.actions | bench._banner.buttons)[button] if button else bench._run).click()
     fit = bench.wait()
     assert "did not work" not in bench._notice.text + bench._monitor._notice.text + bench._browser._notice.text
     return fit
@@ -64,15 +64,17 @@ def html_in(widget):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_example_runs_and_its_code_reproduces_it(name):
     bench = ss.Workbench()
-    bench._sources.choice.value = name
-    bench._picker._forms.options.inputs["draws"].value = bench._picker._forms.options.inputs["warmup"].value = 50
-    assert not bench._picker._notice.text and finished(bench).posterior.sizes["draw"] == 50
-    for name in bench._browser._variable.options[:2]:
+    bench._choose.sources.choice.value = name
+    bench._choose.picker._forms.options.inputs["draws"].value = bench._choose.picker._forms.options.inputs[
+        "warmup"
+    ].value = 50
+    assert not bench._choose.picker._notice.text and finished(bench).posterior.sizes["draw"] == 50
+    for name in bench._browser.menus.variable.options[:2]:
         bench._browser.variable = name
         assert not bench._browser._notice.text and name in bench._browser._text.value
     bench._tabs.selected_index = WHAT_IF
     assert "Predicted" in bench._what_if._answer.value and not bench._what_if.notice.text
-    for term in bench._browser._term.options[-2:]:
+    for term in bench._browser.menus.term.options[-2:]:
         bench._browser.term = term
         assert not bench._browser._notice.text and "layer" in json.loads(bench._browser._effect.spec)
     assert_code_reproduces(bench)
@@ -97,10 +99,10 @@ def test_stop_continue_refine_and_restore():
     current = bench.fit
     assert finished(bench, "Try other negligible sizes") is current
     assert [fit.prior.v0 for fit in bench.history] == [2.5e-4, 2.5e-4, 2.5e-5, 2.5e-3]
-    bench._actions["Make curves more flexible"].click()
+    bench._refine.actions["Make curves more flexible"].click()
     assert "no curve that is too stiff" in bench._notice.text
     bench.restore(3)
-    assert bench._picker.options["prior"] == ss.Prior(v0=0.0025, unit=1)
+    assert bench._choose.picker.options["prior"] == ss.Prior(v0=0.0025, unit=1)
     assert_code_reproduces(bench, data=DATA)
 
 
@@ -127,7 +129,7 @@ def test_a_second_run_and_closing_leave_no_thread():
 @pytest.mark.slow
 def test_stopping_in_warmup_loses_nothing():
     watching = ss.monitor("y ~ sm1", DATA, warmup=3000, draws=20, seed=1)
-    assert watching.stop() is None and "warm-up" in watching._status.value
+    assert watching.stop() is None and "warm-up" in watching._progress.status.value
     watching.resume()
     assert watching.wait().posterior.equals(
         ss.fit("y ~ sm1", DATA, warmup=3000, draws=20, seed=1, progress=False).posterior
@@ -140,21 +142,21 @@ def test_blocking_mode_uses_no_thread(monkeypatch):
     assert ss.monitor("y ~ sm1", DATA, blocking=True, **SHORT).fit.posterior.sizes["draw"] == 60
     bench = ss.Workbench(DATA, "y ~ sm1 + f + noise2", blocking=True, **SHORT)
     bench._run.click()
-    bench._actions["Try other negligible sizes"].click()
+    bench._refine.actions["Try other negligible sizes"].click()
     assert len(bench.history) == 3
 
 
 def test_errors_are_shown_and_lose_nothing(monkeypatch):
     bench = ss.Workbench(DATA, "y ~ sm1 + f", **SHORT)
     first = finished(bench)
-    bench._picker._text.value = "y ~ sm1 + smm(f)"
+    bench._choose.picker._text.value = "y ~ sm1 + smm(f)"
     assert bench._run.disabled and "Did you mean &#39;sm&#39;" in bench._headline.value
     with pytest.raises(ss.InputError, match="Did you mean 'sm'"):
         bench.run()
-    bench._picker._text.value, bench._picker._form.family.value = "y ~ sm1", "poisson"
+    bench._choose.picker._text.value, bench._choose.picker._form.family.value = "y ~ sm1", "poisson"
     assert bench._run.disabled and "Counts must be whole numbers" in bench._headline.value
 
-    bench._picker._form.family.value = "gaussian"
+    bench._choose.picker._form.family.value = "gaussian"
     assert not bench._run.disabled
     monkeypatch.setattr(ConjugateKernel, "sweep", lambda *_: 1 / 0)
     bench._run.click()
@@ -231,9 +233,9 @@ def test_upload_and_downloads(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     DATA[["y", "sm1", "f"]].to_csv("it's.csv", sep=";", decimal=",", index=False)
     bench, files = ss.Workbench(), {}
-    upload(bench._sources.files.upload, "empty.csv", b"")
-    assert "empty" in bench._sources.files.notice.text and len(bench.formula.terms) == 18 and bench._run.disabled
-    upload(bench._sources.files.upload, "it's.csv", (tmp_path / "it's.csv").read_bytes())
+    upload(bench._choose.sources.files.upload, "empty.csv", b"")
+    assert "empty" in bench._choose.sources.files.notice.text and len(bench.formula.terms) == 18 and bench._run.disabled
+    upload(bench._choose.sources.files.upload, "it's.csv", (tmp_path / "it's.csv").read_bytes())
     assert len(finished(bench).inclusion) == 3
     assert_code_reproduces(bench)
     bench._downloader.offer = files.__setitem__
@@ -244,14 +246,16 @@ def test_upload_and_downloads(tmp_path, monkeypatch):
         bench._export.buttons["SVG"].click()
     assert sum(content.startswith(b"<svg") for content in files.values()) == len(bench._export.figure.options) == 9
     assert b"sm(sm1)" in files["report.html"] and files["tables.xlsx"].startswith(b"PK")
-    bench._sources.choice.value = "pima"
+    bench._choose.sources.choice.value = "pima"
     bench.restore(0)
-    assert bench.formula == bench.fit.formula and bench._sources.choice.label == "it's.csv"
+    assert bench.formula == bench.fit.formula and bench._choose.sources.choice.label == "it's.csv"
 
     (tmp_path / "fit.nc").write_bytes(files["fit.nc"])
     other = ss.Workbench()
-    upload(other._sources.files.upload, "fit.nc", files["fit.nc"])
-    assert other.fit.posterior.equals(bench.fit.posterior) and other._picker.options == bench._picker.options
+    upload(other._choose.sources.files.upload, "fit.nc", files["fit.nc"])
+    assert (
+        other.fit.posterior.equals(bench.fit.posterior) and other._choose.picker.options == bench._choose.picker.options
+    )
     other.formula = "y ~ f"
     finished(other)
     assert "ss.load('fit.nc').data" in other.code
@@ -265,11 +269,11 @@ def test_the_server_offers_only_its_own_folder(tmp_path, monkeypatch):
     (tmp_path / "work/link.csv").symlink_to(tmp_path / "outside.csv")
     monkeypatch.chdir(tmp_path / "work")
     bench = ss.Workbench()
-    bench._sources.files._browse.value, listing = True, bench._sources.files.server.widget
+    bench._choose.sources.files._browse.value, listing = True, bench._choose.sources.files.server.widget
     assert [label for label, _ in listing.options] == ["In work:", "inner/"]
     listing.label = "inner/"
     listing.label = "a.csv"
-    assert bench._source.origin.loading == "data = ss.read_table('inner/a.csv')"
+    assert bench._choose.source.origin.loading == "data = ss.read_table('inner/a.csv')"
 
 
 @pytest.mark.slow
@@ -277,7 +281,7 @@ def test_labels_must_be_put_in_order_and_the_order_is_kept(tmp_path):
     data = mixed_data()
     data = data[["x", "f"]].assign(grade=pd.qcut(data["x"] + data["z"], 3, labels=["meh", "fine", "great"]).astype(str))
     bench = ss.Workbench(data, **SHORT)
-    form = bench._picker._form
+    form = bench._choose.picker._form
     form.column.value = "grade"
     assert not bench._run.disabled and form.family.value == "categorical"
     form.family.value = "ordinal"
@@ -344,8 +348,8 @@ def test_names_stay_text_in_widgets_and_code():
     )
     bench = ss.Workbench(data, f"{quote(SCRIPT)} ~ . + rnd(r, corr=corr)", context=CONTEXT, **SHORT)
     finished(bench)
-    bench._browser.page.value = "Details"
-    bench._picker._text.value += " + `<script>`"
+    bench._browser.menus.page.value = "Details"
+    bench._choose.picker._text.value += " + `<script>`"
     html = " ".join(html_in(bench))
     assert "&lt;script&gt;alert(1)" in html and "<script" not in html
     assert "<b>x" not in html.replace("<b>x[1]: ", "")  # that is our own heading for the column x[1]
@@ -362,13 +366,13 @@ def test_trying_v0_is_sensitivity_and_restoring_builds_nothing(monkeypatch):
     )
     old, new = (each.variables["verdict"] for each in bench.history[::2])
     assert all(
-        f"{name} goes from {old[name]} to {new[name]}" in bench._robustness.text
+        f"{name} goes from {old[name]} to {new[name]}" in bench._refine._robustness.text
         for name in old.index[old != new[old.index]]
     )
-    assert "With a larger negligible size (v0 = 0.0025)" in bench._robustness.text
+    assert "With a larger negligible size (v0 = 0.0025)" in bench._refine._robustness.text
     monkeypatch.delattr(Target, "problem")
     bench.restore(1)
-    assert "The current fit, with 60 draws" in bench._monitor._status.value
+    assert "The current fit, with 60 draws" in bench._monitor._progress.status.value
 
 
 def test_an_upload_that_breaks_off_leaves_the_last_file_as_it_was():

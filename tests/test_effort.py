@@ -66,7 +66,7 @@ def test_a_bad_thin_is_refused(thin):
 def test_the_monitor_says_why_it_goes_on():
     said, options = [], {"sampler": "paper", "seed": 1} | SHORT
     watching = ss.monitor(FORMULA, twins(3000), **options)
-    watching._status.observe(lambda change: said.append(change["new"]), "value")
+    watching._progress.status.observe(lambda change: said.append(change["new"]), "value")
     assert watching.wait()._results.thin == MOST_THINNING
     assert any("going on because lin(" in status for status in said)
 

@@ -149,10 +149,10 @@ def test_the_files_of_the_workbench():
     )
     files = {}
     bench._downloader.offer = files.__setitem__
-    bench._picker._form.column.value = "y"
+    bench._choose.picker._form.column.value = "y"
     bench.run()
     assert analysis_of(bench.wait()).target.identifiers and "lab" in analysis_of(bench.fit).target.left_out
-    bench._browser._named.value = True
+    bench._browser.menus.named.value = True
     for label in ("Report", "Tables", "Code", "Fit", "History"):
         bench._export.buttons[label].click()
     for title in bench._export.figure.options:

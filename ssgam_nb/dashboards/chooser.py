@@ -5,17 +5,16 @@ __all__ = ['ReadingForm', 'ServerFiles', 'FileChooser']
 
 # %% ../../nbs/api/dashboards/chooser.ipynb #b0509c68
 import os
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
 
-from .parts import Notice, control, row, show
+from .parts import Mute, Notice, control, data_warnings, refill, row, show, watch
 from .uploads import Uploader
-from ..errors import DataWarning, InputError, as_message
+from ..errors import InputError, as_message
 from ..files.reading import read_table, reading_code
 from ..fitting.provenance import Provenance
 
@@ -32,15 +31,16 @@ _MENUS: dict[str, tuple[str, list[tuple[str, Any]]]] = {
     "header_lines": ("Header", [("none", 0), ("one line", 1), ("two lines", 2), ("three lines", 3)]),
     "encoding": ("Encoding", [(name, name) for name in _ENCODINGS]),
 }
+_DETECT = ("detect", "")
 _LISTS = {"na_values": "Also missing", "text": "Keep as text"}
 
 
 class ReadingForm:
-    """Controls, in `widget`, for the options of `read_table`."""
+    """Controls, in `widget`, for the options of `read_table`. Each shows once it is asked for, or by the `toggle`."""
 
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.inputs = {
-            name: control(widgets.Dropdown, label, options=[("detect", ""), *choices])
+            name: control(widgets.Dropdown, label, options=[_DETECT, *choices])
             for name, (label, choices) in _MENUS.items()
         }
         self.inputs |= {
@@ -48,31 +48,27 @@ class ReadingForm:
             for name, label in _LISTS.items()
         }
         self.widget = row(*self.inputs.values())
-        self._quiet = self._all = False
-        for box in self.inputs.values():
-            box.observe(lambda _: None if self._quiet else on_change(), "value")
+        self._asked: set[str] = set()
+        self._mute = Mute()
+        self._mute.watch(on_change, *self.inputs.values())
+        self.toggle = widgets.ToggleButton(description="Reading options", layout={"width": "auto"})
+        watch(self._reveal, self.toggle)
         self.clear()
 
     def clear(self) -> None:
-        """Forget the answers for the last file."""
-        self._quiet = True
-        self._asked: set[str] = set()
-        for box in self.inputs.values():
-            box.value = ""
-        self._list_sheets([])
-        self.reveal(self._all)
+        """Forget the answers for the last file, and hide everything."""
+        self._asked.clear()
+        with self._mute:
+            self.inputs["sheet"].options = [_DETECT]
+            for box in self.inputs.values():
+                box.value = ""
+        self.toggle.value = False
+        show(self.toggle, False)
+        self._reveal()
 
-    def _list_sheets(self, names: Sequence[str]) -> None:
-        self._quiet = True
-        self.inputs["sheet"].options = [("detect", ""), *((name, name) for name in names)]
-        self.inputs["sheet"].value = ""
-        self._quiet = False
-
-    def reveal(self, everything: bool) -> None:
-        """Show all the controls, or only those that were asked for."""
-        self._all = everything
+    def _reveal(self) -> None:
         for name, box in self.inputs.items():
-            show(box, everything or name in self._asked)
+            show(box, self.toggle.value or name in self._asked)
 
     def values(self) -> dict[str, Any]:
         """The options that have been set."""
@@ -85,9 +81,10 @@ class ReadingForm:
         if not message.options:
             return text
         self._asked |= set(message.options)
-        self.reveal(self._all)
+        self._reveal()
         if "sheet" in message.options:
-            self._list_sheets(message.options["sheet"])
+            with self._mute:
+                refill(self.inputs["sheet"], [_DETECT, *((name, name) for name in message.options["sheet"])])
         labels = [repr(box.description) for name, box in self.inputs.items() if name in message.options]
         return f"{message.plain} To settle it, set {' or '.join(labels)}."
 
@@ -98,7 +95,7 @@ class ServerFiles:
     def __init__(self, notice: Notice, receive: Callable[[str, Path], None]) -> None:
         self._root, self._receive = Path.cwd().resolve(), receive
         self.widget = widgets.Select(rows=7, layout={"width": "480px", "max_width": "100%", "display": "none"})
-        self.widget.observe(notice.guarded(self._pick), "value")
+        watch(notice.guarded(self._pick), self.widget)
 
     def list(self, folder: Path | None = None) -> None:
         """Show a folder's content."""
@@ -107,8 +104,7 @@ class ServerFiles:
         entries = [(f"{path.name}/" if path.is_dir() else path.name, path) for path in sorted(paths, key=Path.is_file)]
         title = f"In {folder.relative_to(self._root.parent)}:" if entries else f"There are no files in {folder.name}."
         above = [] if folder == self._root else [("../", folder.parent)]
-        self.widget.options = [(title, ""), *above, *entries]
-        self.widget.index = 0
+        refill(self.widget, [(title, ""), *above, *entries])
 
     def _is_offered(self, path: Path) -> bool:
         if path.name.startswith((".", "__")) or path.suffix in (".ipynb", ".py"):
@@ -145,24 +141,17 @@ class FileChooser:
         self.upload = Uploader(label, self.notice, self._receive)
         self.server = ServerFiles(self.notice, self._receive)
         self.reading = ReadingForm(self.notice.guarded(self._read))
-        self._browse, self._more = (
-            widgets.ToggleButton(description=text, layout={"width": "auto"})
-            for text in ("Pick a file on the server", "Reading options")
-        )
-        self._browse.observe(self.notice.guarded(self._toggle_server), "value")
-        self._more.observe(lambda _: self.reading.reveal(self._more.value), "value")
-        show(self._more, False)
-        self.buttons = row(self.upload, self._browse, self._more)
+        self._browse = widgets.ToggleButton(description="Pick a file on the server", layout={"width": "auto"})
+        watch(self.notice.guarded(self._toggle_server), self._browse)
+        self.buttons = row(self.upload, self._browse, self.reading.toggle)
         self.details = widgets.VBox([self.server.widget, self.notice.widget, self.reading.widget])
 
     def forget(self) -> None:
         """Put away the last file's questions."""
         self._file = None
         self.unsettled = ""
-        self._more.value = False
         self.reading.clear()
         self.notice.say()
-        show(self._more, False)
 
     def _toggle_server(self) -> None:
         if self._browse.value:
@@ -174,7 +163,7 @@ class FileChooser:
         self.forget()
         if not self._intercept(name, path):
             self._file = name, path
-            show(self._more, True)
+            show(self.reading.toggle, True)
             self._read()
 
     def _read(self) -> None:
@@ -182,12 +171,11 @@ class FileChooser:
             return
         (name, path), options = self._file, self.reading.values()
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", DataWarning)
+            with data_warnings() as doubts:
                 frame = read_table(path, **options)
             self.unsettled = ""
             self._use(frame, Provenance(Path(name).name, loading=f"data = {reading_code(name, options)}"))
-            self.notice.say(*(self.reading.ask(str(each.message)) for each in caught if each.category is DataWarning))
+            self.notice.say(*map(self.reading.ask, doubts))
         except Exception as error:
             self.unsettled = name
             if not isinstance(error, InputError):

@@ -11,16 +11,11 @@ import anywidget
 import traitlets
 
 from .decisions import Decision
+from .parts import SCRIPT_TOOLS
 
 # %% ../../nbs/api/dashboards/decision_list.ipynb #4dea1621
 _SCRIPT = """
 const FIRST = 5, MOST = 100;
-
-function make(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
 
 function render({model, el}) {
   const first = make("div"), summary = make("summary"), rest = make("div"), more = make("details", {}, summary, rest);
@@ -36,15 +31,13 @@ function render({model, el}) {
   }
 
   function draw() {
-    const focused = el.contains(document.activeElement) && document.activeElement.ariaLabel;
     const all = model.get("rows"), count = all.length > FIRST + 1 ? FIRST : all.length;
     first.replaceChildren(...all.slice(0, count).map(line));
     rest.replaceChildren(...all.slice(count, MOST).map(line));
     summary.textContent = `${Math.min(all.length, MOST) - count} more`;
     more.hidden = all.length == count;
-    if (focused) [...el.querySelectorAll("button")].find((each) => each.ariaLabel === focused)?.focus();
   }
-  model.on("change:rows", draw);
+  model.on("change:rows", () => keepingFocus(el, draw));
   draw();
 }
 export default {render};
@@ -65,7 +58,7 @@ _STYLE = """
 class DecisionList(anywidget.AnyWidget):
     """Draws some decisions. Clicks arrive through `on_msg` as `{column, choice}`."""
 
-    _esm = _SCRIPT
+    _esm = SCRIPT_TOOLS + _SCRIPT
     _css = _STYLE
     rows: Any = traitlets.List().tag(sync=True)
 

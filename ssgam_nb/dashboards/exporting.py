@@ -17,9 +17,20 @@ from typing import Any
 import ipywidgets as widgets
 
 from ..charts.pictures import as_png, as_svgs, specification
-from ..charts.style import AnyChart
-from .exports import figures_of, tables_of
-from .parts import Notice, control, hint, hint_html, markup, row, show, working
+from .exports import Figures, figures_of, tables_of
+from ssgam_nb.dashboards.parts import (
+    Downloader,
+    Notice,
+    control,
+    hint,
+    hint_html,
+    markup,
+    refill,
+    row,
+    show,
+    watch,
+    working,
+)
 from ..model import Fit, analysis_of
 from ..storage.fits import as_bytes
 from ..support.converter import ConverterError
@@ -35,11 +46,11 @@ REOPEN = "Fit and History can be opened again with Upload a file. Both contain y
 class ExportPanel:
     """A `toggle` that opens a `widget` of `buttons`. `history` makes the file of all fits."""
 
-    def __init__(self, notice: Notice, download: Callable[[str, bytes], None], history: Callable[[], bytes]) -> None:
-        self._download, self._interval = download, 0.8
+    def __init__(self, notice: Notice, downloader: Downloader, history: Callable[[], bytes]) -> None:
+        self._downloader, self._interval = downloader, 0.8
         self._fit: Fit
         self._geometry: Any = None
-        self._figures: dict[str, Callable[[], AnyChart]] = {}
+        self._figures: Figures = {}
         files: dict[str, tuple[str, Callable[[], bytes]]] = {
             "Report": ("report.html", self._report),
             "Tables": ("tables.xlsx", lambda: as_workbook(tables_of(self._fit, self._interval))),
@@ -58,23 +69,20 @@ class ExportPanel:
         self.toggle = widgets.ToggleButton(
             description="Export", icon="download", disabled=True, layout={"width": "auto", "flex": "0 0 auto"}
         )
-        self.toggle.observe(lambda _: show(self.widget, self.toggle.value), "value")
+        watch(lambda: show(self.widget, self.toggle.value), self.toggle)
         show(self.widget, False)
 
-    def show(
-        self, fit: Fit, interval: float, scale: str, geometry: Any, more: dict[str, Callable[[], AnyChart]]
-    ) -> None:
+    def show(self, fit: Fit, interval: float, scale: str, geometry: Any, more: Figures) -> None:
         """Offer a fit, and `more` figures besides its own."""
-        self._fit, self._interval, self._geometry, chosen = fit, interval, geometry, self.figure.value
-        self._figures, self.toggle.disabled = figures_of(fit, interval, geometry, scale) | more, False
-        self.figure.options = list(self._figures)
-        self.figure.value = chosen if chosen in self._figures else next(iter(self._figures))
+        self._fit, self._interval, self._geometry = fit, interval, geometry
+        self._figures = figures_of(fit, interval, geometry, scale) | more
+        refill(self.figure, list(self._figures), self.figure.value)
 
     def _file(self, name: str, make: Callable[[], bytes]) -> None:
         self._status.value = hint_html(f"Making {name}…")
         try:
             with working(self._controls):
-                self._download(name, make())
+                self._downloader.offer(name, make())
         finally:
             self._status.value = hint_html(REOPEN)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .parts import control, hint
+from .parts import control, hint, watch
 from ..fitting.settings import Settings
 from ..sampler.prior import Prior
 
@@ -62,8 +62,7 @@ class OptionsForm:
             widgets.Text, "Negligible below", "220px", placeholder="automatic", continuous_update=False
         )
         self.load(Settings())
-        for box in self.inputs.values():
-            box.observe(on_change, "value")
+        watch(on_change, *self.inputs.values())
 
     def load(self, settings: Settings) -> None:
         """Show these settings."""

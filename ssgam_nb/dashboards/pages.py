@@ -79,22 +79,19 @@ def contrasts_page(fit: Fit, name: str, interval: float, reference: object = Non
 
 
 def coefficients_page(fit: Fit, interval: float) -> str:
-    """The table of `Fit.coefficients`."""
+    """The table of `Fit.coefficients`, as HTML."""
     table = fit.coefficients(interval=interval)
-    text = table.map(figure, digits=4).set_axis(
-        [": ".join(each) if isinstance(each, tuple) else each for each in table.index]
-    )
+    names = [": ".join(each) if isinstance(each, tuple) else each for each in table.index]
+    text = table.map(figure, digits=4).set_axis(names)
     return render_block("<small>{{ note }}</small>{{ ui.table(text) }}", note=on_screen(table.attrs["note"]), text=text)
 
 
 def model_page(fit: Fit, interval: float) -> str:
-    """The tables of the summary, and the model's settings."""
+    """The tables of the summary, and the model's settings, as HTML."""
     analysis = analysis_of(fit)
     tables = [variables_table(analysis.assessment)] if analysis.assessment.variables else []
-    tables += [
-        *variation_tables(analysis.results, interval),
-        *term_tables(analysis.results, analysis.inclusion, interval),
-    ]
+    tables += variation_tables(analysis.results, interval)
+    tables += term_tables(analysis.results, analysis.inclusion, interval)
     plain = [(heading, table, on_screen(key)) for heading, table, key in tables]
     source = "{{ ui.tables(tables) }}<h4>The model</h4>{{ ui.facts(facts) }}<small>{{ key }}</small>"
     return render_block(source, tables=plain, facts=model_facts(analysis.results), key=PRIOR_KEY)

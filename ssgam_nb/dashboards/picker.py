@@ -16,8 +16,19 @@ from ..advice.suggestions import family_for
 from .decision_list import DecisionList
 from .decisions import GROUPS, KEEP, WEIGHTS, Candidates, decisions
 from .edits import clicked, in_time_order, recast, with_offset, with_treatment, without
-from .parts import Notice, close_all, hint_html, markup, row, section, section_html, show, titled
-from .response_form import choose
+from ssgam_nb.dashboards.parts import (
+    SECTION,
+    Mute,
+    Notice,
+    choose,
+    close_all,
+    hint_html,
+    markup,
+    row,
+    section,
+    show,
+    titled,
+)
 from .settings_form import SettingsForm, extent_in_words, negligible_in_words
 from .spatial_form import SpatialForm
 from .table import ColumnTable, describe_columns
@@ -30,6 +41,7 @@ from ..errors import InputError, on_screen, unknown
 from ..fitting.request import Request, check_request
 from ..fitting.settings import Settings, make_settings
 from ..study.outcome import evident_response, likely_response
+from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/picker.ipynb #7f384dd0
 class ModelPage:
@@ -76,7 +88,7 @@ class ModelPage:
         listed = decisions(self._candidates, formula, self._forms.read(formula))
         self.decisions.show(listed)
         words = "3. Are these right? Each has our suggestion first." if listed else "3. Nothing else needs a decision."
-        self._third.value = section_html(words)
+        self._third.value = render(SECTION, text=words)
 
     def describe(self, formula: Formula, request: Request) -> None:
         """Say what a model that can be fitted comes to."""
@@ -95,7 +107,7 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
         self.is_asking = False  # whether the response has still to be chosen
         self.on_change: Callable[[], None] = lambda: None
         self._context = dict(context or {})
-        self._busy = False
+        self._mute = Mute()
         self._held: list[str] = []  # to be offered again once they are no longer the trials or the weights
         self._parsed: object = None  # the last text that was read, and what it gave
         self._were_bare: dict[str, tuple[Expression, ...]] = {}
@@ -140,20 +152,20 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
     @contextmanager
     def _updating(self) -> Iterator[None]:
         """Set controls without their callbacks, then redraw whatever happened."""
-        self._busy = True
         try:
-            yield
+            with self._mute:
+                yield
         finally:
-            try:
-                if hasattr(self, "_formula"):
+            if hasattr(self, "_formula"):
+                with self._mute:
                     self._refresh()
-            finally:
-                self._busy = False
             self.on_change()
 
     def _when(self, action: Callable[[], None]) -> Callable[..., None]:
+        """The callback for a control, which acts only on the user's own changes."""
+
         def callback(*_: object) -> None:
-            if not self._busy:
+            if not self._mute.depth:
                 self._unsuggested = None
                 self._notice.say()
                 with self._updating(), self._notice.guard():
@@ -168,8 +180,9 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
         self._context |= formula.context if isinstance(formula, Formula) else {}
         parsed = expand(str(formula), self.candidates.columns, self._context, settings.reserved_columns)[0]
         left, profiles, form = parsed.response, self.candidates.profiles, self._form
-        for name in set(left.columns) - set(profiles):
-            raise unknown("column", name, profiles)
+        for name in left.columns:
+            if name not in profiles:
+                raise unknown("column", name, profiles)
         self._notice.say()
         with self._updating():
             self._forms.load(settings, left.columns[0])
@@ -391,7 +404,8 @@ class TermPicker(ModelForm):
             self.load(formula, self._settings())
         else:  # no one has confirmed the suggestions, and they were for another formula
             settings, response = self._unsuggested
-            self.load(formula, settings, "family" not in self._given and not settings.weight_columns and response)
+            unsettled = "family" not in self._given and not settings.weight_columns
+            self.load(formula, settings, guess=response if unsettled else False)
 
     @property
     def options(self) -> dict[str, Any]:

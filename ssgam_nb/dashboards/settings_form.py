@@ -12,7 +12,8 @@ from ..advice.first_model import FirstModel
 from ..checks.leakage import predictors_of
 from .decisions import Candidates
 from .options_form import OptionsForm
-from .response_form import ResponseForm, choose
+from .parts import choose
+from .response_form import ResponseForm
 from .study_form import StudyForm
 from ..design.expressions import quote
 from ..design.formula import Formula

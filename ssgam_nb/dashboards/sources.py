@@ -13,14 +13,14 @@ import ipywidgets as widgets
 import pandas as pd
 
 from .chooser import FileChooser
-from .parts import control, folded, hint, markup, row, template
+from .parts import Mute, control, hint, markup, refill, row
 from ..data import datasets
 from ..data.columns import label_in_brief, ordinary
 from ..data.frames import as_frame
 from ..errors import counted
 from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
-from ..views.rendering import html_block, html_table
+from ..views.rendering import render, render_block
 
 # %% ../../nbs/api/dashboards/sources.ipynb #8b282a77
 @dataclass(frozen=True, eq=False)
@@ -69,21 +69,25 @@ EXAMPLES = {
 
 
 def example(name: str) -> Source:
-    """One of the examples."""
+    """The data and the first model of one of the `EXAMPLES`."""
     _, formula, options = EXAMPLES[name]
     context = {"nb": datasets.nc_sids_neighbours()} if name == "nc_sids" else {}
     origin = Provenance(name, loading=f"data = ss.datasets.{name}()")
     return Source(getattr(datasets, name)(), origin, formula, {"context": context, **options}, name)
 
 # %% ../../nbs/api/dashboards/sources.ipynb #4438aec1
-_SIDEWAYS = template('<div style="overflow-x: auto; white-space: nowrap">{{ table | safe }}</div>')
+_SIDEWAYS = '<div style="overflow-x: auto; white-space: nowrap">{{ ui.table(table, []) }}</div>'
+_PREVIEW = """
+<details{{ " open" if opened }}><summary style="cursor: pointer; display: list-item">{{ size }}</summary>
+{{ rows|safe }}</details>
+"""
 
 
 def first_rows_html(frame: pd.DataFrame) -> str:
     """A frame's first rows, which scroll sideways."""
     head = frame.iloc[:4, :200].apply(lambda column: ordinary(column).astype(object)).astype(object)
     text = head.where(head.notna(), "").map(lambda value: label_in_brief(value)[:40])
-    return html_block(_SIDEWAYS.render(table=html_table(text, words=())))
+    return render_block(_SIDEWAYS, table=text)
 
 
 class SourceBar:
@@ -94,33 +98,29 @@ class SourceBar:
     ) -> None:
         self._use = use
         self._own: list[Source] = []
-        self._quiet = False
-        self.files = FileChooser("Upload a file", self._use_table, reopen, changed)
+        self._mute = Mute()
+        self.files = FileChooser("Upload a file", lambda *table: use(Source(*table)), reopen, changed)
         self.choice = control(widgets.Dropdown, "Data", "330px")
         self.preview = markup()
-        self._rows = "", ""
+        self._size = self._rows = ""
         what = hint("A table in any usual format, or a saved fit or history")
         self.widget = widgets.VBox([row(self.choice, self.files.buttons, what), self.files.details, self.preview])
-        self.choice.observe(lambda _: self._quiet or self.files.notice.guarded(self._choose)(), "value")
+        self._mute.watch(self.files.notice.guarded(self._choose), self.choice)
 
     def show(self, source: Source) -> None:
         """Name the data now in use."""
         if source.example is None and source not in self._own:
             self._own = [source, *(each for each in self._own if each.title != source.title)][:5]
         frame = as_frame(source.data)
-        self._quiet = True
         own = [(each.title, number) for number, each in enumerate(self._own)]
-        self.choice.options = [*own, *((f"Example: {title}", name) for name, (title, _, _) in EXAMPLES.items())]
-        self.choice.value = source.example or self._own.index(source)
-        self._quiet = False
-        self._rows = f"{len(frame):,} rows, {frame.shape[1]:,} columns", first_rows_html(frame)
+        examples = [(f"Example: {title}", name) for name, (title, _, _) in EXAMPLES.items()]
+        with self._mute:
+            refill(self.choice, [*own, *examples], source.example or self._own.index(source))
+        self._size, self._rows = f"{len(frame):,} rows, {frame.shape[1]:,} columns", first_rows_html(frame)
 
     def unfold(self, opened: bool) -> None:
         """Show the first rows, or only their number."""
-        self.preview.value = folded(*self._rows, opened)
-
-    def _use_table(self, frame: pd.DataFrame, origin: Provenance) -> None:
-        self._use(Source(frame, origin))
+        self.preview.value = render(_PREVIEW, size=self._size, rows=self._rows, opened=opened)
 
     def _choose(self) -> None:
         self.files.forget()

@@ -12,7 +12,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .parts import Notice, control, hint, row
+from .parts import Notice, control, hint, refill, row
 from .uploads import Uploader
 from ..design.editing import add_main_effect, set_main_effects, with_terms
 from ..design.expressions import quote
@@ -25,6 +25,10 @@ from ..files.reading import read_table
 from ..study.names import PLAIN_COORDINATES
 
 # %% ../../nbs/api/dashboards/spatial_form.ipynb #38db7fda
+_SURFACE = "One smooth surface over two coordinates. It replaces their separate effects."
+_MAP = "Neighbouring regions get similar effects. The file of borders has two columns of regions, and perhaps a weight."
+
+
 class SpatialForm:
     """Controls, in `widget`, that pass changes of a formula to `change`. Uploaded borders go into `context`."""
 
@@ -37,9 +41,8 @@ class SpatialForm:
         change: Callable[[Callable[[Formula], Formula]], None],
     ) -> None:
         self._context = context
-        self.east, self.north = (
-            control(widgets.Dropdown, label, "190px", options=numeric) for label in ("Surface over", "and")
-        )
+        self.east = control(widgets.Dropdown, "Surface over", "190px", options=numeric)
+        self.north = control(widgets.Dropdown, "and", "190px", options=numeric)
         likely = next((pair for pair in PLAIN_COORDINATES if set(pair) <= set(numeric)), numeric[-2:])
         if len(likely) == 2:
             self.east.value, self.north.value = likely
@@ -50,30 +53,19 @@ class SpatialForm:
         self.add_surface = notice.button("Add surface", lambda: change(self._with_surface))
         self.add_map = notice.button("Add map", lambda: change(self._with_map))
         self.remove = notice.button("Remove", lambda: change(self._without))
-        self.widget = widgets.VBox(
-            [
-                row(self.east, self.north, self.add_surface),
-                hint("One smooth surface over two coordinates. It replaces their separate effects."),
-                row(self.region, self.borders, self.upload, self.add_map),
-                hint(
-                    "Neighbouring regions get similar effects. "
-                    "The file of borders has two columns of regions, and perhaps a weight."
-                ),
-                row(self.present, self.remove),
-            ]
-        )
+        surface = row(self.east, self.north, self.add_surface)
+        regions = row(self.region, self.borders, self.upload, self.add_map)
+        self.widget = widgets.VBox([surface, hint(_SURFACE), regions, hint(_MAP), row(self.present, self.remove)])
 
     def show(self, formula: Formula) -> None:
         """List the formula's surfaces and maps."""
-        self.present.options = [term.label for term in formula.terms if term.kind in ("srf", "mrf")]
-        self.present.index = 0 if self.present.options else None
+        refill(self.present, [term.label for term in formula.terms if term.kind in ("srf", "mrf")])
         self.remove.disabled = not self.present.options
 
     def _take_upload(self, _: str, path: Path) -> None:
         name = next(name for name in map("borders{}".format, count(1)) if name not in self._context)
         self._context[name] = read_neighbours(read_table(path))
-        self.borders.options = list(self._context)
-        self.borders.value = name
+        refill(self.borders, list(self._context), name)
 
     def _with_surface(self, formula: Formula) -> Formula:
         if self.east.value is None or self.east.value == self.north.value:

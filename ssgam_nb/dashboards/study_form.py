@@ -7,8 +7,7 @@ __all__ = ['StudyForm']
 import ipywidgets as widgets
 
 from .decisions import Candidates
-from .parts import control, hint, hint_html, row, show
-from .response_form import choose, menu
+from .parts import choose, control, hint, hint_html, menu, row, show
 from ..design.formula import Formula, serial_term
 from ..design.terms import ROW
 from ..families.base import Family

@@ -11,6 +11,7 @@ import traitlets
 
 from ..advice.roles import full_reason
 from .decisions import Candidates
+from .parts import SCRIPT_TOOLS
 from ..design import editing
 from ..design.formula import Formula
 from ..design.terms import AnyTerm, is_nested
@@ -23,11 +24,6 @@ const ROLES = {
   random: "Groups drawn from a population", always: "Keep this column in the model, whatever the data say",
 };
 const PAGE = 12;
-function make(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
 function render({model, el}) {
   const filter = make("input", {type: "search", placeholder: "Find a column"});
   let page = 0;
@@ -58,7 +54,7 @@ function render({model, el}) {
     return make("td", {className: "box"}, input);
   }
   function draw() {
-    const focused = el.contains(document.activeElement) && document.activeElement.title, columns = shown();
+    const columns = shown();
     page = Math.max(Math.min(page, Math.ceil(columns.length / PAGE) - 1), 0);
     const start = page * PAGE, end = Math.min(start + PAGE, columns.length);
     [back.disabled, next.disabled] = [!page, end == columns.length];
@@ -87,11 +83,9 @@ function render({model, el}) {
         `15 of ${used.length} columns. To cross others, find them as "a, b".`
         : used.length < 2
         ? "Use two columns to cross them." : "Tick a pair if one's effect may depend on the other."}));
-    if (focused) [...el.querySelectorAll("input")].find((input) =>
-      input.title === focused)?.focus({preventScroll: true});
   }
   filter.oninput = draw;
-  model.on("change:state", draw);
+  model.on("change:state", () => keepingFocus(el, draw));
   draw();
 }
 export default {render};
@@ -128,14 +122,15 @@ _STYLE = """
 class ColumnTable(anywidget.AnyWidget):
     """Draws `state`. Clicks arrive through `on_msg` as `{column, role}`, `{pair}` or `{use, on}`."""
 
-    _esm = _SCRIPT
+    _esm = SCRIPT_TOOLS + _SCRIPT
     _css = _STYLE
     state: Any = traitlets.Dict({"columns": [], "pairs": []}).tag(sync=True)
 
 # %% ../../nbs/api/dashboards/table.ipynb #4fdf8312
 def describe_columns(candidates: Candidates, formula: Formula) -> list[dict[str, Any]]:
-    """The rows of the `ColumnTable`."""
-    flagged, terms = candidates.leaks(formula), dict[str, list[AnyTerm]]()
+    """A row of the `ColumnTable` for each column that is not in the response."""
+    flagged = candidates.leaks(formula)
+    terms: dict[str, list[AnyTerm]] = {}
     for term in formula.terms:
         for name in term.columns:
             terms.setdefault(name, []).append(term)

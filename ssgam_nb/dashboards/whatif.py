@@ -4,7 +4,7 @@
 __all__ = ['MOST_FIELDS', 'MOST_LEVELS', 'NEW_GROUP', 'GAP', 'WhatIf']
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #6f629ff4
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -13,8 +13,20 @@ import pandas as pd
 from ..charts.style import AnyChart
 from .browser import interval_menu
 from .chooser import FileChooser
-from .exports import row_figures, scored
-from .parts import Notice, column, hint, markup, replace_children, row, section, show, working
+from .exports import Figures, row_figures, scored
+from ssgam_nb.dashboards.parts import (
+    Downloader,
+    Notice,
+    column,
+    hint,
+    markup,
+    replace_children,
+    row,
+    section,
+    show,
+    watch,
+    working,
+)
 from .sources import first_rows_html
 from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
@@ -44,8 +56,7 @@ def _typical(rows: pd.DataFrame, name: str) -> Any:
 def _field(rows: pd.DataFrame, name: str, discrete: bool, is_group: bool) -> tuple[widgets.Widget, str]:
     """An input for one column, and a hint of its range. It can be blank if the column has gaps."""
     values = seen_rows(rows, [name])[name]
-    typical = _typical(rows, name)
-    layout = {"width": "auto"}
+    typical, layout = _typical(rows, name), {"width": "auto"}
     has_gaps = len(values) < len(rows)
     if discrete or kind_of(values) == "label":
         levels = [(label_of(level), level) for level in values.value_counts().index[:MOST_LEVELS].sort_values()]
@@ -111,9 +122,8 @@ def _prediction_html(fit: Fit, row: pd.DataFrame, about: dict[str, Any], interva
     if response.prediction_coords:
         [(dimension, labels)] = response.prediction_coords.items()
         draws = fit.predict_draws(row).stack(sample=("chain", "draw")).isel(obs=0).transpose(dimension, ...)
-        bands = [
-            (f"{mean:.2f}", f"{low:.2f} to {high:.2f}") for mean, low, high in summarise(draws.to_numpy(), interval)
-        ]
+        summary = summarise(draws.to_numpy(), interval)
+        bands = [(f"{mean:.2f}", f"{low:.2f} to {high:.2f}") for mean, low, high in summary]
         table = pd.DataFrame(bands, pd.Index(labels, name=response.name), ["probability", f"{level} interval"])
         return render_block("{{ ui.table(table) }}", table=table)
     mean, low, high = (figure(value, like=max(map(abs, about["band"]))) for value in about["band"])
@@ -121,53 +131,33 @@ def _prediction_html(fit: Fit, row: pd.DataFrame, about: dict[str, Any], interva
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #b7f31e4a
 class WhatIf:
-    """The page, in `widget`. Scored files go to `download`."""
+    """The What if tab, in `widget`. Scored files go to the `downloader`."""
 
-    def __init__(self, download: Callable[[str, bytes], None]) -> None:
+    def __init__(self, downloader: Downloader) -> None:
         self._fit: Fit | None = None
-        self._download, self.notice, self.level = download, Notice(), interval_menu()
+        self._downloader, self.notice, self.level = downloader, Notice(), interval_menu()
         self.inputs: dict[str, widgets.Widget] = {}
-        self.charts: dict[str, AnyChart] = {}
+        self._charts: dict[str, AnyChart] = {}
         self._typical, self._rows = dict[str, Any](), pd.DataFrame()
+        tracks = "fit-content(45%) minmax(110px, 1fr) auto"
         self._form = widgets.GridBox(
-            layout={
-                "grid_template_columns": "fit-content(45%) minmax(110px, 1fr) auto",
-                "align_items": "center",
-                "grid_gap": "0 8px",
-            }
+            layout={"grid_template_columns": tracks, "align_items": "center", "grid_gap": "0 8px"}
         )
-        self._answer = markup()
-        self._scores = markup()
-        self._why = ChartView(fill=True)
-        self._curve = ChartView(fill=True)
+        self._answer, self._scores = markup(), markup()
+        self._why, self._curve = ChartView(fill=True), ChartView(fill=True)
         self.files = FileChooser("Upload rows to score", self._take_rows)
         self.save = self.files.notice.button("Download predictions", self._save, icon="download", disabled=True)
         self._second = column(self._curve, flex="1 1 380px")
-        left = column(
-            row(self.notice.button("Typical values", self._build), self.level),
-            self._form,
-            flex="1 1 340px",
-            max_width="520px",
-        )
-        right = column(
-            self._answer,
-            self.notice.widget,
-            row(self._second, column(self._why, flex="1 1 420px"), align_items="flex-start"),
-            flex="3 1 500px",
-        )
-        self._body = widgets.VBox(
-            [
-                row(left, right, align_items="flex-start", grid_gap="0 24px"),
-                section("Score a file"),
-                row(self.files.buttons, self.save),
-                self.files.details,
-                self._scores,
-            ]
-        )
+        buttons = row(self.notice.button("Typical values", self._build), self.level)
+        charts = row(self._second, column(self._why, flex="1 1 420px"), align_items="flex-start")
+        left = column(buttons, self._form, flex="1 1 340px", max_width="520px")
+        right = column(self._answer, self.notice.widget, charts, flex="3 1 500px")
+        scoring = [section("Score a file"), row(self.files.buttons, self.save), self.files.details, self._scores]
+        self._body = widgets.VBox([row(left, right, align_items="flex-start", grid_gap="0 24px"), *scoring])
         self._empty = hint("Run a model, and you can try out its predictions here.")
         self.widget = widgets.VBox([self._empty, self._body])
         self._redraw = self.notice.guarded(self._draw)
-        self.level.observe(self._redraw, "value")
+        watch(self._redraw, self.level)
         show(self._body, False)
 
     def expire(self) -> None:
@@ -191,6 +181,17 @@ class WhatIf:
             self.notice.guarded(lambda: self._build(kept))()
         show(self._body, True)
 
+    def figures(self, fit: Fit) -> Figures:
+        """How to get each of this tab's charts for a fit, by its title."""
+
+        def chart(title: str) -> AnyChart:
+            self.show(fit)
+            if title not in self._charts:
+                raise InputError(f"The What if tab has no prediction to draw. {self.notice.text}")
+            return self._charts[title]
+
+        return {title: partial(chart, title) for title in row_figures(fit, self.level.value)}
+
     def _build(self, kept: dict[str, Any] | None = None) -> None:
         assert self._fit is not None
         assessment, formula = analysis_of(self._fit).assessment, _all_terms(self._fit)
@@ -198,16 +199,15 @@ class WhatIf:
         groups = _open_groups(formula)
         self._typical = {name: _typical(rows, name) for name in formula.columns}
         self.inputs, cells = {}, []
-        for name in [
-            *assessment.table.index[:MOST_FIELDS],
-            *(name for name in formula.columns if name not in variables),
-        ]:
+        others = [name for name in formula.columns if name not in variables]
+        for name in [*assessment.table.index[:MOST_FIELDS], *others]:
             discrete = name in variables and variables[name].discrete
-            box, span = _field(rows, name, discrete, name in groups and kind_of(rows[name]) != "date")
+            is_group = name in groups and kind_of(rows[name]) != "date"
+            box, span = _field(rows, name, discrete, is_group)
             value = (kept or {}).get(name)
             if value is not None and (not isinstance(box, widgets.Dropdown) or value in dict(box.options).values()):
                 box.value = value
-            box.observe(self._redraw, "value")
+            watch(self._redraw, box)
             self.inputs[name] = box
             label = "place in the series" if name == ROW else name
             cells += [markup(render(_LABEL, label=label)), box, hint(span)]
@@ -224,7 +224,7 @@ class WhatIf:
     def _draw(self) -> None:
         if (fit := self._fit) is None:
             return
-        interval, self._answer.value, self.charts = self.level.value, "", {}
+        interval, self._answer.value, self._charts = self.level.value, "", {}
         try:
             with self.notice.relay(), working(self._answer, self._why, self._curve):
                 row = self.row()
@@ -233,11 +233,11 @@ class WhatIf:
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
                 steps.attrs["identifiers"] = [name for name in steps.attrs["identifiers"] if name not in unknown]
                 self._answer.value = _prediction_html(fit, row, steps.attrs, interval, unknown)
-                self.charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
+                self._charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
         finally:
-            self._why.show(self.charts.get("What moves the prediction"))
-            self._curve.show(self.charts.get("Survival of the what-if row"))
-            show(self._second, len(self.charts) > 1)
+            self._why.show(self._charts.get("What moves the prediction"))
+            self._curve.show(self._charts.get("Survival of the what-if row"))
+            show(self._second, len(self._charts) > 1)
         if len(self._rows):
             self.files.notice.guarded(self._preview)()
 
@@ -258,10 +258,9 @@ class WhatIf:
         keeps_gaps = self._fit is not None and analysis_of(self._fit).settings.missing == "keep"
         gaps = 0 if keeps_gaps else self._rows.filter(self.inputs).isna().any(axis=1).sum()
         blank = f"Gaps leave {gaps:,} of them without a prediction. " if gaps else ""
-        self._scores.value = (
-            f"The file has {len(self._rows):,} rows. {blank}These are the first:{first_rows_html(predictions_first)}"
-        )
+        first_rows = first_rows_html(predictions_first)
+        self._scores.value = f"The file has {len(self._rows):,} rows. {blank}These are the first:{first_rows}"
         self.save.disabled = False
 
     def _save(self) -> None:
-        self._download(*as_file(self._scored(self._rows), "predictions"))
+        self._downloader.offer(*as_file(self._scored(self._rows), "predictions"))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..charts.traces import basis_chart
-from ..dashboards.parts import control, markup, row
+from ..dashboards.parts import control, markup, row, watch
 from ..dashboards.view import ChartView
 from ..design.reduction import centre_against, leading_directions, split_penalty
 from ..design.smooth import fit_sm, sm
@@ -96,8 +96,7 @@ class BasisExplorer(widgets.VBox):  # type: ignore[misc]
         self._view, self._caption = ChartView(basis_chart()), markup()
         step, *sliders = self.controls.values()
         super().__init__([step, row(*sliders), self._caption, self._view])
-        for each in self.controls.values():
-            each.observe(self._redraw, "value")
+        watch(self._redraw, *self.controls.values())
         self._redraw()
 
     @property
@@ -105,7 +104,7 @@ class BasisExplorer(widgets.VBox):  # type: ignore[misc]
         """The smooth on show, as a term for a `Formula`."""
         return sm("x", k=self.controls["k"].value, keep=self.controls["keep"].value)
 
-    def _redraw(self, _: object = None) -> None:
+    def _redraw(self) -> None:
         values = {name: each.value for name, each in self.controls.items()}
         tables, kept, followed = basis_tables(**values)
         self._view.feed(tables)

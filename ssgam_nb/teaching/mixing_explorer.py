@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..charts.traces import mixing_chart
-from ..dashboards.parts import control, markup, row
+from ..dashboards.parts import control, markup, row, watch
 from ..dashboards.view import ChartView
 from ..families.base import Observations
 from ..families.registry import FAMILIES
@@ -108,8 +108,7 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
         }
         self._view, self._caption = ChartView(mixing_chart(NAMES)), markup()
         super().__init__([row(*self.controls.values()), self._caption, self._view])
-        for slider in self.controls.values():
-            slider.observe(self._redraw, "value")
+        watch(self._redraw, *self.controls.values())
         self._redraw()
 
     @property
@@ -117,7 +116,7 @@ class MixingExplorer(widgets.VBox):  # type: ignore[misc]
         """The share of sweeps in which each sampler changed state, by "nmig", "paper" and "collapsed"."""
         return switch_rates(self.controls["dimension"].value, self.controls["seed"].value)
 
-    def _redraw(self, _: object = None) -> None:
+    def _redraw(self) -> None:
         self._view.feed(mixing_tables(self.controls["dimension"].value, self.controls["seed"].value))
         rates = " · ".join(f"{NAMES[name]} <b>{100 * rate:.0f}</b>" for name, rate in self.switch_rates.items())
         self._caption.value = f"Switches in 100 sweeps: {rates}"

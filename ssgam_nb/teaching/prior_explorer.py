@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import betaln, expit, stdtrit
 
 from ..charts.traces import prior_chart
-from ..dashboards.parts import control, markup, row
+from ..dashboards.parts import control, markup, row, watch
 from ..dashboards.view import ChartView
 from ..design.smooth import fit_sm, sm
 from ..sampler.prior import Prior, draw_shapes, log_component, slab_evidence, tipping_point
@@ -59,7 +59,6 @@ def _smooth_basis() -> tuple[Array, Array]:
 
 def prior_tables(prior: Prior, w: float) -> Tables:
     """The lines of each of `PriorExplorer`'s charts, for a prior and a chance `w` of the slab."""
-
     scale = np.logspace(-3.5, 1.7, 160)
     beta = np.logspace(-3, 1.5, 90)
     x, basis = _smooth_basis()
@@ -109,7 +108,7 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
         super().__init__([markup(WORDS), row(*self.controls.values()), self._caption, self._view])
         for slider in self.controls.values():
             slider.style.description_width = "180px"
-            slider.observe(self._redraw, "value")
+        watch(self._redraw, *self.controls.values())
         self._redraw()
 
     @property
@@ -117,7 +116,7 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
         """The prior on show. `w` is learnt in a fit, so it is not part of it."""
         return Prior(**{name: self.controls[name].value for name in ("v0", "a_tau", "b_tau")})
 
-    def _redraw(self, _: object = None) -> None:
+    def _redraw(self) -> None:
         w = self.controls["w"].value
         threshold = tipping_point(self.prior, w)
         self._view.feed(prior_tables(self.prior, w))

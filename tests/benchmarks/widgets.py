@@ -23,9 +23,9 @@ def note(began):
     report.value = f"times {{len(times)}}: {{times[-1]}}"
 
 def unwatched(_):
-    formula, settings = bench._picker.request()
+    formula, settings = bench._choose.picker.request()
     began = time.perf_counter()
-    list(Run(prepare(formula, bench._source.data, settings)).chunks())
+    list(Run(prepare(formula, bench._choose.source.data, settings)).chunks())
     note(began)
 
 def watched(*arguments):

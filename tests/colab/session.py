@@ -15,8 +15,8 @@ fit
     "clicks": """
 bench._run.click()
 assert bench.fit.variables.index[0] == "glucose"
-for page in bench._browser.page.options:
-    bench._browser.page.value = page
+for page in bench._browser.menus.page.options:
+    bench._browser.menus.page.value = page
     assert not bench._browser._notice.text
 for tab in range(5):
     bench._tabs.selected_index = tab
