@@ -130,7 +130,7 @@ def test_a_new_file_clears_every_old_message():
     bench._tabs.selected_index = WHAT_IF
     bench._notice.say("olden")
     upload(
-        bench._choose.sources.files.upload,
+        bench._choose.files.upload,
         "new.csv",
         b"a,y\n" + b"".join(b"%d,%d\n" % (k % 7, k % 3) for k in range(50)),
     )

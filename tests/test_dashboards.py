@@ -64,7 +64,7 @@ def html_in(widget):
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_example_runs_and_its_code_reproduces_it(name):
     bench = ss.Workbench()
-    bench._choose.sources.choice.value = name
+    bench._choose.choice.value = name
     bench._choose.picker._forms.options.inputs["draws"].value = bench._choose.picker._forms.options.inputs[
         "warmup"
     ].value = 50
@@ -233,9 +233,9 @@ def test_upload_and_downloads(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     DATA[["y", "sm1", "f"]].to_csv("it's.csv", sep=";", decimal=",", index=False)
     bench, files = ss.Workbench(), {}
-    upload(bench._choose.sources.files.upload, "empty.csv", b"")
-    assert "empty" in bench._choose.sources.files.notice.text and len(bench.formula.terms) == 18 and bench._run.disabled
-    upload(bench._choose.sources.files.upload, "it's.csv", (tmp_path / "it's.csv").read_bytes())
+    upload(bench._choose.files.upload, "empty.csv", b"")
+    assert "empty" in bench._choose.files.notice.text and len(bench.formula.terms) == 18 and bench._run.disabled
+    upload(bench._choose.files.upload, "it's.csv", (tmp_path / "it's.csv").read_bytes())
     assert len(finished(bench).inclusion) == 3
     assert_code_reproduces(bench)
     bench._downloader.offer = files.__setitem__
@@ -246,13 +246,13 @@ def test_upload_and_downloads(tmp_path, monkeypatch):
         bench._export.buttons["SVG"].click()
     assert sum(content.startswith(b"<svg") for content in files.values()) == len(bench._export.figure.options) == 9
     assert b"sm(sm1)" in files["report.html"] and files["tables.xlsx"].startswith(b"PK")
-    bench._choose.sources.choice.value = "pima"
+    bench._choose.choice.value = "pima"
     bench.restore(0)
-    assert bench.formula == bench.fit.formula and bench._choose.sources.choice.label == "it's.csv"
+    assert bench.formula == bench.fit.formula and bench._choose.choice.label == "it's.csv"
 
     (tmp_path / "fit.nc").write_bytes(files["fit.nc"])
     other = ss.Workbench()
-    upload(other._choose.sources.files.upload, "fit.nc", files["fit.nc"])
+    upload(other._choose.files.upload, "fit.nc", files["fit.nc"])
     assert (
         other.fit.posterior.equals(bench.fit.posterior) and other._choose.picker.options == bench._choose.picker.options
     )
@@ -269,7 +269,7 @@ def test_the_server_offers_only_its_own_folder(tmp_path, monkeypatch):
     (tmp_path / "work/link.csv").symlink_to(tmp_path / "outside.csv")
     monkeypatch.chdir(tmp_path / "work")
     bench = ss.Workbench()
-    bench._choose.sources.files._browse.value, listing = True, bench._choose.sources.files.server.widget
+    bench._choose.files._browse.value, listing = True, bench._choose.files.server.widget
     assert [label for label, _ in listing.options] == ["In work:", "inner/"]
     listing.label = "inner/"
     listing.label = "a.csv"

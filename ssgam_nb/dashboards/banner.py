@@ -10,19 +10,8 @@ from functools import partial
 import ipywidgets as widgets
 
 from ..checks.findings import Remedy
-from ssgam_nb.dashboards.parts import (
-    ERROR,
-    GOOD,
-    WARNING,
-    Notice,
-    alert_html,
-    column,
-    hint,
-    markup,
-    replace_children,
-    row,
-    show,
-)
+from .controls import ERROR, GOOD, WARNING, Notice, alert_html
+from .parts import column, hint, markup, replace_children, row, show
 from ..errors import counted, joined, more
 from ..fitting.precision import precision
 from ..model import Fit, analysis_of

@@ -14,21 +14,9 @@ import ipywidgets as widgets
 
 from ..charts.rankings import inclusion_chart
 from ..charts.style import HEIGHT, AnyChart, arrange, legible
+from .controls import Mute, Notice, control, refill, watch
 from .pages import coefficients_page, contrasts_page, findings_page, model_page, variable_heading
-from ssgam_nb.dashboards.parts import (
-    Mute,
-    Notice,
-    close_all,
-    column,
-    control,
-    hint,
-    markup,
-    refill,
-    row,
-    show,
-    watch,
-    working,
-)
+from .parts import close_all, column, hint, markup, row, show, working
 from .view import ChartView
 from ..data.columns import label_of
 from ..errors import InputError, check_choice, check_number

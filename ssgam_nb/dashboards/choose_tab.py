@@ -11,45 +11,56 @@ from pathlib import Path
 import ipywidgets as widgets
 import pandas as pd
 
-from .parts import replace_children, show
+from .chooser import FileChooser
+from .controls import Mute, control, refill
+from .parts import hint, markup, replace_children, row, show
 from .picker import TermPicker
-from .sources import Source, SourceBar
+from .sources import EXAMPLES, Source, example, first_rows_html
 from ..data.frames import column_of
 from ..fitting.provenance import Provenance
 from ..fitting.settings import OF_THE_DATA
 from ..fitting.target import Target
 from ..views.code import ordering_code
+from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/choose_tab.ipynb #a6ee537c
-class ChooseTab:
-    """The `sources` and a `picker` for the `source` in use, in `widget`. The callbacks are those of `SourceBar`.
+_PREVIEW = """
+<details{{ " open" if opened }}><summary style="cursor: pointer; display: list-item">{{ size }}</summary>
+{{ rows|safe }}</details>
+"""
 
+
+class ChooseTab:
+    """A `choice` of data, a chooser of `files`, and a `picker` for the `source` in use, all in `widget`.
+
+    Data that the user chooses go to `take`, and a saved fit or history to `reopen`. Any other change calls `changed`.
     The first source's options for the run, such as the seed, also hold for later ones.
     """
 
     def __init__(
         self,
         first: Source,
-        use: Callable[[Source], None],
+        take: Callable[[Source], None],
         reopen: Callable[[str, Path], bool],
         changed: Callable[[], None],
     ) -> None:
-        self._changed, self._slot = changed, widgets.VBox()
+        self._take, self._changed = take, changed
         self._options = {name: value for name, value in first.options.items() if name not in (*OF_THE_DATA, "context")}
-        self.sources = SourceBar(use, reopen, changed)
-        self.widget = widgets.VBox([self.sources.widget, self._slot])
+        self._own: list[Source] = []  # the user's latest tables
+        self.files = FileChooser("Upload a file", lambda *table: take(Source(*table)), reopen, changed)
+        self.choice = control(widgets.Dropdown, "Data", "330px")
+        self._mute = Mute()
+        self._mute.watch(self.files.notice.guarded(self._choose), self.choice)
+        self._preview, self._slot = markup(), widgets.VBox()
+        bar = row(self.choice, self.files.buttons, hint("A table in any usual format, or a saved fit or history"))
+        self.widget = widgets.VBox([widgets.VBox([bar, self.files.details, self._preview]), self._slot])
         self.use(first)
-
-    @property
-    def unread(self) -> str:
-        """The name of a file that was chosen but could not be read, or ""."""
-        return self.sources.files.unsettled
 
     @property
     def problem(self) -> str:
         """Why nothing can be run, or ""."""
-        if self.unread:
-            return f"{self.unread} has not been read. Settle that on the Choose tab, or choose other data."
+        if self.files.unsettled:
+            return f"{self.files.unsettled} has not been read. Settle that on the Choose tab, or choose other data."
         return self.picker.problem
 
     def use(self, source: Source) -> None:
@@ -57,21 +68,33 @@ class ChooseTab:
         self.picker = TermPicker(source.data, source.formula, **self._options | source.options)
         self.source, self.picker.on_change = source, self._changed
         replace_children(self._slot, [self.picker])
-        self.sources.show(source)
+        if source.example is None and source not in self._own:
+            self._own = [source, *(each for each in self._own if each.title != source.title)][:5]
+        own = [(each.title, number) for number, each in enumerate(self._own)]
+        examples = [(f"Example: {title}", name) for name, (title, _, _) in EXAMPLES.items()]
+        with self._mute:
+            refill(self.choice, [*own, *examples], source.example or self._own.index(source))
+        frame = self.picker.candidates.columns.frame
+        self._size, self._rows = f"{len(frame):,} rows, {frame.shape[1]:,} columns", first_rows_html(frame)
+
+    def _choose(self) -> None:
+        self.files.forget()
+        chosen = self.choice.value
+        self._take(example(chosen) if isinstance(chosen, str) else self._own[chosen])
 
     def show_model(self, source: Source, target: Target) -> object:
         """Show a model and its data, and return the picker's `choices`."""
         if source is not self.source:
-            self.sources.files.forget()
+            self.files.forget()
             self.use(source)
         self.picker.load(target.design.formula, target.settings, order=target.response.categories)
         return self.picker.choices()
 
     def arrange(self) -> None:
         """Open the first rows while the response is asked for. Hide the last data while a file is unread."""
-        self.sources.unfold(self.picker.is_asking)
-        for box in (self._slot, self.sources.preview):
-            show(box, not self.unread)
+        self._preview.value = render(_PREVIEW, size=self._size, rows=self._rows, opened=self.picker.is_asking)
+        for box in (self._slot, self._preview):
+            show(box, not self.files.unsettled)
 
     def origin_in_order(self, response: str, ordered: pd.DataFrame) -> Provenance:
         """How code would get the data, with the response's labels in the order that they have in `ordered`."""

@@ -12,7 +12,8 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from .parts import Mute, Notice, control, data_warnings, refill, row, show, watch
+from .controls import Mute, Notice, control, data_warnings, refill, watch
+from .parts import row, show
 from .uploads import Uploader
 from ..errors import InputError, as_message
 from ..files.reading import read_table, reading_code

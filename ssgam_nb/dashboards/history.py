@@ -14,7 +14,8 @@ import pandas as pd
 
 from ..charts.rankings import side_by_side_chart
 from ..charts.style import AnyChart
-from .parts import Notice, control, markup, refill, row, show
+from .controls import Notice, control, refill
+from .parts import markup, row, show
 from .sources import Source, source_of
 from .view import ChartView
 from ..errors import InputError, joined
@@ -125,10 +126,8 @@ class History:
         """The content of a file of all the entries, with their data."""
         if not self.entries:
             raise InputError("There is no fit to save yet.")
-        steps = [
-            SavedFit(each.step, each.analysis.results, each.analysis.source, each.analysis.origin)
-            for each in self.entries
-        ]
+        named = [(entry.step, entry.analysis) for entry in self.entries]
+        steps = [SavedFit(step, each.results, each.source, each.origin) for step, each in named]
         return history_as_bytes(steps, self.position)
 
     def _score(self, results: Results) -> Array:
@@ -136,9 +135,9 @@ class History:
             self._scores[results] = pointwise_loo(results)
         return self._scores[results]
 
-    def _ranks(self, insist: bool) -> list[str]:
+    def _ranks(self, entries: list[Entry], insist: bool) -> list[str]:
         """How well each fit predicts. If that would be slow to find, a button offers it."""
-        target, results = self.current.analysis.target, [entry.analysis.results for entry in self.entries]
+        target, results = self.current.analysis.target, [entry.analysis.results for entry in entries]
         ranks = ["other response or rows" if incomparable(each.target, target) else "" for each in results]
         peers = {str(k): each for k, each in enumerate(results) if not ranks[k] and each.posterior["w"].size >= 100}
         cheap = len(target.rows) <= ROWS_RANKED_AT_ONCE or all(each in self._scores for each in peers.values())
@@ -150,21 +149,22 @@ class History:
 
     def show(self, insist: bool = False) -> None:
         """Redraw. With `insist`, rank the fits however long that takes."""
-        names = [f"{number}. {entry.step}" for number, entry in enumerate(self.entries, 1)]
+        position, entries = self.position, list(self.entries)  # a run may add one meanwhile
+        names = [f"{number}. {entry.step}" for number, entry in enumerate(entries, 1)]
         lines = [
             {
                 "data · response · family": entry.label,
                 "what matters": joined(entry.analysis.assessment.having(*MATTERS), most=5) or "nothing clearly",
                 "failed checks": ", ".join(map(check_title, entry.analysis.review.having("failed"))),
                 "predicts rows that it has not seen": rank,
-                "": "←\u00a0current" if entry is self.current else "",
+                "": "←\u00a0current" if entry is entries[position] else "",
             }
-            for entry, rank in zip(self.entries, self._ranks(insist), strict=False)  # a run may add one meanwhile
+            for entry, rank in zip(entries, self._ranks(entries, insist), strict=True)
         ]
         table = pd.DataFrame(lines, pd.Index(names, name="fit"))
         self._table.value = render_block("{{ ui.table(table, table.columns) }}", table=table)
-        refill(self.choice, [(name, index) for index, name in enumerate(names)], self.position)
-        self._view.show(_chart(self.entries, names, self.position))
+        refill(self.choice, [(name, index) for index, name in enumerate(names)], position)
+        self._view.show(_chart(entries, names, position))
 
 # %% ../../nbs/api/dashboards/history.ipynb #63d01361
 def read_saved(name: str, path: Path) -> tuple[list[Entry], int] | None:

@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from ..charts.traces import monitor_chart
-from .parts import Notice, close_all, markup, row
+from .controls import Notice
+from .parts import close_all, markup, row
 from .view import ChartView
 from ..data.frames import Columns, as_frame
 from ..design.formula import Formula

@@ -11,7 +11,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .parts import control, hint, watch
+from .controls import control, watch
+from .parts import hint
 from ..fitting.settings import Settings
 from ..sampler.prior import Prior
 

@@ -13,22 +13,11 @@ import pandas as pd
 
 from ..advice.first_model import SERIES
 from ..advice.suggestions import family_for
+from .controls import Mute, Notice, choose
 from .decision_list import DecisionList
 from .decisions import GROUPS, KEEP, WEIGHTS, Candidates, decisions
 from .edits import clicked, in_time_order, recast, with_offset, with_treatment, without
-from ssgam_nb.dashboards.parts import (
-    SECTION,
-    Mute,
-    Notice,
-    choose,
-    close_all,
-    hint_html,
-    markup,
-    row,
-    section,
-    show,
-    titled,
-)
+from .parts import SECTION, close_all, hint_html, markup, row, section, show, titled
 from .settings_form import SettingsForm, extent_in_words, negligible_in_words
 from .spatial_form import SpatialForm
 from .table import ColumnTable, describe_columns
@@ -39,7 +28,7 @@ from ..design.formula import Formula, bare_of, expand, offsets_of, with_bare
 from ..design.terms import ROW
 from ..errors import InputError, on_screen, unknown
 from ..fitting.request import Request, check_request
-from ..fitting.settings import Settings, make_settings
+from ..fitting.settings import OF_THE_DATA, Settings, make_settings
 from ..study.outcome import evident_response, likely_response
 from ..views.rendering import render
 
@@ -226,20 +215,7 @@ class ModelLoop(widgets.VBox):  # type: ignore[misc]
             self._notice.say(self.problem, error=True)
 
 # %% ../../nbs/api/dashboards/picker.ipynb #f9aef24a
-#: the options that a suggestion works round
-_SETTLED = (
-    "family",
-    "trials",
-    "weights",
-    "sampling_weights",
-    "treatment",
-    "missing",
-    "order",
-    "sampler",
-    "spread",
-    "zeros",
-    "event",
-)
+_SETTLED = {*OF_THE_DATA, "missing", "sampler"} - {"prior", "left_out"}  # the options that a suggestion works round
 
 
 class ModelForm(ModelLoop):
@@ -256,7 +232,7 @@ class ModelForm(ModelLoop):
         super().__init__(data, context)
         self._connect()
         self._suggested: Formula | None = None  # the review's, until the user edits it
-        self._given = {name: options[name] for name in _SETTLED if options.get(name) is not None}
+        self._given = {name: value for name, value in options.items() if name in _SETTLED and value is not None}
         settings = make_settings(options)
         if formula is not None:
             self.load(formula, settings, guess="family" not in options and not settings.weight_columns)

@@ -10,9 +10,10 @@ import ipywidgets as widgets
 
 from ..checks.findings import Remedy
 from ..comparison import sensitivity_runs
+from .controls import Notice
 from .history import Lineage
 from .monitor import Sample
-from .parts import Notice, hint, markup, section
+from .parts import hint, markup, section
 from .runner import REFINE, Runner
 from ..design.editing import supported
 from ..errors import InputError, joined

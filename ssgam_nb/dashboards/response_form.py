@@ -10,7 +10,8 @@ from typing import Any
 import ipywidgets as widgets
 
 from ..advice.suggestions import likeliest_family
-from .parts import choose, control, hint_html, markup, menu, refill, row, show
+from .controls import choose, control, menu, refill
+from .parts import hint_html, markup, row, show
 from ..data.columns import as_labels
 from ..data.outcomes import as_events, clear_event
 from ..design.calls import lifetime

@@ -10,9 +10,9 @@ from typing import Any
 
 from ..advice.first_model import FirstModel
 from ..checks.leakage import predictors_of
+from .controls import choose
 from .decisions import Candidates
 from .options_form import OptionsForm
-from .parts import choose
 from .response_form import ResponseForm
 from .study_form import StudyForm
 from ..design.expressions import quote

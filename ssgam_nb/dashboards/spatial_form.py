@@ -12,7 +12,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .parts import Notice, control, hint, refill, row
+from .controls import Notice, control, refill
+from .parts import hint, row
 from .uploads import Uploader
 from ..design.editing import add_main_effect, set_main_effects, with_terms
 from ..design.expressions import quote

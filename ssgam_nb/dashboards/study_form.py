@@ -6,8 +6,9 @@ __all__ = ['StudyForm']
 # %% ../../nbs/api/dashboards/study_form.ipynb #089c4831
 import ipywidgets as widgets
 
+from .controls import choose, control, menu
 from .decisions import Candidates
-from .parts import choose, control, hint, hint_html, menu, row, show
+from .parts import hint, hint_html, row, show
 from ..design.formula import Formula, serial_term
 from ..design.terms import ROW
 from ..families.base import Family

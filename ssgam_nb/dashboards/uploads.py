@@ -12,7 +12,7 @@ from typing import Any
 import anywidget
 import traitlets
 
-from .parts import Notice
+from .controls import Notice
 from ..errors import InputError
 from ..support import limits
 

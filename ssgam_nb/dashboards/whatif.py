@@ -13,20 +13,9 @@ import pandas as pd
 from ..charts.style import AnyChart
 from .browser import interval_menu
 from .chooser import FileChooser
-from .exports import Figures, row_figures, scored
-from ssgam_nb.dashboards.parts import (
-    Downloader,
-    Notice,
-    column,
-    hint,
-    markup,
-    replace_children,
-    row,
-    section,
-    show,
-    watch,
-    working,
-)
+from .controls import Notice, watch
+from .exports import Figures, scored
+from .parts import Downloader, column, hint, markup, replace_children, row, section, show, working
 from .sources import first_rows_html
 from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
@@ -40,6 +29,7 @@ from ..study.profile import typical_row
 from ..support.arrays import summarise
 from ..views.rendering import figure, percent, render, render_block
 from ..views.sheets import as_file
+from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #d6a55a5a
 MOST_FIELDS, MOST_LEVELS = 30, 500
@@ -130,6 +120,13 @@ def _prediction_html(fit: Fit, row: pd.DataFrame, about: dict[str, Any], interva
     return render_block(_PREDICTION, outcome=about["outcome"], mean=mean, low=low, high=high, level=level, new=new)
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #b7f31e4a
+_WHY, _CURVE = "What moves the prediction", "Survival of the what-if row"
+
+
+def _has_curve(fit: Fit) -> bool:
+    return "survival curves" in words_for(analysis_of(fit).response).charts
+
+
 class WhatIf:
     """The What if tab, in `widget`. Scored files go to the `downloader`."""
 
@@ -190,7 +187,7 @@ class WhatIf:
                 raise InputError(f"The What if tab has no prediction to draw. {self.notice.text}")
             return self._charts[title]
 
-        return {title: partial(chart, title) for title in row_figures(fit, self.level.value)}
+        return {title: partial(chart, title) for title in ([_WHY, _CURVE] if _has_curve(fit) else [_WHY])}
 
     def _build(self, kept: dict[str, Any] | None = None) -> None:
         assert self._fit is not None
@@ -233,11 +230,12 @@ class WhatIf:
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
                 steps.attrs["identifiers"] = [name for name in steps.attrs["identifiers"] if name not in unknown]
                 self._answer.value = _prediction_html(fit, row, steps.attrs, interval, unknown)
-                self._charts = {title: draw(row, steps) for title, draw in row_figures(fit, interval).items()}
+                curve = {_CURVE: fit.plot_survival(row, interval=interval, height=240)} if _has_curve(fit) else {}
+                self._charts = {_WHY: steps.plot(), **curve}
         finally:
-            self._why.show(self._charts.get("What moves the prediction"))
-            self._curve.show(self._charts.get("Survival of the what-if row"))
-            show(self._second, len(self._charts) > 1)
+            self._why.show(self._charts.get(_WHY))
+            self._curve.show(self._charts.get(_CURVE))
+            show(self._second, _CURVE in self._charts)
         if len(self._rows):
             self.files.notice.guarded(self._preview)()
 

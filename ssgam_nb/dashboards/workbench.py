@@ -16,10 +16,11 @@ from ..checks.findings import Remedy
 from .banner import Banner
 from .browser import EffectBrowser
 from .choose_tab import ChooseTab
-from .exporting import ExportPanel, Still
+from .controls import ERROR, WARNING, Notice, watch
+from .exports import ExportPanel, Still
 from .history import History, read_saved
 from .monitor import Monitor
-from .parts import ERROR, WARNING, Downloader, Notice, close_all, markup, row, titled, watch
+from .parts import Downloader, close_all, markup, row, titled
 from .refine_tab import RefineTab
 from .runner import READ, WHAT_IF, Runner
 from .sources import Source, example
@@ -54,7 +55,7 @@ def _headline(choose: ChooseTab, history: History, busy: bool, has_answer: bool)
         _HEADLINE,
         busy=busy,
         problem=choose.problem,
-        colour="inherit" if choose.picker.is_asking and not choose.unread else ERROR,
+        colour="inherit" if choose.picker.is_asking and not choose.files.unsettled else ERROR,
         entry=entry,
         number=history.position + 1,
         stale=entry and (entry.choices is None or entry.choices != choose.picker.choices()),
@@ -110,7 +111,7 @@ class Bench(widgets.VBox):  # type: ignore[misc]
     def _show_status(self) -> None:
         """Say beside Run what is going on, and offer only what can be done now."""
         busy, shown = self._monitor.busy, self._browser.fit is not None
-        has_answer = shown and not busy and not self._choose.unread
+        has_answer = shown and not busy and not self._choose.files.unsettled
         self._run.disabled, self._run.description = bool(self._choose.problem) or busy, "Running…" if busy else "Run"
         self._export.toggle.disabled = not shown
         self._history.restore.disabled = busy or not self._history.entries

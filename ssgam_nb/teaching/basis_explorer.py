@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..charts.traces import basis_chart
-from ..dashboards.parts import control, markup, row, watch
+from ..dashboards.controls import control, watch
+from ..dashboards.parts import markup, row
 from ..dashboards.view import ChartView
 from ..design.reduction import centre_against, leading_directions, split_penalty
 from ..design.smooth import fit_sm, sm

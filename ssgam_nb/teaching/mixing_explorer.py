@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import expit
 
 from ..charts.traces import mixing_chart
-from ..dashboards.parts import control, markup, row, watch
+from ..dashboards.controls import control, watch
+from ..dashboards.parts import markup, row
 from ..dashboards.view import ChartView
 from ..families.base import Observations
 from ..families.registry import FAMILIES

@@ -14,7 +14,8 @@ import pandas as pd
 from scipy.special import betaln, expit, stdtrit
 
 from ..charts.traces import prior_chart
-from ..dashboards.parts import control, markup, row, watch
+from ..dashboards.controls import control, watch
+from ..dashboards.parts import markup, row
 from ..dashboards.view import ChartView
 from ..design.smooth import fit_sm, sm
 from ..sampler.prior import Prior, draw_shapes, log_component, slab_evidence, tipping_point
