@@ -44,7 +44,7 @@ class Panel:
 
     @property
     def level(self) -> str:
-        """The interval's probability as text."""
+        """The interval's probability as a percentage."""
         return f"{100 * self.interval:g}%"
 
     def position(self, name: str, source: str | None = None) -> dict[str, Any]:
@@ -96,13 +96,12 @@ class Panel:
     def tooltips(self) -> list[alt.Tooltip]:
         """The tooltips of a mark: its covariates, its mean and its interval."""
         tips = []
-        for name in ("x", "y", "level", "group"):
-            if name in self.names:
-                title = plain(self.names[name])
-                if name in self.dates:
-                    tips.append(alt.Tooltip(f"{name}:T", title=title, timeUnit="utcyearmonthdate"))
-                else:
-                    tips.append(number_tip(name, title) if name in "xy" else alt.Tooltip(f"{name}:N", title=title))
+        for name in (each for each in ("x", "y", "level", "group") if each in self.names):
+            title = plain(self.names[name])
+            if name in self.dates:
+                tips.append(alt.Tooltip(f"{name}:T", title=title, timeUnit="utcyearmonthdate"))
+            else:
+                tips.append(number_tip(name, title) if name in "xy" else alt.Tooltip(f"{name}:N", title=title))
         band = f"{self.level} interval"
         titles = {"mean": "posterior mean", "lower": f"{band} from", "upper": f"{band} to"}
         return tips + [number_tip(name, title) for name, title in titles.items()]

@@ -89,9 +89,8 @@ def _lines(data: str, title: str, note: str, x: str, y: str, names: Sequence[str
 def prior_chart() -> AnyChart:
     """The charts of `PriorExplorer`: the prior's densities, and curves that are drawn from it."""
     parts = ["spike", "slab"]
-    sizes = _lines(
-        "sizes", "Spike and slab", "The spike has the area 1 − w, and the slab w", "scale α", "density", parts
-    )
+    words = "Spike and slab", "The spike has the area 1 − w, and the slab w", "scale α", "density"
+    sizes = _lines("sizes", *words, parts)
     words = "Where inclusion tips", "Dashed at even odds", "scale |α|", "probability of the slab"
     inclusion = _lines("inclusion", *words, parts, log_x=(10**-3.5, 50.0))
     edge = alt.Chart(alt.NamedData("edge")).mark_rule(color=GREY, strokeDash=[3, 3]).encode(x="at:Q")

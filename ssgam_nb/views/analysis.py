@@ -19,7 +19,6 @@ from ..data.gaps import with_gaps
 from ..design.editing import brief
 from ..design.formula import Formula, revise
 from ..errors import InputError, check_whole
-from ..fitting.precision import diagnostics
 from ..fitting.provenance import Provenance
 from ..fitting.request import estimate_memory
 from ..fitting.results import Results
@@ -33,7 +32,10 @@ from ..support import limits
 from ..support.arrays import make_read_only
 from .findings import findings
 from .rendering import Alert, Summary
-from .summary import revision_notes, summarise_fit
+from .sentences import cautions
+from .summary import diagnostics_of, model_facts, revision_notes, term_tables, variables_table
+from .treatment_effect import treatment_lines
+from .variation import variation_tables
 from .words import words_for
 
 if TYPE_CHECKING:
@@ -81,28 +83,23 @@ class Analysis:
         """The charts and tables. Importing them takes a second, so that waits until they are asked for."""
         from ssgam_nb.views.presenter import Presenter
 
-        return Presenter(self.assessment, self.review, lambda: self.diagnostics)
+        return Presenter(self.assessment, self.review)
 
     @cached_property
     def inclusion(self) -> pd.DataFrame:
         """The table of `Fit.inclusion`."""
         return inclusion(self.results)
 
-    @cached_property
+    @property
     def diagnostics(self) -> pd.DataFrame:
         """The table of `Fit.diagnostics`."""
-        return diagnostics(self.results)
+        return diagnostics_of(self.results)
 
     @property
     def notes(self) -> list[str]:
         """What a reader must know apart from failed checks."""
         untested = (each.message for each in self.review.having("not tested").values())
         return [*untested, *self.target.notes, *self.review.notes, *revision_notes(self.target.provenance)]
-
-    def _alerts(self) -> list[Alert]:
-        """The failed checks with their fixes, and then the notes."""
-        failed = [Alert(each.message, each.fix) for each in self.review.having("failed").values()]
-        return [*failed, *map(Alert, self.notes)]
 
     def findings(self, interval: float = 0.8) -> list[str]:
         """The findings in sentences."""
@@ -113,8 +110,17 @@ class Analysis:
     def summary(self, interval: float = 0.8) -> Summary:
         """The summary, with intervals of some probability."""
         if interval not in self._summaries:
-            self._summaries[interval] = summarise_fit(
-                self.assessment, self.inclusion, self._alerts(), self.findings(interval), interval
+            results, assessment = self.results, self.assessment
+            failed = [Alert(each.message, each.fix) for each in self.review.having("failed").values()]
+            self._summaries[interval] = Summary(
+                f"Spike-and-slab additive model for {self.target.family.title} data",
+                [*failed, *map(Alert, self.notes)],
+                [variables_table(assessment)] if assessment.variables else [],
+                self.findings(interval),
+                model_facts(results),
+                [*variation_tables(results, interval), *term_tables(results, self.inclusion, interval)],
+                treatment_lines(assessment, interval),
+                cautions(assessment),
             )
         return self._summaries[interval]
 
@@ -128,10 +134,7 @@ class Analysis:
         return moved
 
     def rerun(
-        self,
-        formula: str | Formula,
-        settings: Settings | None = None,
-        context: Mapping[str, Any] | None = None,
+        self, formula: str | Formula, settings: Settings | None = None, context: Mapping[str, Any] | None = None
     ) -> Run:
         """A run of another formula or other settings on the same data."""
         settings, context = settings or self.settings, context or self.context
@@ -140,10 +143,8 @@ class Analysis:
 
     def origin_of(self, formula: Formula, settings: Settings) -> Provenance:
         """The record of a refit. Taking out a faulty column, or giving it another job, is no selection."""
-        excused = [
-            *settings.reserved_columns,
-            *faulty_columns(self.formula, formula, self.source, self.settings.trials),
-        ]
+        faulty = faulty_columns(self.formula, formula, self.source, self.settings.trials)
+        excused = [*settings.reserved_columns, *faulty]
         return self.origin.of_frame(self.source).after_revision(self.formula, formula, excused)
 
     def rerun_revised(

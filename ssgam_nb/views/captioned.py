@@ -24,7 +24,7 @@ from ..posterior.contrasts import contrasts
 from ..posterior.explanation import explain
 from ..posterior.far_rows import HELD
 from ..posterior.prediction import survival_curves
-from ..posterior.selection import changes_with_time, find_variables
+from ..posterior.selection import Variable, changes_with_time, find_variables
 from ..posterior.values import is_common, level_counts
 from .rendering import percent, render
 from .words import words_for
@@ -111,17 +111,28 @@ def noted_curves(results: Results, new_data: Any, times: Sequence[float] | None,
     return curves.assign_attrs(note=" ".join(caveats)) if caveats else curves
 
 # %% ../../nbs/api/views/captioned.ipynb #61f43985
+def _remarks_on(results: Results, variable: Variable, usual_levels: bool) -> str:
+    """What else changes with a variable, and whether its usual reference level is too rare to serve."""
+    remarks, partners = "", [*variable.within, *variable.contains]
+    if partners:
+        remarks += f". {joined(partners)} must change with it, and {'does' if len(partners) == 1 else 'do'}"
+    if usual_levels and variable.discrete:
+        levels, counts = level_counts(results.response, variable.name)
+        if not is_common(counts)[0]:
+            remarks += f". The reference, {label_of(levels.iloc[0])}, has very few rows: choose another with values="
+    return remarks
+
+
 def contrast_table(
-    results: Results, name: str, values: Any, by: str | None, scale: str, interval: float
+    whole: Results, name: str, values: Any, by: str | None, scale: str, interval: float
 ) -> CaptionedTable:
     """The table of `Fit.contrasts`."""
-    whole, results = results, results.for_the_mean
-    of_scatter = () if results is whole else find_variables(whole.target).keys() - find_variables(results.target)
-    if isinstance(name, str) and name in of_scatter:
+    results = whole.for_the_mean
+    variables = find_variables(results.target)
+    if isinstance(name, str) and name not in variables and name in find_variables(whole.target):
         raise InputError(f"{name!r} is only in the terms for the scatter. Use fit.parts['spread'].contrasts({name!r}).")
     table = contrasts(results, name, values, by, scale, interval)
-    title, rows, doubt = table.attrs["scale"], "a sample of the rows" if table.attrs["sampled"] else "the rows", ""
-    variables = find_variables(results.target)
+    rows = "a sample of the rows" if table.attrs["sampled"] else "the rows"
     if table.attrs["restricted"]:
         rows += " whose other levels occur with both"
     if by is not None:
@@ -129,13 +140,9 @@ def contrast_table(
     elif scale in ("link", "ratio") and name in variables and changes_with_time(results.target, variables[name]):
         (time,) = results.response.times_to_compare
         rows += f" and the times of the events. It can change with time: see by={time!r}"
-    partners = [*variables[name].within, *variables[name].contains] if name in variables else []
-    if partners:
-        rows += f". {joined(partners)} must change with it, and do{'es' if len(partners) == 1 else ''}"
-    if values is None and name in variables and variables[name].discrete:
-        levels, counts = level_counts(results.response, name)
-        if not is_common(counts)[0]:
-            rows += f". The reference, {label_of(levels.iloc[0])}, has very few rows: choose another with values="
+    if name in variables:
+        rows += _remarks_on(results, variables[name], values is None)
+    title, doubt = table.attrs["scale"], ""
     if table.attrs["absurd"]:
         doubt = (
             f"Changing {name} alone gives rows unlike the data, and means beyond the largest response seen. "
@@ -160,11 +167,8 @@ class Explanation(CaptionedTable):
         values = self["value"].mask(self.index.isin(self.attrs["identifiers"]), "")
         labels = [f"{name} = {value}" if value else name for name, value in values.items()]
         running, about = pd.Series(self["prediction"].to_numpy(), labels), self.attrs
-        return picture(
-            waterfall_chart(
-                running, about["band"], about["outcome"], about["interval"], check_size("width", width) or 380
-            )
-        )
+        width = check_size("width", width) or 380
+        return picture(waterfall_chart(running, about["band"], about["outcome"], about["interval"], width))
 
 
 def explanation_table(results: Results, row: Any, interval: float, category: object = None) -> Explanation:

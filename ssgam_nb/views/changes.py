@@ -16,7 +16,6 @@ from ..families.registry import FAMILIES
 from ..fitting.settings import Settings
 from ..fitting.target import Target
 from ..posterior.verdicts import Assessment
-from ..sampler.prior import Prior
 
 # %% ../../nbs/api/views/changes.ipynb #ceef3252
 def _only_in(one: Formula, other: Formula) -> list[str]:
@@ -32,15 +31,15 @@ def _only_in(one: Formula, other: Formula) -> list[str]:
 
 
 def formula_changes(before: Formula, after: Formula) -> list[str]:
-    """Phrases such as "without age"."""
+    """How one formula differs from another, in phrases such as "without age"."""
     earlier = {term.label: term for term in before.terms}
     altered = [repr(term) for term in after.terms if earlier.get(term.label, term) != term]
     changes = [] if after.response == before.response else [f"response {after.response.text}"]
     added = [name for name in _only_in(after, before) if name not in before.response.columns]
     removed = [name for name in _only_in(before, after) if name not in after.response.columns]
-    changes += [
-        f"{word} {joined(names, most=3)}" for word, names in [("with", added + altered), ("without", removed)] if names
-    ]
+    for word, names in [("with", added + altered), ("without", removed)]:
+        if names:
+            changes.append(f"{word} {joined(names, most=3)}")
     if after.intercept != before.intercept:
         changes.append("with an intercept" if after.intercept else "without an intercept")
     return changes
@@ -51,30 +50,27 @@ def _setting_in_words(name: str, old: Any, new: Any) -> str:
         return f"{'smaller' if new < old else 'larger'} negligible size (v0 = {new:g})"
     if name == "missing":
         return f"rows with gaps {'kept' if new == 'keep' else 'dropped'}"
-    words = "changing scatter" if name == "spread" else name.replace("_", " ")
-    return f"no {words}" if new is None else words if name == "spread" else f"{words} = {new}"
+    if name == "spread":
+        return "no changing scatter" if new is None else "changing scatter"
+    words = name.replace("_", " ")
+    return f"no {words}" if new is None else f"{words} = {new}"
 
 
 def _setting_changes(before: Settings, after: Settings) -> list[str]:
-    pairs: list[tuple[Any, Any, str]] = [(before.prior, after.prior, item.name) for item in fields(Prior)]
-    pairs += [
-        (before, after, item.name)
-        for item in fields(Settings)
-        if item.name not in ("family", "prior", "searched", "left_out")
-    ]
-    changed = [
-        _setting_in_words(name, getattr(old, name), getattr(new, name))
-        for old, new, name in pairs
-        if getattr(old, name) != getattr(new, name)
-    ]
-    return changed if after.family == before.family else [FAMILIES[after.family].title, *changed]
+    changes = [] if after.family == before.family else [FAMILIES[after.family].title]
+    records: list[tuple[Any, Any]] = [(before.prior, after.prior), (before, after)]
+    for earlier, later in records:
+        for item in fields(earlier):
+            old, new = getattr(earlier, item.name), getattr(later, item.name)
+            if item.name not in ("family", "prior", "searched", "left_out") and old != new:
+                changes.append(_setting_in_words(item.name, old, new))
+    return changes
 
 
 def describe_change(before: Target, after: Target) -> str:
     """How one model differs from another of the same data."""
-    changes = formula_changes(before.design.formula, after.design.formula) + _setting_changes(
-        before.settings, after.settings
-    )
+    changes = formula_changes(before.design.formula, after.design.formula)
+    changes += _setting_changes(before.settings, after.settings)
     removed = after.provenance.removed_rows - before.provenance.removed_rows
     if removed:
         changes.append(f"without {counted(removed, 'row')}")
@@ -84,7 +80,7 @@ def describe_change(before: Target, after: Target) -> str:
 
 
 def verdict_changes(before: Assessment, after: Assessment) -> list[str]:
-    """The variables whose verdict differs."""
+    """A phrase for each variable whose verdict differs between two fits."""
     old, new = before.table["verdict"], after.table["verdict"]
     return [
         f"{name} goes from {old[name]} to {new[name]}" for name in old.index if new.get(name, old[name]) != old[name]

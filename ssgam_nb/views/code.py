@@ -23,10 +23,9 @@ def _literal(option: str, relation: Relation) -> str:
     borders: dict[str, Any] = {label: {} for label in relation.labels}
     for (first, second), weight in zip(relation.pairs, relation.values.tolist(), strict=True):
         borders[relation.labels[first]][relation.labels[second]] = weight
-    return pformat(
-        borders if (relation.values != 1).any() else {label: list(own) for label, own in borders.items()},
-        width=100,
-    )
+    if (relation.values == 1).all():
+        borders = {label: list(own) for label, own in borders.items()}
+    return pformat(borders, width=100)
 
 
 def _wrapped(text: str) -> str:
@@ -48,28 +47,29 @@ def ordering_code(given: pd.Series, ordered: pd.Series, variable: str = "data") 
     return f"{column} = pd.Categorical({column}.astype('string').str.strip(), {labels!r}, ordered=True)"
 
 
+def _options(results: Results) -> list[str]:
+    """The keyword arguments of `fit` that differ from their defaults, and the seed."""
+    settings, options = replace(results.target.settings, thin=results.thin, left_out=None, searched=None), []
+    for name in (item.name for item in fields(settings)):
+        value = getattr(settings, name)
+        if name == "seed" or value != getattr(Settings(), name):
+            options.append(f"{name}=ss.{value!r}" if name == "prior" else f"{name}={value!r}")
+    if searched := results.target.settings.searched:
+        options.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
+    if reasons := "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items()):
+        options.append(f"left_out={{{reasons}\n    }}")
+    return options
+
+
 def python_for(results: Results, name_groups: bool = True) -> str:
     """A script that leaves an identical fit in the variable `fit`.
 
     Without `name_groups`, it does not spell out a table of correlations between groups, and the user must supply that.
     """
     formula, origin = results.design.formula, results.target.provenance
-    settings = replace(results.target.settings, thin=results.thin, left_out=None, searched=None)
-    defaults = Settings()
-    arguments = [_wrapped(str(formula)), origin.variable + origin.selection]
-    arguments += [
-        f"{item.name}={'ss.' if item.name == 'prior' else ''}{getattr(settings, item.name)!r}"
-        for item in fields(settings)
-        if item.name == "seed" or getattr(settings, item.name) != getattr(defaults, item.name)
-    ]
-    if searched := results.target.settings.searched:
-        arguments.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
-    reasons = "".join(f"\n        {name!r}: {why!r}," for name, why in results.target.left_out.items())
-    if reasons:
-        arguments.append(f"left_out={{{reasons}\n    }}")
-    options = [
-        option for term in (results.design.shared or formula).terms for part in term.parts for option in part.options
-    ]
+    arguments = [_wrapped(str(formula)), origin.variable + origin.selection, *_options(results)]
+    terms = (results.design.shared or formula).terms
+    options = [option for term in terms for part in term.parts for option in part.options]
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
     correlations = dict.fromkeys(value.name for name, value in options if name == "corr")
     lines = ["import ssgam_nb as ss", ""]

@@ -6,6 +6,7 @@ __all__ = ['rising', 'difference_in_words', 'changes_in_words', 'ratio_figure', 
 # %% ../../nbs/api/views/comparisons.ipynb #8f302b04
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..posterior.scenarios import moves_offset
@@ -37,12 +38,16 @@ def _amount(band: Sequence[float], digits: int, unit: str = "") -> str:
     return f"{figure(abs(band[0]), digits, max(map(abs, band)))}{unit} {'higher' if band[0] > 0 else 'lower'}"
 
 
-def difference_in_words(bands: Array, intervals: Sequence[float], of_probability: bool) -> str:
+def _listed(intervals: Sequence[float], spans: Iterable[str]) -> str:
+    return "; ".join(f"{percent(each)} interval {span}" for each, span in zip(intervals, spans, strict=True))
+
+
+def difference_in_words(bands: Array, intervals: Sequence[float], of_probability: bool, aside: str = "") -> str:
     """A difference such as "12 percentage points higher (80% interval 8 to 15)", from a band for each interval."""
     digits, unit = (2, " percentage points") if of_probability else (3, "")
     scaled = (100 * bands if of_probability else bands).tolist()
-    spans = (f"{percent(each)} interval {_span(band, digits)}" for each, band in zip(intervals, scaled, strict=True))
-    return f"{_amount(scaled[0], digits, unit)} ({'; '.join(spans)})"
+    spans = _listed(intervals, (_span(band, digits) for band in scaled))
+    return f"{_amount(scaled[0], digits, unit)} ({spans}{aside})"
 
 
 def changes_in_words(assessment: Assessment, bands: Array, chosen: Iterable[int], intervals: Sequence[float]) -> str:
@@ -65,33 +70,27 @@ def in_words(
     assessment: Assessment, name: str, intervals: Sequence[float], pair: pd.Series | None = None, named: bool = False
 ) -> str:
     """How the outcome at the second of two values stands to that at the first. If it was just `named`, it is "it"."""
-    response = assessment.results.response
+    response, words = assessment.results.response, words_for(assessment.results.response)
 
-    def bands(scale: str, times: float = 1) -> list[list[float]]:
-        return [(times * quoted(assessment, name, scale, each, values=pair).iloc[0]).tolist() for each in intervals]
-
-    def listed(spans: Sequence[str]) -> str:
-        return "; ".join(f"{percent(each)} interval {span}" for each, span in zip(intervals, spans, strict=True))
+    def bands(scale: str) -> Array:
+        return np.array([quoted(assessment, name, scale, each, values=pair).iloc[0] for each in intervals])
 
     subject = "it is" if named else f"{rising(assessment, name)} is"
     if response.ratio_name is None:
-        found = bands("response")
-        return f"{subject} {_amount(found[0], 3)} ({listed([_span(band, 3) for band in found])})"
-    ratios = [list(map(ratio_figure, band)) for band in bands("ratio")]
-    ratio_spans = listed([f"{low} to {high}" for _, low, high in ratios])
+        return f"{subject} {difference_in_words(bands('response'), intervals, False)}"
+    ratios = bands("ratio").tolist()
+    ratio = ratio_figure(ratios[0][0])
+    spans = _listed(intervals, (f"{ratio_figure(low)} to {ratio_figure(high)}" for _, low, high in ratios))
     if response.mean_is_probability:
-        found = bands("response", 100)
-        spans = listed([_span(band, 2) for band in found])
-        text = f"{subject} {_amount(found[0], 2, ' percentage points')}"
-        if len(intervals) == 1:
-            return f"{text} ({spans}; {response.ratio_name} {ratios[0][0]})"
-        return f"{text} ({spans}). The {response.ratio_name} is {ratios[0][0]} ({ratio_spans})"
-    if rising(assessment, name) == words_for(response).rising:
-        subject = words_for(response).ratio_subject(named)
-    text = f"{subject} {ratios[0][0]} times as high ({ratio_spans})"
+        aside = f"; {response.ratio_name} {ratio}" if len(intervals) == 1 else ""
+        text = f"{subject} {difference_in_words(bands('response'), intervals, True, aside)}"
+        return text if aside else f"{text}. The {response.ratio_name} is {ratio} ({spans})"
+    if rising(assessment, name) == words.rising:
+        subject = words.ratio_subject(named)
+    text = f"{subject} {ratio} times as high ({spans})"
     if changes_with_time(assessment.results.target, assessment.variables[name]):
         text += " on average over the times of the events"
-    if pair is None and words_for(response).has_units:
+    if pair is None and not words.relative_to:
         difference = assessment.sizes[name].difference
         text += f". The {response.mean_name} is {_amount([difference], 3)}"
     return text

@@ -6,10 +6,7 @@ __all__ = ['findings']
 # %% ../../nbs/api/views/findings.ipynb #b90689ee
 import numpy as np
 
-from ..errors import as_share
-from ..fitting.results import Results
 from ..posterior.evidence import Verdict
-from ..posterior.scenarios import link_draws, with_draws
 from ..posterior.values import precise_labels
 from ..posterior.verdicts import MATTERS, Assessment
 from ..support.arrays import summarise
@@ -26,7 +23,7 @@ from ssgam_nb.views.sentences import (
     which_matter,
 )
 from .serial import serial_sentences
-from .words import words_for
+from .words import part_titles, words_for
 
 # %% ../../nbs/api/views/findings.ipynb #73654176
 def _net_change(assessment: Assessment, name: str, interval: float) -> str:
@@ -44,9 +41,8 @@ def _net_change(assessment: Assessment, name: str, interval: float) -> str:
         moved = words_for(response).moved(largest)
         return f"Between its levels (the 10th and the 90th percentile), {moved} moves by about {figure(size.size, 2)}."
     first, second = precise_labels(size.comparison.pair)
-    return (
-        f"Where it is {second} rather than {first}, {changes_in_words(assessment, bands[:, None], ends, [interval])}."
-    )
+    changes = changes_in_words(assessment, bands[:, None], ends, [interval])
+    return f"Where it is {second} rather than {first}, {changes}."
 
 
 _IN_THE_MEAN = {
@@ -88,22 +84,6 @@ def _entries(assessment: Assessment, interval: float) -> list[str]:
     return [f"{whose}: {sentence}" for whose, sentence in sentences.items()]
 
 # %% ../../nbs/api/views/findings.ipynb #98d247b2
-def _quality(results: Results) -> str:
-    """How well the model fits its own rows."""
-    response = results.response
-    if results.is_joint:
-        rows, predictors = results.design.read(None), results.predictors
-        etas = {name: link_draws(with_draws(each, 1), rows) for name, each in predictors.items()}
-        values = {name: value for each in predictors.values() for name, value in each.central_parameters.items()}
-        return words_for(response).quality_sentence(response.expected(etas, values)[:, 0])
-    share = response.variation_explained(results)
-    if np.isnan(share):
-        return ""
-    where = "in these data" if response.settings.trials is None else "in these data between the rows' shares"
-    model = "With its hidden series, the model" if results.target.has_latent_series else "The model"
-    return f"{model} accounts for {as_share(share)} of the variation {where}."
-
-
 def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str]) -> list[str]:
     """What is left to say, with a paragraph for each of several selections. `sparse` is said once."""
     paragraphs = []
@@ -111,14 +91,12 @@ def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str
         predictors = own.results.predictors.values()
         gaps = [sentence for each in predictors for sentence in gap_sentences(each, interval)]
         of_rows = [*gaps[:MOST_DESCRIBED], *serial_sentences(own.results, interval)]
-        of_terms = (
-            [*of_interactions(own, interval), *of_unsupported_pairs(own), *of_the_rest(own)] if own.variables else []
-        )
+        of_terms = [*of_interactions(own, interval), *of_unsupported_pairs(own)]
+        of_terms += of_the_rest(own) if own.variables else []
         if not part:
             return [*of_terms, *sparse, *of_rows]
         if of_terms or of_rows:
-            title = words_for(own.results.response).part_title
-            paragraphs.append(f"For {title}: {lowered(' '.join([*of_terms, *of_rows]))}")
+            paragraphs.append(f"For {part_titles(assessment.results)[part]}: {lowered(' '.join(of_terms + of_rows))}")
     return [*paragraphs, *sparse]
 
 
@@ -128,8 +106,9 @@ def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
     if not assessment.variables:
         return _of_each_selection(assessment, interval, [])
     sparse = of_sparse_columns(next(iter(assessment.results.predictors.values())))
+    quality = words_for(assessment.results.response).quality(assessment.results)
     return [
-        f"{which_matter(assessment)} {_quality(assessment.results)}".strip(),
+        f"{which_matter(assessment)} {quality}".strip(),
         *filter(None, _entries(assessment, interval)),
         *_of_each_selection(assessment, interval, sparse),
     ]

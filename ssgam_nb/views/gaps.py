@@ -53,7 +53,7 @@ def gap_sentences(results: Results, interval: float) -> list[str]:
 
 
 def of_sparse_columns(results: Results) -> list[str]:
-    """A reminder for those that are mostly gaps, unless their gaps have a finding, which says as much."""
+    """A reminder of the columns that are mostly gaps, unless their gaps have a finding, which says as much."""
     rows, said = results.target.rows, {name for effect in gap_effects(results) for name in effect.columns}
     seen = {name: int(was_seen(rows, [name]).sum()) for name in columns_with_gaps(rows) if name not in said}
     sparse = [f"{name} ({n:,} of {len(rows):,})" for name, n in seen.items() if n < len(rows) / 2]

@@ -4,17 +4,17 @@
 __all__ = ['CITATION', 'software', 'search_method', 'methods']
 
 # %% ../../nbs/api/views/methods.ipynb #5e000e63
-from importlib.metadata import PackageNotFoundError, version
-
-import pandas as pd
+from importlib.metadata import version
 
 from ..design.formula import offsets_of, ranked_names
+from ..design.terms import AnyTerm
 from ..errors import counted, joined
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
 from .gaps import gap_method
 from .rendering import figure, lowered, percent
 from .serial import serial_method
+from .summary import diagnostics_of, survey_exception
 from .words import words_for
 
 # %% ../../nbs/api/views/methods.ipynb #94eb9d92
@@ -33,30 +33,27 @@ _KINDS = {
 
 
 def software() -> str:
-    """This package, with its version if it is installed."""
-    try:
-        return f"ssgam_nb {version('ssgam_nb')}"
-    except PackageNotFoundError:
-        return "ssgam_nb"
+    """This package, with its version."""
+    return f"ssgam_nb {version('ssgam_nb')}"
 
 
 def _each_of(names: list[str]) -> str:
     return f"each of {joined(names, most=30)}" if len(names) > 1 else names[0]
 
 
-def _terms(results: Results) -> str:
-    design, sentences = results.design, []
-    apart = {*results.response.baseline, *treatment_terms(results.target)}
-    terms = [block.term for index, block in enumerate(design.blocks) if block.term.columns and index not in apart]
-    named: dict[str, list[str]] = {}
-    for term in (term for term in terms if len(term.parts) == 1):
-        named.setdefault(term.kind, []).append(
-            " and ".join(each.text.replace("`", "") for each in term.parts[0].variables)
-        )
-    both = [name for name in named.get("lin", []) if name in named.get("sm", [])]
+def _names(terms: list[AnyTerm], kind: str) -> list[str]:
+    """The variables of each term of one kind, leaving out interactions."""
+    own = [term.parts[0] for term in terms if len(term.parts) == 1 and term.kind == kind]
+    return [" and ".join(each.text.replace("`", "") for each in part.variables) for part in own]
+
+
+def _candidates(terms: list[AnyTerm]) -> list[str]:
+    """A phrase for each kind of term under selection."""
+    smooth = set(_names(terms, "sm"))
+    both = [name for name in _names(terms, "lin") if name in smooth]
     offered = [f"a linear term plus a penalised spline for {_each_of(both)}"] if both else []
     for kind, phrase in _KINDS.items():
-        names = [name for name in named.get(kind, []) if kind not in ("lin", "sm") or name not in both]
+        names = [name for name in _names(terms, kind) if kind not in ("lin", "sm") or name not in both]
         if names:
             offered.append(phrase.format(_each_of(names)))
     products = [term for term in terms if len(term.parts) > 1]
@@ -67,11 +64,17 @@ def _terms(results: Results) -> str:
     pairs = list(dict.fromkeys(" × ".join(term.columns) for term in products if term not in slopes))
     if pairs:
         offered.append(f"the {'interactions' if len(pairs) > 1 else 'interaction'} {joined(pairs, most=20)}")
-    if offered:
-        sentences.append(f"The candidate terms were {'; '.join(offered)}.")
+    return offered
+
+
+def _terms(results: Results) -> str:
+    design, apart = results.design, {*results.response.baseline, *treatment_terms(results.target)}
+    terms = [block.term for index, block in enumerate(design.blocks) if block.term.columns and index not in apart]
+    offered = _candidates(terms)
+    sentences = [f"The candidate terms were {'; '.join(offered)}."] if offered else []
     if ranked := ranked_names(design.formula):
         sentences.append(f"In interactions, we measured {joined(ranked, most=20)} on a rank scale.")
-    if flat := named.get("u"):
+    if flat := _names(terms, "u"):
         sentences.append(f"We adjusted for {joined(flat, most=30)} without selection or shrinkage.")
     kept = [term.label for term in terms if term.always and term in design.formula.terms]
     if kept:
@@ -105,6 +108,19 @@ def search_method(results: Results) -> str:
     )
 
 
+def _survey(results: Results) -> str:
+    if (name := results.target.settings.sampling_weights) is None:
+        return ""
+    return (
+        f"We used the sampling weights {name} in a pseudo-likelihood, and in all averages, so that estimates refer "
+        "to the population. The weights were scaled to sum to an effective sample size of "
+        f"{results.response.effective_size:,.0f}, for a design effect of "
+        f"{results.target.arrangement.design_effect:.3g} that we estimated from the sandwich variances of a pilot "
+        "regression and applied to all terms. "
+        f"We did not allow for any clusters or strata in the sampling design{survey_exception(results.design)}."
+    )
+
+
 def _left_out(results: Results) -> str:
     columns = [f"{name} ({why})" for name, why in results.target.left_out.items()]
     return f"Before fitting, we left out {joined(columns, most=8)}." if columns else ""
@@ -131,9 +147,8 @@ def _prior(results: Results) -> str:
     heredity = f", under {prior.heredity} heredity" if prior.heredity else ""
     return (
         "Each candidate had a spike-and-slab prior (a parameter-expanded normal mixture of inverse gammas; "
-        "Scheipl 2011) "
-        f"with v0 = {prior.v0:.3g}, slab variance IG({prior.a_tau:g}, {prior.b_tau:g}) and inclusion probability "
-        f"Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. "
+        f"Scheipl 2011) with v0 = {prior.v0:.3g}, slab variance IG({prior.a_tau:g}, {prior.b_tau:g}) and inclusion "
+        f"probability Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. "
         "This treats an effect as negligible if its standard deviation over the observations is below about "
         f"{figure(target.negligible, 2)} {where}. We took a variable to matter if the posterior "
         "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
@@ -143,9 +158,9 @@ def _prior(results: Results) -> str:
     )
 
 # %% ../../nbs/api/views/methods.ipynb #e42091b6
-def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str:
+def methods(results: Results, interval: float) -> str:
     """The methods paragraph of a fit."""
-    settings, worst = results.target.settings, diagnostics[["r_hat", "ess_bulk"]].dropna()
+    settings, worst = results.target.settings, diagnostics_of(results)[["r_hat", "ess_bulk"]].dropna()
     sampler = "the approximate sampler of Scheipl (2011)" if settings.sampler == "paper" else "Markov chain Monte Carlo"
     thinning = f", keeping one in {results.thin}" if results.thin > 1 else ""
     sampling = (
@@ -153,19 +168,17 @@ def methods(results: Results, diagnostics: pd.DataFrame, interval: float) -> str
         f"{settings.warmup:,} warm-up iterations{thinning}, with {software()}"
     )
     if len(worst):
-        sampling += (
-            f" (largest R-hat {worst['r_hat'].max():.2f}; least effective sample size {worst['ess_bulk'].min():,.0f})"
-        )
+        r_hat, size = worst["r_hat"].max(), worst["ess_bulk"].min()
+        sampling += f" (largest R-hat {r_hat:.2f}; least effective sample size {size:,.0f})"
     summaries = (
-        f"Estimates are posterior means with equal-tailed {percent(interval)} credible intervals, "
-        "averaged over "
+        f"Estimates are posterior means with equal-tailed {percent(interval)} credible intervals, averaged over "
         "all models visited. Contrasts are averaged over the observed values of the other variables."
     )
     dropped = results.target.provenance.dropped_terms
     revised = f"An earlier fit also included {joined(dropped, most=30)}." if dropped else ""
     sentences = [
         words_for(results.response).method_sentence(),
-        words_for(results.response).survey_sentence(),
+        _survey(results),
         gap_method(results),
         _terms(results),
         *_other_terms(results),

@@ -239,9 +239,7 @@ def _terms(analysis: Analysis) -> tuple[pd.DataFrame, str]:
     worst = terms["ess_bulk"].sort_values().index[0]
     terms = terms[terms.index.isin([*listed, worst]) | terms["probability"].isna()]
     styles = {"probability": "{:.3f}", "mcse": "{:.3f}", "r_hat": "{:.2f}", "ess_bulk": "{:,.0f}"}
-    text = pd.DataFrame(
-        {name: terms[name].map(style.format).where(terms[name].notna(), "") for name, style in styles.items()}
-    )
+    text = terms[list(styles)].apply(lambda column: column.map(styles[column.name].format).where(column.notna(), ""))
     text.loc[text.index.isin(kept_terms(analysis.results)), ["probability", "mcse"]] = ["kept in", ""]
     titles = {each.name: each.title.lower() for each in analysis.target.family.parameters}
     titles = {name: f"{name} ({title})" for name, title in titles.items() if title != name}
@@ -254,7 +252,7 @@ def _methods(page: Page, analysis: Analysis, interval: float) -> None:
     terms, others = _terms(analysis)
     page.add(
         _METHODS,
-        methods=methods(results, analysis.diagnostics, interval),
+        methods=methods(results, interval),
         left_out=pd.Series(results.target.left_out).rename_axis("column").to_frame("reason"),
         code=python_for(results, name_groups=False),
         citation=CITATION,

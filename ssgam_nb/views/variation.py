@@ -9,7 +9,7 @@ import pandas as pd
 from ..fitting.results import Results
 from ..posterior.variance_components import variance_components
 from .rendering import Table, figure, percent
-from .words import words_for
+from .words import part_titles
 
 # %% ../../nbs/api/views/variation.ipynb #ab22ca8b
 def _share(value: float) -> str:
@@ -49,8 +49,8 @@ def _tables(results: Results, heading: str, interval: float) -> list[Table]:
 
 def variation_tables(results: Results, interval: float) -> list[Table]:
     """The table of each predictor that has random effects, among the first eight."""
-    tables = []
-    for each in list(results.predictors.values())[:8]:
-        whose = f", for {words_for(each.response).part_title}" if results.is_joint else ""
+    tables, titles = [], part_titles(results)
+    for name, each in list(results.predictors.items())[:8]:
+        whose = f", for {titles[name]}" if titles else ""
         tables += _tables(each, f"Random effects{whose}", interval)
     return tables

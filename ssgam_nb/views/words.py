@@ -2,10 +2,12 @@
 
 # %% auto #0
 __all__ = ['Response', 'LOG_STEPS', 'Words', 'LabelWords', 'OrdinalWords', 'SurvivalWords', 'JointWords', 'ZerosWords',
-           'AmountWords', 'HurdleWords', 'MeanWords', 'SpreadWords', 'ScatterWords', 'CategoricalWords', 'words_for']
+           'AmountWords', 'HurdleWords', 'MeanWords', 'SpreadWords', 'ScatterWords', 'CategoricalWords', 'words_for',
+           'part_titles']
 
 # %% ../../nbs/api/views/words.ipynb #b11f7bc2
-from typing import Any, ClassVar, Generic, TypeVar
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from ..data.coarse_times import EXACT, VISITS
 from ..data.columns import as_labels
 from ..design.formula import offset_columns
 from ..errors import as_share, counted, joined
+from ..fitting.results import Results
+from ..posterior.scenarios import link_draws, with_draws
 from ..responses.categories import CategoricalResponse
 from ..responses.follow_up import SurvivalResponse
 from ..responses.hurdle import AmountResponse, HurdleResponse, ZerosResponse
@@ -29,73 +33,53 @@ Response = TypeVar("Response", bound=ResponseModel)
 class Words(Generic[Response]):
     """The phrases with which sentences, charts and reports speak of a response."""
 
-    row_word: ClassVar[str] = "rows"
-    charts: ClassVar[tuple[str, ...]] = ()  # what to draw besides effects
-    plot_scale: ClassVar[str] = "link"  # the default of `Fit.plot`
-    has_units: ClassVar[bool] = True  # whether a difference in its mean is worth quoting beside a ratio
-    relative_to: ClassVar[str | None] = None  # what a bound is a multiple of, if there is no difference to give
+    row_word = "rows"
+    charts: tuple[str, ...] = ()  # what to draw besides effects
+    plot_scale = "link"  # the default of `Fit.plot`
+    relative_to = ""  # what a bound is a multiple of, if the mean has no units to give a difference in
+    direction = ""  # a sentence on what a higher response is, unless that is evident
+    title = ""  # of one part of a response, in place of its name
 
     def __init__(self, response: Response) -> None:
-        self.response = response
-        self.name = response.name
+        self.response, self.name = response, response.name
+        self.part_title = self.title or response.part  # completes "it matters for ..."
+        self.subject = self.name  # completes "what matters for ..."
+        self.chart_scale = "link"  # on which its effects are easiest to read
+        self.chart_meaning = f"how far a variable moves {response.link_name} up or down"  # after "each panel shows"
+        if response.family.scale:
+            self.chart_scale = "response"
+            self.chart_meaning = "the expected response as one variable changes and the others stay at their average"
 
-    @property
-    def part_title(self) -> str:
-        """Completes "it matters for ...", if this is one part of a response."""
-        return self.response.part
+    @cached_property
+    def rising(self) -> str:
+        """What rises and falls with the predictor."""
+        if self.response.mean_is_probability:
+            return f"the {self.response.mean_name}"
+        offsets = offset_columns(self.response.main.design.formula)
+        return f"{self.name} per unit of {joined(offsets)}" if self.response.family.scale and offsets else self.name
 
     def moved(self, place: int) -> str:
         """What a contrast changes: the mean, or its element at some place."""
         return f"the {self.response.mean_name}"
 
-    def quality_sentence(self, predicted: Array) -> str:
-        """How well some predictions for all the rows fit them."""
-        response = self.response
-        y = response.y
-        weights = response.row_weights(response.rows)
-        ours, null = (weights @ (y - each) ** 2 for each in (predicted, np.average(y, weights=weights)))
-        return f"The model accounts for {as_share(max(1 - ours / null, 0))} of the variation in these data."
-
-    @property
-    def subject(self) -> str:
-        """Completes "what matters for ..."."""
-        return self.name
-
-    @property
-    def rising(self) -> str:
-        """What rises and falls with the predictor."""
-        response = self.response
-        if response.mean_is_probability:
-            return f"the {response.mean_name}"
-        offsets = offset_columns(response.main.design.formula)
-        return f"{self.name} per unit of {joined(offsets)}" if response.family.scale and offsets else self.name
+    def quality(self, results: Results) -> str:
+        """A sentence on how well the model fits its own rows, if that can be said."""
+        share = self.response.variation_explained(results)
+        if np.isnan(share):
+            return ""
+        between = "" if self.response.settings.trials is None else " between the rows' shares"
+        model = "With its hidden series, the model" if results.target.has_latent_series else "The model"
+        return f"{model} accounts for {as_share(share)} of the variation in these data{between}."
 
     def ratio_subject(self, just_named: bool) -> str:
-        """Comes before "twice as high"."""
+        """The words that come before "twice as high"."""
         if self.response.family.scale is None:
             return f"{self.response.ratio_of} is"
         return "it is" if just_named else f"{self.rising} is"
 
-    @property
-    def chart_scale(self) -> str:
-        """The scale on which its effects are easiest to read."""
-        return "response" if self.response.family.scale else "link"
-
-    @property
-    def chart_meaning(self) -> str:
-        """Completes "each panel shows ..." on that scale."""
-        if self.response.family.scale:
-            return "the expected response as one variable changes and the others stay at their average"
-        return f"how far a variable moves {self.response.link_name} up or down"
-
     def prediction_titles(self, level: str) -> list[str]:
         """The titles of the columns of `Fit.predict`, in full."""
         return [f"predicted {self.response.mean_name}", f"{level} interval from", f"{level} interval to"]
-
-    @property
-    def direction(self) -> str:
-        """A sentence on what a higher response is, unless that is evident."""
-        return ""
 
     @property
     def caveats(self) -> list[str]:
@@ -108,7 +92,7 @@ class Words(Generic[Response]):
 
     @property
     def count(self) -> str:
-        """How much was observed."""
+        """How much was observed, such as "200 observations"."""
         response = self.response
         trials = "" if response.settings.trials is None else f" of {response.weights.sum():,.0f} trials in all"
         return f"{len(response.rows):,} observations{trials}"
@@ -120,36 +104,6 @@ class Words(Generic[Response]):
         if response.event is not None:
             facts["Event"] = f"{response.expression.text} = {response.event}, in {response.y.mean():.1%} of rows"
         return {name: text for name, text in facts.items() if text is not None}
-
-    @property
-    def _random_groups(self) -> str:
-        terms = self.response.main.design.formula.terms
-        names = [term.columns[0] for term in terms if term.kind == "rnd" and term.columns]
-        return f", except by the random effects for {joined(names)}" if names else ""
-
-    def survey_facts(self) -> dict[str, str]:
-        """The line on any sampling weights."""
-        response = self.response
-        if (name := response.settings.sampling_weights) is None:
-            return {}
-        return {
-            "Survey": f"sampling weights {name}; effective sample size {response.effective_size:,.0f} (design effect "
-            f"{response.main.arrangement.design_effect:.3g}). Estimates are for the population; clusters and strata "
-            f"are not allowed for{self._random_groups}"
-        }
-
-    def survey_sentence(self) -> str:
-        """The sentence on any sampling weights in the methods paragraph."""
-        response = self.response
-        if (name := response.settings.sampling_weights) is None:
-            return ""
-        return (
-            f"We used the sampling weights {name} in a pseudo-likelihood, and in all averages, so that estimates refer "
-            f"to the population. The weights were scaled to sum to an effective sample size of "
-            f"{response.effective_size:,.0f}, for a design effect of {response.main.arrangement.design_effect:.3g} "
-            "that we estimated from the sandwich variances of a pilot regression and applied to all terms. "
-            f"We did not allow for any clusters or strata in the sampling design{self._random_groups}."
-        )
 
     def _method_details(self) -> list[str]:
         response = self.response
@@ -173,21 +127,16 @@ class LabelWords(Words[LabelledResponse]):
 
 
 class OrdinalWords(LabelWords):
-    chart_scale = "link"  # a mean category would be no easier to read
-    chart_meaning = f"how far a variable moves the log of the odds of a higher category. {LOG_STEPS}"
-
-    @property
-    def rising(self) -> str:
-        return f"the chance of a higher category of {self.name}"
+    def __init__(self, response: LabelledResponse) -> None:
+        super().__init__(response)
+        self.rising = f"the chance of a higher category of {self.name}"
+        self.direction = f"Higher means from {response.categories[0]!r} toward {response.categories[-1]!r}."
+        self.chart_scale = "link"  # a mean category would be no easier to read
+        self.chart_meaning = f"how far a variable moves the log of the odds of a higher category. {LOG_STEPS}"
 
     def ratio_subject(self, just_named: bool) -> str:
-        return (
-            "the odds of a higher category are" if just_named else f"the odds of a higher category of {self.name} are"
-        )
-
-    @property
-    def direction(self) -> str:
-        return f"Higher means from {self.response.categories[0]!r} toward {self.response.categories[-1]!r}."
+        whose = "" if just_named else f" of {self.name}"
+        return f"the odds of a higher category{whose} are"
 
     def data_sentence(self, variables: str) -> str:
         return f"{super().data_sentence(variables)} The order of {self.name} is {self.facts()['Order']}."
@@ -202,20 +151,17 @@ class OrdinalWords(LabelWords):
 class SurvivalWords(Words[SurvivalResponse]):
     row_word = "subjects"
     charts = ("survival curves",)
-    chart_scale = "link"  # a hazard would be no easier to read
-    chart_meaning = f"how far a variable moves the log of the hazard. {LOG_STEPS}"
 
-    @property
-    def subject(self) -> str:
-        return f"the time to {self.response.event_name}"
-
-    @property
-    def rising(self) -> str:
-        return f"the hazard of {self.response.event_name}"
+    def __init__(self, response: SurvivalResponse) -> None:
+        super().__init__(response)
+        self.subject = f"the time to {response.event_name}"
+        self.rising = f"the hazard of {response.event_name}"
+        self.chart_scale = "link"  # a hazard would be no easier to read
+        self.chart_meaning = f"how far a variable moves the log of the hazard. {LOG_STEPS}"
 
     @property
     def caveats(self) -> list[str]:
-        """Of two or more other labels, one is likely to be an outcome. The data cannot say which."""
+        """A warning of competing events, if the status has two or more labels besides the event's."""
         response = self.response
         status = response.expression.columns[1]
         others = [label for label in as_labels(response.rows[status]).cat.categories if label != response.event]
@@ -292,41 +238,50 @@ class SurvivalWords(Words[SurvivalResponse]):
 
 # %% ../../nbs/api/views/words.ipynb #797cfcbb
 class JointWords(Words[Response]):
-    chart_scale = "response"
-    chart_meaning = (
-        "what its axis says, as one variable changes and the others stay at their average. An effect that is "
-        "linear in the log odds, or in a logarithm, still bends here"
-    )
+    def __init__(self, response: Response) -> None:
+        super().__init__(response)
+        self.chart_scale = "response"
+        self.chart_meaning = (
+            "what its axis says, as one variable changes and the others stay at their average. An effect that is "
+            "linear in the log odds, or in a logarithm, still bends here"
+        )
+
+    def _predicted(self, results: Results) -> Array:
+        rows, predictors = results.design.read(None), results.predictors
+        etas = {name: link_draws(with_draws(each, 1), rows) for name, each in predictors.items()}
+        values = {name: value for each in predictors.values() for name, value in each.central_parameters.items()}
+        return self.response.expected(etas, values)[:, 0]
+
+    def quality(self, results: Results) -> str:
+        y, weights = self.response.y, self.response.row_weights(self.response.rows)
+        ours = weights @ (y - self._predicted(results)) ** 2
+        null = weights @ (y - np.average(y, weights=weights)) ** 2
+        return f"The model accounts for {as_share(max(1 - ours / null, 0))} of the variation in these data."
 
 
 class ZerosWords(Words[ZerosResponse]):
-    part_title = "whether there is any"
+    title = "whether there is any"
 
-    @property
-    def subject(self) -> str:
-        return f"whether {self.name} is above zero"
+    def __init__(self, response: ZerosResponse) -> None:
+        super().__init__(response)
+        self.subject = f"whether {self.name} is above zero"
 
     def facts(self) -> dict[str, str]:
         return {"Event": f"{self.name} above zero, in {self.response.y.mean():.1%} of rows"}
 
 
 class AmountWords(Words[AmountResponse]):
-    part_title = "how much"
+    title = "how much"
 
-    @property
-    def subject(self) -> str:
-        return f"{self.name} when it is above zero"
-
-    @property
-    def rising(self) -> str:
-        return f"{super().rising} when above zero"
+    def __init__(self, response: AmountResponse) -> None:
+        super().__init__(response)
+        self.subject = f"{self.name} when it is above zero"
+        self.rising += " when above zero"
 
     def ratio_subject(self, just_named: bool) -> str:
-        return (
-            f"the underlying rate of {self.name} is"
-            if self.response.family.discrete
-            else super().ratio_subject(just_named)
-        )
+        if self.response.family.discrete:
+            return f"the underlying rate of {self.name} is"
+        return super().ratio_subject(just_named)
 
 
 class HurdleWords(JointWords[HurdleResponse]):
@@ -345,31 +300,22 @@ class HurdleWords(JointWords[HurdleResponse]):
 
 # %% ../../nbs/api/views/words.ipynb #a61f5d8d
 class MeanWords(Words[MeanResponse]):
-    part_title = "the mean"
+    title = "the mean"
 
 
 class SpreadWords(Words[SpreadResponse]):
-    part_title = relative_to = "the scatter"
-    has_units = False
+    title = relative_to = "the scatter"
 
-    @property
-    def subject(self) -> str:
-        return self.rising
-
-    @property
-    def rising(self) -> str:
-        return f"the scatter of {self.name}"
-
-    @property
-    def chart_meaning(self) -> str:
-        return "how many times as large the scatter is as in a typical row"
+    def __init__(self, response: SpreadResponse) -> None:
+        super().__init__(response)
+        self.subject = self.rising = f"the scatter of {self.name}"
+        self.chart_meaning = "how many times as large the scatter is as in a typical row"
 
 
 class ScatterWords(JointWords[ScatterResponse]):
     def facts(self) -> dict[str, str]:
-        return super().facts() | {
-            "Scatter": f"{self.response.family.scatter}. The family's parameters are for a typical row"
-        }
+        scatter = f"{self.response.family.scatter}. The family's parameters are for a typical row"
+        return super().facts() | {"Scatter": scatter}
 
     def _method_details(self) -> list[str]:
         return [*super()._method_details(), f"a second predictor for the log of {self.response.family.scatter}"]
@@ -381,11 +327,11 @@ class CategoricalWords(JointWords[LabelledResponse], LabelWords):
     def moved(self, place: int) -> str:
         return f"the probability of {self.response.categories[place]}"
 
-    def quality_sentence(self, predicted: Array) -> str:
+    def quality(self, results: Results) -> str:
         response = self.response
         weights = response.row_weights(response.rows)
         codes = response.y.astype(int) - 1
-        right = weights @ (predicted.argmax(axis=1) == codes)
+        right = weights @ (self._predicted(results).argmax(axis=1) == codes)
         commonest = np.bincount(codes, weights).max()
         return (
             f"The likeliest category is the right one for {right / weights.sum():.0%} of these rows, "
@@ -394,11 +340,8 @@ class CategoricalWords(JointWords[LabelledResponse], LabelWords):
 
     def facts(self) -> dict[str, str]:
         counts = np.bincount(self.response.y.astype(int))[1:]
-        return {
-            "Categories": ", ".join(
-                f"{label} ({count:,})" for label, count in zip(self.response.categories, counts, strict=True)
-            )
-        }
+        each = (f"{label} ({count:,})" for label, count in zip(self.response.categories, counts, strict=True))
+        return {"Categories": ", ".join(each)}
 
     def _method_details(self) -> list[str]:
         return [
@@ -426,3 +369,8 @@ def words_for(response: ResponseModel) -> Words[Any]:
     """The words for a response: those of its own class, or of the nearest one above it."""
     kind = next(each for each in type(response).__mro__ if each in _WORDS)
     return _WORDS[kind](response)
+
+
+def part_titles(results: Results) -> dict[str, str]:
+    """What to call each of several predictors, by its name. A single predictor needs no title, and has none."""
+    return {name: words_for(each.response).part_title for name, each in results.parts.items()}
