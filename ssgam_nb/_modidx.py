@@ -5716,8 +5716,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'ssgam_nb/views/rendering.py'),
                                           'ssgam_nb.views.rendering.figure': ( 'api/views/rendering.html#figure',
                                                                                'ssgam_nb/views/rendering.py'),
-                                          'ssgam_nb.views.rendering.html_block': ( 'api/views/rendering.html#html_block',
-                                                                                   'ssgam_nb/views/rendering.py'),
                                           'ssgam_nb.views.rendering.html_table': ( 'api/views/rendering.html#html_table',
                                                                                    'ssgam_nb/views/rendering.py'),
                                           'ssgam_nb.views.rendering.lowered': ( 'api/views/rendering.html#lowered',

@@ -17,15 +17,13 @@ from .panel import Panel
 from .style import GREY, AnyChart, either, legible
 from ..data.columns import label_of
 from ..errors import InputError, listing
+from ..study.names import MAP_COORDINATES
 
 # %% ../../nbs/api/charts/maps.ipynb #87fef8a9
-_COORDINATES = [("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"), ("x", "y")]
-
-
 def _points(table: pd.DataFrame, column: str) -> dict[Any, Any]:
     table = table.set_index(column) if column in table.columns else table
     names = {str(name).lower(): name for name in table.select_dtypes("number").columns}
-    pair = next((pair for pair in [*_COORDINATES, tuple(names)] if len(pair) == 2 and set(pair) <= set(names)), None)
+    pair = next((pair for pair in [*MAP_COORDINATES, tuple(names)] if len(pair) == 2 and set(pair) <= set(names)), None)
     if pair is None:
         raise InputError(f"geometry needs the column {column!r} and two coordinates, such as lon and lat, or x and y.")
     centres = table[[names[name] for name in pair]].groupby(level=0, observed=True).mean().dropna()

@@ -31,6 +31,7 @@ from ..fitting.provenance import provenance_of
 from ..model import Fit, analysis_of
 from ..storage.fits import existing_file
 from ..storage.writing import write_atomically
+from ..study.names import MAP_COORDINATES
 from ..views.code import python_for
 from ..views.rendering import render
 
@@ -137,7 +138,7 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         self._history.position = position
         entry = self._history.current
         frame = entry.analysis.source
-        located = {"lon", "lat"} <= set(frame.columns)
+        located = set(MAP_COORDINATES[0]) <= set(frame.columns)
         self._what_if.expire()
         self._banner.show(entry.fit)
         self._browser.geometry = frame if self._geometry is None and located else self._geometry

@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = ['IDS', 'BARE_IDS', 'NAME_TAGS', 'UNITS', 'SITES', 'ROWS', 'SERIALS', 'CODES', 'DECIMAL_CODES', 'PEOPLE', 'BARE_NAMES',
            'RATES', 'AMOUNTS', 'OCCASIONS', 'CLOCKS', 'FOLLOW_UPS', 'AGES', 'RESPONSES', 'WEAK_RESPONSES', 'STATUSES',
-           'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'COORDINATES', 'PLAIN_COORDINATES', 'words_of', 'Names']
+           'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES',
+           'words_of', 'Names']
 
 # %% ../../nbs/api/study/names.ipynb #698913c3
 import re
@@ -80,3 +81,4 @@ COORDINATES = [
     (Names(r"^((utm|coords?) ?)?x( ?(coord|utm|km))?$"), Names(r"^((utm|coords?) ?)?y( ?(coord|utm|km))?$")),
 ]
 PLAIN_COORDINATES = [("lon", "lat"), ("x", "y")]  # as they are written
+MAP_COORDINATES = [("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"), ("x", "y")]

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['STYLE', 'WORDS', 'Table', 'lowered', 'with_article', 'percent', 'figure', 'upper_figure', 'shortened_formula',
-           'render', 'render_block', 'html_block', 'html_table', 'Alert', 'Summary']
+           'render', 'render_block', 'html_table', 'Alert', 'Summary']
 
 # %% ../../nbs/api/views/rendering.ipynb #a106828f
 import re
@@ -169,11 +169,6 @@ def render(source: str, /, **values: Any) -> str:
 def render_block(source: str, /, **values: Any) -> str:
     """The HTML of a template, inside the library's styles."""
     return render("{% call ui.block() %}" + source.strip() + "{% endcall %}", **values)
-
-
-def html_block(body: str) -> str:
-    """Wrap finished HTML in the library's styles."""
-    return render_block("{{ body|safe }}", body=body)
 
 
 def html_table(table: pd.DataFrame, words: Collection[str] = WORDS) -> str:
