@@ -99,11 +99,6 @@ class Observed:
         """What the model explains of each subject."""
         return {"y": self.y}
 
-    @property
-    def mass_at_zero(self) -> bool:
-        """Whether a zero has a probability, though other values have a density."""
-        return False
-
     def observes_the_same(self, other: "Observed") -> bool:
         """Whether another response of as many rows has the same values."""
         ours, theirs = self.observed, other.observed
@@ -114,7 +109,7 @@ class Observed:
         return np.ones(len(rows)) if self.settings.trials is None else as_numbers(rows[self.settings.trials])
 
     def row_weights(self, rows: pd.DataFrame) -> Array:
-        """How much each counts in an average over the population."""
+        """How much each of some rows counts in an average over the population."""
         weights = self.sampling_weights(rows)
         return self.row_counts(rows) if weights is None else self.row_counts(rows) * weights
 
