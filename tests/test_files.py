@@ -143,6 +143,12 @@ def test_an_accent_far_down_decides_the_encoding():
         assert read(text.encode("cp1252"))["name"].iloc[-1] == "Müller"
 
 
+@pytest.mark.parametrize("damage", [b"\xff", b"\xc3", b"\xe9"])
+def test_a_damaged_byte_in_utf8_is_not_taken_for_a_code_page(damage):
+    with pytest.raises(ss.InputError, match=r"line 3.*encoding="):
+        read("town,n\nZürich,1\nBern".encode() + damage + b",2\nChur,3\n")
+
+
 def test_other_code_pages():
     text = "город,цена\nМосква,1\nНовосибирск,2\nЕкатеринбург,3\n"
     with pytest.warns(ss.DataWarning, match="cp1251"):
@@ -182,6 +188,7 @@ def test_ambiguity_names_the_option_that_settles_it(content, message, overrides,
         ("a,b\n", "no rows"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 fields"),
         ('a,b\n"1,2\n3,4\n', "line 2"),
+        ("town n\nOld Mill 3\n" + "Dunn 4\n" * 5, "Line 2 has 3 fields.*quotes round a label"),
         (b"\x89PNG\0\0\1" + bytes(range(1, 200)), "NUL byte"),
         (b"\xd0\xcf\x11\xe0", r"\.xls"),
         (written("to_excel")[:900], "xlsx"),
@@ -252,7 +259,6 @@ LAYOUTS = {
         {"t": list(pd.to_datetime(["2020-01-02 09:00", "2020-01-02 10:00"]))},
     ),
     "no units": ("a,p\nw,$.25\nx,$4\ny,$1\nz,$2\n", {"a": list("wxyz"), "p": [0.25, 4, 1, 2]}),
-    "a stray word first": ("a,p\nw,control\nx,4\ny,1\nz,2\n", {"a": list("wxyz"), "p": ["control", "4", "1", "2"]}),
     "summer": ("s,y\nAut,1.5\nWin,0.5\nSum,3.5\n", {"s": ["Aut", "Win", "Sum"], "y": [1.5, 0.5, 3.5]}),
     "an offset": ("t,y\n2024/03/14 9:05:12 PM GMT+1,1\n", {"t": [pd.Timestamp("2024-03-14 20:05:12")], "y": [1]}),
     "a long cell": ('y,w\n1,"' + "1, " * 60_000 + '2"\n', {"y": [1], "w": ["1, " * 60_000 + "2"]}),
@@ -262,7 +268,7 @@ WITH_A_WORD = {
         'Q1,Q2\nAge?,Rate it\n"{""ImportId"":""a""}","{""ImportId"":""b""}"\n20,1\n23,2\n',
         {"Q1": [20, 23], "Q2": [1, 2]},
     ),
-    "unquoted labels": ("town n\nOld Mill 3\nDunn 4\n", {"town": ["Old Mill", "Dunn"], "n": [3, 4]}),
+    "rows in one column": ('Plots\n"a,b,c"\n"1,2,3"\n', {"Plots": ["a,b,c", "1,2,3"]}),
     "a total that is none": ("s,y\na,1\nb,2\nTotal,9\n", {"s": ["a", "b", "Total"], "y": [1, 2, 9]}),
 }
 
@@ -282,6 +288,7 @@ def test_layouts_that_need_a_warning(name):
     ("content", "message", "overrides", "shape"),
     [
         ("clerk,31,town\nnurse,45,city\ncook,27,town\n", "no header", {"header_lines": 0}, (3, 3)),
+        ("a,p\nw,control\nx,4\ny,1\nz,2\n", "both look like a header", {"header_lines": 1}, (4, 2)),
         ("red,yes\nblue,no\nred,no\nblue,yes\n", "no header", {"names": ["a", "b"]}, (4, 2)),
         ("Owner,field team\nplot,dose\n1,0\n2,1\n3,2\n", "both look like a header", {"skiprows": 1}, (3, 2)),
         ("Q1,Q2\nYour age?,Your rating?\n20,1\n23,2\n26,3\n", "both look like a header", {"header_lines": 2}, (3, 2)),
@@ -405,7 +412,7 @@ def test_workbooks():
         "y": [1.234, 2.5, 3],
         "dose": ["0.1", "control", "placebo"],
     }
-    with pytest.warns(ss.DataWarning, match="formulas in 'b'"):
+    with pytest.warns(ss.DataWarning, match="formulas in columns 'B'"):
         read(workbook([["a", "b"], [1, "=A2"], [2, "=A3"]]))
     with pytest.raises(ss.InputError, match="stray cell"):
         read(workbook(rows, XFD1048576=1))

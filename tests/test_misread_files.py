@@ -101,6 +101,13 @@ def read_book(content, **options):
     return ss.read_table(io.BytesIO(content), **options)
 
 
+def answered(content, header_lines):
+    """A table that is read only once the question about its header is answered as it suggests."""
+    with pytest.raises(ss.InputError, match=f"If they are, pass header_lines={header_lines}"):
+        read_book(content)
+    return read_book(content, header_lines=header_lines)
+
+
 @pytest.mark.parametrize("state", ["hidden", "veryHidden"])
 def test_a_hidden_sheet_is_read_only_by_name(state):
     content = workbook([["y"], [1], [2]], hidden=state)
@@ -150,22 +157,14 @@ BODY = [["A", 1.5, 2, 3, 4], ["B", 2.5, 6, 7, 8], ["C", 3.5, 9, 1, 2]]
 def test_merged_names_above_their_members(members, corner):
     upper, lower = (None, "plot") if corner == "below" else ("plot", None)
     table = [[upper, "kg", None, "cost"], [lower, *members, *members], *BODY]
-    with pytest.warns(ss.DataWarning, match="Lines 1 to 2 are one header"):
-        frame = read_book(workbook(table, ["B1:C1", "D1:E1", *["A1:A2"] * (corner == "merged")]))
+    frame = answered(workbook(table, ["B1:C1", "D1:E1", *["A1:A2"] * (corner == "merged")]), header_lines=2)
     assert list(frame.columns) == ["plot", *(f"{group} {member}" for group in ("kg", "cost") for member in members)]
     assert rows(frame) == BODY
 
 
-def test_a_lowest_tier_that_names_every_column_is_enough():
-    table = [["Details", "Values"], ["plot", "a", "b", "c", "d"], *BODY]
-    with pytest.warns(ss.DataWarning, match="one header"):
-        assert list(read_book(workbook(table, ["B1:E1"])).columns) == table[1]
-
-
 def test_three_merged_tiers():
     table = [["plot", "kg"], [None, "wheat", None, "rye"], [None, "wet", "dry", "wet", "dry"], *BODY]
-    with pytest.warns(ss.DataWarning, match="Lines 1 to 3 are one header"):
-        frame = read_book(workbook(table, ["A1:A3", "B1:E1", "B2:C2", "D2:E2"]))
+    frame = answered(workbook(table, ["A1:A3", "B1:E1", "B2:C2", "D2:E2"]), header_lines=3)
     assert list(frame.columns) == ["plot", "kg wheat wet", "kg wheat dry", "kg rye wet", "kg rye dry"]
     assert rows(frame) == BODY
 
@@ -222,8 +221,6 @@ PLOTS = "".join(f"p{k},{k + 10},{k % 4},{k + 100}\n" for k in range(1, 9))
     [
         "Description,,0 = worst of four,in euros for each year\n",
         "Notes,,,estimated\n",
-        ",measured at the stem,,as the farmer told us\n",
-        "name of the plot,height of the crop,grade of the soil,cost of the seed\n",
         "Label,Height,Grade,Cost\nUnits,cm,,EUR\nType,float,int,int\nSource,tape,survey,books\nNotes,,,net of tax\n",
     ],
 )
@@ -240,6 +237,8 @@ def test_descriptions_below_the_header(reader, between):
         "Kept by,Ann,Bo,Cy\nCount,8,8,8\nCode,H,G,C\n",
         "Min,0,0,0\nUnit,cm,,EUR\n",
         ",,0-3,\n",
+        ",measured at the stem,,as the farmer told us\n",
+        "name of the plot,height of the crop,grade of the soil,cost of the seed\n",
     ],
 )
 def test_rows_that_may_be_metadata_are_asked_about(reader, between):
@@ -256,8 +255,7 @@ def test_many_rows_of_metadata_above_a_series():
     series = [[day, day.month + 0.5, day.month] for day in days]
     text = "".join(",".join(map(str, row)) + "\n" for row in table + series)
     for content in (workbook(table + series), text.encode()):
-        with pytest.warns(ss.DataWarning, match="lines 2 to 7"):
-            assert rows(read_book(content)) == series
+        assert rows(answered(content, header_lines=7)) == series
 
 
 @either
@@ -270,9 +268,11 @@ def test_an_odd_first_row_of_data_is_kept(reader, first):
     assert len(frame) == 9 and frame["plot"][0] == first.split(",")[0]
 
 
-def test_a_word_below_the_units_is_kept():
-    with pytest.warns(ss.DataWarning, match="line 2.*units"):
-        assert list(read("week,y\n(wk),(kg)\nbaseline,5\n1,6\n2,7\n3,8\n")["y"]) == [5, 6, 7, 8]
+def test_a_word_below_the_units_is_asked_about():
+    text = "week,y\n(wk),(kg)\nbaseline,5\n1,6\n2,7\n3,8\n"
+    with pytest.raises(ss.InputError, match="header_lines="):
+        read(text)
+    assert list(read(text, header_lines=2)["y"]) == [5, 6, 7, 8]
 
 
 @either

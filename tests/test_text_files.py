@@ -43,12 +43,10 @@ HEADLESS = {
     "a label that recurs": ("Ann,north\nBob,south\nCy,north\n", 1, ["Ann", "north"]),
     "a gap first": ("Ann,?\nBob,4\nCy,5\n", 1, ["Ann", None]),
     "a row that recurs": ("drug,died\ndrug,died\ndrug,died\nsham,lived\n", 1, ["drug", "died"]),
-    "aligned text": ("sea bass    K4\nlemon sole  B7\nred mullet  C2\n", 1, ["sea bass", "K4"]),
 }
 
 
 @pytest.mark.parametrize("name", HEADLESS)
-@pytest.mark.filterwarnings("ignore:Some words were joined")
 def test_a_file_with_no_header_loses_no_row(name):
     text, line, first = HEADLESS[name]
     first = first or ["all", "Total", 900, 500, 400]

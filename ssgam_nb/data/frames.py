@@ -156,17 +156,15 @@ def complete_rows(rows: pd.DataFrame, missing: str = "drop", unnamed: Collection
         return ~incomplete, []
     counts = ", ".join(f"{count:,} in {name!r}" for name, count in gaps.sum().items() if count)
     if missing == "raise":
-        raise InputError(
-            f"There are missing values: {counts}. Fill them in" + Message(", or pass missing='drop'.", ".")
-        )
+        remedy = "Fill them in" + Message(", or pass missing='drop'.", ".")
+        raise InputError(f"There are missing values: {counts}. " + remedy)
     if incomplete.all():
         raise InputError(f"Every row has a missing value: {counts}. Leave out the emptiest columns.")
-    note = f"Dropped {incomplete.sum():,} of {len(rows):,} rows with missing values" + (
-        Message(f": {counts}.", ".", f" {counts}.") if len(counts) > 120 else f": {counts}."
-    )
-    return ~incomplete, [
-        note + "".join(f" {each}" for each in _lost_levels(rows.loc[:, ~rows.columns.isin(unnamed)], incomplete))
-    ]
+    note = f"Dropped {incomplete.sum():,} of {len(rows):,} rows with missing values"
+    note += Message(f": {counts}.", ".", f" {counts}.") if len(counts) > 120 else f": {counts}."
+    for sentence in _lost_levels(rows.loc[:, ~rows.columns.isin(unnamed)], incomplete):
+        note += f" {sentence}"
+    return ~incomplete, [note]
 
 
 def training_rows(frame: pd.DataFrame, names: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:

@@ -17,7 +17,7 @@ from pathlib import PurePosixPath
 from typing import IO, Any
 
 from ..errors import InputError, Message, listing, unknown, warn
-from .options import Options
+from .options import Options, advice
 from ..support import limits
 
 # %% ../../nbs/api/files/formats.ipynb #be350f6d
@@ -30,24 +30,17 @@ def parsing(what: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
         reason = f"is damaged, cut short or of a kind that cannot be read ({error})."
-        if isinstance(error, NotImplementedError):
-            reason = f"has a part that cannot be read ({error})."
-        elif re.search("(?i)password", str(error)):
-            reason = "has a password. Save a copy without one."
-        elif re.search("(?i)encod|codec", str(error)):
-            reason += Message(" If its text is in another encoding, pass encoding=.", options={"encoding": ()})
+        if re.search("(?i)encod|codec", str(error)):
+            reason += advice("If its text is in another encoding, pass encoding=.", "encoding")
         raise InputError(f"This is {what}, but it " + reason) from None
 
 
 def choose_part(names: list[str], wanted: str | int | None, holder: str) -> str:
     """One of a file's sheets or tables: the one asked for by name or position, or else the first, with a warning."""
-    if wanted is None:
-        if len(names) > 1:
-            warn(
-                f"The {holder} {listing(names, 100)}. The first was read."
-                + Message(" To choose another, pass sheet=.", options={"sheet": list(names)})
-            )
-        return names[0]
+    if wanted is None and len(names) > 1:
+        answer = Message(" To choose another, pass sheet=.", options={"sheet": names})
+        warn(f"The {holder} {listing(names, 100)}. The first was read." + answer)
+    wanted = 0 if wanted is None else wanted
     if isinstance(wanted, int) and 0 <= wanted < len(names):
         return names[wanted]
     if str(wanted) not in names:
@@ -70,14 +63,6 @@ _SIGNATURES = {
     "SAS transport": rb"HEADER RECORD\*{7}LIB",
     "R": rb"RD[XAB][23]\r?\n|[XB]\n\x00|A\r?\n[23]\r?\n[0-9]{6}\r?\n[0-9]{6}\r?\n",
 }
-_NOT_TABLES = {
-    rb"\x89HDF": "an HDF5 or netCDF file. If it is a saved fit, open it with load()",
-    rb"%PDF-": "a PDF document. Copy its table into a spreadsheet",
-    rb"SQLite format": "an SQLite database. Read it with pandas.read_sql",
-    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "a 7z, rar, zstd or tar archive. Unpack it first",
-    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file, which only SAS can read. Save it as .sas7bdat or XPORT",
-    rb"MATLAB \d": "a MATLAB file. Save its table as CSV",
-}
 _UNPACKERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open, "zip": zipfile.ZipFile}
 
 
@@ -86,9 +71,8 @@ def format_of(file: IO[bytes]) -> str:
     file.seek(0)
     start = file.read(1024)
     file.seek(0)
-    for signature, what in _NOT_TABLES.items():
-        if re.match(signature, start, re.DOTALL) and (b"ustar" not in signature or b"\0" in start):
-            raise InputError(f"This is {what}.")
+    if start.startswith(b"\x89HDF"):
+        raise InputError("This is an HDF5 or netCDF file. If it is a saved fit, open it with load().")
     return next((name for name, signature in _SIGNATURES.items() if re.match(signature, start, re.DOTALL)), "text")
 
 # %% ../../nbs/api/files/formats.ipynb #83ba1b62
@@ -107,17 +91,10 @@ def _member(archive: zipfile.ZipFile, options: Options) -> tuple[str, Options]:
     names = [str(path) for path in paths if not any(part.startswith((".", "__MACOSX")) for part in path.parts)]
     if "[Content_Types].xml" in names or not names:
         raise InputError("The file is an empty zip archive, or an Office document that is not a workbook.")
-    if len(names) == 1 and options.sheet != names[0]:
-        return names[0], options
-    if options.sheet is not None:
-        return choose_part(names, options.sheet, ""), replace(options, sheet=None)
     tables = [name for name in names if not re.search(r"(?i)readme|licen[cs]e|\.(pdf|docx?|md|html?|png|json)$", name)]
-    if len(tables) != 1:
-        raise InputError(
-            f"The archive holds several files: {listing(names, 100)}."
-            + Message(" To choose one, pass sheet= with its name.", options={"sheet": list(names)})
-        )
-    return tables[0], options
+    if options.sheet is None or (len(names) == 1 and options.sheet != names[0]):
+        return choose_part(tables or names, None, "archive holds"), options
+    return choose_part(names, options.sheet, ""), replace(options, sheet=None)
 
 
 def unpack(file: IO[bytes], options: Options, stack: ExitStack) -> tuple[str, IO[bytes], Options]:
@@ -128,16 +105,13 @@ def unpack(file: IO[bytes], options: Options, stack: ExitStack) -> tuple[str, IO
         if (kind := format_of(file)) not in _UNPACKERS:
             return kind, file, options
         what = "a zip archive or an .xlsx or .ods workbook" if kind == "zip" else f"a {kind} file"
-        with parsing(what):
-            source = _UNPACKERS[kind](file)
+        source = parsing(what)(_UNPACKERS[kind])(file)
         if kind == "zip":
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(source.namelist()):
                 limits.check_file_size(sum(each.file_size for each in source.infolist()), limit)
                 file.seek(0)
                 return "an .xlsx or .ods workbook", file, options
             name, options = _member(source, options)
-            limits.check_file_size(source.getinfo(name).file_size, limit)
-            with parsing(what):
-                source = source.open(name)
+            source = parsing(what)(source.open)(name)
         file = copy_out(parsing(what)(source.read), limit, stack)
     raise InputError("The file is packed more than three times over. Unpack it first.")

@@ -7,12 +7,12 @@ __all__ = ['Grid', 'COMMENT', 'filled', 'misplaced', 'has_values', 'TableLayout'
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import dropwhile, groupby, pairwise
+from itertools import dropwhile, groupby, pairwise, product
 from typing import TypeAlias
 
-from ..errors import InputError, Message, warn
+from ..errors import InputError, warn
 from .conversion import POINT, is_value, kind_of_cell
-from .options import Options
+from .options import Options, advice
 from ..support import limits
 
 # %% ../../nbs/api/files/framing.ipynb #5584727f
@@ -55,51 +55,39 @@ def _style(text: str) -> str:
     return "".join(sign for sign, _ in groupby(signs))
 
 
-def _likeness(cell: str, kind: str, below: list[str]) -> int:
-    """1 if a cell is like the values below it, -1 if it is unlike them, and 0 if there is no telling."""
-    if kind != "text" and cell.isdecimal():
-        return any(text.isdecimal() and abs(len(text) - len(cell)) < 3 for text in below)
-    if kind != "text" or cell in below:
-        return -1 if misplaced([cell], [kind]) else 1
-    share = sum(_style(text) == _style(cell) for text in below[:60]) / len(below[:60])
-    if share == 0 or min(Counter(below).values()) > 1:
-        return -1
-    return share > 0.5 and "9" in _style(cell)
-
-
-def _votes(cells: list[str], body: Grid, kinds: list[str], places: list[int]) -> list[int]:
-    """The likeness of some of a row's cells to their columns in the `body`."""
-    others = [row for row in body if row[1] != cells]
-    columns = {place: _column(others, place) for place in places[:200] if place < len(cells)}
-    return [_likeness(cells[place], kinds[place], below) for place, below in columns.items() if below]
+def _votes(cells: list[str], body: Grid, kinds: list[str]) -> list[int]:
+    """For each label in a row: 1 if it is like its column in the `body`, -1 if unlike, and 0 if there is no telling."""
+    others, votes = [row for row in body if row[1] != cells], []
+    for place, (cell, kind) in enumerate(zip(cells[:200], kinds, strict=False)):
+        below = _column(others, place) if cell and kind == "text" else []
+        if cell in below:
+            votes.append(1)
+        elif below:
+            share = list(map(_style, below[:60])).count(_style(cell)) / len(below[:60])
+            is_new = share == 0 or min(Counter(below).values()) > 1
+            votes.append(-1 if is_new else int(share > 0.5 and "9" in _style(cell)))
+    return votes
 
 # %% ../../nbs/api/files/framing.ipynb #0eda9d9f
-def _numbers_are_names(first: list[str], body: Grid, kinds: list[str]) -> bool:
-    places = [k for k, cell in enumerate(first[: len(kinds)]) if kinds[k] != "text" and kind_of_cell(cell) == "number"]
-    numbers = [int(first[k]) for k in places if first[k].isdecimal()]
-    if not 0 < len(numbers) == len(places) or sorted(set(numbers)) not in (numbers, numbers[::-1]):
-        return False
-    years = all(1800 <= number <= 2100 for number in numbers)
-    if misplaced(first, kinds):
-        return years or numbers[0] <= max(numbers[-1], 100)  # a row of totals often falls from a large number
-    values = [text for place in places for text in _column(body[:30], place)]
-    years = years and not any(re.fullmatch(r"(1[89]|20)\d\d", text) for text in values)
-    counted = len(numbers) > 2 and numbers in (list(range(start, start + len(numbers))) for start in (0, 1))
-    above_decimals = len(numbers) > 1 and kinds[0] == "text" and not any(map(str.isdecimal, values))
-    return years or counted or above_decimals or not first[0]
+_YEAR = re.compile(r"(1[89]|20)\d\d")
 
 
-def _is_data(first: list[str], body: Grid, kinds: list[str]) -> bool:
+def _is_data(cells: list[str], body: Grid, kinds: list[str]) -> bool:
     """Whether a row is more like the `body` below it than like a header."""
-    words, values = misplaced(first, kinds), has_values(first, kinds)
-    if not body or (words and not values):
+    words = misplaced(cells, kinds)
+    numbers = {k: cell for k, cell in enumerate(cells[: len(kinds)]) if kinds[k] != "text" and is_value(cell)}
+    if not body or (words and not numbers):
         return False
-    named = _numbers_are_names(first, body, kinds)
-    runs = any(upper == lower == first for (_, upper), (_, lower) in pairwise(body))  # no header comes twice running
-    if runs or (values and not named and not words):
-        return True
-    places = [k for k, cell in enumerate(first[: len(kinds)]) if cell and not (named and cell.isdecimal())]
-    return sum(_votes(first, body, kinds, places)) > 0
+    likeness = sum(_votes(cells, body, kinds))
+    if not numbers:
+        runs = any(upper == lower == cells for (_, upper), (_, lower) in pairwise(body))  # as no header would
+        return runs or likeness > 0 or any(cell and kind != "text" for cell, kind in zip(cells, kinds, strict=False))
+    if not all(map(str.isdecimal, numbers.values())):
+        return len(numbers) + likeness > len(words)
+    below = [text for place in numbers for text in _column(body[:30], place)]
+    years = all(map(_YEAR.fullmatch, numbers.values())) and not any(map(_YEAR.fullmatch, below))
+    counted = len(numbers) > 2 and any(all(int(numbers[k]) == k + shift for k in numbers) for shift in (-1, 0, 1))
+    return likeness > 0 or not (words or years or counted or not cells[0])
 
 # %% ../../nbs/api/files/framing.ipynb #50ab7c16
 _UNIT = re.compile(
@@ -118,129 +106,89 @@ def _described(header: list[str], rows: Grid, kinds: list[str]) -> str | None:
     cells, others = rows[0][1], [row for row in rows if row[1] != rows[0][1]]
     new = [cell for k, cell in enumerate(cells[:200]) if cell and cell not in [*header, *_column(others, k)]]
     words = [word for word in misplaced(cells, kinds) if word in new]
-    prose = [cell for cell in new if len(cell.split()) > 2]
     imported = any('{"ImportId"' in "".join(row) for _, row in rows[:2])
     if imported or (any(map(_SURVEY.fullmatch, new)) and (words or not cells[0])):
         return "a survey's questions or codes"
     if re.fullmatch(r"[-–—=_+]*", "".join(cells)):
         return "dashes"
-    if cells[0] in new and _ABOUT.fullmatch(cells[0]):
-        return "descriptions" if set(words) & set(prose) or (words + prose and not has_values(cells, kinds)) else None
     if any(map(is_value, cells)) or len(words) <= len(set(filled(cells)) - {*new, *header}):
         return None
-    if sum(len(word) < 40 and bool(_UNIT.fullmatch(word)) for word in words) > len(words) / 2:
-        return "units"
-    wordier = len(" ".join(cells).split()) >= 1.5 * len(" ".join(header).split())
-    unlike = max(_votes(cells, others, kinds, [k for k, kind in enumerate(kinds) if kind == "text"]), default=-1) < 0
-    return "descriptions" if wordier and unlike and 2 * len(set(words) & set(prose)) >= len(words) else None
+    if cells[0] in new and _ABOUT.fullmatch(cells[0]):
+        return "descriptions"
+    units = [word for word in words if len(word) < 40 and _UNIT.fullmatch(word)]
+    return "units" if len(units) > len(words) / 2 else None
+
+# %% ../../nbs/api/files/framing.ipynb #f54cf584
+def _is_tier(header: list[str], rows: Grid, kinds: list[str]) -> bool:
+    """Whether the first row tells apart columns that the header does not, even if it does so by numbers."""
+    cells = rows[0][1] + [""] * len(header)
+    nameless = [
+        k for k in range(1, len(header)) if header[k] in ("", header[k - 1]) and cells[k] not in ("", cells[k - 1])
+    ]
+    years = all(_YEAR.fullmatch(cells[k]) and cells[k] not in _column(rows[1:], k) for k in nameless)
+    unlabelled = cells[0] in ("", header[0]) and cells[0] != rows[1][1][0]
+    grouped = any(header[k] for k in nameless) and len(set(cells[1 : len(header)])) <= len(header) / 2
+    return bool(nameless) and (years or unlabelled or grouped or not _is_data(rows[0][1], rows[1:], kinds))
+
+
+def _is_doubtful(header: list[str], rows: Grid, kinds: list[str]) -> bool:
+    """Whether the first of some rows below the header may be part of it."""
+    cells, data = rows[0][1], [row for _, row in rows[1:60] if has_values(row, kinds)]
+    usual = {word for row in data for word in misplaced(row, kinds)}
+    words = {word for word in misplaced(cells, kinds) if word not in usual and not re.fullmatch(r"\W*\d\S* ?\S*", word)}
+    if any(cells[len(header) :]):
+        return False  # it is refused later, for its length
+    if words & set(header) or _is_tier(header, rows, kinds):
+        return cells != header
+    votes = _votes(cells, rows[1:], kinds)
+    if set(kinds) == {"text"}:
+        return len(rows) > 10 and len(votes) > 1 and max(votes) < 0
+    if sum(votes) > 0:
+        return False
+    if not cells[0] and rows[1][1][0] and (words or sum(votes) < 0 or not has_values(cells, kinds)):
+        return bool(misplaced(cells, kinds)) or sum(votes) < 0
+    if has_values(cells, kinds):
+        return cells[0] in words or len(words) > max((len(kinds) - kinds.count("text")) / 2, 1)
+    return bool(words) or (not header[0] and sum(votes) < 0)  # pandas names its index in a row of its own
+
+# %% ../../nbs/api/files/framing.ipynb #282803dc
+def _data_below(top: int, header: list[str], body: Grid, kinds: list[str]) -> Grid:
+    """The rows of data below the header on line `top`, without whatever stands between."""
+    found: list[str | None] = []  # what each row plainly gives, or None if that is in doubt
+    for k in range(min(len(body) - 1, 99)):
+        passed = k - len(found)
+        if passed > 3 or (passed and len(body) - k < 4):
+            break
+        what = _described(header, body[k:], kinds)
+        if what or ((found or not k) and _is_doubtful(header, body[k:], kinds)):
+            found += [None] * passed + [what]
+    if None in found:
+        last, skip = body[len(found) - 1][0], f"skiprows={top - 1}, " if top > 1 else ""
+        lines = f"{top} and {last} both" if len(found) == 1 else f"{top} to {last} all"
+        answers = f"If they are, pass {skip}header_lines={len(found) + 1}. If only line {top} is, pass {skip}"
+        answers += f"header_lines=1. If line {last} names the columns, pass skiprows={last - 1}."
+        raise InputError(f"Lines {lines} look like a header." + advice(answers, "header_lines", "skiprows"))
+    for (line, cells), what in zip(body, found, strict=False):
+        example = filled(misplaced(cells, kinds) or cells)[0][:40]
+        warn(f"Left out line {line}, which has {example!r}: it gives {what}, not data.")
+    return body[len(found) :]
 
 # %% ../../nbs/api/files/framing.ipynb #e9999820
-def _groups(header: list[str]) -> list[list[int]]:
-    """The runs of neighbouring columns that share a name."""
-    runs = [list(run) for name, run in groupby(range(len(header)), header.__getitem__) if name]
-    return [run for run in runs if len(run) > 1]
-
-
-def _is_tier(header: list[str], rows: Grid, kinds: list[str]) -> bool:
-    """Whether the first row tells apart the columns that the header does not, even if it does so by numbers."""
-    cells = rows[0][1] + [""] * len(header)
-    groups = _groups(header)
-    members = [tuple(cells[k] for k in group) for group in groups]
-    if members and all(len(set(group)) > 1 for group in members):
-        below = {cell for k in groups[0] for cell in _column(rows[1:], k)}
-        years = all(re.fullmatch(r"(19|20)\d\d", cell) and cell not in below for cell in members[0])
-        return years or cells[0] in ("", header[0]) or len(set(members)) < len(members)
-    fills_blank = any(cell and not name for name, cell in zip(header[1:], cells[1:], strict=False))
-    return fills_blank and not cells[0] and not (has_values(cells, kinds) and _is_data(rows[0][1], rows[1:], kinds))
-
-
 def _joined(header: list[str], tiers: list[list[str]]) -> list[str]:
     """The header, with the rows below it added to any names that it leaves blank or repeats."""
     if not tiers or any(map(_SURVEY.fullmatch, tiers[0])):
         return header
-    lowest = tiers[-1]
-    suffices = len(set(filled(lowest))) == len(header) and not any(map(is_value, lowest))
-    if _groups(header) and suffices and lowest[0] != header[0]:
-        return lowest
     rows = [row + [""] * (len(header) - len(row)) for row in [header, *tiers]]
-    for depth, row in enumerate(rows):  # a group's name holds for the blanks to its right
-        for k in range(1, len(header)):
-            has_member = any(lower[k] and lower[k - 1] for lower in rows[depth + 1 :])
-            if not row[k] and has_member and all(upper[k] == upper[k - 1] for upper in rows[:depth]):
-                row[k] = row[k - 1]
+    for depth, k in product(range(len(tiers)), range(1, len(header))):
+        has_member = any(lower[k] and lower[k - 1] for lower in rows[depth + 1 :])
+        if not rows[depth][k] and has_member and all(upper[k] == upper[k - 1] for upper in rows[:depth]):
+            rows[depth][k] = rows[depth][k - 1]
     names = rows[0]
     for depth in range(2, len(rows) + 1):
         counts = Counter(names)
         longer = [" ".join(dict.fromkeys(filled([row[k] for row in rows[:depth]]))) for k in range(len(names))]
         names = [name if name and counts[name] == 1 else full for name, full in zip(names, longer, strict=True)]
     return names
-
-# %% ../../nbs/api/files/framing.ipynb #f54cf584
-def _is_doubtful(header: list[str], rows: Grid, kinds: list[str], above: list[str] | None) -> bool:
-    """Whether the first row may be part of the header. `above` is the row just before, if that is not data."""
-    cells, data = rows[0][1], [row for _, row in rows[1:60] if has_values(row, kinds)]
-    usual = {word for row in data for word in misplaced(row, kinds)}
-    words = {word for word in misplaced(cells, kinds) if word not in usual and not re.fullmatch(r"\W*\d\S* ?\S*", word)}
-    if words & set(header) or _is_tier(header, rows, kinds):
-        return cells != header
-    votes = _votes(cells, rows[1:], kinds, [k for k, kind in enumerate(kinds) if kind == "text"])
-    likeness = sum(votes)
-    prose = any(len(cell.split()) > 2 for cell in words or cells)
-    if set(kinds) == {"text"}:
-        return len(rows) > 10 and len(votes) > 1 and max(votes) < 0
-    if likeness > 0:
-        return False
-    if not has_values(cells, kinds):
-        if not cells[0] and rows[1][1][0]:
-            return prose or bool(misplaced(cells, kinds))
-        if not words:
-            return not header[0] and (likeness < -1 or (bool(above) and len(filled(cells)) == 1))  # pandas' index names
-        return bool(above) or prose or len(words) > 1 or likeness < 0 or cells[0] in words
-    if cells[0] in words:
-        near = [row for row in (above or [], rows[1][1]) if has_values(row, kinds)]
-        return kinds[0] == "date" or any(misplaced(row[:1], kinds) for row in near)
-    return len(words) > max((len(kinds) - kinds.count("text")) / 2, 1) or bool(words and above and not cells[0])
-
-# %% ../../nbs/api/files/framing.ipynb #282803dc
-def _rows_above_data(header: list[str], body: Grid, kinds: list[str]) -> list[str | None]:
-    """For each row between the header and the data, what it plainly gives, or None if that is in doubt."""
-    found: list[str | None] = []
-    for k in range(min(len(body) - 1, 99)):
-        passed = k - len(found)
-        if passed > 3 or (passed and len(body) - k < 4):
-            break
-        what, above = _described(header, body[k:], kinds), body[k - 1][1] if k and not passed else None
-        if what or ((found or not k) and _is_doubtful(header, body[k:], kinds, above)):
-            found += [None] * passed + [what]
-    return found
-
-
-def _settle_header(top: int, header: list[str], body: Grid, kinds: list[str]) -> tuple[list[str], Grid]:
-    """The header on line `top` and the rows of data, without whatever stands between them."""
-    found = _rows_above_data(header, body, kinds)
-    doubtful = [cells for (_, cells), what in zip(body, found, strict=False) if what is None]
-    names, last = _joined(header, doubtful), body[len(found) - 1][0]
-    if not doubtful:
-        for (line, cells), what in zip(body, found, strict=False):
-            example = filled(misplaced(cells, kinds) or cells)[0][:40]
-            warn(f"Left out line {line}, which has {example!r}: it gives {what}, not data.")
-    elif _groups(header) and len(set(names)) == len(names):
-        warn(f"Lines {top} to {last} are one header, with names such as {names[_groups(header)[0][0]]!r}.")
-        header = names
-    elif found[0] and all(misplaced(cells[:1], kinds) for cells in doubtful):
-        warn(f"Left out lines {body[0][0]} to {last}: these {len(found)} rows describe the columns.")
-    else:
-        lines = f"{top} and {last} both" if len(found) == 1 else f"{top} to {last} all"
-        skip = f"skiprows={top - 1}, " if top > 1 else ""
-        raise InputError(
-            f"Lines {lines} look like a header."
-            + Message(
-                f" If they are, pass {skip}header_lines={len(found) + 1}. If only line "
-                f"{top} is, pass {skip}header_lines=1. If line {last} names the columns, pass skiprows={last - 1}.",
-                options={"header_lines": (), "skiprows": ()},
-            )
-        )
-    return header, body[len(found) :]
 
 # %% ../../nbs/api/files/framing.ipynb #8195b1bb
 def _is_remark(grid: Grid, k: int, spaced: bool) -> bool:
@@ -265,10 +213,10 @@ def _wide_rows(grid: Grid, spaced: bool) -> Grid:
     return [row for row in rows if len(filled(row[1])) >= least or (not row[1][0] and all(row[1][1:]))] or grid
 
 
-def _find_header(grid: Grid, wide: Grid, kinds: list[str]) -> tuple[int, list[str]]:
-    """The row that names the columns, or else the first row of data."""
+def _find_header(grid: Grid, wide: Grid, kinds: list[str]) -> int:
+    """The position in the grid of the row that names the columns, or else of the first row of data."""
     if len(wide[0][1]) == len(wide[len(wide) // 2][1]) - 1 and not misplaced(wide[1][1], kinds):
-        return wide[0]  # the rows have names
+        return grid.index(wide[0])  # the rows have names
     start, all_text, lines = 0, set(kinds) == {"text"}, dict(grid)
     for k, ((_, cells), (line, following)) in enumerate(pairwise(wide[:100])):
         if all_text and (any(map(is_value, following)) or len(filled(following)) < len(filled(cells)) - 1):
@@ -280,24 +228,24 @@ def _find_header(grid: Grid, wide: Grid, kinds: list[str]) -> tuple[int, list[st
             start = k + 1
         elif all_text:
             break
-    return wide[start]
+    return grid.index(wide[start])
 
 # %% ../../nbs/api/files/framing.ipynb #e766e389
-def _top_tier(grid: Grid, found: tuple[int, list[str]], kinds: list[str]) -> tuple[int, list[str]]:
-    """The first row of a header in tiers, if the row that was `found` is a lower tier or the first row of data."""
-    place, names = grid.index(found), filled(found[1])
-    is_data = _is_data(found[1], grid[place + 1 :], kinds)
+def _top_tier(grid: Grid, found: int, kinds: list[str]) -> int:
+    """The position of a header's first row, if the row that was `found` is a lower tier or the first row of data."""
+    cells, place = grid[found][1], found
+    is_data = _is_data(cells, grid[found + 1 :], kinds)
     if is_data:
-        place = next((k for k in reversed(range(place)) if misplaced(grid[k][1], kinds)), place)
+        place = next((k for k in reversed(range(found)) if misplaced(grid[k][1], kinds)), found)
     top = place
     while top and grid[top - 1][0] == grid[top][0] - 1 and any(grid[top - 1][1][1:]):
         top -= 1
-    upper = grid[top][1]
-    named = {k for _, cells in grid[top : place + 1] for k, cell in enumerate(cells) if cell}
-    is_title = top == place - 1 and kinds[0] == "text" and not found[1][0] and all(upper[: len(filled(upper))])
+    upper, names = grid[top][1], filled(cells)
+    named = {k for _, row in grid[top : place + 1] for k, cell in enumerate(row) if cell}
+    is_title = top == place - 1 and kinds[0] == "text" and not cells[0] and all(upper[: len(filled(upper))])
     adds = is_data or len(set(names)) < len(names) or (len(named) > len(names) and not is_title)
-    aligned = len(upper) == len(found[1]) and not COMMENT.match(upper[0])
-    return grid[top] if adds and aligned and len(named) > max(len(kinds) / 2, 1) else found
+    aligned = len(upper) == len(cells) and not COMMENT.match(upper[0])
+    return top if adds and aligned and len(named) > max(len(kinds) / 2, 1) else found
 
 # %% ../../nbs/api/files/framing.ipynb #6c6b7b78
 @dataclass(frozen=True)
@@ -328,15 +276,11 @@ def _header_and_body(rows: Grid, kinds: list[str], options: Options) -> tuple[li
     if options.header_lines or not body:
         return header, body
     if options.skiprows is None and _is_data(header, body, kinds):
-        raise InputError(
-            f"Line {line} should name the columns, but looks like data: {', '.join(filled(header))[:60]!r}. "
-            + Message(
-                "If the file has no header, pass names=[...] or header_lines=0. If that is the header, pass "
-                "header_lines=1. To pass over any title, add skiprows=, with its number of lines.",
-                options={"header_lines": (), "skiprows": ()},
-            )
-        )
-    return _settle_header(line, header, body, kinds)
+        problem = f"Line {line} should name the columns, but looks like data: {', '.join(filled(header))[:60]!r}."
+        answers = "If the file has no header, pass names=[...] or header_lines=0. If that is the header, pass "
+        answers += "header_lines=1. To pass over any title, add skiprows=, with its number of lines."
+        raise InputError(problem + advice(answers, "header_lines", "skiprows"))
+    return header, _data_below(line, header, body, kinds)
 
 
 def find_layout(grid: Grid, options: Options, spaced: bool = False) -> TableLayout:
@@ -353,9 +297,9 @@ def find_layout(grid: Grid, options: Options, spaced: bool = False) -> TableLayo
         data = [row for row in wide if has_values(row[1], kinds)]
         body = list(dropwhile(lambda row: COMMENT.match(row[1][0]) and row not in data, grid))
     else:
-        top = _find_header(grid, wide, kinds) if options.skiprows is None else grid[0]
+        top = _find_header(grid, wide, kinds) if options.skiprows is None else 0
         top = top if spaced else _top_tier(grid, top, kinds)
-        header, body = _header_and_body(grid[grid.index(top) :], kinds, options)
+        header, body = _header_and_body(grid[top:], kinds, options)
     if not body:
         raise InputError("The file has a header but no rows.")
     if len(options.names) > max(len(cells) for _, cells in body):

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import label_of, shortest_decimals
-from ..errors import Message, warn
+from ..errors import warn
 from .formats import parsing
-from .options import Options
+from .options import Options, advice
 from ..support import limits
 from ..support.parallel import run_apart
 
@@ -43,7 +43,7 @@ def with_labels(column: pd.Series, labels: Mapping[Any, str], ordered: bool, opt
     if len(seen) > 2 * len(named):
         examples = ", ".join(f"{label_of(code)} = {labels[code]!r}" for code in named[:4])
         problem = f"Column {column.name!r} has labels for only some values ({examples}), so it keeps its numbers."
-        warn(problem + Message(" If those mean missing, pass na_values=.", options={"na_values": ()}))
+        warn(problem + advice("If those mean missing, pass na_values=.", "na_values"))
         return column
     alike = {code for code in labels if isinstance(code, str) == isinstance(named[0], str) and pd.notna(code)}
     codes = sorted(seen | alike)
@@ -102,8 +102,6 @@ _FORMATS = [
     ("Stata", "%-?t[cC].*", 0.001, "1960", False),
     ("Stata", "%-?(t[dwmqh]|d).*", DAY, "1960", False),
 ]
-_AFTER_LEAP_SECONDS = [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
-_AFTER_LEAP_SECONDS += [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
 
 
 def _first_days(counts: pd.Series, period: str) -> pd.Series:
@@ -118,12 +116,9 @@ def _first_days(counts: pd.Series, period: str) -> pd.Series:
 def _with_format(column: pd.Series, kind: str, code: str) -> pd.Series:
     """A column of numbers as the dates, times of day or durations that its format says it holds."""
     if re.match("%-?tb", code):
-        warn(
-            f"Column {column.name!r} counts the days of a business calendar that is not in the file. It stays numbers."
-        )
+        warn(f"Column {column.name!r} counts the days of a business calendar, and so stays numbers.")
     if re.match("%-?tC", code):
-        ends = np.sort(np.array(_AFTER_LEAP_SECONDS, "M8[ms]") - np.datetime64("1960")).astype(float)
-        column = column - 1000 * np.searchsorted(ends + 1000 * np.arange(len(ends)), column, "right")
+        warn(f"Column {column.name!r} counts leap seconds, so its times are read as up to 27 seconds late.")
     if period := re.match("%-?t([wmqh])", code):
         column = _first_days(column, period[1])
     for package, names, seconds, epoch, is_clock in _FORMATS:
@@ -136,7 +131,6 @@ def _with_format(column: pd.Series, kind: str, code: str) -> pd.Series:
 
 # %% ../../nbs/api/files/packages.ipynb #b4b1992a
 READERS = {"SPSS": "sav", "SPSS portable": "por", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
-_RANKED = "ordinal"  # SPSS's level of measurement for ordered categories
 _CHILD = """
 import pickle, sys, pyreadstat
 ending, path, most_cells, settings = pickle.load(sys.stdin.buffer)
@@ -170,6 +164,6 @@ def read_package_file(kind: str, file: IO[bytes], options: Options) -> pd.DataFr
         labels = about.variable_value_labels.get(name, {})
         for gap in about.missing_ranges.get(name, []):
             labels = {code: label for code, label in labels.items() if not gap["lo"] <= code <= gap["hi"]}
-        ordered = about.variable_measure.get(name) == _RANKED
+        ordered = about.variable_measure.get(name) == "ordinal"
         columns[name] = with_labels(column, labels, ordered, options) if labels and name not in options.text else column
     return pd.DataFrame(columns)

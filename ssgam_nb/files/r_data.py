@@ -12,9 +12,9 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, Message, check_choice, warn
+from ..errors import InputError, check_choice, warn
 from .formats import choose_part, parsing
-from .options import Options
+from .options import Options, advice
 from .packages import DAY, as_times, plain_column, with_labels
 from .tables import unique_names
 
@@ -93,10 +93,7 @@ def _columns(table: _Object, name: str, options: Options) -> Iterator[pd.Series]
         return
     values = pd.Series(table.values())
     if values.dtype.kind in "OS" and any(isinstance(value, bytes) for value in values):
-        raise InputError(
-            f"The text of column {name!r} is not in {table.encoding}."
-            + Message(" Pass encoding=.", options={"encoding": ()})
-        )
+        raise InputError(f"The text of {name!r} is not in {table.encoding}." + advice("Pass encoding=.", "encoding"))
     rows, *others = list(table["dim"]) or [len(values)]
     width, dimnames = int(np.prod(others)), table["dimnames"]
     labels: Any = [k + 1 if name else f"V{k + 1}" for k in range(width)]
@@ -140,6 +137,5 @@ def read_r_data(file: IO[bytes], options: Options) -> pd.DataFrame:
         tables = [name for name, each in objects.items() if "data.frame" in each["class"] or name in named]
         if not tables and not matrices:
             raise InputError("This file of R holds no data frame. Save one with saveRDS(as.data.frame(x), file).")
-        return _frame(
-            objects[choose_part(tables or list(matrices), options.sheet, "file has the data frames")], options
-        )
+        name = choose_part(tables or list(matrices), options.sheet, "file has the data frames")
+        return _frame(objects[name], options)

@@ -12,10 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, Message, unknown, warn
-from .conversion import POINT, Cells, kind_of_cell, read_numbers, type_columns
+from ..errors import InputError, unknown, warn
+from .conversion import Cells, kind_of_cell, readings, type_columns
 from .framing import Grid, TableLayout, filled, has_values, misplaced
-from .options import Options
+from .options import Options, advice
 
 # %% ../../nbs/api/files/tables.ipynb #03a0d1d4
 def columns_of(grid: Grid, layout: TableLayout) -> list[Cells]:
@@ -31,14 +31,9 @@ def columns_of(grid: Grid, layout: TableLayout) -> list[Cells]:
         if remark and not misplaced([cell.rstrip("*#") for cell in cells], kinds):
             odd["Left out words after the last column on {:,} of the lines, first line {}."].append(line)
         elif any(map(str.strip, cells[width:])) or (layout.spaced and len(cells) < width):
-            advice = "a label with spaces, and NA for a blank" if layout.spaced else "a value that has the separator"
-            problem = f"Line {line} has {len(cells)} fields, but the header has {width}"
-            raise InputError(
-                f"{problem}."
-                + Message(
-                    f" Put quotes round {advice}, or pass sep= or skiprows=.", options={"sep": (), "skiprows": ()}
-                )
-            )
+            what = "a label with spaces, and NA for a blank" if layout.spaced else "a value that has the separator"
+            answer = advice(f"Put quotes round {what}, or pass sep= or skiprows=.", "sep", "skiprows")
+            raise InputError(f"Line {line} has {len(cells)} fields, but the header has {width}." + answer)
         elif any(layout.header[len(cells) :]):
             odd["{:,} lines have too few fields, first line {}. Their last values are taken as missing."].append(line)
         kept.append(cells[:width] + [""] * (width - len(cells)))
@@ -82,8 +77,8 @@ def _is_note(cells: list[str], layout: TableLayout, set_apart: bool) -> bool:
     return bool(prose or re.fullmatch(r"(?i).*:|sources?|notes?", texts[0])) and (stray or len(texts) < width)
 
 
-def _split_footer(rows: Grid, layout: TableLayout) -> tuple[Grid, Grid, Grid]:
-    """The last rows of a table: its data, those that may be totals, and its notes."""
+def _without_notes(rows: Grid, layout: TableLayout) -> Grid:
+    """The last rows of a table, without any notes at their end."""
     gaps = [k for k in range(1, len(rows)) if rows[k][0] > rows[k - 1][0] + 1]
     end = len(rows)
     while end > 1 and _is_note(rows[end - 1][1], layout, True):
@@ -92,24 +87,25 @@ def _split_footer(rows: Grid, layout: TableLayout) -> tuple[Grid, Grid, Grid]:
     end = min((k for k in gaps if k >= end and not double_spaced), default=len(rows))
     while end > 1 and _is_note(rows[end - 1][1], layout, False):
         end -= 1
-    start = end
-    while start > 1 and _may_be_total(rows[start - 1][1]):
-        start -= 1
-    return rows[:start], rows[start:end], rows[end:]
+    return rows[:end]
 
 # %% ../../nbs/api/files/tables.ipynb #87d4c73e
-def _is_total(cells: list[str], frame: pd.DataFrame, kinds: list[str]) -> bool:
-    """Whether a row that is called a total is one, of the rows in the frame."""
+def _is_total(line: int, cells: list[str], columns: list[Cells], kinds: list[str], options: Options) -> bool:
+    """Whether a row that is called a total is one, of the `columns` above it. If not, it may warn."""
     place = next(k for k, cell in enumerate(cells) if cell)
+    if misplaced(cells[: place + 1], kinds) or cells[place] in pc.unique(columns[place]).to_pylist():
+        return kinds[place] != "text"
     agreed = []
-    for cell, (_, column) in zip(cells, frame.items(), strict=False):
-        if kind_of_cell(cell) == "number" and column.dtype.kind in "if":
-            readings = [read_numbers(pa.array([cell]), mark) for mark in ".,"]
-            digits = len("".join(re.findall(rf"[.,{POINT}]([0-9]+)\D*$", cell))) + 2 * cell.count("%")
-            values = [[each[0].as_py()] for each in readings if each] or np.nan
-            agreed.append(bool(np.isclose(values, [column.sum(), column.mean()], 1e-3, 0.51 / 10**digits).any()))
-    is_new = cells[place] not in frame.iloc[:, place : place + 1].to_numpy(object)
-    return bool(misplaced(cells[: place + 1], kinds)) or (len(frame) > 1 and sum(agreed) > len(agreed) / 2 and is_new)
+    for cell, column, kind in zip(cells, columns, kinds, strict=False):
+        if kind == kind_of_cell(cell) == "number":
+            found = readings("", pa.chunked_array([[cell], *column.chunks]), options).values()
+            each = [values.to_pandas() for values in found]
+            agreed.append(any(np.isclose(y[0], [y[1:].sum(), y[1:].mean()], 0.02).any() for y in each))
+    if len(columns[0]) > 1 and sum(agreed) > len(agreed) / 2:
+        return True
+    if not re.fullmatch("(?i)sum|all", cells[place]):
+        warn(f"Kept line {line}: it is not the sum of those above. If it is a total, drop it.")
+    return False
 
 # %% ../../nbs/api/files/tables.ipynb #d510d681
 def unique_names(header: list[str]) -> list[str]:
@@ -139,30 +135,24 @@ def _tidy(frame: pd.DataFrame, header: list[str]) -> pd.DataFrame:
     return frame if counted and not is_matrix else frame.set_axis(pd.Index(labels).rename(None))
 
 
-def to_frame(bulk: list[Cells], last: Grid, layout: TableLayout, options: Options, **style: bool) -> pd.DataFrame:
-    """A table from the columns of its `bulk`, and its `last` rows. The file's `style` is passed to `type_columns`."""
+def to_frame(bulk: list[Cells], last: Grid, layout: TableLayout, options: Options, point: bool = False) -> pd.DataFrame:
+    """A table from the columns of its `bulk`, and its `last` rows. `point` is as for `type_columns`."""
     names = unique_names(layout.header)
     for name in set(options.text) - set(names):
         raise unknown("column", name, names)
 
-    def typed(rows: Grid) -> tuple[pd.DataFrame, list[str]]:
-        pairs = zip(bulk, columns_of(rows, layout), strict=True)
-        columns = [pa.chunked_array(most.chunks + rest.chunks) for most, rest in pairs]
-        columns = _without_row(_without_row(columns, layout.header), [""] * len(names))
-        return type_columns(dict(zip(names, columns, strict=True)), options, **style)
+    def extended(columns: list[Cells], rows: Grid) -> list[Cells]:
+        pairs = zip(columns, columns_of(rows, layout), strict=True)
+        return [pa.chunked_array(most.chunks + rest.chunks) for most, rest in pairs]
 
-    data, totals, notes = _split_footer([(line, [cell.strip(" \t") for cell in cells]) for line, cells in last], layout)
-    frame, warnings = typed(data)
-    if not all(_is_total(cells, frame, layout.kinds) for _, cells in totals):
-        frame, warnings = typed(data + totals)
-        if "total" in totals[-1][1][0].lower() and (frame.iloc[:, 0] == totals[-1][1][0]).sum() == 1:
-            warn(f"Kept line {totals[-1][0]}: it is not the sum of those above. If it is a total, drop it.")
-        totals = []
-    for what, rows in [("total", totals), ("note", notes)]:
-        for line, cells in rows:
-            warn(f"Left out line {line}, which starts with {filled(cells)[0][:40]!r}: it is a {what}, not data.")
-    for warning in warnings:
-        warn(warning)
-    if frame.empty:
-        raise InputError("The file has a header but no rows.")
-    return _tidy(frame, layout.header)
+    last = [(line, [cell.strip(" \t") for cell in cells]) for line, cells in last]
+    end = start = len(_without_notes(last, layout))
+    while start > 1 and _may_be_total(last[start - 1][1][: len(names)]):
+        start -= 1
+    columns = _without_row(_without_row(extended(bulk, last[:start]), layout.header), [""] * len(names))
+    if not all(_is_total(*row, columns, layout.kinds, options) for row in last[start:end]):
+        columns, start = extended(columns, last[start:end]), end
+    for k, (line, cells) in enumerate(last[start:], start):
+        what = "total" if k < end else "note"
+        warn(f"Left out line {line}, which starts with {filled(cells)[0][:40]!r}: it is a {what}, not data.")
+    return _tidy(type_columns(dict(zip(names, columns, strict=True)), options, point), layout.header)

@@ -9,7 +9,6 @@ import re
 import zipfile
 from itertools import product
 from typing import IO, Any
-from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -35,29 +34,19 @@ _NO_RESULT = re.compile(
 )
 
 
-def _sheet_xml(archive: zipfile.ZipFile, name: str) -> str:
-    """A sheet of an `.xlsx` file. Programs differ in the case of its path, and in the folder that it starts from."""
-    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
-    target = next(each.get("Target", "") for each in links if each.get("Id") in sheet.attrib.values()).lstrip("/")
-    path = next(path for path in archive.namelist() if path.lower().endswith(target.lower()))
-    return archive.read(path).decode(errors="replace")
-
-
-def _survey_sheet(xml: str, name: str) -> list[int]:
-    """Refuse a sheet that is too large. Returns the columns, from 0, that have formulas with no results."""
+def _check_sheet(xml: str) -> None:
+    """Refuse a sheet of an `.xlsx` file that is too large, and warn of formulas with no results."""
     from openpyxl.utils import column_index_from_string
 
     rows = columns = 0
     for cell in _FILLED.finditer(xml):
         rows, columns = max(rows, int(cell[2])), max(columns, column_index_from_string(cell[1]))
     if rows * columns > limits.SHEET_CELLS:
-        problem = (
-            f"Sheet {name!r} spans {rows:,} rows and {columns:,} columns; the limit is {limits.SHEET_CELLS:,} cells."
-        )
+        problem = f"A sheet spans {rows:,} rows and {columns:,} columns; the limit is {limits.SHEET_CELLS:,} cells."
         raise InputError(f"{problem} Delete any stray cell far from the table, or save it as CSV.")
-    return sorted({column_index_from_string(letters) - 1 for letters in _NO_RESULT.findall(xml)})
+    if unsaved := sorted(set(_NO_RESULT.findall(xml))):
+        problem = f"A sheet's formulas in columns {listing(unsaved)} have no saved values, and are taken as missing."
+        warn(f"{problem} Open the workbook in a spreadsheet program, and save it again.")
 
 # %% ../../nbs/api/files/workbooks.ipynb #d4cd81af
 _LONG_TIME = re.compile(r"-?PT\d+H\d+M[\d.]+S$|1900-01-")
@@ -84,8 +73,8 @@ def _fill_merged(rows: list[list[Any]], ranges: list[Any], start: tuple[int, int
             row[column] = rows[top][left]
 
 # %% ../../nbs/api/files/workbooks.ipynb #24c4e31f
-def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[Any, list[Any], list[int]]:
-    """The sheet that is `wanted`, or the first visible one with content, its merged cells and its unsaved columns."""
+def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[Any, list[Any]]:
+    """The sheet that is `wanted`, or the first visible one with content, and its merged cells."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with parsing(kind):
@@ -93,45 +82,35 @@ def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[A
         archive: Any = zipfile.ZipFile(file) if "xlsx" in kind else None
         parts = archive.namelist() if archive else []
         ods = archive.read("content.xml") if "content.xml" in parts else b""
+    for path in filter(re.compile(r"(?i).*worksheets/[^/]*\.xml$").match, parts):
+        _check_sheet(parsing(kind)(archive.read)(path).decode(errors="replace"))
+    if re.search(rb'number-rows-spanned="(?!1")', ods):
+        warn("The workbook has merged cells, which an .ods file leaves blank. To have them filled, save it as .xlsx.")
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     names = [each.name for each in sheets if each.visible == SheetVisibleEnum.Visible]
     hidden = [each.name for each in sheets if each.name not in names]
     if wanted is not None:
         names = [choose_part(names + hidden if isinstance(wanted, str) else names, wanted, "")]
-    used = {}
-    for name in names:
-        unsaved = _survey_sheet(parsing(kind)(_sheet_xml)(archive, name), name) if "xl/workbook.xml" in parts else []
-        sheet = parsing(kind)(book.get_sheet_by_name)(name, load_merged_cells=not ods)
-        if sheet.height:
-            used[name] = sheet, [] if ods else sheet.merged_cell_ranges, unsaved
-    if not used:
-        advice = (
-            f" It has the hidden sheets {listing(hidden, 100)}."
-            + Message(" To read one, pass sheet=.", options={"sheet": list(hidden)})
-            if hidden
-            else ""
-        )
-        raise InputError("The workbook, or the sheet that was asked for, is empty." + advice)
-    if re.search(rb'number-rows-spanned="(?!1")', ods):
-        warn("The workbook has merged cells, which an .ods file leaves blank. To have them filled, save it as .xlsx.")
-    return used[choose_part(list(used), None, "workbook has the sheets")]
+    opened = {name: parsing(kind)(book.get_sheet_by_name)(name, load_merged_cells=not ods) for name in names}
+    if used := [name for name in names if opened[name].height]:
+        sheet = opened[choose_part(used, None, "workbook has the sheets")]
+        return sheet, [] if ods else sheet.merged_cell_ranges
+    answer = Message(" To read one, pass sheet=.", options={"sheet": hidden})
+    others = f" It has the hidden sheets {listing(hidden, 100)}." + answer if hidden else ""
+    raise InputError("The workbook, or the sheet that was asked for, is empty." + others)
 
 
 def read_workbook(kind: str, file: IO[bytes], options: Options) -> pd.DataFrame:
     """The table in one sheet of a workbook."""
     options.allow_only("a workbook", *vars(options).keys() - {"sep", "encoding"})
-    sheet, merged, unsaved = _open_sheet(kind, file, options.sheet)
-    rows, (top, left) = parsing(kind)(sheet.to_python)(), sheet.start
+    sheet, merged = _open_sheet(kind, file, options.sheet)
+    rows = parsing(kind)(sheet.to_python)()
     _fill_merged(rows, merged, sheet.start)
-    grid = [(line, list(map(_cell_text, row))) for line, row in enumerate(rows, top + 1)]
+    grid = [(line, list(map(_cell_text, row))) for line, row in enumerate(rows, sheet.start[0] + 1)]
     grid = [(line, cells) for line, cells in grid if any(map(str.strip, cells)) and line > (options.skiprows or 0)]
-    if sheet.width == 1 and (sep := inner_separator([cells[0] for _, cells in grid[:500]])):
+    if grid and sheet.width == 1 and (sep := inner_separator(grid[0][1][0])):
         grid = [row for line, cells in grid for row in split_text(cells[0], sep, line, strict=True)]
     layout = find_layout(grid[:600], options)
-    if unsaved:
-        columns = [dict(enumerate(layout.header, left)).get(k, k + 1) for k in unsaved]
-        problem = f"The formulas in {listing(columns)} have no saved values, and are taken as missing."
-        warn(f"{problem} Open the workbook in a spreadsheet program, and save it again.")
     grid = [row for row in grid if row[0] >= layout.first_line]
     frame = to_frame(columns_of(grid[:-30], layout), grid[-30:], layout, options)
     for place, label in enumerate(layout.header):

@@ -57,9 +57,8 @@ def _restored_tuning(stored: dict[str, Any]) -> Tuning:
     if "second" in stored:
         return TwoTunings(first=_restored_tuning(stored["first"]), second=_restored_tuning(stored["second"]))
     if "active" in stored:
-        return ActiveTuning(
-            active=stored["active"], of_active=_restored_tuning(stored["of_active"]), since=stored["since"]
-        )
+        of_active = _restored_tuning(stored["of_active"])
+        return ActiveTuning(active=stored["active"], of_active=of_active, since=stored["since"])
     if "information" not in stored:
         return Tuning(visit_rates=stored.get("visits"))
     return CorrectedTuning(
@@ -106,21 +105,18 @@ class Encoder:
         """The numbers of all arrays so far."""
         return {name: np.concatenate(pieces) for name, pieces in self._pools.items()}
 
+    def _add(self, array: Array) -> dict[str, Any]:
+        pool = "floats" if array.dtype.kind == "f" else "integers"
+        start = self._sizes[pool]
+        self._pools[pool].append(array.ravel().astype(self._pools[pool][0].dtype))
+        self._sizes[pool] += array.size
+        return {"is": "array", "pool": pool, "start": start, "shape": array.shape, "dtype": str(array.dtype)}
+
     def encode(self, value: Any) -> Any:
         """The JSON form of a value."""
         if isinstance(value, np.ndarray):
             if id(value) not in self._seen:  # a main effect's maps recur in each of its interactions
-                pool = "floats" if value.dtype.kind == "f" else "integers"
-                entry = {
-                    "is": "array",
-                    "pool": pool,
-                    "start": self._sizes[pool],
-                    "shape": value.shape,
-                    "dtype": str(value.dtype),
-                }
-                self._pools[pool].append(value.ravel().astype(self._pools[pool][0].dtype))
-                self._sizes[pool] += value.size
-                self._seen[id(value)] = value, entry
+                self._seen[id(value)] = value, self._add(value)
             return self._seen[id(value)][1]
         if isinstance(value, tuple | list):
             return [self.encode(item) for item in value]
@@ -131,9 +127,8 @@ class Encoder:
         if isinstance(value, State):
             return {"is": "state"} | {name: self.encode(item) for name, item in value.variables().items()}
         if type(value) in self._tags:
-            return {"is": self._tags[type(value)]} | {
-                item.name: self.encode(getattr(value, item.name)) for item in fields(value)
-            }
+            members = {item.name: self.encode(getattr(value, item.name)) for item in fields(value)}
+            return {"is": self._tags[type(value)]} | members
         return value.item() if isinstance(value, np.generic) else value
 
 

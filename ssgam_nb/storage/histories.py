@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from . import fits
@@ -52,9 +51,8 @@ def history_as_bytes(steps: list[SavedFit], current: int) -> bytes:
             {"name": step.name, "data": list(frames).index(id(step.frame)), "origin": asdict(step.origin)}
             for step in steps
         ]
-        archive.writestr(
-            CONTENTS, json.dumps({"version": fits.VERSION, "current": current, "steps": listed, "data": descriptions})
-        )
+        contents = {"version": fits.VERSION, "current": current, "steps": listed, "data": descriptions}
+        archive.writestr(CONTENTS, json.dumps(contents))
     return file.getvalue()
 
 
@@ -66,33 +64,17 @@ def is_history(path: Path) -> bool:
 
 def read_history(path: Path, name: str) -> tuple[list[SavedFit], int]:
     """The steps, and which was current."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            limits.check_file_size(sum(each.file_size for each in archive.infolist()), limits.memory_limit())
-            contents = json.loads(archive.read(CONTENTS))
-            if contents["version"] > fits.VERSION:
-                raise InputError(f"{name!r} is from a newer release. Upgrade ssgam_nb.")
-            frames = [
-                unpack_frame(
-                    {key: np.load(io.BytesIO(archive.read(f"data-{number}/{key}.npy"))) for key in about}, about
-                )
-                for number, about in enumerate(contents["data"])
-            ]
-            steps = []
-            for number, step in enumerate(contents["steps"], 1):
-                origin = Provenance(**step["origin"] | {"dropped_terms": tuple(step["origin"]["dropped_terms"])})
-                if contents["version"] < 4:
-                    origin = without_labels(origin, frames[step["data"]].index)
-                steps.append(
-                    SavedFit(
-                        step["name"],
-                        fits.from_bytes(archive.read(f"fit-{number}.nc"), name),
-                        frames[step["data"]],
-                        origin,
-                    )
-                )
-            return steps, range(len(steps))[contents["current"]]
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise fits.damaged(name, error) from error
+    with fits.reading(name), zipfile.ZipFile(path) as archive:
+        limits.check_file_size(sum(each.file_size for each in archive.infolist()), limits.memory_limit())
+        contents, frames, steps = json.loads(archive.read(CONTENTS)), [], []
+        fits.check_version(name, contents["version"])
+        for number, about in enumerate(contents["data"]):
+            arrays = {key: np.load(io.BytesIO(archive.read(f"data-{number}/{key}.npy"))) for key in about}
+            frames.append(unpack_frame(arrays, about))
+        for number, step in enumerate(contents["steps"], 1):
+            frame = frames[step["data"]]
+            origin = Provenance(**step["origin"] | {"dropped_terms": tuple(step["origin"]["dropped_terms"])})
+            if contents["version"] < 4:
+                origin = without_labels(origin, frame.index)
+            steps.append(SavedFit(step["name"], fits.from_bytes(archive.read(f"fit-{number}.nc"), name), frame, origin))
+        return steps, range(len(steps))[contents["current"]]

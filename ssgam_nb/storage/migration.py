@@ -78,13 +78,10 @@ def _from_3(manifest: dict[str, Any]) -> None:
         column[1] = _without_quotations(column[1])
 
 
-_STEPS = {1: _from_1, 2: _from_2, 3: _from_3}
-
-
 def upgrade(manifest: dict[str, Any], version: int) -> dict[str, Any]:
     """A manifest of some version, changed in place to the current one."""
-    for older in range(version, len(_STEPS) + 1):
-        _STEPS[older](manifest)
+    for step in (_from_1, _from_2, _from_3)[version - 1 :]:
+        step(manifest)
     return manifest
 
 
