@@ -2871,6 +2871,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'ssgam_nb.files.tables._is_total': ('api/files/tables.html#_is_total', 'ssgam_nb/files/tables.py'),
                                        'ssgam_nb.files.tables._may_be_total': ( 'api/files/tables.html#_may_be_total',
                                                                                 'ssgam_nb/files/tables.py'),
+                                       'ssgam_nb.files.tables._rejoined': ('api/files/tables.html#_rejoined', 'ssgam_nb/files/tables.py'),
                                        'ssgam_nb.files.tables._tidy': ('api/files/tables.html#_tidy', 'ssgam_nb/files/tables.py'),
                                        'ssgam_nb.files.tables._without_notes': ( 'api/files/tables.html#_without_notes',
                                                                                  'ssgam_nb/files/tables.py'),

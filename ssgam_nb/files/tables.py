@@ -18,6 +18,14 @@ from .framing import Grid, TableLayout, filled, has_values, misplaced
 from .options import Options, advice
 
 # %% ../../nbs/api/files/tables.ipynb #03a0d1d4
+def _rejoined(cells: list[str], kinds: list[str]) -> list[list[str]]:
+    """The ways in which a row that was split at spaces fits its columns, with its extra words joined into one label."""
+    size = len(cells) - len(kinds) + 1
+    places = [k for k, kind in enumerate(kinds) if kind == "text" and size > 1]
+    ways = [[*cells[:k], " ".join(cells[k : k + size]), *cells[k + size :]] for k in places]
+    return [way for way in ways if not misplaced(way, kinds)]
+
+
 def columns_of(grid: Grid, layout: TableLayout) -> list[Cells]:
     """Some rows of a table as columns of text, with a warning for those of the wrong length."""
     width, kept, odd = len(layout.header), [], defaultdict(list)
@@ -30,6 +38,9 @@ def columns_of(grid: Grid, layout: TableLayout) -> list[Cells]:
         remark = layout.spaced and extra[:1].isalpha() and kind_of_cell(extra) == "text"
         if remark and not misplaced([cell.rstrip("*#") for cell in cells], kinds):
             odd["Left out words after the last column on {:,} of the lines, first line {}."].append(line)
+        elif layout.spaced and extra and len(ways := _rejoined(cells, layout.kinds)) == 1:
+            odd["Some words were joined into labels, on {:,} of the lines, first line {}."].append(line)
+            cells = ways[0]
         elif any(map(str.strip, cells[width:])) or (layout.spaced and len(cells) < width):
             what = "a label with spaces, and NA for a blank" if layout.spaced else "a value that has the separator"
             answer = advice(f"Put quotes round {what}, or pass sep= or skiprows=.", "sep", "skiprows")
