@@ -162,6 +162,13 @@ def test_merged_names_above_their_members(members, corner):
     assert rows(frame) == BODY
 
 
+def test_names_below_merged_groups_are_not_taken_for_units():
+    table = [["Details", "Values"], ["plot", "day", "count", "y", "n"], *BODY]
+    content = workbook(table, ["B1:E1"])
+    assert rows(answered(content, header_lines=2)) == BODY
+    assert list(read_book(content, skiprows=1).columns) == table[1]
+
+
 def test_three_merged_tiers():
     table = [["plot", "kg"], [None, "wheat", None, "rye"], [None, "wet", "dry", "wet", "dry"], *BODY]
     frame = answered(workbook(table, ["A1:A3", "B1:E1", "B2:C2", "D2:E2"]), header_lines=3)

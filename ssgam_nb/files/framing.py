@@ -116,7 +116,8 @@ def _described(header: list[str], rows: Grid, kinds: list[str]) -> str | None:
     if cells[0] in new and _ABOUT.fullmatch(cells[0]):
         return "descriptions"
     units = [word for word in words if len(word) < 40 and _UNIT.fullmatch(word)]
-    return "units" if len(units) > len(words) / 2 else None
+    has_groups = any(name and name == following for name, following in pairwise(header))  # `day` is then a name
+    return "units" if len(units) > len(words) / 2 and not has_groups else None
 
 # %% ../../nbs/api/files/framing.ipynb #f54cf584
 def _is_tier(header: list[str], rows: Grid, kinds: list[str]) -> bool:
