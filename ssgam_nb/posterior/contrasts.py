@@ -103,9 +103,8 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
         for level, own in rows.groupby(as_labels(rows[by.name]).array, observed=True):
             possible = values[values.isin(own[variable.name])] if by.name in variable.within else values
             if _with_empty_cells(results, variable):
-                possible = possible[
-                    [_possible(results, variable, possible.iloc[[k]], own).any() for k in range(len(possible))]
-                ]
+                occurs = [_possible(results, variable, possible.iloc[[k]], own).any() for k in range(len(possible))]
+                possible = possible[occurs]
             if len(possible) > 1:
                 yield _Group(str(level), own, possible)
     else:
@@ -144,17 +143,10 @@ def _means(
     values, sets = group.values, [group.values]
     if _with_empty_cells(results, variable):
         sets = [values.iloc[[0, k]] for k in range(1, len(values))]
-    found = [
-        average_draws(
-            results,
-            Change(results, variable, own),
-            possible_rows(results, variable, own, group.rows),
-            measure,
-            most_rows,
-            budget // len(sets),
-        )
-        for own in sets
-    ]
+    found = []
+    for own in sets:
+        change, rows = Change(results, variable, own), possible_rows(results, variable, own, group.rows)
+        found.append(average_draws(results, change, rows, measure, most_rows, budget // len(sets)))
     pairs = np.concatenate([np.broadcast_arrays(means[:1], means[1:]) for means, _ in found], axis=1)
     return pairs, any(sampled for _, sampled in found)
 
@@ -202,7 +194,8 @@ def contrasts_at(
     """
     response, name = results.response, variable.name
     splitter = None if by is None else _find(results, by, tuple(response.times_to_compare))
-    if not (groups := list(_groups(results, variable, values, splitter))):
+    groups = list(_groups(results, variable, values, splitter))
+    if not groups:
         raise InputError(f"No level of {by} has two of these levels of {name}. Leave out by=.")
     tables, sampled, absurd = {}, False, False
     for group in groups:
@@ -215,9 +208,8 @@ def contrasts_at(
         if response.shares_terms:
             coords = response.prediction_coords
             index = pd.MultiIndex.from_product([index, *coords.values()], names=[name, *coords])
-            means = (
-                means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3).reshape(2, len(index), -1)
-            )
+            by_category = means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3)
+            means = by_category.reshape(2, len(index), -1)
         if scale == "ratio" and not response.ratio_name:
             band = np.exp(summarise(np.log((means[1] + 1e-300) / (means[0] + 1e-300)), interval))
         else:

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
 from ..data.columns import as_numbers
 from ..errors import InputError
@@ -67,7 +68,6 @@ def _population(target: Target) -> Array:
 def pointwise_loo(results: Results) -> Array:
     """Each row's elpd, its Pareto k and its share of p_loo."""
     from arviz_stats import loo
-    from scipy.special import logsumexp
 
     response, found, done = results.response, [], 0
     subjects = response.subjects[response.owners]
@@ -102,9 +102,8 @@ def _shared_column(one: Target, other: Target) -> str | None:
     if one.family.discrete or other.family.discrete or one.response.expression == other.response.expression:
         return None
     for name in one.response.expression.columns:
-        if name in other.response.expression.columns and np.array_equal(
-            as_numbers(one.rows[name]), as_numbers(other.rows[name])
-        ):
+        shared = name in other.response.expression.columns
+        if shared and np.array_equal(as_numbers(one.rows[name]), as_numbers(other.rows[name])):
             slopes = [each.response.expression.slopes(each.rows, name) for each in (one, other)]
             if all(np.isfinite(each).all() and ((each > 0).all() or (each < 0).all()) for each in slopes):
                 return name
@@ -219,7 +218,6 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
                 f"Use compare(), which works in chunks."
             )
         values = np.concatenate(list(log_likelihood_chunks(results)), axis=2)
-        groups["log_likelihood"] = xr.Dataset(
-            {"y": (("chain", "draw", "obs"), values)}, {**groups["sample_stats"].coords, **obs}
-        )
+        by_row = xr.Dataset({"y": (("chain", "draw", "obs"), values)}, groups["sample_stats"].coords)
+        groups["log_likelihood"] = by_row.assign_coords(obs)
     return xr.DataTree.from_dict(groups)

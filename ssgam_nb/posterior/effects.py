@@ -54,9 +54,8 @@ def find_term(design: Design, name: str) -> int | None:
 
 def terms_within(design: Design, columns: Sequence[str]) -> tuple[int, ...]:
     """The terms that use these columns and no others."""
-    return tuple(
-        index for index in design.terms_using(columns) if set(design.blocks[index].term.columns) <= set(columns)
-    )
+    using = design.terms_using(columns)
+    return tuple(index for index in using if set(design.blocks[index].term.columns) <= set(columns))
 
 
 def choose_effect(design: Design, names: Sequence[str]) -> Effect:
@@ -88,9 +87,8 @@ def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
     """The levels of a column, or None if the effect is continuous in it."""
     values = design.rows[column]
     parts = [part for index in effect.terms for part in design.blocks[index].term.parts if column in part.columns]
-    discrete = any(
-        TERM_TYPES[part.kind].discrete or (part.kind == "u" and kind_of(values) == "label") for part in parts
-    )
+    labels = kind_of(values) == "label"
+    discrete = any(TERM_TYPES[part.kind].discrete or (part.kind == "u" and labels) for part in parts)
     if not discrete and column not in design.identifiers:
         return None
     if len(effect.terms) == 1 and parts[0].variables[0].is_column:
@@ -100,7 +98,7 @@ def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
         if isinstance(basis, Groups) and basis.root is not None and basis.groupings[0] == parts[0]:
             return pd.Series(basis.levels[0], dtype=object)
     distinct = values.drop_duplicates().sort_values()
-    return distinct.astype(object) if kind_of(values) == "label" else distinct
+    return distinct.astype(object) if labels else distinct
 
 
 _views: WeakKeyDictionary[Design, dict[str, View]] = WeakKeyDictionary()
@@ -149,14 +147,10 @@ def make_grid(design: Design, effect: Effect, drawn: bool = False) -> dict[str, 
 
 
 def grid_rows(grid: dict[str, pd.Series]) -> pd.DataFrame:
-    """Every combination, with the last column changing fastest."""
+    """A row for every combination of a grid's values, with the last column changing fastest."""
     places = np.indices([len(values) for values in grid.values()]).reshape(len(grid), -1)
-    return pd.DataFrame(
-        {
-            column: values.iloc[place].reset_index(drop=True)
-            for (column, values), place in zip(grid.items(), places, strict=True)
-        }
-    )
+    pairs = zip(grid.items(), places, strict=True)
+    return pd.DataFrame({column: values.iloc[place].reset_index(drop=True) for (column, values), place in pairs})
 
 # %% ../../nbs/api/posterior/effects.ipynb #e732d522
 def evaluate(
@@ -173,9 +167,8 @@ def evaluate(
         terms = (0, *effect.terms) if response and design.formula.intercept else effect.terms
         zero = 0 if origin is None else next(link_chunks(results, origin, terms))[1]
         for positions, eta in link_chunks(results, rows, terms):
-            band[positions] = summarise(
-                results.target.family.mean(eta, results.parameters) if response else eta - zero, interval
-            )
+            draws = results.target.family.mean(eta, results.parameters) if response else eta - zero
+            band[positions] = summarise(draws, interval)
         return band
     x = as_numbers(design.rows[effect.per])
     ends = from_numbers(np.array([x.min(), x.max()]), design.rows[effect.per])

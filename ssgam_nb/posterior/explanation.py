@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..data.columns import label_in_brief, label_of
 from ..data.frames import GAP_LEVEL, as_frame
-from ..data.gaps import was_seen, with_gaps
+from ..data.gaps import columns_with_gaps, was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, Message, check_number, listing, unknown
 from ..fitting.results import Results
@@ -73,9 +73,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
 def _table(
     steps: dict[str, Array], values: dict[str, str], running: Array, outcome: str, interval: float
 ) -> pd.DataFrame:
-    table = pd.DataFrame(
-        summarise(np.array(list(steps.values())), interval), pd.Index(list(steps), name="variable"), BAND
-    )
+    bands = summarise(np.array(list(steps.values())), interval)
+    table = pd.DataFrame(bands, pd.Index(list(steps), name="variable"), BAND)
     table.insert(0, "value", [values.get(name, "") for name in steps])
     table["prediction"] = running[:, 0]
     table.attrs = {"outcome": outcome, "interval": interval, "band": tuple(running[-1].tolist())}
@@ -130,7 +129,7 @@ def explain(results: Results, row: Any, interval: float, category: object = None
     means = target.family.mean(draws.cumsum(axis=0), results.parameters)
     running = summarise(outcome.combine(means), interval)
 
-    if unseen.matters:
+    if columns_with_gaps(clean):
         whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
         running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
         draws = draws + [unseen.errors(copies, name) for name in steps]

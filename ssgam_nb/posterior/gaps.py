@@ -22,7 +22,6 @@ class Unseen:
     def __init__(self, results: Results, rows: pd.DataFrame) -> None:
         self._results, names = results, columns_with_gaps(rows)
         self._variances = results.design.hidden_variances(results.mean_beta, names) if names else {}
-        self.matters = bool(names)
 
     def errors(self, rows: pd.DataFrame, name: str) -> Array:
         """The errors that one column's gaps add to the predictor, of shape (rows, draws)."""
@@ -49,9 +48,8 @@ class Unseen:
                 wider[own] += self.errors(rows[own], name)
         for _ in range(8 if linked and family.scale else 0):
             slope = family.mean_slope(wider, values).mean(axis=1, keepdims=True)
-            wider += np.clip(
-                (wanted - family.mean(wider, values).mean(axis=1, keepdims=True)) / (slope + 1e-300), -1, 1
-            )
+            short = wanted - family.mean(wider, values).mean(axis=1, keepdims=True)
+            wider += np.clip(short / (slope + 1e-300), -1, 1)
         eta[gaps] = wider
         return eta
 

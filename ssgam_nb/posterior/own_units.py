@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..families.base import Values
 from ..fitting.results import Results
 from .series import given_the_series
-from ..responses.response import ResponseModel
+from ..responses.response import Etas, ResponseModel
 from ..responses.response_values import new_trials_or_weights
 from ..support.arrays import Array
 
@@ -29,13 +29,13 @@ class OwnUnits:
 
     def __init__(self, results: Results) -> None:
         response, rows = results.response, results.target.rows
+        self._response = response
         self._function, inner = response.expression.outermost
         column = inner.columns[0]
         slopes = inner.slopes(rows, column)
         rescaled = len(inner.columns) == 1 and slopes[0] != 0 and np.allclose(slopes, slopes[0], rtol=1e-4, atol=0)
-        if response.family.scale or not (
-            self._function in [*LOG_BASES, "sqrt"] or (self._function == "I" and rescaled)
-        ):
+        invertible = self._function in [*LOG_BASES, "sqrt"] or (self._function == "I" and rescaled)
+        if response.family.scale or not invertible:
             raise InputError(
                 f"{response.name} cannot be turned back into a mean in its own units. That takes a log or a "
                 "square root, with family='gaussian' or 'student_t'. Undo it on predict_draws(kind='observation')."
@@ -58,7 +58,8 @@ class OwnUnits:
 
     def _doubt(self, results: Results, observed: Array) -> None:
         """Warn if the means for the fitted rows do not average to what was observed there."""
-        fitted = self._mean(results, results.central_parameters, results.fitted[0][:, None], results.target.rows)
+        etas = {results.response.main_name: results.fitted[0][:, None]}
+        fitted = self.mean(etas, results.central_parameters, results.target.rows)
         fitted, seen = self._shares @ fitted[:, 0], self._shares @ observed
         if abs(fitted - seen) > max(0.1 * abs(seen), 3 * np.linalg.norm(self._shares * (observed - seen))):
             warn(
@@ -67,18 +68,14 @@ class OwnUnits:
                 f"Model {self.name} itself."
             )
 
-    def mean(self, results: Results, eta: Array, rows: pd.DataFrame, noisy: Array | None = None) -> Array:
-        """The mean for a predictor (..., rows, draws), which in the `noisy` rows has the error in it already.
+    def mean(self, etas: Etas, values: Values, rows: pd.DataFrame, noisy: Array | None = None) -> Array:
+        """The mean for a predictor (..., rows, draws) and the family's parameters, with the weights that the rows give.
 
-        The rows give the weights, if they have any.
+        In the `noisy` rows, the predictor has the error in it already.
         """
-        return self._mean(results, results.parameters, eta, rows, noisy)
-
-    def _mean(
-        self, results: Results, values: Values, eta: Array, rows: pd.DataFrame, noisy: Array | None = None
-    ) -> Array:
-        weights = new_trials_or_weights(rows, results.target.settings)[:, None]
-        sd = np.sqrt(results.target.family.dispersion(values) / np.nan_to_num(weights, nan=1))
+        eta = etas[self._response.main_name]
+        weights = new_trials_or_weights(rows, self._response.settings)[:, None]
+        sd = np.sqrt(self._response.family.dispersion(values) / np.nan_to_num(weights, nan=1))
         sd = sd if noisy is None else sd * np.where(noisy, 1e-6, 1)[:, None]
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)

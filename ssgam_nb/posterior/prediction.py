@@ -45,10 +45,9 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
     rows = rows.iloc[new]
     loadings = block.basis.loadings(rows) * block.transform[0]
     alpha = results.flat("alpha")[:, results.design.selectable_places[index]]
+    labels = [as_labels(part.variables[0](rows)) for part in block.basis.groupings]
     members: dict[tuple[str, ...], list[int]] = {}
-    for row, name in enumerate(
-        zip(*(as_labels(part.variables[0](rows)) for part in block.basis.groupings), strict=True)
-    ):
+    for row, name in enumerate(zip(*labels, strict=True)):
         members.setdefault(name, []).append(row)
     for name, own in members.items():
         rng = np.random.default_rng([results.target.noise_seed, index, zlib.crc32(ascii(name).encode())])
@@ -131,10 +130,9 @@ def _with_gaps_of(results: Results, given: pd.DataFrame, linked: bool = True, wi
 
     def chunks(rows: pd.DataFrame) -> Iterator[tuple[Array, Etas]]:
         for positions, etas in predictor_chunks(results, rows, width):
-            if any(each.matters for each in unseen.values()) and columns_with_gaps(rows.iloc[positions]):
-                wider = {
-                    name: unseen[name].widen(rows.iloc[positions], eta.copy(), linked) for name, eta in etas.items()
-                }
+            if columns_with_gaps(given):
+                own = rows.iloc[positions]
+                wider = {name: unseen[name].widen(own, eta.copy(), linked) for name, eta in etas.items()}
                 etas = results.response.with_same_means(etas, wider)
             yield positions, etas
 
@@ -176,7 +174,7 @@ def _doubt_huge_means(response: ResponseModel, means: Array, rows: pd.DataFrame)
         )
 
 # %% ../../nbs/api/posterior/prediction.ipynb #d0ae8541
-def _chunks_of_kind(results: Results, rows: pd.DataFrame, kind: str, new_data: Any) -> Iterator[tuple[Array, Array]]:
+def _chunks_of_kind(results: Results, rows: pd.DataFrame, new_data: Any, kind: str) -> Iterator[tuple[Array, Array]]:
     """Positions of rows, and the draws there on the "link" or "response" scale, or in the "original" units."""
     response = results.response
     if kind == "link":
@@ -187,7 +185,7 @@ def _chunks_of_kind(results: Results, rows: pd.DataFrame, kind: str, new_data: A
         given = response.rows if new_data is None else as_frame(new_data)
         for positions, etas in prediction_chunks(results, rows):
             noisy = includes_error(results, rows.iloc[positions])
-            yield positions, units.mean(results, etas[response.main_name], given.iloc[positions], noisy)
+            yield positions, units.mean(etas, results.parameters, given.iloc[positions], noisy)
     else:
         width = prod(map(len, response.prediction_coords.values()))
         for positions, etas in prediction_chunks(results, rows, width=width):
@@ -234,20 +232,17 @@ def _observation_chunks(results: Results, rows: pd.DataFrame, new_data: Any) -> 
 
 
 def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.DataFrame:
-    """The table of `Fit.predict`."""
+    """The mean and interval of each row's prediction, or the probability of each category, for `Fit.predict`."""
     results = _for_kind(results, kind)
     check_number("interval", interval, 0, 1)
     response = results.response
     rows = read_rows(results, new_data)
     columns, summary = (BAND, summarise) if kind == "link" else (response.prediction_columns, response.summarise)
-    if kind == "observation":
-        chunks = _observation_chunks(results, rows, new_data)
-    else:
-        chunks = _chunks_of_kind(results, rows, kind, new_data)
     table = bands_in_bulk(results, rows, kind, interval)
     if table is None:
         table = np.full((len(rows), len(columns)), np.nan)
-        for positions, draws in chunks:
+        chunks = _observation_chunks if kind == "observation" else partial(_chunks_of_kind, kind=kind)
+        for positions, draws in chunks(results, rows, new_data):
             table[positions] = summary(draws, interval)
     if kind != "link" and new_data is not None:
         _doubt_huge_means(response, table[:, 0], rows)
@@ -280,7 +275,7 @@ def _terms_at(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
 
 # %% ../../nbs/api/posterior/prediction.ipynb #f99e7954
 def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) -> xr.DataArray:
-    """Every draw for every row."""
+    """Every draw of the prediction for every row, for `Fit.predict_draws`."""
     results = _for_kind(results, kind)
     response, (chains, draws) = results.response, results.posterior["w"].shape
     rows = read_rows(results, new_data)
@@ -299,7 +294,7 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
         values = _observations(rng, results, rows, new_data).T
     else:
         values = np.full((chains * draws, *shape[2:]), np.nan)
-        for positions, chunk in _chunks_of_kind(results, rows, kind, new_data):
+        for positions, chunk in _chunks_of_kind(results, rows, new_data, kind):
             values[:, positions] = chunk.swapaxes(0, 1)
     return xr.DataArray(values.reshape(shape), coords, list(coords), name=kind)
 
@@ -317,9 +312,8 @@ def survival_curves(results: Results, new_data: Any, times: Sequence[float] | No
         )
     spent = intervals.spent(grid)
 
-    subjects = results.design.read(
-        as_frame(new_data).assign(**{intervals.column: intervals.midpoints[0]} | intervals.fixed)
-    )
+    at_the_start = {intervals.column: intervals.midpoints[0]} | intervals.fixed
+    subjects = results.design.read(as_frame(new_data).assign(**at_the_start))
     warn_of_far_rows(results, subjects)
     band = np.full((len(subjects), len(grid), 3), np.nan)
     chunks = _with_gaps_of(results, subjects)

@@ -39,9 +39,8 @@ def series_sd(results: Results) -> Array:
     """The draws of a series' standard deviation. For errors, that is at the average weight."""
     if not has_correlated_errors(results):
         return results.flat(SERIES_SD)
-    return np.asarray(
-        np.sqrt(results.target.family.dispersion(results.parameters) / results.target.arrangement.mean_weight)
-    )
+    variance = results.target.family.dispersion(results.parameters) / results.target.arrangement.mean_weight
+    return np.asarray(np.sqrt(variance))
 
 
 def at_fitted_points(results: Results, points: Array, regression: Regression) -> Array:
@@ -50,9 +49,8 @@ def at_fitted_points(results: Results, points: Array, regression: Regression) ->
         return np.asarray(results.flat(SERIES)[:, points].T, dtype=float)
     rows = np.argsort(timeline_of(results).points)[points]
     data = results.target.data[rows]
-    return np.asarray(
-        (data.y[:, None] - regression(rows)) * np.sqrt(data.weights / results.target.arrangement.mean_weight)[:, None]
-    )
+    root = np.sqrt(data.weights / results.target.arrangement.mean_weight)
+    return np.asarray((data.y[:, None] - regression(rows)) * root[:, None])
 
 # %% ../../nbs/api/posterior/series.ipynb #757bd363
 def locate(timeline: Timeline, places: Array) -> tuple[Array, Array]:
@@ -73,16 +71,16 @@ def series_draws(results: Results, rows: pd.DataFrame, regression: Regression) -
     """What the series adds at some clean rows, of shape (rows, draws)."""
     timeline, rho, sd = timeline_of(results), results.flat(RHO), series_sd(results)
     places, first, back = np.unique(timeline.places(rows), return_index=True, return_inverse=True)
-    (after, fitted), drawn = locate(timeline, places), np.zeros((len(places), len(rho)))
+    after, fitted = locate(timeline, places)
+    drawn = np.zeros((len(places), len(rho)))
     if not has_correlated_errors(results):
         drawn[fitted] = at_fitted_points(results, after[fitted], regression)
     if fitted.all():
         return drawn[back]
     beside = np.unique(np.clip([after[~fitted] - 1, after[~fitted]], 0, len(timeline.times) - 1))
     values = dict(zip(beside.tolist(), at_fitted_points(results, beside, regression), strict=True))
-    names = (
-        as_labels(timeline.term.variables[-1](rows.iloc[first])).tolist() if len(timeline.term.variables) > 1 else None
-    )
+    variables = timeline.term.variables
+    names = as_labels(variables[-1](rows.iloc[first])).tolist() if len(variables) > 1 else None
 
     def neighbour(k: int, point: int) -> tuple[float, Array | float]:
         if point in values and timeline.series[point] == places[k].real:
@@ -111,9 +109,8 @@ def given_the_past(results: Results, positions: Array, regression: Regression) -
     points = timeline.points[positions]
     a, v = carry_over(results.flat(RHO), timeline.gaps[points, None])
     before = at_fitted_points(results, np.maximum(points - 1, 0), regression)
-    return a * before / np.sqrt(data.weights / results.target.arrangement.mean_weight), replace(
-        data, weights=data.weights / v
-    )
+    root = np.sqrt(data.weights / results.target.arrangement.mean_weight)
+    return a * before / root, replace(data, weights=data.weights / v)
 
 
 def given_the_series(results: Results, both_sides: bool = True) -> tuple[Array, Observations]:

@@ -5,7 +5,6 @@ __all__ = ['STEEPER', 'AGREED', 'turning_points', 'Shape', 'shape_of']
 
 # %% ../../nbs/api/posterior/shapes.ipynb #a3eb53b1
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,15 +12,7 @@ import pandas as pd
 
 from ..data.columns import as_numbers
 from ..fitting.results import Results
-from ssgam_nb.posterior.scenarios import (
-    Change,
-    Measure,
-    Scenarios,
-    measure_on,
-    weighted_mean,
-    weighted_sample,
-    with_draws,
-)
+from .scenarios import Change, Measure, Scenarios, measure_on, weighted_sample, with_draws
 from .selection import Variable
 from .values import quantiles
 from ..responses.response import Outcome
@@ -83,18 +74,17 @@ class Shape:
             return "nowhere" if np.abs(self.curve - line).max() < np.ptp(self.curve) / 10 else None
         best = int(means.argmax())
         rivals = [0, 2] if best == 1 else [2 - best]
-        clear = (
-            means[best] > STEEPER * means[rivals].max() and (slopes[best] > slopes[rivals]).all(axis=0).mean() >= AGREED
-        )
+        agreed = (slopes[best] > slopes[rivals]).all(axis=0).mean() >= AGREED
+        clear = agreed and means[best] > STEEPER * means[rivals].max()
         return ("low", "middle", "high")[best] if clear else None
 
 
 def shape_of(results: Results, variable: Variable, tail: float = 0.05) -> Shape:
     """The shape between two tails of a number. For a survival model, it is that of the hazard."""
-    (column, weights), rows = results.response.seen(variable.name), results.design.rows
+    column, weights = results.response.seen(variable.name)
     values = quantiles(column, np.linspace(tail, 1 - tail, 19), weights)
     values = values if len(values) > 3 else quantiles(column.drop_duplicates(), np.linspace(0, 1, 9))
-    positions, shares = weighted_sample(results.response.row_weights(rows), 500)
+    rows, shares = weighted_sample(results.response, results.design.rows, 500)
     measure = Measure(Outcome("mean"), measure_on(results, "response").mean)
-    scenarios = Scenarios(with_draws(results, 100), rows.iloc[positions], measure)
-    return Shape(values, scenarios.under(Change(results, variable, values), partial(weighted_mean, shares=shares)))
+    scenarios = Scenarios(with_draws(results, 100).predictors, rows, shares, measure)
+    return Shape(values, scenarios.average(Change(results, variable, values)))

@@ -53,11 +53,8 @@ def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
     problem = target.rows_problem(replace(target.data, offset=eta - results.mean_series), 1.0)
     assert isinstance(problem, SerialRows)
     values = values | {name: np.median(results.flat(name)) for name in (RHO, SERIES_SD) if name in results.posterior}
-    given = condition(
-        problem,
-        {name: np.array([value]) for name, value in values.items()},
-        eta[np.argsort(timeline.points, kind="stable")],
-    )
+    one_chain = {name: np.array([value]) for name, value in values.items()}
+    given = condition(problem, one_chain, eta[np.argsort(timeline.points, kind="stable")])
     return given.gram(), problem.project(given.score(problem.data.offset[None]))[0]
 
 
@@ -67,17 +64,15 @@ def _joined(gram: Gram, left: list[int], right: list[int]) -> list[list[Array]]:
 
 def _dense_system(gram: Gram, is_sparse: Array, precision: Array, gradient: Array) -> tuple[Array, Array]:
     """The posterior precision and gradient of the dense columns, with those of large random effects integrated out."""
-    held = [[s for s, t in gram if s == t and sparse.issparse(gram[s, s]) == kind] for kind in (False, True)]
-    matrix = np.block([list(map(dense, row)) for row in _joined(gram, held[0], held[0])])
+    narrow, wide = ([s for s, t in gram if s == t and sparse.issparse(gram[s, s]) == kind] for kind in (False, True))
+    matrix = np.block([list(map(dense, row)) for row in _joined(gram, narrow, narrow)])
     matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-10) + precision[~is_sparse]
     if not is_sparse.any():
         return matrix, gradient
     from scipy.sparse.linalg import cg
 
-    groups = sparse.block_array(_joined(gram, held[1], held[1]), format="csr") + sparse.diags_array(
-        precision[is_sparse]
-    )
-    cross = np.block([list(map(dense, row)) for row in _joined(gram, held[0], held[1])])
+    groups = sparse.block_array(_joined(gram, wide, wide), format="csr") + sparse.diags_array(precision[is_sparse])
+    cross = np.block([list(map(dense, row)) for row in _joined(gram, narrow, wide)])
     scaling = sparse.diags_array(1 / groups.diagonal())
     solved = np.zeros_like(cross)
     for column, row in enumerate(cross):
@@ -136,7 +131,8 @@ def _from_columns(
     rng: np.random.Generator, results: Results, information: Array, variances: Array, mean: Array
 ) -> Marginal:
     """`variances` and `mean` are by column, in the sampler's order."""
-    (curvature, slope), layout = _quadratic(results, information), results.target.layout
+    curvature, slope = _quadratic(results, information)
+    layout = results.target.layout
     segments = [max(place - layout.narrow + 1, 0) for place in range(len(layout.dims))]
     is_sparse = layout.spread(np.array([sparse.issparse(curvature[each, each]) for each in segments]))
     matrix, gradient = _dense_system(curvature, is_sparse, 1 / variances, slope - mean / variances)

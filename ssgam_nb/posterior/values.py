@@ -46,14 +46,10 @@ def value_labels(values: pd.Series) -> list[str]:
 
 def precise_labels(values: pd.Series) -> list[str]:
     """Values as text, to a hundredth of their range, so that a reader who types them in gets the same contrast."""
-    labels = value_labels(
-        values.round() if values.dtype.kind == "f" and len(values) and np.ptp(values) > 1000 else values
-    )
-    if (
-        values.dtype.kind != "f"
-        or len(values) < 2
-        or np.abs(np.array(labels, float) - values).max() <= np.ptp(values) / 200
-    ):
+    if values.dtype.kind != "f" or len(values) < 2:
+        return value_labels(values)
+    labels = value_labels(values.round() if np.ptp(values) > 1000 else values)
+    if np.abs(np.array(labels, float) - values).max() <= np.ptp(values) / 200:
         return labels
     return [label_of(round(value, 2 - int(np.floor(np.log10(np.ptp(values)))))) for value in values]
 
