@@ -19,7 +19,6 @@ from .findings import Finding, Remedy, failed, not_tested, passed
 from .independence import misled_columns
 from .residuals import Sample, once_per_sample, score_test
 from ..data.columns import as_numbers
-from ..design.design import Design
 from ..design.editing import with_terms
 from ..design.formula import Formula
 from ..design.products import Product
@@ -90,19 +89,17 @@ def _memory_needed(rich: Term, points: pd.DataFrame, dim: int) -> float:
     return 8.0 * (3 * len(points) * (width + dim) + 10 * width**2)
 
 
-def _test_main_effect(
-    design: Design, term: Term, rows: pd.DataFrame, score: Array, information: Array
-) -> tuple[float, float]:
+def _test_main_effect(sample: Sample, term: Term) -> tuple[float, float]:
+    design, rows = sample.results.design, sample.rows
     rich = _richer(term, rows)
     cells, middles = _cells(rich, rows)
     points = rows.iloc[middles]
-    sums = (np.bincount(cells, score), np.bincount(cells, score**2), np.bincount(cells, information))
-    within = terms_within(design, term.columns)
-    blocks = [design.blocks[index] for index in within]
+    score, squares, information = (np.bincount(cells, x) for x in (sample.score, sample.score**2, sample.information))
+    blocks = [design.blocks[index] for index in terms_within(design, term.columns)]
     if _memory_needed(rich, points, sum(other.dim for other in blocks)) > limits.memory_limit():
         return np.nan, np.nan
-    present = [other.matrix(points) for other in blocks]
-    return score_test(np.hstack([np.ones((len(points), 1)), *present]), _columns(rich, points), *sums, len(rows))
+    known = np.hstack([np.ones((len(points), 1)), *(other.matrix(points) for other in blocks)])
+    return score_test(known, _columns(rich, points), score, squares, information, len(rows))
 
 # %% ../../nbs/api/checks/basis_check.ipynb #61023309
 MANY_SMOOTHS, WORTH_A_TEST = 4, 0.05
@@ -122,10 +119,9 @@ def quiet_smooths(sample: Sample) -> set[str]:
     smooths = [term for term in terms if isinstance(term, Term) and term.kind == "sm" and not term.option("period")]
     if len(smooths) <= MANY_SMOOTHS:
         return set()
-    rows, score = sample.rows[sample.random], sample.score[sample.random]
-    return {
-        term.label for term in smooths if _quick_p_value(as_numbers(term.variables[0](rows)), score) >= WORTH_A_TEST
-    }
+    rows, score = sample.at_random.rows, sample.at_random.score
+    p_values = {term.label: _quick_p_value(as_numbers(term.variables[0](rows)), score) for term in smooths}
+    return {label for label, p_value in p_values.items() if p_value >= WORTH_A_TEST}
 
 # %% ../../nbs/api/checks/basis_check.ipynb #3b2015f9
 INTERACTION_ROWS = 1500
@@ -135,9 +131,8 @@ def _smooth_parts(term: AnyTerm) -> list[Term]:
     return [part for part in term.parts if part.kind in ("sm", "srf")]
 
 
-def _test_interactions(
-    design: Design, rows: pd.DataFrame, score: Array, information: Array
-) -> dict[str, tuple[float, float]]:
+def _test_interactions(sample: Sample) -> dict[str, tuple[float, float]]:
+    design, rows = sample.results.design, sample.rows
     slow: dict[Term, Array] = {}
 
     @cache
@@ -147,41 +142,34 @@ def _test_interactions(
 
     found = {}
     for block in design.blocks:
-        smooths = _smooth_parts(block.term)
-        if isinstance(block.basis, Product) and smooths:
-            parts = list(zip(block.term.parts, block.basis.parts, strict=True))
-            slow |= {part: own.matrix(rows) for part, own in parts if part in smooths and part not in slow}
-            tests = []
-            for smooth in smooths:
-                others = [
-                    slow[part][:, :2] if part in smooths else own.matrix(rows)[:, :6]
-                    for part, own in parts
-                    if part != smooth
-                ]
-                extra = reduce(row_products, [waves(smooth), *others])
-                known = [np.ones((len(rows), 1)), block.matrix(rows)]
-                if smooth.label in design.labels:  # its waves alone are left to the main effect's test
-                    known.append(waves(smooth))
-                tests.append(score_test(np.hstack(known), extra, score, score**2, information, len(rows)))
-            found[block.term.label] = min(min(tests)[0] * len(tests), 1.0), max(size for _, size in tests)
+        smooths, tests = _smooth_parts(block.term), []
+        if not isinstance(block.basis, Product) or not smooths:
+            continue
+        parts = dict(zip(block.term.parts, block.basis.parts, strict=True))
+        slow |= {part: parts[part].matrix(rows) for part in smooths if part not in slow}
+        leading = {part: slow[part][:, :2] if part in smooths else parts[part].matrix(rows)[:, :6] for part in parts}
+        for smooth in smooths:
+            extra = reduce(row_products, [waves(smooth), *(leading[part] for part in parts if part != smooth)])
+            alone = [waves(smooth)] if smooth.label in design.labels else []  # these are left to the main effect's test
+            tests.append(sample.test(extra, block.matrix(rows), *alone))
+        found[block.term.label] = min(min(tests)[0] * len(tests), 1.0), max(size for _, size in tests)
     return found
 
 # %% ../../nbs/api/checks/basis_check.ipynb #cdab68f6
 def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
     """The table of `Fit.check_basis`: each term with an `sm` or `srf`, but for random curves and any `skipped`."""
-    design, random = sample.results.design, np.flatnonzero(sample.random)
-    fewer = random[some_rows(len(random), INTERACTION_ROWS * len(random) // sample.subjects)]
-    crossed = _test_interactions(design, sample.rows.iloc[fewer], sample.score[fewer], sample.information[fewer])
-    rows, found, quiet = sample.rows.iloc[random], {}, quiet_smooths(sample)
+    design, count = sample.results.design, len(sample.at_random.rows)
+    fewer = some_rows(count, INTERACTION_ROWS * count // sample.subjects)
+    crossed, found = _test_interactions(sample.at_random.subset(fewer)), {}
     for block in design.blocks:
         term = block.term
         if term.label in skipped:
             continue
         if isinstance(term, Term) and _smooth_parts(term):
-            p_value, length = _test_main_effect(design, term, rows, sample.score[random], sample.information[random])
+            p_value, length = _test_main_effect(sample.at_random, term)
             share = 1.0
         elif term.label in crossed:
-            (p_value, length), share = crossed[term.label], len(fewer) / len(random)
+            (p_value, length), share = crossed[term.label], len(fewer) / count
         else:
             continue
         k = max(basis_size(part, design.rows) for part in _smooth_parts(term))
@@ -189,7 +177,7 @@ def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
     kinds = {"k": int, "dim": int, "p_value": float, "missed": float}
     table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="term"), list(kinds)).astype(kinds)
     tests = len(table) + len(skipped)
-    flagged = (table["p_value"] * tests < 0.02) & (table["missed"] >= 0.05) & ~table.index.isin(quiet)
+    flagged = (table["p_value"] * tests < 0.02) & (table["missed"] >= 0.05) & ~table.index.isin(quiet_smooths(sample))
     misled = misled_columns(sample) if flagged.any() else set()
     void = flagged & table.index.isin([term.label for term in design.formula.terms if misled & set(term.columns)])
     return table.assign(p_value=table["p_value"].mask(void), flagged=flagged & ~void)
@@ -209,13 +197,14 @@ def stiff_terms(sample: Sample) -> list[str]:
 
 def check_bases(sample: Sample) -> Finding | None:
     """Whether every smooth can follow the data, if the model has any."""
-    if stiff := stiff_terms(sample):
+    stiff, table = stiff_terms(sample), screened_table(sample)
+    if stiff:
         cause = Message("the basis is too small", "the curve is too stiff")
         fault = f"The data wiggle faster than {', '.join(stiff)} can follow, because " + cause + "."
         harm = "Part of the effect is missed, and a variable that matters can look as if it did not."
         return failed(fault + more(harm), Remedy("refine"), undermines=True, code="stiff", terms=stiff)
-    table = screened_table(sample)
-    if untested := ", ".join(table.index[table["p_value"].isna()]):
+    untested = ", ".join(table.index[table["p_value"].isna()])
+    if untested:
         bases = Message("The basis", "The flexibility") + f" of {untested}"
         if misled_columns(sample):
             return not_tested(bases + " cannot be judged while related rows are taken as independent.")
@@ -236,10 +225,8 @@ def refined_formula(results: Results, labels: list[str]) -> Formula:
     terms = []
     for term in formula.terms:
         if isinstance(term, Interaction):
-            pinned = [
-                part.with_options(k=basis_size(part, rows)) if part.label in labels else part for part in term.parts
-            ]
-            term = replace(term, parts=tuple(pinned))
+            pinned = {part: part.with_options(k=basis_size(part, rows)) for part in term.parts if part.label in labels}
+            term = replace(term, parts=tuple(pinned.get(part, part) for part in term.parts))
             term = _enlarge_interaction(term, rows) if term.label in labels else term
         elif term.label in labels:
             term = enlarge(term, rows)

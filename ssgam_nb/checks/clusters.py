@@ -88,39 +88,31 @@ def _group_fault(search: Search, clue: Clue, found: Likeness, nested: list[str])
     return Fault("groups", what, overstated, advice=advice)
 
 
+def _best_grouping(strengths: dict[Clue, float]) -> Clue:
+    """The one that explains most. A real id goes before it, if that parts the rows at least as finely."""
+    best = max(strengths, key=strengths.__getitem__)
+    finer = [clue for clue in strengths if is_constant(best.codes, clue.codes)]
+    rivals = [clue for clue in finer if not best.could_be_id or clue.count == best.count]
+    return max(rivals, key=lambda clue: (clue.could_be_id, clue.named_as_id, clue.kind == "label", strengths[clue]))
+
+
 def find_groups(search: Search) -> None:
-    """Take the grouping that explains most, and look again. A real id goes before one that is nearly as good."""
+    """Record the best grouping in `search.new`, take it out of the residuals, and look again."""
     most = 0.8 * (search.owners.max() + 1)
-    candidates = [
-        each for each in search.clues.values() if each.could_group and (each.declared or each.codes.max() < most)
-    ]
+    groupings = [each for each in search.clues.values() if each.could_group]
+    candidates = [each for each in groupings if each.declared or each.codes.max() < most]
     level = CLEAR / max(len(candidates), 1)
     variables = [each for each in search.clues.values() if each.modelled]
     nested = {clue: [each.name for each in variables if is_constant(each.values, clue.codes)] for clue in candidates}
+    candidates = [each for each in candidates if not search.is_factor(each) or len(nested[each]) > 1]
     for _ in range(3):
-        held = search.groupings
-        candidates = [each for each in candidates if not any(is_constant(each.codes, codes) for codes in held)]
-        tests = {
-            each: _group_test(search, each, nested[each])
-            for each in candidates
-            if not (search.is_factor(each) and len(nested[each]) < 2)
-        }
-        tests = {
-            clue: own for clue, own in tests.items() if own.p_value < level and not _is_disguise(search, clue, own)
-        }
-        candidates = list(tests)
+        candidates = [each for each in candidates if not any(is_constant(each.codes, own) for own in search.groupings)]
+        tests = {each: _group_test(search, each, nested[each]) for each in candidates}
+        clear = [each for each in candidates if tests[each].p_value < level]
+        candidates = [each for each in clear if not _is_disguise(search, each, tests[each])]
         if not candidates:
             return
-        best = max(tests, key=lambda clue: tests[clue].strength)
-        rivals = [
-            clue
-            for clue in tests
-            if is_constant(best.codes, clue.codes) and (not best.could_be_id or clue.count == best.count)
-        ]
-        best = max(
-            rivals,
-            key=lambda clue: (clue.could_be_id, clue.named_as_id, clue.kind == "label", tests[clue].strength),
-        )
+        best = _best_grouping({each: tests[each].strength for each in candidates})
         search.new[best] = _group_fault(search, best, tests[best], nested[best])
         search.residuals = search.residuals.within(best.codes)
 

@@ -135,11 +135,12 @@ def all_residuals(results: Results, without: Collection[int] = ()) -> Residuals:
     target, owners = results.target, results.response.owners
     eta, data = given_the_series(results)
     eta, scales = _without(results, without) if without else (eta, np.ones(len(results.design.blocks)))
-    at = (eta, data, results.central_parameters)
-    score, weights = (
-        np.bincount(owners, np.nan_to_num(np.broadcast_to(each(*at), len(owners))), len(target.rows))
-        for each in (target.family.score, target.family.information)
-    )
+
+    def by_owner(each: Array) -> Array:
+        return np.bincount(owners, np.nan_to_num(np.broadcast_to(each, len(owners))), len(target.rows))
+
+    score = by_owner(target.family.score(eta, data, results.central_parameters))
+    weights = by_owner(target.family.information(eta, data, results.central_parameters))
     weights, rows = weights + 1e-9 * weights.mean() + 1e-300, results.design.rows
     if len(owners) != len(weights):
         rows = rows.iloc[np.unique(owners, return_index=True)[1].tolist()]

@@ -99,10 +99,9 @@ def excess_zeros(sample: Sample) -> Finding | None:
             "Whether there are any may have other causes than how many, and this model blends the two. "
             "Look also at what decides between none and some."
         )
-        hurdle = family.weight_option is None and _has_hurdle(results.target.data.y)
-        remedy = (
-            switch_family(results, "hurdle_negative_binomial") if hurdle else switch_family(results, "binomial", "sign")
-        )
+        remedy = switch_family(results, "binomial", "sign")
+        if family.weight_option is None and _has_hurdle(results.target.data.y):
+            remedy = switch_family(results, "hurdle_negative_binomial")
     message = f"There are too many zeros: {figures}" + more(harm)
     return failed(message, remedy, undermines=bool(family.wider), code="zeros", seen=seen, expected=expected)
 
@@ -212,10 +211,10 @@ def heavy_tails(sample: Sample) -> Finding:
     typical = 1.4826 * np.median(np.abs(z - np.median(z))) or np.abs(z).mean()
     far = sample.population @ (np.abs(z) > 3 * typical)
     shapes = [check(sample).remedy for check in (growing_spread, skew) if "skew" in family.checks]
-    families = [remedy for remedy in shapes if remedy and remedy.method == "update" and not remedy.arguments]
-    if not families and np.mean(sample.data.y == 0) >= PILE:
-        families = list(filter(None, [_family_for_shape(sample, rightward=True)]))
-    robust = _robust_family(sample, "log" if family.scale else None)
+    remedy = next(filter(None, shapes), None)
+    if not remedy and np.mean(sample.data.y == 0) >= PILE:
+        remedy = _family_for_shape(sample, rightward=True)
+    remedy = remedy or _robust_family(sample, "log" if family.scale else None)
     fault = (
         f"The errors have heavy tails: {far:,.0f} of {sample.weights.sum():,.0f} rows lie over 3 typical errors from "
         f"the fit, where the model expects {0.0027 * sample.weights.sum():,.1f}."
@@ -224,4 +223,4 @@ def heavy_tails(sample: Sample) -> Finding:
         f"Such outliers pull the curves toward them, and make the noise look {sd / typical:,.1f} times as large, "
         "which can hide real effects."
     )
-    return misshapen(fault, harm, next(iter(families), robust), bool(ratio > 1.085), code="heavy tails", ratio=ratio)
+    return misshapen(fault, harm, remedy, bool(ratio > 1.085), code="heavy tails", ratio=ratio)

@@ -6,7 +6,7 @@ __all__ = ['Remedy', 'Finding', 'passed', 'failed', 'not_tested', 'update', 'cha
 
 # %% ../../nbs/api/checks/findings.ipynb #e73e8d23
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..data.outcomes import piled_end
@@ -61,10 +61,6 @@ class Finding:
     def fix(self) -> str:
         """The remedy as a line to run, if there is one."""
         return str(self.remedy or "")
-
-    def for_part(self, title: str, remedy: Remedy | None) -> "Finding":
-        """This finding, said of one part of a response, with the remedy for the whole."""
-        return replace(self, message=f"For {title}: " + self.message, remedy=remedy)
 
     def __str__(self) -> str:
         return f"{self.message} Try: {self.remedy}" if self.remedy else self.message

@@ -12,8 +12,8 @@ import pandas as pd
 
 from .clusters import find_groups, find_slopes
 from .findings import Finding, Remedy, change_terms, failed, passed
-from .neighbours import FEWEST_ROWS, find_series, find_space
-from .relatedness import Fault, Search
+from .neighbours import find_series, find_space
+from .relatedness import FEWEST_ROWS, Fault, Search
 from .residuals import Sample, once_per_sample
 from ..errors import joined, more
 

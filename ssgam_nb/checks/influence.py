@@ -26,9 +26,8 @@ def _evidence(shape: Array, simpler: Array, score: Array, weight: Array) -> tupl
 def driving_rows(sample: Sample, index: int) -> list[int]:
     """The positions, among the user's rows, of any few that drive a term."""
     results, blocks = sample.results, sample.results.design.blocks
-    related = [
-        k for k, block in enumerate(blocks) if set() < set(block.term.columns) <= set(blocks[index].term.columns)
-    ]
+    own = set(blocks[index].term.columns)
+    related = [k for k, block in enumerate(blocks) if block.term.columns and set(block.term.columns) <= own]
     weight = results.target.family.scoring_weights(sample.eta, sample.data, results.central_parameters) * sample.weights
     score = sample.score * sample.weights + weight * sample.terms[related].sum(axis=0)
     simpler = np.vstack([np.ones(len(weight)), sample.terms[[k for k in related if k < index]]])

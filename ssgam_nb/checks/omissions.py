@@ -4,6 +4,8 @@
 __all__ = ['CLEAR', 'missing_trends', 'check_curves']
 
 # %% ../../nbs/api/checks/omissions.ipynb #4c6c2ce1
+from collections.abc import Iterator
+
 import numpy as np
 
 from .findings import Finding, change_terms, failed, passed
@@ -14,62 +16,48 @@ from ..design.ranks import fit_ranks
 from ..design.smooth import count_up_to, free_degree
 from ..design.terms import Term
 from ..errors import more
-from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/omissions.ipynb #5bd4ddca
 CLEAR = 1e-4  # a p-value
 
 
-def missing_trends(sample: Sample) -> list[str]:
+def missing_trends(sample: Sample) -> Iterator[str]:
     """A note for each main effect that a term needs beside it, and for a model with nothing to carry its level."""
-    design, notes = sample.results.design, []
+    design, sample = sample.results.design, sample.at_random
     if not design.formula.intercept and not any(term.kind == "u" for term in design.formula.terms):
-        notes.append(
-            "With - 1 and no u() term, the predictor must average zero: all other terms are centred. Drop - 1."
-        )
-
-    def shows(columns: Array) -> bool:
-        return sample.test(np.zeros((len(columns), 0)), columns)[0] < CLEAR
-
+        yield "With - 1 and no u() term, the predictor must average zero: all other terms are centred. Drop - 1."
     margins = Margins(design.formula.terms)
     for block in design.blocks:
         term = block.term
         if isinstance(term, Term) and term.kind == "sm" and not margins.has(Term("lin", term.variables)):
             x, text = as_numbers(term.variables[0](sample.rows)), term.variables[0].text
             powers = np.vander((x - x.mean()) / (x.std() or 1), free_degree(term) + 1)[:, :-1]
-            if powers.size and shows(powers):
-                notes.append(
-                    f"{term.label} is only the bend in {text}, and the data also show a trend. Add lin({text})."
-                )
+            if powers.size and sample.test(powers)[0] < CLEAR:
+                yield f"{term.label} is only the bend in {text}, and the data also show a trend. Add lin({text})."
         parts = block.basis.parts if isinstance(block.basis, Product) else ()
         if any(getattr(each.basis, "contrasts", "") == "all" for each in parts):
             continue
         for part in parts:
             if not margins.has(*part.term.parts):
                 margins.add(*part.term.parts)
-                if shows(part.matrix(sample.rows)):
-                    notes.append(
-                        f"{term.label} does not include {part.term.label}, and the data show that too. Add it."
-                    )
-    return notes
+                if sample.test(part.matrix(sample.rows))[0] < CLEAR:
+                    yield f"{term.label} does not include {part.term.label}, and the data show that too. Add it."
 
 # %% ../../nbs/api/checks/omissions.ipynb #0dfcd5c5
 def check_curves(sample: Sample) -> Finding | None:
     """Whether a line without a smooth beside it misses a bend, if the model has such a line."""
     design, found = sample.results.design, {}
+    curves = [set(term.columns) for term in design.formula.terms if term.kind in ("sm", "srf", "fct")]
     for block in design.blocks:
         term = block.term
-        if isinstance(term, Term) and term.kind in ("lin", "u") and term.columns:
-            values = term.variables[0](sample.rows)
-            curved = any(
-                other.kind in ("sm", "srf", "fct") and set(term.columns) <= set(other.columns)
-                for other in design.formula.terms
-            )
-            if not curved and kind_of(values) != "label" and count_up_to(values, FEW_VALUES + 1) > FEW_VALUES:
-                x = as_numbers(values)
-                lines = [other.matrix(sample.rows) for other in design.blocks if other.term.columns == term.columns]
-                waves = np.cos(np.pi * fit_ranks(x)(x)[:, None] * [1, 2, 3]) / [1, 2, 3]
-                found[term.variables[0].text] = sample.test(np.hstack(lines), waves)
+        if not isinstance(term, Term) or term.kind not in ("lin", "u") or not term.columns:
+            continue
+        values, curved = term.variables[0](sample.rows), any(set(term.columns) <= columns for columns in curves)
+        if not curved and kind_of(values) != "label" and count_up_to(values, FEW_VALUES + 1) > FEW_VALUES:
+            x, some = as_numbers(values), sample.at_random
+            lines = [other.matrix(some.rows) for other in design.blocks if other.term.columns == term.columns]
+            waves = np.cos(np.pi * fit_ranks(x)(x)[sample.random, None] * [1, 2, 3]) / [1, 2, 3]
+            found[term.variables[0].text] = some.test(waves, *lines)
     least = 0.25 * np.sqrt(sample.effective_size)
     bent = [name for name, (p_value, length) in found.items() if p_value < CLEAR and length > least]
     if not bent:

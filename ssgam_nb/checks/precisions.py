@@ -27,22 +27,21 @@ def _growth(sizes: Array, x: Array, shares: Array) -> tuple[float, float]:
 
 def check_weights(sample: Sample) -> Finding | None:
     """Whether rows of more weight are that much more precise, if the model has weights that differ."""
-    settings, random = sample.results.target.settings, sample.random
-    name, weights = settings.weights, sample.data.weights[random]
+    settings, sample = sample.results.target.settings, sample.at_random
+    name, weights = settings.weights, sample.data.weights
     if name is None or not np.ptp(weights):
         return None
-    z = sample.normal_residuals[random]
+    z = sample.normal_residuals
     if not np.abs(z).mean() > 0:
         return not_tested("The errors do not vary, so the weights cannot be compared with them.")
-    weights, eta = weights / weights.mean(), sample.eta[random]
+    weights, eta = weights / weights.mean(), sample.eta
     x = np.column_stack([np.ones(len(z)), (eta - eta.mean()) / (eta.std() or 1), np.log(weights)])
-    power, error = _growth(np.abs(z) / np.abs(z).mean(), x, sample.population[random])
+    power, error = _growth(np.abs(z) / np.abs(z).mean(), x, sample.population)
     factor = np.average(weights, weights=weights ** (2 * np.clip(power, 0, 1)))
     if not (power > CLEAR * error and factor > MOST_UNDERSTATED):
         return passed(f"The weights in {name} do not clearly overstate how precise the heavier rows are.")
-    fault = (
-        f"The weights in {name} do not behave as precisions: rows of more weight are not that much closer to the fit."
-    )
+    fault = f"The weights in {name} do not behave as precisions: "
+    fault += "rows of more weight are not that much closer to the fit."
     width = np.sqrt(factor)
     harm = f"So intervals should be about {width:.1f} times as wide, and variables that do not matter get selected."
     remedy = update(weights=None)

@@ -45,26 +45,24 @@ def _at_fault(tests: dict[str, tuple[float, float]], information: Array) -> list
 # %% ../../nbs/api/checks/proportionality.ipynb #2fce018b
 def _score_for_steps(sample: Sample) -> tuple[Array, Array]:
     """Each row's score for delta, and its variance."""
-    above = expit(sample.eta[sample.random, None] - sample.results.central_parameters["cutpoints"].ravel())
+    above = expit(sample.eta[:, None] - sample.results.central_parameters["cutpoints"].ravel())
     slopes, chances = above * (1 - above), -np.diff(above, prepend=1, append=0) + 1e-12
     positions = _positions(above.mean(axis=0), slopes.mean(axis=0))
     for_eta, for_delta = (np.diff(each, prepend=0, append=0) / chances for each in (slopes, slopes * positions))
     for_delta -= for_eta * (np.vecdot(chances * for_eta, for_delta) / np.vecdot(chances, for_eta**2 + 1e-300))[:, None]
-    seen = np.arange(len(above)), sample.data.y[sample.random].astype(int) - 1
-    multipliers = sample.multipliers[sample.random]
-    return multipliers * for_delta[seen], multipliers * np.vecdot(chances, for_delta**2)
+    seen = np.arange(len(above)), sample.data.y.astype(int) - 1
+    return sample.multipliers * for_delta[seen], sample.multipliers * np.vecdot(chances, for_delta**2)
 
 
 def check_odds(sample: Sample) -> Finding | None:
     """Whether each variable has one odds ratio at all steps, if the response has several."""
+    sample = sample.at_random
     categories, variables = sample.results.response.categories, _columns(sample, set())
     if len(categories) < 3 or not variables:
         return None
     score, information = _score_for_steps(sample)
-    tests = {
-        name: score_test(np.ones((len(score), 1)), columns[sample.random], score, score**2, information, len(score))
-        for name, columns in variables.items()
-    }
+    ones = np.ones((len(score), 1))
+    tests = {name: score_test(ones, x, score, score**2, information, len(score)) for name, x in variables.items()}
     names = _at_fault(tests, information)
     if not names:
         return passed("No effect clearly differs from one step between categories to another.")
@@ -80,14 +78,14 @@ def check_odds(sample: Sample) -> Finding | None:
 # %% ../../nbs/api/checks/proportionality.ipynb #c3a9c897
 def check_hazards(sample: Sample) -> Finding | None:
     """Whether each variable has one hazard ratio at all times."""
+    sample = sample.at_random
     time, terms = sample.results.response.intervals().column, sample.results.design.formula.terms
     variables = _columns(sample, {name for term in terms if time in term.columns for name in term.columns})
     if not variables:
         return None
-    information, late = sample.information[sample.random], np.zeros((len(sample.rows), 1))
-    late[sample.random, 0] = _positions(pd.factorize(sample.rows[time], sort=True)[0][sample.random], information)
-    tests = {name: sample.test(np.c_[late, columns], columns * late) for name, columns in variables.items()}
-    names = _at_fault(tests, information)
+    late = _positions(pd.factorize(sample.rows[time], sort=True)[0], sample.information)[:, None]
+    tests = {name: sample.test(columns * late, late, columns) for name, columns in variables.items()}
+    names = _at_fault(tests, sample.information)
     if not names:
         return passed("No effect clearly changes with time.")
     fault = f"The effect of {listing(names)} changes with time, but the model gives one hazard ratio for all times."

@@ -75,9 +75,9 @@ class Sample:
     owners: Array  # each one's position among the user's rows
     weights: Array
     terms: Array  # (terms, rows): each term's part of the predictor
-    shared: dict[object, object] = field(default_factory=dict)  # see `once_per_sample`
     source: pd.DataFrame | None = None  # the user's frame, with the columns and rows that are not in use
     tries: int = 1  # how many parts of a response get the same search
+    shared: dict[object, object] = field(default_factory=dict)  # see `once_per_sample`
 
     @cached_property
     def eta(self) -> Array:
@@ -130,11 +130,20 @@ class Sample:
         """Marks the rows that were chosen at random, and not for being extreme."""
         return np.asarray(self.weights == self.weights.max())
 
-    def test(self, known: Array, extra: Array) -> tuple[float, float]:
-        """`score_test` of some columns over the random rows, beside an intercept and the `known` ones."""
-        score, random = self.score[self.random], self.random
-        known = np.column_stack([np.ones(len(score)), known[random]])
-        return score_test(known, extra[random], score, score**2, self.information[random], len(score))
+    @cached_property
+    def at_random(self) -> "Sample":
+        """The rows that were chosen at random, without those that were added for being extreme."""
+        return self if self.random.all() else self.subset(np.flatnonzero(self.random))
+
+    def subset(self, some: Array) -> "Sample":
+        """The rows at some positions."""
+        rows, data = self.rows.iloc[some], self.data[some]
+        return Sample(self.results, rows, data, self.owners[some], self.weights[some], self.terms[:, some])
+
+    def test(self, extra: Array, *known: Array) -> tuple[float, float]:
+        """The `score_test` of some `extra` columns at these rows, beside an intercept and any `known` columns."""
+        columns = np.column_stack([np.ones(len(extra)), *known])
+        return score_test(columns, extra, self.score, self.score**2, self.information, len(extra))
 
 
 def take_sample(results: Results, source: pd.DataFrame | None = None, tries: int = 1) -> Sample:
@@ -149,16 +158,8 @@ def take_sample(results: Results, source: pd.DataFrame | None = None, tries: int
             weights[np.r_[np.argpartition(x, EXTREMES)[:EXTREMES], np.argpartition(-x, EXTREMES)[:EXTREMES]]] = 1
     positions = np.flatnonzero(weights[owners])
     rows, owners = target.design.rows.iloc[positions], owners[positions]
-    return Sample(
-        results,
-        rows,
-        given_the_series(results)[1][positions],
-        owners,
-        weights[owners],
-        results.contributions(rows),
-        source=source,
-        tries=tries,
-    )
+    data = given_the_series(results)[1][positions]
+    return Sample(results, rows, data, owners, weights[owners], results.contributions(rows), source, tries)
 
 # %% ../../nbs/api/checks/residuals.ipynb #7715e755
 Found = TypeVar("Found")

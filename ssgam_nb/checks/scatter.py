@@ -19,16 +19,15 @@ LEVEL, LARGE, MOST_NAMED = 0.005, 0.2, 5
 
 def scattering_variables(sample: Sample) -> list[str]:
     """The variables with which the scatter clearly changes, and by much."""
-    results, random = sample.results, sample.random
-    family, at = results.target.family.with_scatter(), (sample.eta, sample.data, results.central_parameters)
-    score, information = (
-        sample.data.counted(each(*at))[random] for each in (family.scatter_score, family.scatter_information)
-    )
+    family, some = sample.results.target.family.with_scatter(), sample.at_random
+    at = (some.eta, some.data, sample.results.central_parameters)
+    score = some.data.counted(family.scatter_score(*at))
+    information = some.data.counted(family.scatter_information(*at))
     if sample.subjects < FEWEST_ROWS or not np.isfinite(score).all() or not information.any():
         return []
     left = Leftover.of(score, information, rescaled=True)
     found: list[str] = []
-    columns = {each.name: each.columns for each in candidates_of(sample) if each.columns.size}
+    columns = {each.name: each.columns for each in candidates_of(sample) if not each.is_grouping}
     level = LEVEL / max(len(columns), 1)
     while columns and len(found) < MOST_NAMED:
         tests = {name: left.test(left.directions(own)) for name, own in columns.items()}
