@@ -41,7 +41,7 @@ class Residuals:
 
     @cached_property
     def multipliers(self) -> Array:
-        """A survey's, scaled so that they turn the information into the variance of the scores. Otherwise 1."""
+        """A survey's multipliers, scaled to turn the information into the variance of the scores. Otherwise 1."""
         owners, squares = self.results.response.owners, self.weights * self.values**2
         if self.results.target.data.multipliers is None or not squares.any():
             return np.ones(len(squares))
@@ -50,12 +50,12 @@ class Residuals:
 
     @cached_property
     def standard(self) -> Array:
-        """With mean 0 and variance 1."""
+        """The residuals, scaled to mean 0 and variance 1."""
         values = (self.values - np.average(self.values, weights=self.weights)) * np.sqrt(self.weights)
         return np.asarray(values / (values.std() or 1))
 
     def within(self, codes: Array, x: Array | None = None) -> "Residuals":
-        """Less each group's mean, or its slope in `x`."""
+        """The residuals less each group's mean, or its slope in `x`."""
         if x is None:
             return replace(self, values=centred(self.values, self.weights, codes))
         slopes = np.bincount(codes, self.weights * x * self.values) / (np.bincount(codes, self.weights * x**2) + 1e-300)
@@ -131,7 +131,7 @@ def _without(results: Results, terms: Collection[int]) -> tuple[Array, Array]:
 
 
 def all_residuals(results: Results, without: Collection[int] = ()) -> Residuals:
-    """At the posterior mean, or `without` some terms."""
+    """The residuals of all the user's rows, at the posterior mean or `without` some terms."""
     target, owners = results.target, results.response.owners
     eta, data = given_the_series(results)
     eta, scales = _without(results, without) if without else (eta, np.ones(len(results.design.blocks)))
@@ -166,7 +166,7 @@ def in_groups(
     multipliers: Array | float = 1,
     subjects: Array | None = None,
 ) -> Likeness:
-    """For residuals, of whose mean in each group a fit has taken the share `leverage`.
+    """How alike residuals are within groups. Of each group's mean, the fit has taken the share `leverage`.
 
     To test a `slope`, it and the residuals must both be centred in each group.
     """
@@ -207,7 +207,7 @@ def _span(columns: Array) -> Array:
 
 
 def refit_means(means: Array, weights: Array, lines: list[Array], curves: list[Array]) -> tuple[Array, Array]:
-    """What remains of some means, and their leverage."""
+    """What some lines, and any curves that stand out, leave of the groups' means; and each mean's leverage."""
     root, count = np.sqrt(weights / weights.sum())[:, None], len(means)
     known, left = root, means * root[:, 0]
     for place, columns in enumerate([*lines, *curves, *curves]):  # one curve may stand out only beside another
@@ -250,7 +250,7 @@ def nearest_bands(points: Array) -> Bands:
 
 
 def in_bands(values: Array, weights: Array, bands: Bands, absorbed: Array, share: float, near: int = 1) -> Likeness:
-    """For standard residuals. The bands hold the `share` of all pairs, and the first `near` are the nearest."""
+    """How alike neighbours' standard residuals are. The bands hold the `share` of all pairs; `near` are nearest."""
     values = np.clip(values, -4, 4)
     products = [values[first] * values[second] for first, second in bands]
     sums = np.array([each.sum() for each in products])

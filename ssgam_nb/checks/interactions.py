@@ -17,7 +17,7 @@ from ..posterior.selection import any_in_slab, find_variables
 # %% ../../nbs/api/checks/interactions.ipynb #8a051090
 @once_per_sample
 def search_of(sample: Sample) -> PairSearch:
-    """The finished search. With too few rows it has no pairs."""
+    """The finished search for pairs that the model lacks. With too few rows it has no pairs."""
     wanted = sample.subjects >= FEWEST_ROWS and sample.results.response.takes_check("interactions")
     enough = wanted and np.isfinite(sample.score).all() and sample.information.any()
     return PairSearch(sample, candidates_of(sample) if enough else []).run(sample.results.target.negligible)

@@ -38,10 +38,8 @@ def giveaways(
     else:
         outcomes = {left.text: left(pd.DataFrame({name: values[name] for name in left.columns}))}
     if trials is not None:
-        outcomes = {
-            f"{name} / {trials}": pd.Series(as_numbers(each)) / as_numbers(values[trials])
-            for name, each in outcomes.items()
-        }
+        counts = as_numbers(values[trials])
+        outcomes = {f"{name} / {trials}": pd.Series(as_numbers(each)) / counts for name, each in outcomes.items()}
     return {name: how for each in reversed(outcomes.items()) for name, how in leaks(columns, *each).items()}
 
 

@@ -70,6 +70,14 @@ def _sorted_numbers(search: Search, by: Clue | None, first: Array, second: Array
     return [each for each in varying if each.count > FEW_VALUES and is_sorted(each.values, first, second)]
 
 
+def _series_fault(search: Search, time: Clue | None, by: Clue | None, rho: float, ratios: dict[str, float]) -> Fault:
+    within = f", within a {by.name}," if by else ""
+    what = f"Rows that follow each other in {time.name if time else 'the table'}{within} are alike"
+    inner = [*([quote(time.name)] if time else []), *([f"by={quote(by.name)}"] if by else [])]
+    add = (f"ar({', '.join(inner)})",) if search.results.target.settings.sampling_weights is None else ()
+    return Fault("series", f"{what} (serial correlation {rho:.2f}).", ratios, add, advice=NO_SERIES)
+
+
 def _series(search: Search, time: Clue | None, by: Clue | None, level: float) -> tuple[float, Fault] | None:
     series = np.zeros(search.count, dtype=int) if by is None else by.codes
     if time is None:
@@ -101,13 +109,7 @@ def _series(search: Search, time: Clue | None, by: Clue | None, level: float) ->
         dated = time is not None or all(each.is_time for each in along)
         if not dated or set(overstated) <= {each.name for each in along}:
             return None
-    inner = [*([quote(time.name)] if time else []), *([f"by={quote(by.name)}"] if by else [])]
-    what = f"Rows that follow each other in {time.name if time else 'the table'}"
-    what += f", within a {by.name}," if by else ""
-    what += f" are alike (serial correlation {found.correlation:.2f})."
-    fault = Fault("series", what, overstated, advice=NO_SERIES)
-    if search.results.target.settings.sampling_weights is None:
-        fault = replace(fault, add=(f"ar({', '.join(inner)})",))
+    fault = _series_fault(search, time, by, found.correlation, overstated)
     return found.correlation * (1.1 if time else 1) * (1.1 if by else 1), search.with_intercepts(fault, by)
 
 # %% ../../nbs/api/checks/neighbours.ipynb #dea166a0

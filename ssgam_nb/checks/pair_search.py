@@ -70,7 +70,7 @@ def _candidate(mains: list[Term], rows: pd.DataFrame, all_rows: pd.DataFrame) ->
 
 @once_per_sample
 def candidates_of(sample: Sample) -> list[Candidate]:
-    """In the formula's order. The time of a survival model has a check of its own."""
+    """The variables that may be in a pair, in the formula's order. A survival time has a check of its own."""
     design, mains = sample.results.design, dict[str, list[Term]]()
     for term in design.formula.terms:
         alone = isinstance(term, Term) and term.has_coefficients and len(term.columns) == 1

@@ -67,7 +67,7 @@ class Leftover:
 
     @classmethod
     def of(cls, score: Array, information: Array, rescaled: bool) -> "Leftover":
-        """After a constant alone."""
+        """The residuals for some scores and their information, after a regression on a constant alone."""
         root = np.sqrt(information) + 1e-150
         return cls(root, np.zeros((len(root), 0)), score / root, rescaled).after(np.ones((len(root), 1)))
 
@@ -151,7 +151,7 @@ class Leftover:
         return Evidence(float(max(chdtrc(count - 1, statistic), robust)), self._as_size(length))
 
     def rough_p_values(self, columns: list[Array]) -> Array:
-        """A quick one for every pair of some variables, as a matrix. It is good for ranking, and no more."""
+        """A quick p-value for every pair of some variables, as a matrix. It is good for ranking, and no more."""
         x, starts = np.hstack(columns), np.cumsum([0, *(each.shape[1] for each in columns[:-1])])
         score, squares = self.residuals * self.root / self.noise, x * x
         variances = np.maximum((squares.T * self.root**2) @ squares, (squares.T * score**2) @ squares)

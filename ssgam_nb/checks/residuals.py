@@ -81,7 +81,7 @@ class Sample:
 
     @cached_property
     def eta(self) -> Array:
-        """The predictor."""
+        """The posterior mean of each row's predictor."""
         return np.asarray(self.terms.sum(axis=0) + self.data.offset)
 
     @cached_property
@@ -147,7 +147,7 @@ class Sample:
 
 
 def take_sample(results: Results, source: pd.DataFrame | None = None, tries: int = 1) -> Sample:
-    """All rows, or a sample. A subject's rows stay together."""
+    """The rows of a fit that the checks look at: all of them, or a sample. A subject's rows stay together."""
     target = results.target
     count, owners = len(target.rows), target.response.owners
     weights, chosen = np.zeros(count), some_rows(count, MOST_ROWS * count // len(owners))

@@ -112,7 +112,7 @@ class PredictorChecks:
 
     @cached_property
     def basis(self) -> pd.DataFrame:
-        """The table of `Fit.check_basis`."""
+        """The test of each smooth's basis in this predictor."""
         if self.found.basis is not None:
             return self.found.basis
         with self._sample() as sample:
@@ -120,7 +120,7 @@ class PredictorChecks:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """The table of `Fit.interactions`. The search holds much memory, so it is made again and not kept."""
+        """The evidence for each pair that it lacks. The search holds much memory, so it is made again and not kept."""
         with self._sample() as sample:
             return pair_table(search_of(sample))
 
@@ -222,7 +222,7 @@ class Review:
 
     @property
     def basis(self) -> pd.DataFrame:
-        """The table of `Fit.check_basis`."""
+        """The test of each smooth's basis, as in `Fit.check_basis`."""
         return stacked({name: each.basis for name, each in self.predictors.items()})
 
     @property
@@ -238,7 +238,7 @@ class Review:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """The table of `Fit.interactions`."""
+        """The evidence for each pair that the model lacks, as in `Fit.interactions`."""
         table = stacked({name: each.pairs for name, each in self.predictors.items()})
         if self._results.is_joint:
             table = table.sort_values(["flagged", "p_alone"], ascending=[False, True], kind="stable")

@@ -4,7 +4,6 @@
 __all__ = ['sorts_outcomes', 'check_separation']
 
 # %% ../../nbs/api/checks/separation.ipynb #a976e1c8
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from .findings import Finding, change_terms, drop_columns, failed, passed
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import was_seen
+from ..design.blocks import Block
 from ..design.smooth import count_up_to
 from ..design.terms import Term, is_flat
 from ..errors import listing, more
@@ -45,40 +45,36 @@ def _level_scores(values: pd.Series, extremes: list[tuple[Array, Array]]) -> Arr
     return np.asarray(group_means(np.sum([high for _, high in extremes], axis=0), codes)[codes])
 
 
-def _by_column(results: Results, all_extremes: list[tuple[Array, Array]]) -> Iterator[Finding]:
-    """A finding for each variable that separates the outcomes."""
-    design = results.design
-    for index, block in enumerate(design.blocks):
-        term = block.term
-        if not isinstance(term, Term) or term.kind not in ("u", "lin", "fct") or term.always or not term.columns:
-            continue
-        seen = was_seen(design.rows, term.columns)
-        values, name = term.variables[0](design.rows[seen]), term.variables[0].text
-        extremes = [(low[seen], high[seen]) for low, high in all_extremes]
-        if any(end.any() and not end[seen].any() for end in (all_extremes[0][0], all_extremes[-1][1])):
-            continue  # the gap tells the outcome, and not the value
-        by_level = term.kind == "fct" or kind_of(values) == "label" or (is_flat(term) and count_up_to(values, 3) == 2)
-        if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
-            message = (
-                f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
-                "little about the other variables." + more("Check that it is not another record of the response.")
-            )
-            yield failed(message, drop_columns(design.formula, term.columns), True, code="sorted", variable=name)
-            continue
-        pure = _pure_levels(values, term, extremes) if by_level else []
-        if not pure:
-            continue
-        which = f"its {'levels' if len(pure) > 1 else 'level'} {listing(pure, 5)}"
-        if results.target.identifiers & set(term.columns):
-            which = f"{len(pure):,} of its levels"
-        harm = "That it matters is clear, but the size of that effect comes from the prior."
-        remedy = drop_columns(design.formula, term.columns)
-        if is_flat(term):
-            harm = "Nothing limits such a level's effect, so its estimate and interval mean nothing."
-            remedy = change_terms([f"fct({name}, always=True)"], drop=[term.label])
-        message = f"{name} separates the outcomes: in {which}, the outcome never varies." + more(harm)
-        whole = len(pure) == design.dims[index] + 1
-        yield failed(message, remedy, undermines=is_flat(term) or whole, code="pure levels", variable=name)
+def _by_term(results: Results, block: Block, all_extremes: list[tuple[Array, Array]]) -> Finding | None:
+    """The fault, if a term's variable separates the outcomes."""
+    design, term = results.design, block.term
+    if not isinstance(term, Term) or term.kind not in ("u", "lin", "fct") or term.always or not term.columns:
+        return None
+    seen = was_seen(design.rows, term.columns)
+    if any(end.any() and not end[seen].any() for end in (all_extremes[0][0], all_extremes[-1][1])):
+        return None  # the gap tells the outcome, and not the value
+    values, name = term.variables[0](design.rows[seen]), term.variables[0].text
+    extremes = [(low[seen], high[seen]) for low, high in all_extremes]
+    by_level = term.kind == "fct" or kind_of(values) == "label" or (is_flat(term) and count_up_to(values, 3) == 2)
+    if sorts_outcomes(_level_scores(values, extremes) if by_level else as_numbers(values), extremes):
+        message = (
+            f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
+            "little about the other variables." + more("Check that it is not another record of the response.")
+        )
+        return failed(message, drop_columns(design.formula, term.columns), True, code="sorted", variable=name)
+    pure = _pure_levels(values, term, extremes) if by_level else []
+    if not pure:
+        return None
+    which = f"its {'levels' if len(pure) > 1 else 'level'} {listing(pure, 5)}"
+    if results.target.identifiers & set(term.columns):
+        which = f"{len(pure):,} of its levels"
+    harm = "That it matters is clear, but the size of that effect comes from the prior."
+    remedy = drop_columns(design.formula, term.columns)
+    if is_flat(term):
+        harm = "Nothing limits such a level's effect, so its estimate and interval mean nothing."
+        remedy = change_terms([f"fct({name}, always=True)"], drop=[term.label])
+    message = f"{name} separates the outcomes: in {which}, the outcome never varies." + more(harm)
+    return failed(message, remedy, is_flat(term) or len(pure) == block.dim + 1, code="pure levels", variable=name)
 
 # %% ../../nbs/api/checks/separation.ipynb #e573a7e5
 def _jointly(sample: Sample, extremes: list[tuple[Array, Array]]) -> Finding:
@@ -103,7 +99,8 @@ def check_separation(sample: Sample) -> Finding | None:
     extremes = family.extremes(results.target.data)
     if not extremes:
         return None
-    found = sorted(_by_column(results, extremes), key=lambda each: not each.undermines)
+    faults = (_by_term(results, block, extremes) for block in results.design.blocks)
+    found = sorted(filter(None, faults), key=lambda each: not each.undermines)
     worst, *others = found or [_jointly(sample, family.extremes(sample.data))]
     if not others:
         return worst

@@ -30,7 +30,8 @@ def _natural(block: Block) -> tuple[list[str], Array] | None:
         # Centring fixes a cell at zero if its level occurs in no other. Do not report the rounding error of that.
         natural[np.abs(natural).max(axis=1) < 1e-12 * np.abs(matrix).max(axis=1) * np.abs(block.transform).max()] = 0
         return [":".join(names) for names in product(*(names for names, _ in parts))], natural
-    if (found := block.basis.natural()) is None:
+    found = block.basis.natural()
+    if found is None:
         return None
     labels = [f"{block.term.label}[{name}]" if name else block.term.label for name in found[0]]
     return labels, found[1][1:] @ block.transform
@@ -53,13 +54,13 @@ def coefficients(results: Results, interval: float) -> pd.DataFrame:
             constant += beta[:, span] @ (own[1][0] @ block.transform - block.centre)
         elif isinstance(block.basis, Groups | GapRows):
             constant -= beta[:, span] @ block.centre
-    rows = {INTERCEPT: constant[None]} if design.formula.intercept and not results.response.expression.baseline else {}
-    first = list(rows)
+    has_intercept = design.formula.intercept and not results.response.expression.baseline
+    first, levels = ([INTERCEPT], constant[None]) if has_intercept else ([], np.empty((0, len(beta))))
     for parameter in results.target.family.parameters:
         if parameter.shifts_intercept:
-            rows = {parameter.name: results.flat(parameter.name).T - constant}
+            levels = results.flat(parameter.name).T - constant
             first = [f"{parameter.dimension}[{label}]" for label in parameter.labels]
-    stacked = np.vstack([np.empty((0, len(beta))), *rows.values(), *draws])
+    stacked = np.vstack([levels, *draws])
     table = pd.DataFrame(summarise(stacked, interval), pd.Index(first + names, name="coefficient"), BAND)
     table.insert(1, "sd", stacked.std(axis=1))
     return table

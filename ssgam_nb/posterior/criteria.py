@@ -25,7 +25,7 @@ from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
-    """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
+    """Each subject's log likelihood, in chunks of shape (chain, draw, subjects). Mostly a subject is one row."""
     target, carried = results.target, np.zeros(1)
     owner = np.r_[target.response.subjects[target.response.owners], -1]
     for rows, etas in predictor_chunks(results, results.design.read(None)):
@@ -160,7 +160,7 @@ def about_as_good(row: pd.Series) -> bool:
 
 
 def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Array] = pointwise_loo) -> pd.DataFrame:
-    """PSIS-LOO and DIC, best first. `score` lets a caller remember the costly part."""
+    """Some fits' PSIS-LOO and DIC, best first. `score` lets a caller remember the costly part."""
     first_name, first = next(iter(fits.items()))
     for name, results in fits.items():
         if reason := incomparable(results.target, first.target):
@@ -200,7 +200,7 @@ def unshared(group: xr.Dataset) -> xr.Dataset:
 
 
 def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
-    """The groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
+    """A fit for ArviZ, with the groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
     y = results.response.observed["y"]
     obs = {"obs": np.arange(len(y))}
     posterior = results.posterior.drop_dims([name for name, size in results.posterior.sizes.items() if not size])

@@ -4,7 +4,6 @@
 __all__ = ['MOST_LEVELS', 'BOUND', 'Gauge', 'Comparison', 'has_levels', 'compare', 'Size', 'size_of', 'importances']
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #2847e208
-from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,7 +12,6 @@ import pandas as pd
 
 from ..data.columns import as_labels, kind_of
 from ..data.gaps import seen_rows, with_marks
-from ..design.formula import offsets_of
 from ..families.base import Values
 from ..fitting.results import Results
 from .contrasts import possible_rows
@@ -55,7 +53,6 @@ class Gauge:
         self.many_rows = self.scenarios(rows, 10_000)
         self.many_draws = self.scenarios(rows, 250, DRAWS)
         self.few_draws = self.scenarios(rows, 1000, 40 if self.measure.mean else 1)
-        self._changes: deque[tuple[bool, Change]] = deque(maxlen=4)
 
     def scenarios(self, rows: pd.DataFrame, most: int, draws: int | None = None) -> Scenarios:
         """The scenarios for a sample of some rows. By default, they have as many draws as is cheap."""
@@ -64,16 +61,6 @@ class Gauge:
         affordable = 300_000 // (len(rows) * outcome.most_copies) if self.measure.mean else 1
         draws = draws or min(max(affordable, 1), self.results.posterior["w"].size)
         return Scenarios(with_draws(self.results, draws).predictors, rows, shares, self.measure)
-
-    def change(self, variable: Variable, values: pd.Series, offset: bool = True) -> Change:
-        """A variable's change to some values. The latest few are remembered, with the columns that they worked out."""
-        offset = offset and bool(offsets_of(self.results.design.formula))
-        for with_offset, change in self._changes:
-            if change.values is values and with_offset == offset:
-                return change
-        change = Change(self.results, variable, values, offset)
-        self._changes.append((offset, change))
-        return change
 
     def effects(self, results: Results, variable: Variable, values: pd.Series | None, offset: bool = False) -> Array:
         """A variable's effects on the predictor, of shape (values, rows, draws). One row may stand for all.
@@ -87,7 +74,7 @@ class Gauge:
             if weights is None:
                 return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0)[:, None])
             return np.asarray(np.quantile(effects, [0.1, 0.9], axis=0, method="inverted_cdf", weights=weights)[:, None])
-        change, rows = self.change(variable, values, offset), self.many_draws.rows
+        change, rows = Change(self.results, variable, values, offset), self.many_draws.rows
         return change.by_value(partial(change.effect, results, rows), len(rows) * results.posterior["w"].size)
 
     def row_mean(self, per_row: Array) -> Array:
@@ -250,7 +237,7 @@ def _moves(gauge: Gauge, scenarios: Scenarios, variable: Variable, change: Chang
 def size_of(gauge: Gauge, variable: Variable, comparison: Comparison, roughly: bool = False) -> Size:
     """A variable's size and its bounds. `roughly` takes the size from fewer rows and draws."""
     results, rows, pair = gauge.results, gauge.results.target.rows, comparison.pair
-    change = gauge.change(variable, rows[variable.name].iloc[:1] if pair is None else pair)
+    change = Change(results, variable, rows[variable.name].iloc[:1] if pair is None else pair)
     bounds = _bounds(gauge, variable, comparison, change)
     if pair is None and not variable.grouping:
         return bounds

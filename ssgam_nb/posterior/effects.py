@@ -75,7 +75,8 @@ def choose_effect(design: Design, names: Sequence[str]) -> Effect:
             raise unknown("column or term", name, [*known, *design.term_labels])
     chosen = tuple(sorted({*terms, *terms_within(design, columns)}))
     used = dict.fromkeys(name for index in chosen for name in design.blocks[index].term.columns)
-    if idle := [name for name in columns if name not in used]:
+    idle = [name for name in columns if name not in used]
+    if idle:
         partner = next(block.term for block in design.blocks if idle[0] in block.term.columns)
         raise InputError(
             f"{idle[0]!r} has no effect of its own. It enters through {partner.label}: name that, or all its columns."

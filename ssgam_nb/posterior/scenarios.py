@@ -65,7 +65,7 @@ class Change:
     """Giving every row, in turn, each of some values of a variable. Unless `offset`, only its terms respond."""
 
     def __init__(self, results: Results, variable: Variable, values: pd.Series, offset: bool = True) -> None:
-        self.values, self._with_offset = values, offset
+        self._with_offset = offset
         self.settings, self._shares = _settings(results, variable, values)
         self.find_terms(results.design)
 

@@ -48,15 +48,15 @@ def _terms_inside(results: Results, threshold: float) -> pd.DataFrame:
     """Marks the offered terms that each draw has."""
     target = results.target
     inside = results.flat("p_slab") > check_number("threshold", threshold, 0, 1)
-    if rule := target.settings.prior.heredity:
+    if target.settings.prior.heredity:
         gamma = np.ones((len(inside), len(target.layout.dims)), dtype=bool)
         gamma[:, by_term(target, np.arange(gamma.shape[1]))] = inside
-        inside = by_term(target, Heredity(target.layout, rule).enforce(gamma))
+        inside = by_term(target, Heredity(target.layout, target.settings.prior.heredity).enforce(gamma))
     return pd.DataFrame(inside[:, results.offered], columns=list(results.posterior["term"].to_numpy()[results.offered]))
 
 
 def visited_models(results: Results, threshold: float) -> pd.DataFrame:
-    """The distinct models, most often visited first."""
+    """The distinct models that the chains visited, with their terms, most often visited first."""
     tables = [
         _terms_inside(each, threshold).rename(columns=partial(results.label_in, name))
         for name, each in results.selections.items()
@@ -86,7 +86,7 @@ class Variable:
 
     @property
     def terms(self) -> tuple[int, ...]:
-        """All its terms."""
+        """The positions of all the variable's terms."""
         return tuple(sorted(self.main + self.interactions))
 
 

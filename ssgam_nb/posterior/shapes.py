@@ -48,7 +48,7 @@ class Shape:
 
     @property
     def curve(self) -> Array:
-        """The posterior mean."""
+        """The posterior mean at each value."""
         return np.asarray(self.draws.mean(axis=1))
 
     @property

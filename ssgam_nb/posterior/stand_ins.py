@@ -40,7 +40,7 @@ SURE, UNLIKELY = 0.95, 0.25  # probabilities
 
 
 def variable_sets(results: Results, variables: list[Variable]) -> pd.DataFrame:
-    """The sets that may matter, most probable first."""
+    """The sets of variables that stand in for each other and may matter, most probable first."""
     sets = []
     if len(variables) > 1:
         inside = np.array([any_in_slab(results, each.terms) for each in variables])

@@ -40,7 +40,8 @@ def _prior_variances(results: Results, information: Array) -> tuple[Array, float
 def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
     """The curvature and the gradient, with any series integrated out."""
     target, eta, values = results.target, results.fitted[0], results.central_parameters
-    if (timeline := results.design.timeline) is None:
+    timeline = results.design.timeline
+    if timeline is None:
         arrangement, narrow = target.arrangement, len(target.layout.segments) == 1
         if target.family.conjugate and narrow and len(eta) > MANY_ROWS and not arrangement.active_set:
             sums = cast(Sufficient, target.problem())  # the sampler's own, which saves a pass over the rows
@@ -130,7 +131,7 @@ def _factor(matrix: Array) -> Array:
 def _from_columns(
     rng: np.random.Generator, results: Results, information: Array, variances: Array, mean: Array
 ) -> Marginal:
-    """`variances` and `mean` are by column, in the sampler's order."""
+    """Each term's marginal, from the precision of all. `variances` and `mean` are by column, in sampler order."""
     curvature, slope = _quadratic(results, information)
     layout = results.target.layout
     segments = [max(place - layout.narrow + 1, 0) for place in range(len(layout.dims))]
@@ -154,7 +155,7 @@ def _from_columns(
 def _from_rows(
     rng: np.random.Generator, results: Results, information: Array, variances: Array, mean: Array
 ) -> Marginal:
-    """The same, by Woodbury's identity."""
+    """Each term's marginal as in `_from_columns`, but from a matrix of the rows, by Woodbury's identity."""
     target, layout = results.target, results.target.layout
     x = np.hstack([dense(each) for each in target.arrangement.segments(target.design, target.design.rows)])
     gradient = target.family.score(results.fitted[0], target.data, results.central_parameters) @ x - mean / variances

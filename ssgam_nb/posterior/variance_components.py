@@ -48,7 +48,7 @@ def random_effects(results: Results) -> list[Component]:
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #4bb5cc68
 def noise(results: Results) -> Component:
-    """What is left within groups."""
+    """The variance component of the noise that is left within groups."""
     data = results.target.data
     shares, weights = data.counted(np.ones(len(data.y))), results.response.weights
     weight = 1 / np.average(1 / weights[weights > 0], weights=shares[weights > 0])

@@ -181,7 +181,7 @@ class Assessment:
     @cached_property
     @one_thread()
     def table(self) -> pd.DataFrame:
-        """The table of `Fit.variables`: by verdict, and then by importance if they are real, and by support if not."""
+        """A row for each variable, as in `Fit.variables`: by verdict, then by importance if real, or else support."""
         return _variable_table(self, _importances(self._by_predictor))
 
     def having(self, *verdicts: str) -> list[str]:
@@ -190,7 +190,7 @@ class Assessment:
 
     @cached_property
     def sets(self) -> pd.DataFrame:
-        """The table of `Fit.variable_sets`."""
+        """The sets of variables that stand in for each other, as in `Fit.variable_sets`."""
         return _distinct_sets(pd.concat(each.evidence.sets for each in self.selections.values()))
 
     @property
