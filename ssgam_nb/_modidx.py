@@ -2952,6 +2952,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'ssgam_nb/files/workbooks.py'),
                                           'ssgam_nb.files.workbooks._open_sheet': ( 'api/files/workbooks.html#_open_sheet',
                                                                                     'ssgam_nb/files/workbooks.py'),
+                                          'ssgam_nb.files.workbooks._sheet_xml': ( 'api/files/workbooks.html#_sheet_xml',
+                                                                                   'ssgam_nb/files/workbooks.py'),
                                           'ssgam_nb.files.workbooks._with_durations': ( 'api/files/workbooks.html#_with_durations',
                                                                                         'ssgam_nb/files/workbooks.py'),
                                           'ssgam_nb.files.workbooks.read_workbook': ( 'api/files/workbooks.html#read_workbook',

@@ -92,8 +92,11 @@ def _member(archive: zipfile.ZipFile, options: Options) -> tuple[str, Options]:
     if "[Content_Types].xml" in names or not names:
         raise InputError("The file is an empty zip archive, or an Office document that is not a workbook.")
     tables = [name for name in names if not re.search(r"(?i)readme|licen[cs]e|\.(pdf|docx?|md|html?|png|json)$", name)]
+    if options.sheet is None and len(tables or names) > 1:
+        answer = Message(" To choose one, pass sheet= with its name.", options={"sheet": names})
+        raise InputError(f"The archive holds several files: {listing(names, 100)}." + answer)
     if options.sheet is None or (len(names) == 1 and options.sheet != names[0]):
-        return choose_part(tables or names, None, "archive holds"), options
+        return (tables or names)[0], options
     return choose_part(names, options.sheet, ""), replace(options, sheet=None)
 
 

@@ -9,6 +9,7 @@ import re
 import zipfile
 from itertools import product
 from typing import IO, Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
@@ -32,6 +33,16 @@ _FILLED = re.compile(r'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})([0-9]+)"[^>/]*>(?!</)')
 _NO_RESULT = re.compile(
     r'r="([A-Z]{1,3})[0-9]+"(?![^>]*t="str")[^>/]*><f[^>]*?(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+
+
+def _sheet_xml(archive: zipfile.ZipFile, name: str) -> str:
+    """A sheet of an `.xlsx` file. Programs differ in the case of its path, and in the folder that it starts from."""
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
+    target = next(each.get("Target", "") for each in links if each.get("Id") in sheet.attrib.values()).lstrip("/")
+    path = next(path for path in archive.namelist() if path.lower().endswith(target.lower()))
+    return archive.read(path).decode(errors="replace")
 
 
 def _check_sheet(xml: str) -> None:
@@ -82,8 +93,6 @@ def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[A
         archive: Any = zipfile.ZipFile(file) if "xlsx" in kind else None
         parts = archive.namelist() if archive else []
         ods = archive.read("content.xml") if "content.xml" in parts else b""
-    for path in filter(re.compile(r"(?i).*worksheets/[^/]*\.xml$").match, parts):
-        _check_sheet(parsing(kind)(archive.read)(path).decode(errors="replace"))
     if re.search(rb'number-rows-spanned="(?!1")', ods):
         warn("The workbook has merged cells, which an .ods file leaves blank. To have them filled, save it as .xlsx.")
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
@@ -91,6 +100,8 @@ def _open_sheet(kind: str, file: IO[bytes], wanted: str | int | None) -> tuple[A
     hidden = [each.name for each in sheets if each.name not in names]
     if wanted is not None:
         names = [choose_part(names + hidden if isinstance(wanted, str) else names, wanted, "")]
+    for name in names if "xl/workbook.xml" in parts else ():
+        _check_sheet(parsing(kind)(_sheet_xml)(archive, name))
     opened = {name: parsing(kind)(book.get_sheet_by_name)(name, load_merged_cells=not ods) for name in names}
     if used := [name for name in names if opened[name].height]:
         sheet = opened[choose_part(used, None, "workbook has the sheets")]
