@@ -18,6 +18,7 @@ from ..data.frames import Columns, as_frame, is_complete, new_rows
 from ..data.gaps import marks_in, seen_rows, was_seen
 from .blocks import Block
 from .editing import with_terms
+from .exposure_terms import ExposureCurve
 from .expressions import Expression
 from .factor import is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
@@ -177,6 +178,12 @@ class Design:
         return {term.option("of"): index for index, term in enumerate(terms) if term.kind == GAPS}
 
     @cached_property
+    def exposure_terms(self) -> dict[int, Expression]:
+        """The offset that each curve for an exposure reads, by the curve's position."""
+        bases = enumerate(block.basis for block in self.blocks)
+        return {index: basis.offset for index, basis in bases if isinstance(basis, ExposureCurve)}
+
+    @cached_property
     def spans(self) -> list[slice]:
         """The slice of the design's columns that each term has."""
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
@@ -261,7 +268,8 @@ class Design:
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
         formula = self.shared or self.formula
-        terms = [term for term in formula.terms if offsets or term.has_coefficients]
+        wanted = ("offset",) if self.exposure_terms else ()
+        terms = [term for term in formula.terms if offsets or term.has_coefficients or term.kind in wanted]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[[*names, *marks_in(self.rows, names)]]

@@ -25,7 +25,8 @@ from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #9b184d81
 def _find(results: Results, name: object, others: tuple[str, ...] = ()) -> Variable:
-    exposures = offset_columns(results.design.formula)
+    curved = [name for each in results.design.exposure_terms.values() for name in each.columns]
+    exposures = [*offset_columns(results.design.formula), *curved]
     known = {name: Variable(name, (), (), (), False, False) for name in [*exposures, *others]}
     known |= find_variables(results.target)
     if not isinstance(name, str) or name not in known:

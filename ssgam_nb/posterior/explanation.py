@@ -51,7 +51,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     of_gaps = [([name], [index]) for name, index in design.gap_terms.items()]
     if sum(not was_seen(rows, [name])[0] for name in design.gap_terms) > 1:  # how they share their effect is arbitrary
         of_gaps, steps[GAPS] = [([GAPS], list(design.gap_terms.values()))], nothing
-    others = [index for index in range(len(design.blocks)) if index not in design.gap_terms.values()]
+    apart = {*design.gap_terms.values(), *design.exposure_terms}
+    others = [index for index in range(len(design.blocks)) if index not in apart]
     of_variables = [(design.columns_of(terms), terms) for terms in by_columns(results.target, others).values()]
     for columns, terms in [*of_variables, *of_gaps]:
         part = link_draws(results, rows, tuple(terms))
@@ -63,6 +64,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     if offsets_of(design.formula):
         usual = results.target.data.offset.mean()
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
+    if design.exposure_terms:
+        start[OFFSET] = start.get(OFFSET, nothing) + link_draws(results, rows, tuple(design.exposure_terms))
     if design.timeline:
         start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
     pulled = pull_back(results, rows)

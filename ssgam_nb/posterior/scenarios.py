@@ -81,6 +81,10 @@ class Change:
         self.offset = self._with_offset and any(moves_offset(design, name) for name in names)
         sources = [design.blocks[index].term.columns for index in self.terms]
         sources += [each.columns for each in offsets_of(design.formula) if self.offset]
+        for index, exposure in design.exposure_terms.items():
+            if self._with_offset and set(exposure.columns) & set(names):
+                self.terms += (index,)
+                sources.append(exposure.columns)
         self.columns = list(dict.fromkeys(name for columns in sources for name in columns))
         self._at_settings: Array | None = None  # the terms' columns there, once they are known
         self.is_uniform = set(self.columns) <= set(names)  # whether it does the same to every row's predictor
