@@ -41,7 +41,8 @@ def exposure_block(offset: Expression, rows: pd.DataFrame) -> Block:
     basis = ExposureCurve(offset, np.quantile(values, np.linspace(0.05, 0.95, min(len(values), len(SIZES) + 1))))
     raw = basis(rows)
     triangle = np.linalg.qr((raw - raw.mean(axis=0)) / np.sqrt(len(raw)), mode="r")
-    transform = np.linalg.inv(triangle) * np.sign(np.diag(triangle)) * SIZES[: len(triangle)]
+    sizes = SIZES[: len(triangle)] * min(1, raw[:, 0].std() / SIZES[0])
+    transform = np.linalg.inv(triangle) * np.sign(np.diag(triangle)) * sizes
     term = Term(EXPOSURE, (), (("of", offset.text),), always=True)
     return Block(term, basis, transform, raw.mean(axis=0) @ transform)
 

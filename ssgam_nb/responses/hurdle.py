@@ -60,15 +60,15 @@ def _with_curves(design: Design, offsets: list[Expression]) -> Design:
     return replace(design, blocks=(*design.blocks, *(exposure_block(each, design.rows) for each in offsets)))
 
 
-def _with_offsets(design: Design, offsets: list[Expression], slope: float) -> Design:
-    """A design that reads the same columns, but whose only offsets are these times a slope."""
+def _with_slope(design: Design, slope: float) -> Design:
+    """A design whose offsets are multiplied by a slope. It still reads their columns if that is 0."""
     terms = [term for term in design.formula.terms if term.kind != "offset"]
-    scaled = [offset(f"I({slope:.2g} * {each.text})") for each in offsets if slope]
+    scaled = [offset(f"I({slope:.2g} * {each.text})") for each in offsets_of(design.formula) if slope]
     return replace(design, formula=with_terms(design.formula, [*terms, *scaled]), shared=design.formula)
 
 
 def sharing_exposure(designs: list[Design], slope: float) -> tuple[Design, Design]:
-    """The designs of the amount and the zeros. An offset that gets no curve enters the zeros with a given `slope`."""
+    """The designs of the amount and the zeros. Unless they have a formula, the zeros take offsets with a `slope`."""
     main, *written = designs
     offsets = offsets_of(main.formula)
     learnt = [each for each in offsets if can_be_learnt(each, main.blocks, main.rows)]
@@ -76,7 +76,7 @@ def sharing_exposure(designs: list[Design], slope: float) -> tuple[Design, Desig
         read = set(written[0].formula.columns)
         return _with_curves(main, [each for each in learnt if read.issuperset(each.columns)]), written[0]
     amount = _with_curves(main, learnt)
-    zeros = _with_offsets(amount, [each for each in offsets if each not in learnt], slope) if offsets else amount
+    zeros = _with_slope(amount, slope) if offsets else amount
     return amount, replace(zeros, notes=())
 
 # %% ../../nbs/api/responses/hurdle.ipynb #a8cc0c37
