@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['KEEP', 'SOME_VALUES', 'UNEVEN', 'TREND_SIZE', 'WALK_SIZE', 'SM', 'reduction_options', 'share_kept', 'beyond_option',
            'holds', 'wants_ranks', 'sm', 'Curve', 'RankCurve', 'count_up_to', 'spline_count', 'free_degree',
-           'has_knot_at_each_value', 'fit_sm']
+           'has_knot_at_each_value', 'fit_sm', 'is_score']
 
 # %% ../../nbs/api/design/smooth.ipynb #d33a2ace
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import legendre
 
-from ..data.columns import FEW_VALUES, as_numbers
+from ..data.columns import FEW_VALUES, as_numbers, kind_of
 from .blocks import Basis, Block, TermType, compressed, fit_block
 from .ranks import Ranks, fit_ranks, is_crowded
 from .reduction import centre_against, leading_directions, split_penalty
@@ -236,3 +236,14 @@ def _size(term: Term, rows: pd.DataFrame) -> tuple[int, int]:
 
 
 SM = TermType(sm, fit_sm, _size)
+
+# %% ../../nbs/api/design/smooth.ipynb #bab90753
+def is_score(part: Term, rows: pd.DataFrame) -> bool:
+    """Whether a part is a line or a smooth of an ordered categorical, or a smooth of only a few values."""
+    if part.kind not in ("lin", "sm") or not part.variables[0].is_column:
+        return False
+    column = rows[part.columns[0]]
+    if kind_of(column) == "label":
+        return bool(column.cat.ordered)
+    few = part.kind == "sm" and count_up_to(column, FEW_VALUES + 1) <= FEW_VALUES
+    return few and has_knot_at_each_value(part, as_numbers(column))

@@ -213,11 +213,14 @@ def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Ch
     scenarios, extremes = gauge.many_draws, _extremes(gauge, variable, comparison)
     ranges = np.maximum(gauge.row_mean(extremes[1] - extremes[0]), _twice_sd(gauge, gauge.unshrunk, variable, change))
     low, high = np.quantile(ranges, [1 - BOUND, BOUND])
-    cases = [_extremes(gauge, variable, comparison, offset=True) if change.offset else extremes]
+    without_spike = dict.fromkeys(scenarios.predictors, gauge.unshrunk)
+    cases = [(without_spike, _extremes(gauge, variable, comparison, offset=True) if change.offset else extremes)]
     if comparison.pair is not None:
-        cases += [gauge.effects(own, variable, comparison.pair, offset=True) for own in scenarios.predictors.values()]
-    others, at_most = scenarios.others(change), 0.0
-    for lowest, highest in (scenarios.outcomes(others, case) for case in cases):
+        [fitted] = scenarios.predictors.values()
+        cases.append((scenarios.predictors, gauge.effects(fitted, variable, comparison.pair, offset=True)))
+    at_most = 0.0
+    for sources, effects in cases:
+        lowest, highest = scenarios.outcomes(scenarios.others(change, dict(sources)), effects)
         at_most = max(at_most, float(np.quantile(weighted_mean(np.abs(highest - lowest), scenarios.shares), BOUND)))
     return Size(comparison, at_most, (low, high))
 

@@ -111,6 +111,10 @@ class TermEvidence:
         """The p-value of the classical test that some terms are zero, with Bonferroni's correction."""
         return float(min([1.0, *(self.tries * len(terms) * self.unshrunk.p_values[list(terms)])]))
 
+    def is_significant(self, terms: Terms) -> bool:
+        """Whether the classical test finds some terms at the usual level, allowing for all the variables."""
+        return self.p_value(terms) < min(FAIRLY_CLEAR, USUAL_LEVEL / len(self.variables))
+
     def is_clear(self, terms: Terms) -> bool:
         """Whether some terms are clearly not all zero, whatever their size."""
         level = min(CLEAR, 0.02 / len(self.variables))
@@ -159,11 +163,12 @@ class Ground(StrEnum):
 # %% ../../nbs/api/posterior/evidence.ipynb #80869344
 def _kind_of_effect(evidence: TermEvidence, variable: Variable) -> Verdict:
     partners = by_columns(evidence.results.target, variable.interactions).values()
-    for found in (evidence.is_supported, evidence.is_clear):
+    own_curves = [index for index in variable.curves if index in variable.main]
+    for found in (evidence.is_supported, evidence.is_significant):
         if found(variable.main):
-            if variable.discrete:
+            if variable.discrete and not variable.scored:
                 return Verdict.DIFFERS
-            return Verdict.CURVED if found(variable.curves) else Verdict.LINEAR
+            return Verdict.CURVED if found(own_curves) or found(variable.curves) else Verdict.LINEAR
         if any(map(found, partners)):
             return Verdict.INTERACTS
     return Verdict.UNCLEAR
@@ -197,7 +202,9 @@ class Evidence(TermEvidence):
         """Each variable's comparison and size."""
         gauge, found = Gauge(self.results, self.unshrunk.results), {}
         for name, each in self.variables.items():
-            bends = any(self.is_supported(terms) or self.is_clear(terms) for terms in (each.curves, each.interactions))
+            bends = any(
+                self.is_supported(terms) or self.is_significant(terms) for terms in (each.curves, each.interactions)
+            )
             idle = len(self.variables) > MANY_VARIABLES and self.probability(each.terms) < IDLE
             found[name] = size_of(gauge, each, compare(gauge, each, bends), roughly=idle)
         return found
@@ -234,8 +241,8 @@ class Evidence(TermEvidence):
     def _verdict(self, variable: Variable) -> Verdict:
         size, least = self.sizes[variable.name], self.negligible_difference
         clear, bound = self.is_clear(variable.terms), size.link_bounds[1]
-        large = size.on_link >= least and (clear or self._kept_is_significant(variable.terms))
-        if large or self._is_likely(variable):
+        significant = self.is_significant(variable.terms) or self._kept_is_significant(variable.terms)
+        if (significant and size.on_link >= least) or self._is_likely(variable):
             rare = _rests_on_few_rows(self, variable, size.comparison)
             return Verdict.UNCLEAR if rare else _kind_of_effect(self, variable)
         if any(variable.name in pair for pair in self.missed_pairs()):
@@ -285,7 +292,9 @@ class Evidence(TermEvidence):
         only_so = {name for name in mattering if self.verdicts[name] is Verdict.INTERACTS}
         found = {}
         for columns, own in by_columns(self.results.target, terms).items():
-            if mattering & set(columns) and (self.is_supported(own) or (only_so & set(columns) and self.is_clear(own))):
+            if mattering & set(columns) and (
+                self.is_supported(own) or (only_so & set(columns) and self.is_significant(own))
+            ):
                 found[columns] = self.support(own)
         return dict(sorted(found.items(), key=lambda item: -item[1]))
 
