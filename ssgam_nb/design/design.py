@@ -23,7 +23,7 @@ from .factor import is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
 from .gap_terms import Fills, gap_blocks, hidden_variances, mark_new_rows
 from .guesses import Guesser
-from .holding import with_held
+from .holding import collinear, with_held
 from .identifiers import identifying_columns
 from .linear import Polynomials
 from .nesting import nested_factors
@@ -63,7 +63,7 @@ def outside_range(
     names = [each.text for each in outside if each not in running]
     if names:
         rule = (
-            f"The effect of {joined(names)} runs on for a quarter of that range, and then stays level. A prediction's "
+            f"The effect of {joined(names)} runs on for a short way, and then stays level. A prediction's "
             "interval also allows for no change beyond the data, and for one that goes on. If you know that an effect "
             f"runs on straight, add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
@@ -284,7 +284,7 @@ class Design:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
 # %% ../../nbs/api/design/design.ipynb #61d407d2
-def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
+def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame, tied: Collection[Expression]) -> Block:
     kind = TERM_TYPES[part.kind]
     seen = seen_rows(rows, part.columns)
     held = part.variables[0] in plan.held
@@ -292,19 +292,21 @@ def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
     block = fit_trimmed(kind, part, seen) if trims else kind.fit(part, seen)
     if not block.dim:
         raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
-    if held and isinstance(block.basis, Polynomials):
-        return replace(block, basis=replace(block.basis, hold=True, reach=REACH))
-    if held and isinstance(block.basis, Curve | RankCurve):
-        return replace(block, basis=replace(block.basis, reach=REACH))
-    return block
+    if not held or not isinstance(block.basis, Polynomials | Curve | RankCurve):
+        return block
+    reach = REACH * float(as_numbers(part.variables[0](seen)).std())
+    if isinstance(block.basis, Polynomials):
+        return replace(block, basis=replace(block.basis, hold=True, reach=reach))
+    return block if part.variables[0] in tied else replace(block, basis=replace(block.basis, reach=reach))
 
-# %% ../../nbs/api/design/design.ipynb #719adb2b
+
 def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     """Fit the blocks of a plan, to its own rows or to `repeated` ones."""
     formula = plan.formula
     rows = plan.rows if repeated is None else repeated
     fills = Fills(plan.guesser, rows).add_to if plan.guesser else lambda block: block
-    main = cache(lambda part: fills(_fit_part(plan, part, rows)))
+    tied = set(collinear(plan.held, plan.rows))
+    main = cache(lambda part: fills(_fit_part(plan, part, rows, tied)))
     blocks = [intercept_block()] if formula.intercept else []
     margins = Margins(formula.terms)
     notes, kept = list(plan.notes), []
@@ -351,7 +353,7 @@ def build_design(
         formula: formula text or a `Formula`.
         data: a data frame or a dict of columns. Rows with missing values are dropped, with a warning.
         context: the objects that the formula names, such as a table of neighbours.
-        hold: whether a bare column's effect levels off, a quarter of its range beyond the training data.
+        hold: whether a bare column's effect levels off, a short way beyond the training data.
         ranks: whether the interactions of a skewed bare column measure it by its rank.
 
     Returns:

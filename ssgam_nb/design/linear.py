@@ -46,7 +46,7 @@ class Polynomials(Basis):
     high: float
     degree: int
     hold: bool = False  # whether they level off outside that range,
-    reach: float = 0.0  # and after what share of it; see `design/running_on`
+    reach: float = 0.0  # and how far outside; see `design/running_on`
 
     @classmethod
     def spanning(cls, term: Term, rows: pd.DataFrame, degree: int) -> "Polynomials":

@@ -12,20 +12,19 @@ import pandas as pd
 from ..support.arrays import Array, Matrix, scale_rows
 
 # %% ../../nbs/api/design/running_on.ipynb #ba44f7fb
-REACH = 0.25  # of the training range; by trial on real tables
+REACH = 0.7  # standard deviations; by trial on real tables
 RUNS_FOR = "(runs for)"  # a column of new rows that overrides it
 
 
 def run_on(
     columns: Callable[[Array], Matrix], x: Array, ends: tuple[float, float], reach: float, rows: pd.DataFrame
 ) -> Matrix:
-    """A basis at the values `x` of some rows. Beyond its `ends` it runs on, for `reach` times their distance."""
+    """A basis at the values `x` of some rows. Beyond its `ends` it runs on, as far as `reach`."""
     inside = np.clip(x, *ends)
     at_inside = columns(inside)
     if not reach or np.array_equal(x, inside):
         return at_inside
-    span = ends[1] - ends[0]
-    back = np.clip(x - inside, -reach * span, reach * span)
-    farthest = np.asarray(rows.get(RUNS_FOR, reach)) * span
+    back = np.copysign((ends[1] - ends[0]) / 2, x - inside)
+    farthest = np.asarray(rows.get(RUNS_FOR, reach))
     forward = np.clip(x - inside, -farthest, farthest)
-    return at_inside + scale_rows(at_inside - columns(inside - back), forward / np.where(back, back, 1))
+    return at_inside + scale_rows(at_inside - columns(np.clip(inside - back, *ends)), forward / back)
