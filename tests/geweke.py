@@ -38,6 +38,8 @@ def draw_parameter(rng, parameter, prior):
     """From the priors that the manual states."""
     if parameter.name == "cutpoints":
         return parameter.from_widths(rng.exponential(5, (CHAINS, len(parameter.labels) - 1)))
+    if parameter.name.startswith("pull"):
+        return rng.lognormal(0, 2, CHAINS)
     if parameter.name in ("phi", "sigma"):
         return (prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)) ** (1 if parameter.name == "phi" else 0.5)
     return 1 + rng.gamma(2, 10, CHAINS) if parameter.name == "nu" else 10 * (1 / rng.random(CHAINS) - 1)

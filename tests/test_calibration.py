@@ -37,6 +37,7 @@ CASES = {
     "gamma": (MIXED.replace("y", "n"), {"family": "gamma"}),
     "gamma with weights": (MIXED.replace("y", "n"), {"family": "gamma", "weights": "z"}),
     "beta": ("x ~ lin(z) + sm(z, k=6) + fct(f)", {"family": "beta", "weights": "m"}),
+    "beta with ends": ("I((n - 1) / 4) ~ lin(z)", {"family": "beta", "weights": "m"}),
     "ordinal": (MIXED.replace("y", "n"), {"family": "ordinal"}),
     "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
     "survival in steps": ("surv(n, y, step=1) ~ lin(x) + fct(f) + lin(n):lin(x)", {"family": "survival"}),
