@@ -5,6 +5,7 @@ __all__ = ['ROWS_FOR_TEXT', 'contrast_scales', 'possible_rows', 'contrasts', 'co
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #ef2064cd
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..design.design import between_levels, outside_range
 from ..design.formula import level_columns, offset_columns
 from ..errors import InputError, check_choice, check_number, unknown, warn
 from ..fitting.results import Results
+from .far_rows import Marks, is_beyond, widened
 from .own_units import is_transformed
 from .scenarios import BUDGET, Change, Measure, average_draws, measure_on, moves_offset
 from .selection import Variable, find_variables
@@ -42,7 +44,7 @@ def _read_values(results: Results, variable: Variable, given: Any) -> pd.Series:
     if values.hasnans or values.duplicated().any():
         raise InputError(f"values must be different values of {name!r}, with none missing, but got {given!r}.")
     parts = [part for index in variable.terms for part in design.blocks[index].term.parts if part.columns == (name,)]
-    if variable.discrete and not any(part.option("unseen") for part in parts):
+    if variable.discrete and not any(part.option("unseen") or part.kind == "sm" for part in parts):
         known = as_labels(design.rows[name]).cat.categories
         for level in as_labels(values).cat.categories.difference(known):
             raise unknown(f"level of {name}", level, known)
@@ -103,9 +105,8 @@ def _groups(results: Results, variable: Variable, values: pd.Series, by: Variabl
         for level, own in rows.groupby(as_labels(rows[by.name]).array, observed=True):
             possible = values[values.isin(own[variable.name])] if by.name in variable.within else values
             if _with_empty_cells(results, variable):
-                possible = possible[
-                    [_possible(results, variable, possible.iloc[[k]], own).any() for k in range(len(possible))]
-                ]
+                occurs = [_possible(results, variable, possible.iloc[[k]], own).any() for k in range(len(possible))]
+                possible = possible[occurs]
             if len(possible) > 1:
                 yield _Group(str(level), own, possible)
     else:
@@ -144,17 +145,10 @@ def _means(
     values, sets = group.values, [group.values]
     if _with_empty_cells(results, variable):
         sets = [values.iloc[[0, k]] for k in range(1, len(values))]
-    found = [
-        average_draws(
-            results,
-            Change(results, variable, own),
-            possible_rows(results, variable, own, group.rows),
-            measure,
-            most_rows,
-            budget // len(sets),
-        )
-        for own in sets
-    ]
+    found = []
+    for own in sets:
+        change, rows = Change(results, variable, own), possible_rows(results, variable, own, group.rows)
+        found.append(average_draws(results, change, rows, measure, most_rows, budget // len(sets)))
     pairs = np.concatenate([np.broadcast_arrays(means[:1], means[1:]) for means, _ in found], axis=1)
     return pairs, any(sampled for _, sampled in found)
 
@@ -183,7 +177,14 @@ def contrasts(
         values = usual_values(column, variable.discrete, weights)
     else:
         values = _read_values(results, variable, values)
-    return contrasts_at(results, variable, values, by, scale, interval, BUDGET, value_labels)
+
+    def table_with(marks: Marks) -> pd.DataFrame:
+        return contrasts_at(results, replace(variable, marks=marks), values, by, scale, interval, BUDGET, value_labels)
+
+    table = table_with({})
+    if is_beyond(results, values.to_frame()).any():
+        table[BAND] = widened(table.to_numpy(), lambda marks: table_with(marks).to_numpy())
+    return table
 
 
 def contrasts_at(
@@ -202,7 +203,8 @@ def contrasts_at(
     """
     response, name = results.response, variable.name
     splitter = None if by is None else _find(results, by, tuple(response.times_to_compare))
-    if not (groups := list(_groups(results, variable, values, splitter))):
+    groups = list(_groups(results, variable, values, splitter))
+    if not groups:
         raise InputError(f"No level of {by} has two of these levels of {name}. Leave out by=.")
     tables, sampled, absurd = {}, False, False
     for group in groups:
@@ -215,9 +217,8 @@ def contrasts_at(
         if response.shares_terms:
             coords = response.prediction_coords
             index = pd.MultiIndex.from_product([index, *coords.values()], names=[name, *coords])
-            means = (
-                means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3).reshape(2, len(index), -1)
-            )
+            by_category = means.reshape(2, len(others), -1, len(response.categories)).swapaxes(2, 3)
+            means = by_category.reshape(2, len(index), -1)
         if scale == "ratio" and not response.ratio_name:
             band = np.exp(summarise(np.log((means[1] + 1e-300) / (means[0] + 1e-300)), interval))
         else:

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
 from ..data.columns import as_numbers
 from ..errors import InputError
@@ -24,7 +25,7 @@ from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/posterior/criteria.ipynb #b1dbbf12
 def log_likelihood_chunks(results: Results) -> Iterator[Array]:
-    """Chunks of shape (chain, draw, rows), over the subjects, which mostly are the user's rows."""
+    """Each subject's log likelihood, in chunks of shape (chain, draw, subjects). Mostly a subject is one row."""
     target, carried = results.target, np.zeros(1)
     owner = np.r_[target.response.subjects[target.response.owners], -1]
     for rows, etas in predictor_chunks(results, results.design.read(None)):
@@ -67,7 +68,6 @@ def _population(target: Target) -> Array:
 def pointwise_loo(results: Results) -> Array:
     """Each row's elpd, its Pareto k and its share of p_loo."""
     from arviz_stats import loo
-    from scipy.special import logsumexp
 
     response, found, done = results.response, [], 0
     subjects = response.subjects[response.owners]
@@ -102,9 +102,8 @@ def _shared_column(one: Target, other: Target) -> str | None:
     if one.family.discrete or other.family.discrete or one.response.expression == other.response.expression:
         return None
     for name in one.response.expression.columns:
-        if name in other.response.expression.columns and np.array_equal(
-            as_numbers(one.rows[name]), as_numbers(other.rows[name])
-        ):
+        shared = name in other.response.expression.columns
+        if shared and np.array_equal(as_numbers(one.rows[name]), as_numbers(other.rows[name])):
             slopes = [each.response.expression.slopes(each.rows, name) for each in (one, other)]
             if all(np.isfinite(each).all() and ((each > 0).all() or (each < 0).all()) for each in slopes):
                 return name
@@ -162,7 +161,7 @@ def about_as_good(row: pd.Series) -> bool:
 
 
 def compare_results(fits: Mapping[str, Results], score: Callable[[Results], Array] = pointwise_loo) -> pd.DataFrame:
-    """PSIS-LOO and DIC, best first. `score` lets a caller remember the costly part."""
+    """Some fits' PSIS-LOO and DIC, best first. `score` lets a caller remember the costly part."""
     first_name, first = next(iter(fits.items()))
     for name, results in fits.items():
         if reason := incomparable(results.target, first.target):
@@ -202,7 +201,7 @@ def unshared(group: xr.Dataset) -> xr.Dataset:
 
 
 def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
-    """The groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
+    """A fit for ArviZ, with the groups `posterior`, `sample_stats`, `observed_data` and perhaps `log_likelihood`."""
     y = results.response.observed["y"]
     obs = {"obs": np.arange(len(y))}
     posterior = results.posterior.drop_dims([name for name, size in results.posterior.sizes.items() if not size])
@@ -220,7 +219,6 @@ def to_datatree(results: Results, log_likelihood: bool) -> xr.DataTree:
                 f"Use compare(), which works in chunks."
             )
         values = np.concatenate(list(log_likelihood_chunks(results)), axis=2)
-        groups["log_likelihood"] = xr.Dataset(
-            {"y": (("chain", "draw", "obs"), values)}, {**groups["sample_stats"].coords, **obs}
-        )
+        by_row = xr.Dataset({"y": (("chain", "draw", "obs"), values)}, groups["sample_stats"].coords)
+        groups["log_likelihood"] = by_row.assign_coords(obs)
     return xr.DataTree.from_dict(groups)
