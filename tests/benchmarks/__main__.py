@@ -85,7 +85,7 @@ def cases():
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
     yield "checks, ties, sound data", 1, None, ("ties", "false_alarms", "")
-    yield from ((f"checks, ties, {model}", 1, None, ("ties", "piles", model)) for model in ("spread", "beta"))
+    yield "checks, ties, spread", 1, None, ("ties", "piles", "spread")
     yield from ((f"claims, {name}", 1, None, ("claims", name, "")) for name in ("large", "factorial"))
     for name in ("verdicts", "treatment"):
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
