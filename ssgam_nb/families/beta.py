@@ -156,7 +156,8 @@ class Mixture:
 
     def chance(self, end: int | None = None) -> Array:
         """The probability of an end, or of a value between."""
-        return np.exp(self.log_between + (0 if end is None else self.log_odds.get(end, -np.inf)))
+        log_odds = 0 if end is None else self.log_odds.get(end, -np.inf)
+        return np.asarray(np.exp(self.log_between + log_odds))
 
     def choose(self, y: Array, at_ends: dict[int, Array], between: Array | float) -> Array:
         """For each row, what belongs to its outcome."""
