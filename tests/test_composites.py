@@ -313,7 +313,7 @@ DATA = planted("hurdle_gamma", np.random.default_rng(14), rows=60).assign(
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("I(share > 0.5) ~ x0", {"family": "beta"}, "too few different values between 0 and 1"),
+        ("sign(share) ~ x0", {"family": "beta"}, "too few different values between 0 and 1"),
         ("label ~ x0", {"family": "beta"}, "For percentages"),
         ("label ~ x0", {"family": "categorical"}, "30 labels; the limit is 20"),
         ("kind ~ x0 + ar()", {"family": "categorical"}, "cannot be combined"),
