@@ -125,6 +125,7 @@ class Distributed(Observed):
     """A response with its family. It gets its `predictors` once the design is built."""
 
     predictors: Mapping[str, Predictor] = field(default_factory=dict)
+    part: str = ""  # its name, if it is one part of another response
 
     main_name: ClassVar[str] = "mean"  # the predictor that the formula describes
 
@@ -327,8 +328,6 @@ class Predictive(Quantified):
 @dataclass(frozen=True, eq=False)
 class ResponseModel(Predictive):
     """A response with one number in each row, and one predictor."""
-
-    part: str = ""  # its name, if it is one part of another response
 
     inputs: ClassVar[tuple[str, ...]] = ()  # what a form must ask for besides the column
     shares_terms: ClassVar[bool] = False  # whether several predictors have one selection, and sum to zero
