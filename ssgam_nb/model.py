@@ -911,8 +911,8 @@ def fit(
             are kept in the model, and its estimate leads the summary and the report.
         sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
             then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
-        hold: how to predict far from the data; it does not change the draws. With True, a bare column counts as the
-            nearest end of its training range, and the joint effect of collinear ones stays near its range too. A line
+        hold: how to predict far from the data; it does not change the draws. With True, a bare column's effect
+            soon levels off beyond the data, and the joint effect of collinear ones stays near its range. A line
             written as `lin` or `u`, a treatment, and a trend beside `ar` run on. False lets all lines run on. A list
             names the columns to hold, in place of the bare ones.
         order: the labels of an "ordinal" response, lowest first, if the column is not an ordered categorical.

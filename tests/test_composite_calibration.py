@@ -65,11 +65,11 @@ class TwoParts:
     def __init__(self, target):
         problem, self.prior = target.problem(), target.settings.prior
         parts = target.parts[target.response.main_name], target.parts[problem.name]
-        first, second = (as_given(*each, self.prior) for each in zip(problem.parts, parts, strict=True))
-        self.problem = replace(problem, first=first, second=second, prior=self.prior)
+        first, second = (as_given(*each, self.prior) for each in zip((problem.first, problem.second), parts, strict=True))
+        self.problem = replace(problem, first=first, second=second)
 
     def draw(self, rng):
-        one, two = (draw_prior(rng, rows.layout, self.prior, rows.family) for rows in self.problem.parts)
+        one, two = (draw_prior(rng, rows.layout, self.prior, rows.family) for rows in (self.problem.first, self.problem.second))
         return with_second(one, two.variables(), self.problem.name)
 
     def _weights(self, second):

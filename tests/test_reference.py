@@ -43,7 +43,7 @@ def test_the_defaults_keep_the_papers_dimensions_and_nearly_its_answer():
 
 @pytest.mark.slow
 def test_didactic_with_the_papers_unit():
-    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), draws=2000)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(unit=1), draws=2000)
     assert_matches(fitted, reference("didactic"), "probability_unit_1")
 
 
@@ -69,7 +69,7 @@ def test_north_carolina():
 
 @pytest.mark.long
 def test_paper_sampler_selects_the_nine_starred_terms():
-    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), sampler="paper", draws=2500)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(unit=1), sampler="paper", draws=2500)
     starred = reference("didactic").query("paper_probability > 0.9").index
     assert len(starred) == 9 and set(fitted.inclusion.query("probability > 0.9").index) == set(starred)
     assert "approximate" in str(fitted)
@@ -78,7 +78,7 @@ def test_paper_sampler_selects_the_nine_starred_terms():
 @pytest.mark.long
 @pytest.mark.parametrize("data", ["pima", "nc"])
 def test_paper_sampler_mixes(data):
-    options = {"sampler": "paper", "prior": ss.Prior(unit=1), "thin": 5}  # the paper's thinning
+    options = {"sampler": "paper", "prior": ss.Prior.paper(unit=1), "thin": 5}  # the paper's thinning
     fitted = (
         fit_nc(**options) if data == "nc" else fit("diabetes ~ .", ss.datasets.pima(), family="binomial", **options)
     )

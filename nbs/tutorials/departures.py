@@ -42,7 +42,7 @@ def all_variants(sweeps: int = SWEEPS) -> dict[str, pd.DataFrame]:
     fits = {
         "exact": exact,
         "SVD at 99.5%": exact.update(f"diabetes ~ {fewer_columns}"),
-        "norm of 0.5": exact.update(prior=ss.Prior(b_tau=25 / len(women))),  # the same as columns sqrt(n) times smaller
+        "norm of 0.5": exact.update(prior=ss.Prior.paper(b_tau=25 / len(women))),  # the same as columns sqrt(n) times smaller
     }
     columns, labels = ["probability", "mcse"], exact.inclusion.index
     tables = {name: fit.inclusion[columns].set_axis(labels) for name, fit in fits.items()}

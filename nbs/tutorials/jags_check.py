@@ -62,7 +62,7 @@ def slab_probabilities(
 
     The design must have an intercept and no `u` terms. The chains run in parallel.
     """
-    prior, x, dims, y = ss.Prior(), design.matrix()[:, 1:], np.array(design.dims[1:]), np.asarray(y, dtype=float)
+    prior, x, dims, y = ss.Prior.paper(b_w=1), design.matrix()[:, 1:], np.array(design.dims[1:]), np.asarray(y, dtype=float)
     data = {
         "X": x,
         "y": 2 * (y - y.mean()) / y.std(ddof=1) if family == "gaussian" else y,

@@ -31,7 +31,7 @@ def joining(x: Matrix, layout: Layout, chosen: Array, weights: Array, residuals:
     room = spare - max(len(weights) / 10, 3)
     excess = np.where(chosen | (dims > room), 0, gains - by_chance)
     best = np.argsort(-excess, kind="stable")[: np.sum(excess > max(excess.max() / 2, 0))]
-    return best[np.cumsum(dims[best]) <= room]
+    return np.asarray(best[np.cumsum(dims[best]) <= room])
 
 # %% ../../nbs/api/fitting/scales.ipynb #964202c2
 MOST_ROUNDS, LONGEST_STEP = 20, 3.0  # a longer step on a log or logit scale may overshoot
@@ -60,7 +60,7 @@ def forward_selection(x: Matrix, layout: Layout, family: Family, data: Observati
             values = estimate_values(Given(family, eta[None], data, values), None)
         weights = family.scoring_weights(eta[None], data, by_chain(values))[0] + 1e-300
         residuals = family.score(eta[None], data, by_chain(values))[0] / weights
-        new = joining(x, layout, chosen, weights, residuals) if count else []
+        new = joining(x, layout, chosen, weights, residuals) if count else np.zeros(0, dtype=int)
         chosen[new] = True
         inside = np.flatnonzero(layout.spread(chosen))
         step = least_squares(x[:, inside], residuals, weights)

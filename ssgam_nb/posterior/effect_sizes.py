@@ -217,10 +217,10 @@ def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Ch
     cases = [(without_spike, _extremes(gauge, variable, comparison, offset=True) if change.offset else extremes)]
     if comparison.pair is not None:
         [fitted] = scenarios.predictors.values()
-        cases.append((scenarios.predictors, gauge.effects(fitted, variable, comparison.pair, offset=True)))
+        cases.append((dict(scenarios.predictors), gauge.effects(fitted, variable, comparison.pair, offset=True)))
     at_most = 0.0
     for sources, effects in cases:
-        lowest, highest = scenarios.outcomes(scenarios.others(change, dict(sources)), effects)
+        lowest, highest = scenarios.outcomes(scenarios.others(change, sources), effects)
         at_most = max(at_most, float(np.quantile(weighted_mean(np.abs(highest - lowest), scenarios.shares), BOUND)))
     return Size(comparison, at_most, (low, high))
 
