@@ -45,7 +45,9 @@ def draw_parameter(rng, parameter, prior):
         return (prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)) ** (1 if parameter.name == "phi" else 0.5)
     if parameter.name == "nu":
         return 1 + rng.gamma(2, 10, CHAINS)
-    median = np.where(rng.random(CHAINS) < prior.overdispersion, 10, 1e4) if isinstance(parameter, Overdispersion) else 10
+    median = (
+        np.where(rng.random(CHAINS) < prior.overdispersion, 10, 1e4) if isinstance(parameter, Overdispersion) else 10
+    )
     return median * (1 / rng.random(CHAINS) - 1)
 
 

@@ -44,7 +44,8 @@ def test_each_variable_is_credited_to_its_own_part(kind):
 
 
 def test_a_variable_that_only_scatters_is_said_to(fits):
-    assert "x1 shows no sign of moving the mean, but changes the scatter" in said(fits["gaussian"])
+    wide_slab = fits["gaussian"].update(prior=ss.Prior.paper())
+    assert "x1 shows no sign of moving the mean, but changes the scatter" in said(wide_slab)
     longer = fits["gaussian"].extend(1400, progress=False)  # the ends of a 99% interval need many draws
     ratio = longer.parts["spread"].contrasts("x1", values=[-1, 1], scale="ratio", interval=0.99).iloc[0]
     assert ratio["lower"] < np.exp(0.6) < ratio["upper"]

@@ -23,7 +23,10 @@ def assert_matches(fitted, expected, column="probability"):
 
 
 def test_didactic():
-    fitted, expected = fit(AS_PUBLISHED, ss.datasets.didactic(), draws=2000), reference("didactic")
+    fitted, expected = (
+        fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(), draws=2000),
+        reference("didactic"),
+    )
     assert fitted.posterior.sizes["coef"] == 257
     assert (fitted.inclusion["dim"] == expected["paper_dim"]).all()
     assert_matches(fitted, expected)
@@ -62,7 +65,7 @@ def test_pima(name, v0):
 
 @pytest.mark.slow
 def test_north_carolina():
-    fitted = fit_nc(draws=3000)
+    fitted = fit_nc(prior=ss.Prior.paper(), draws=3000)
     assert_matches(fitted, reference("nc_sids"))
     assert (fitted.inclusion["importance"] - reference("nc_sids")["importance"]).abs().max() < 0.01
 

@@ -52,7 +52,8 @@ def outside_range(
         known = variable(trained)
         values = as_numbers(variable(rows))
         ends = np.array([as_numbers(known).min(), as_numbers(known).max()])
-        count = int(((values < ends[0]) | (values > ends[1])).sum())
+        hair = 1e-6 * np.ptp(ends)  # as between single and double precision
+        count = int(((values < ends[0] - hair) | (values > ends[1] + hair)).sum())
         if count:
             low, high = map(label_in_brief, from_numbers(ends, known))
             outside[variable] = f"{count:,} of {variable.text} ({low} to {high})"

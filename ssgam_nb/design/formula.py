@@ -278,17 +278,18 @@ class _Defaults:
             return part
         return replace(part, variables=(replace(part.variables[0], levels=tuple(values.cat.categories)),))
 
-    def with_arms(self, terms: list[AnyTerm], treatment: Expression) -> list[AnyTerm]:
-        """The terms with a factor in place of a bare treatment's line and smooth, if it has only a few values."""
-        values = self._values(treatment)
-        if kind_of(values) != "label" and count_up_to(values, FEW_VALUES + 1) > FEW_VALUES:
-            return terms
-        line, smooth = (Term(kind, (treatment,)).label for kind in ("lin", "sm"))
-        return [
-            _with_parts(term, {line: _factor_of(treatment, values)}) for term in terms if smooth not in key_of(term)
-        ]
+    def with_factors(self, terms: list[AnyTerm], bare: set[Expression], treatment: str | None) -> list[AnyTerm]:
+        """The terms with a factor in place of a bare score, if one is written or the score is the treatment."""
+        written = {term.variables[0] for term in self._written if term.kind == "fct"}
+        for variable in (each for each in bare if each in written or each.columns == (treatment,)):
+            values = self._values(variable)
+            if kind_of(values) == "label" or count_up_to(values, FEW_VALUES + 1) <= FEW_VALUES:
+                line, smooth = (Term(kind, (variable,)).label for kind in ("lin", "sm"))
+                factor = Term("fct", (variable,)) if variable in written else _factor_of(variable, values)
+                terms = [_with_parts(term, {line: factor}) for term in terms if smooth not in key_of(term)]
+        return list(add_terms({}, terms).values())
 
-# %% ../../nbs/api/design/formula.ipynb #1d404f32
+
 def _no_dot() -> list[Term]:
     raise InputError("A formula with . needs the data, to know the other columns.")
 
@@ -310,10 +311,9 @@ def expand(
         return with_bare(Formula(syntax.response, expansion.terms, intercept=expansion.intercept), bare), []
     defaults = _Defaults(syntax, columns, reserved)
     expansion = Expansion(syntax, defaults.leaf, lambda: defaults.dot)
-    terms = defaults.completed(_harmonise(_with_baseline(syntax.response, expansion.terms)))
     bare |= defaults.found.keys() - syntax.written_lines()
-    if treatment is not None and Expression.column(treatment) in bare:
-        terms = defaults.with_arms(terms, Expression.column(treatment))
+    terms = defaults.with_factors(_with_baseline(syntax.response, expansion.terms), bare, treatment)
+    terms = defaults.completed(_harmonise(terms))
     notes = [f"Left out column {name!r}, which does not vary." for name in defaults.constant]
     return with_bare(Formula(syntax.response, terms, intercept=expansion.intercept), bare), notes
 

@@ -130,6 +130,9 @@ def _with_format(column: pd.Series, kind: str, code: str) -> pd.Series:
     return column
 
 # %% ../../nbs/api/files/packages.ipynb #b4b1992a
+_RANKED = "ordinal"  # SPSS's level of measurement for ordered categories
+
+
 READERS = {"SPSS": "sav", "SPSS portable": "por", "Stata": "dta", "SAS": "sas7bdat", "SAS transport": "xport"}
 _CHILD = """
 import pickle, sys, pyreadstat
@@ -164,6 +167,6 @@ def read_package_file(kind: str, file: IO[bytes], options: Options) -> pd.DataFr
         labels = about.variable_value_labels.get(name, {})
         for gap in about.missing_ranges.get(name, []):
             labels = {code: label for code, label in labels.items() if not gap["lo"] <= code <= gap["hi"]}
-        ordered = about.variable_measure.get(name) == "ordinal"
+        ordered = about.variable_measure.get(name) == _RANKED
         columns[name] = with_labels(column, labels, ordered, options) if labels and name not in options.text else column
     return pd.DataFrame(columns)

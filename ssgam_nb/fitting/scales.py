@@ -15,7 +15,7 @@ from ..families.links import LOGISTIC_VARIANCE
 from ..responses.predictor import Arrangement
 from ..responses.response import ResponseModel
 from ..sampler.layout import Layout
-from ..sampler.prior import SHAPE_VARIANCE, two_digits
+from ..sampler.prior import SHAPE_VARIANCE, Prior, two_digits
 from ..support.arrays import Array, Matrix, scale_rows, some_rows
 
 # %% ../../nbs/api/fitting/scales.ipynb #a147f965
@@ -57,7 +57,7 @@ def forward_selection(x: Matrix, layout: Layout, family: Family, data: Observati
     eta = data.offset + np.median(family.guess(data) - data.offset)
     for count in range(MOST_ROUNDS):
         if family.resistant:
-            values = estimate_values(Given(family, eta[None], data, values), None)
+            values = estimate_values(Given(family, eta[None], data, values), Prior())
         weights = family.scoring_weights(eta[None], data, by_chain(values))[0] + 1e-300
         residuals = family.score(eta[None], data, by_chain(values))[0] / weights
         new = joining(x, layout, chosen, weights, residuals) if count else np.zeros(0, dtype=int)

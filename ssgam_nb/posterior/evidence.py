@@ -165,11 +165,12 @@ def _kind_of_effect(evidence: TermEvidence, variable: Variable) -> Verdict:
     partners = by_columns(evidence.results.target, variable.interactions).values()
     own_curves = [index for index in variable.curves if index in variable.main]
     for found in (evidence.is_supported, evidence.is_significant):
-        if found(variable.main):
+        only_jointly = any(map(found, partners)) and evidence.support(variable.main) < LIKELY
+        if found(variable.main) and not only_jointly:
             if variable.discrete and not variable.scored:
                 return Verdict.DIFFERS
             return Verdict.CURVED if found(own_curves) or found(variable.curves) else Verdict.LINEAR
-        if any(map(found, partners)):
+        if only_jointly:
             return Verdict.INTERACTS
     return Verdict.UNCLEAR
 

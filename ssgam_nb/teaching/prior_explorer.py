@@ -93,7 +93,7 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
     Examples:
         >>> import ssgam_nb as ss
         >>> ss.PriorExplorer().prior
-        Prior()
+        Prior(v0=0.00025, b_tau=25.0)
     """
 
     def __init__(self) -> None:
