@@ -123,7 +123,7 @@ def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, number
     unnamed = cache(partial(identifying_columns, formula, marked))  # needed only if there is something to remark on
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
         values = variable(seen_rows(marked, variable.columns))
-        if kind_of(values) == "label":
+        if kind_of(values) == "label" or variable.levels:
             continue
         notes = list(_far_values(variable, values, numbered))
         pair = merged_spellings(values, column_of(columns.frame, variable.columns[0])) if variable.is_column else []

@@ -97,6 +97,10 @@ class TermEvidence:
         """The support for a variable's terms under selection, or for its main effect alone if that is higher."""
         return max(self._selected_support(variable.terms), self._selected_support(variable.main))
 
+    def is_certain(self, variable: Variable) -> bool:
+        """Whether selection leaves no doubt that a variable matters."""
+        return self.variable_support(variable) >= CERTAIN
+
     def is_supported(self, terms: Terms) -> bool:
         """Whether some terms are more likely than not to matter."""
         return self.support(terms) >= 0.5
@@ -207,7 +211,7 @@ class Evidence(TermEvidence):
                 self.is_supported(terms) or self.is_significant(terms) for terms in (each.curves, each.interactions)
             )
             idle = len(self.variables) > MANY_VARIABLES and self.probability(each.terms) < IDLE
-            found[name] = size_of(gauge, each, compare(gauge, each, bends), roughly=idle)
+            found[name] = size_of(gauge, each, compare(gauge, each, bends), idle, self.is_certain(each))
         return found
 
     @cached_property
