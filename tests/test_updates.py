@@ -61,3 +61,9 @@ def test_the_event_can_be_named():
     for options, message in [({"family": "binomial", "event": "cured"}, "never has"), ({"event": "case"}, "surv")]:
         with pytest.raises(ss.InputError, match=message):
             quick("ill ~ x", DATA, **options)
+
+
+def test_a_fit_with_two_predictors_takes_fewer_rows():
+    data = ss.datasets.didactic()
+    fewer = quick("y ~ lin(sm1)", data, spread="~ f").update(data=data.head(120))
+    assert len(fewer.data) == 120 and "independence" in fewer.checks().index
