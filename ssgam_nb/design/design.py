@@ -31,7 +31,7 @@ from .nesting import nested_factors
 from .plan import Plan, make_plan, with_ranks
 from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
-from .running_on import REACH
+from .running_on import reach_for
 from .smooth import Curve, RankCurve, holds
 from .terms import GAPS, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
@@ -303,7 +303,7 @@ def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame, tied: Collection[Expre
         raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
     if not held or not isinstance(block.basis, Polynomials | Curve | RankCurve):
         return block
-    reach = REACH * float(as_numbers(part.variables[0](seen)).std())
+    reach = reach_for(as_numbers(part.variables[0](seen)))
     if isinstance(block.basis, Polynomials):
         return replace(block, basis=replace(block.basis, hold=True, reach=reach))
     return block if part.variables[0] in tied else replace(block, basis=replace(block.basis, reach=reach))

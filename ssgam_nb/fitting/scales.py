@@ -90,9 +90,8 @@ def with_scales(response: ResponseModel) -> Arrangement:
     with np.errstate(all="ignore"):  # a perfect fit leaves nothing to divide by
         beta, noise = forward_selection(x, layout, family, response.sampled_data[sample])
     unit = 1.0 if family.standardised else arrangement.unit
-    found = [span for span, flat in zip(layout.spans, layout.flat, strict=True) if not flat and beta[span].any()]
-    largest = max((np.std(x[:, span] @ beta[span]) for span in found), default=0.0)
+    signal = np.std(x @ (beta * ~layout.spread(layout.flat)))
     standard_error = np.sqrt(noise / response.data.count)
-    slab = max(np.sqrt(SHAPE_VARIANCE) * largest, STANDARD_ERRORS * standard_error) / unit
+    slab = max(np.sqrt(SHAPE_VARIANCE) * signal, STANDARD_ERRORS * standard_error) / unit
     noise = max(noise / unit**2, LEAST_NOISE) if family.has_unit else LOGISTIC_VARIANCE
     return replace(arrangement, noise=two_digits(noise), slab=two_digits(slab))

@@ -115,9 +115,16 @@ class TermEvidence:
         """The p-value of the classical test that some terms are zero, with Bonferroni's correction."""
         return float(min([1.0, *(self.tries * len(terms) * self.unshrunk.p_values[list(terms)])]))
 
+    @cached_property
+    def _level(self) -> float:
+        """The p-value that holds the false discovery rate over the variables to the usual level."""
+        p_values = np.sort([self.p_value(each.terms) for each in self.variables.values()])
+        levels = USUAL_LEVEL * np.arange(1, len(p_values) + 1) / len(p_values)
+        return float(levels[p_values < levels].max(initial=levels[0]))
+
     def is_significant(self, terms: Terms) -> bool:
-        """Whether the classical test finds some terms at the usual level, allowing for all the variables."""
-        return self.p_value(terms) < min(FAIRLY_CLEAR, USUAL_LEVEL / len(self.variables))
+        """Whether the classical test finds some terms, allowing for all the variables."""
+        return self.p_value(terms) < min(FAIRLY_CLEAR, self._level)
 
     def is_clear(self, terms: Terms) -> bool:
         """Whether some terms are clearly not all zero, whatever their size."""

@@ -31,7 +31,7 @@ class Prior:
         v0: the spike's variance as a fraction of the slab's. A larger value treats larger effects as negligible. By
             default, the negligible size is at most 6% of the noise's standard deviation, and less among many terms.
         a_tau, b_tau: the inverse gamma prior of the slab's variance, which is about `b_tau / a_tau`. By default the
-            slab is as wide as the largest effect. If you give `v0`, it is a fraction of the slab with `b_tau=25`.
+            slab is as wide as all the effects together. If you give `v0`, the default is `b_tau=25`.
         a_w, b_w: the beta prior of `w`, the chance that a term is in. Raise `b_w` to expect a sparser model. By
             default it is a twentieth of the number of terms, and at least 1.
         a_phi, b_phi: the inverse gamma prior of a Gaussian response's error variance.

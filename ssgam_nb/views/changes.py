@@ -13,7 +13,6 @@ from ..data.gaps import with_gaps
 from ..design.formula import Formula, revise
 from ..errors import counted, joined
 from ..families.registry import FAMILIES
-from ..fitting.settings import Settings
 from ..fitting.target import Target
 from ..posterior.verdicts import Assessment
 

@@ -155,7 +155,7 @@ def _prior(results: Results) -> str:
         "This treats an effect as negligible if its standard deviation over the observations is below about "
         f"{figure(target.negligible, 2)} {where}. We took a variable to matter if the posterior "
         "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
-        f"effect passed a classical test, at 5% over all variables and at most 1% for each, and amounted "
+        f"effect passed a classical test, at 1% and at a false discovery rate of 5%, and amounted "
         f" to a difference of at least {figure(2 * target.negligible, 2)}. "
         "We called it negligible only if a 97.5% upper bound on that difference, computed without the spike, was below "
         "the same value."
