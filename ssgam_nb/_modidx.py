@@ -611,8 +611,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'ssgam_nb/checks/review.py'),
                                         'ssgam_nb.checks.review.Review.pairs': ( 'api/checks/review.html#review.pairs',
                                                                                  'ssgam_nb/checks/review.py'),
-                                        'ssgam_nb.checks.review.Review.predictors': ( 'api/checks/review.html#review.predictors',
-                                                                                      'ssgam_nb/checks/review.py'),
                                         'ssgam_nb.checks.review.Review.table': ( 'api/checks/review.html#review.table',
                                                                                  'ssgam_nb/checks/review.py'),
                                         'ssgam_nb.checks.review._Found': ('api/checks/review.html#_found', 'ssgam_nb/checks/review.py'),

@@ -183,13 +183,8 @@ class Review:
         self, results: Results, source: pd.DataFrame | None = None, titles: Mapping[str, str] | None = None
     ) -> None:
         self._results = results
-        self._source = source
         self._titles = titles or {}
-
-    @cached_property
-    def predictors(self) -> dict[str, PredictorChecks]:
-        """The checks of each predictor, by its name."""
-        return _checks_of(self._results, self._source)
+        self.predictors = _checks_of(results, source)
 
     def of_predictor(self, name: str) -> "Review":
         """A view of one predictor's checks, which are not run again."""

@@ -5,6 +5,7 @@ __all__ = ['Analysis']
 
 # %% ../../nbs/api/views/analysis.ipynb #5beacd30
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -129,8 +130,8 @@ class Analysis:
 
         Terms that were dropped stay on record, since the new rows may overlap with those that guided the choice.
         """
-        moved = type(self)(self.results, source, self.context)
-        moved.origin = replace(origin, dropped_terms=self.origin.dropped_terms)
+        moved = copy(self)
+        moved.source, moved.origin = source, replace(origin, dropped_terms=self.origin.dropped_terms)
         return moved
 
     def rerun(
