@@ -66,7 +66,7 @@ def outside_range(
     if names:
         rule = (
             f"The effect of {joined(names)} runs on for a short way, and then stays level. A prediction's "
-            "interval also allows for no change beyond the data, and for one that goes on. If you know that an effect "
+            "interval also allows for no change beyond the data, and for a straight one. If you know that an effect "
             f"runs on straight, add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
         )

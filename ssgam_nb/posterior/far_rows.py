@@ -13,7 +13,7 @@ import pandas as pd
 from ..data.columns import as_numbers
 from ..data.frames import is_complete
 from ..design.holding import collinear, name_of
-from ..design.running_on import RUNS_FOR
+from ..design.running_on import ALTERNATIVES
 from ..design.terms import Term
 from ..errors import joined, warn
 from ..fitting.results import Results, once_per_fit
@@ -102,6 +102,6 @@ def is_beyond(results: Results, rows: pd.DataFrame) -> Array:
 def widened(bands: Array, bands_with: Callable[[Marks], Array]) -> Array:
     """Means and intervals along a last axis, widened to admit effects that stop at once and that never stop."""
     lowest, highest = bands[..., 1], bands[..., 2]
-    for other in (bands_with({RUNS_FOR: distance}) for distance in (0, np.inf)):
+    for other in map(bands_with, ALTERNATIVES):
         lowest, highest = np.fmin(lowest, other[..., 1]), np.fmax(highest, other[..., 2])
     return np.stack([bands[..., 0], lowest, highest], axis=-1)

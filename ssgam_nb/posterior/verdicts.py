@@ -75,7 +75,8 @@ def weigh(results: Results, missed_pairs: Mapping[str, MissedPairs]) -> dict[str
 class Assessment:
     """The verdicts on a fit's variables, from the evidence in each predictor. Each is worked out when asked for."""
 
-    def __init__(self, results: Results, by_predictor: Mapping[str, Evidence]) -> None:
+    def __init__(self, results: Results, by_predictor: Mapping[str, Evidence] | None = None) -> None:
+        by_predictor = by_predictor or weigh(results, {})
         self.results = results
         self._by_predictor = by_predictor
         #: on the terms of the formula

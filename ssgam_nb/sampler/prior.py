@@ -59,7 +59,7 @@ class Prior:
     b_w: float | None = None
     a_phi: float = 1e-4
     b_phi: float = 1e-4
-    overdispersion: float = 0.5
+    overdispersion: float = 0.2
     unit: float | str = "auto"
     heredity: str | None = None
     negligible: float | None = None
