@@ -4,10 +4,12 @@
 __all__ = ['SERIES_TERMS', 'NegativeBinomial', 'WeightedTheta']
 
 # %% ../../nbs/api/families/negative_binomial.ipynb #5bc43f09
+from copy import copy
+
 import numpy as np
 from scipy.special import betainc, betaln, digamma
 
-from .base import Family, Observations, Parameter, Values
+from .base import Family, Observations, Parameter, Values, VariancePrior
 from .links import LOG, LOGIT, log_gamma, softplus
 from .parameters import Overdispersion, Precision
 from .poisson import Poisson
@@ -35,6 +37,16 @@ class NegativeBinomial(Poisson):
     wider = None
     scatter: str | None = "the variation beyond that of Poisson counts, as a share of the mean"
     noise_meaning = "The variance of the noise is taken as log(1 + 1/m + 1/theta), for the mean count m."
+    large_count = 0.0  # the size of the counts that hold most of the information
+
+    def under(self, prior: VariancePrior, y: Array) -> Family:
+        family = copy(self)
+        if prior.overdispersion < 1:  # theta then jumps by orders of magnitude, and the information with it
+            family.large_count = float(y @ y / y.sum())
+        return family
+
+    def dispersion(self, values: Values) -> Array:
+        return np.asarray(1 + self.large_count / values["theta"])
 
     def _theta(self, weights: Array, values: Values) -> Array:
         """Each row's theta, which here is the same for all."""

@@ -152,7 +152,8 @@ class Distributed(Observed):
 
     def _row_family(self) -> Family:
         """The distribution of one row's `y`."""
-        return FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        family = FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        return family.under(self.settings.prior, self.y)
 
     @cached_property
     def family(self) -> Family:
