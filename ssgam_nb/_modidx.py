@@ -3649,6 +3649,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                   'ssgam_nb/posterior/evidence.py'),
                                              'ssgam_nb.posterior.evidence.TermEvidence._selected_support': ( 'api/posterior/evidence.html#termevidence._selected_support',
                                                                                                              'ssgam_nb/posterior/evidence.py'),
+                                             'ssgam_nb.posterior.evidence.TermEvidence._weighted_p_value': ( 'api/posterior/evidence.html#termevidence._weighted_p_value',
+                                                                                                             'ssgam_nb/posterior/evidence.py'),
                                              'ssgam_nb.posterior.evidence.TermEvidence.is_certain': ( 'api/posterior/evidence.html#termevidence.is_certain',
                                                                                                       'ssgam_nb/posterior/evidence.py'),
                                              'ssgam_nb.posterior.evidence.TermEvidence.is_clear': ( 'api/posterior/evidence.html#termevidence.is_clear',

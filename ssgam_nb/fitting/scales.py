@@ -26,8 +26,8 @@ def joining(x: Matrix, layout: Layout, chosen: Array, weights: Array, residuals:
     gains = layout.total(((weights * residuals) @ x) ** 2 / (squares + 1e-300))
     spare = len(weights) - dims[chosen].sum()
     noise = np.maximum(weights @ residuals**2 - gains, 0) / np.maximum(spare - dims, 1)
-    log_count = np.log(len(dims))
-    by_chance = noise * (dims + 2 * np.sqrt(dims * log_count) + 2 * log_count)
+    rarity = max(np.log(len(dims) / 20), 1)
+    by_chance = noise * (dims + 2 * np.sqrt(dims * rarity) + 2 * rarity)
     room = spare - max(len(weights) / 10, 3)
     excess = np.where(chosen | (dims > room), 0, gains - by_chance)
     best = np.argsort(-excess, kind="stable")[: np.sum(excess > max(excess.max() / 2, 0))]
@@ -90,7 +90,8 @@ def with_scales(response: ResponseModel) -> Arrangement:
     with np.errstate(all="ignore"):  # a perfect fit leaves nothing to divide by
         beta, noise = forward_selection(x, layout, family, response.sampled_data[sample])
     unit = 1.0 if family.standardised else arrangement.unit
-    signal = np.std(x @ (beta * ~layout.spread(layout.flat)))
+    found = [span for span, flat in zip(layout.spans, layout.flat, strict=True) if not flat and beta[span].any()]
+    signal = sum(np.std(x[:, span] @ beta[span]) for span in found)
     standard_error = np.sqrt(noise / response.data.count)
     slab = max(np.sqrt(SHAPE_VARIANCE) * signal, STANDARD_ERRORS * standard_error) / unit
     noise = max(noise / unit**2, LEAST_NOISE) if family.has_unit else LOGISTIC_VARIANCE
