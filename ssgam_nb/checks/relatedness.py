@@ -17,7 +17,6 @@ from .residuals import Sample
 from ..data.columns import kind_of, numbers_or_codes
 from ..data.frames import Columns
 from ..data.gaps import with_gaps
-from ..design.smooth import is_score
 from ..design.terms import has_grouping
 from ..errors import InputError
 from ..fitting.target import Target
@@ -106,10 +105,9 @@ class Search:
         return tuple(term.label for term in own if set(term.columns) <= set(names))
 
     def is_factor(self, clue: Clue) -> bool:
-        """Whether the model has a column as a factor, or as a score, which can fit each level too."""
+        """Whether the model has a column as a factor."""
         kinds = ("fct", "u") if clue.kind == "label" else ("fct",)
-        own = [term.parts[0] for term in self.terms if term.columns == (clue.name,)]
-        return any(term.kind in kinds or is_score(term, self.original.rows) for term in own)
+        return any(term.kind in kinds and term.columns == (clue.name,) for term in self.terms)
 
     @property
     def groupings(self) -> list[Array]:

@@ -15,6 +15,7 @@ from ..families.spread import precision_for
 from .collinearity import Tuning
 from .corrected import CorrectedKernel
 from .layout import State
+from .prior import Prior
 from .problem import Kernel, Rows, Transition
 from ..support.arrays import Array
 
@@ -47,12 +48,18 @@ class TwoTunings(Tuning):
 # %% ../../nbs/api/sampler/25_two_predictors.ipynb #bcafdf4e
 @dataclass(frozen=True, eq=False)
 class TwoPredictors:
-    """Two problems. If they are `coupled`, the second is the log scatter of the first."""
+    """Two problems with one prior. If they are `coupled`, the second is the log scatter of the first."""
 
     first: Rows
     second: Rows
     name: str  # of the second
+    prior: Prior
     coupled: bool
+
+    @property
+    def parts(self) -> tuple[Rows, Rows]:
+        """The two problems, each under the shared prior."""
+        return replace(self.first, prior=self.prior), replace(self.second, prior=self.prior)
 
     def given_scatter(self, beta: Array) -> Observations:
         """The mean's observations, for each chain's coefficients of the scatter."""
@@ -70,7 +77,7 @@ class AlternatingKernel(Kernel[TwoTunings]):
 
     def __init__(self, problem: TwoPredictors, kernel_for: Callable[[Rows], Kernel[Any]]) -> None:
         self._problem = problem
-        self._first, self._second = kernel_for(problem.first), kernel_for(problem.second)
+        self._first, self._second = map(kernel_for, problem.parts)
 
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: TwoTunings, index: int, warmup: int
@@ -102,7 +109,7 @@ def start_both(rng: np.random.Generator, problem: TwoPredictors, chains: int, st
     def average(draws: Array) -> Array:
         return np.asarray(draws.mean(axis=0, keepdims=True))
 
-    first, second = problem.first, problem.second
+    first, second = problem.parts
     for _ in range(2 if problem.coupled else 1):
         one, first_tuning = start(rng, first, chains)
         if problem.coupled:
