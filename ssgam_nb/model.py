@@ -290,7 +290,7 @@ class FitChecks(FitBasics):
         "duplicated columns" (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
         "small bases", "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
         "leakage" asks whether a predictor is the response in another form, and "ties" whether a pile of equal
-        responses misleads the beta family or a model of the scatter.
+        responses misleads a model of the scatter.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -886,8 +886,8 @@ def fit(
         family: for measurements, "gaussian", "student_t" (with outliers) or "gamma" (positive and skewed); for counts,
             "negative_binomial" or "poisson"; for yes or no, or successes out of trials, "binomial" or "beta_binomial";
             "ordinal" for ordered categories; "survival" for a formula such as "surv(time, status) ~ x";
-            "categorical" for labels with no order; "beta" for proportions with no trials; "hurdle_gamma" or
-            "hurdle_negative_binomial" for amounts or counts with many zeros.
+            "categorical" for labels with no order; "beta" for proportions with no trials, from 0 to 1;
+            "hurdle_gamma" or "hurdle_negative_binomial" for amounts or counts with many zeros.
         prior: the settings of the spike and the slab.
         trials: the column of trials, when the response counts successes.
         weights: the column of precision weights for a measurement, an amount or a "beta" response. For a survey's
@@ -911,8 +911,8 @@ def fit(
             are kept in the model, and its estimate leads the summary and the report.
         sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
             then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
-        hold: how to predict far from the data; it does not change the draws. With True, a bare column counts as the
-            nearest end of its training range, and the joint effect of collinear ones stays near its range too. A line
+        hold: how to predict far from the data; it does not change the draws. With True, a bare column's effect
+            soon levels off beyond the data, and the joint effect of collinear ones stays near its range. A line
             written as `lin` or `u`, a treatment, and a trend beside `ar` run on. False lets all lines run on. A list
             names the columns to hold, in place of the bare ones.
         order: the labels of an "ordinal" response, lowest first, if the column is not an ordered categorical.

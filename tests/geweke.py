@@ -14,6 +14,7 @@ import numpy as np
 from scipy import stats
 
 from ssgam_nb.families.base import Observations, by_chain
+from ssgam_nb.families.parameters import Overdispersion
 from ssgam_nb.sampler.active_set import ActiveSetKernel, ActiveTuning, WideData
 from ssgam_nb.sampler.collinearity import Tuning
 from ssgam_nb.sampler.conjugate import ConjugateKernel
@@ -38,15 +39,22 @@ def draw_parameter(rng, parameter, prior):
     """From the priors that the manual states."""
     if parameter.name == "cutpoints":
         return parameter.from_widths(rng.exponential(5, (CHAINS, len(parameter.labels) - 1)))
+    if parameter.name.startswith("pull"):
+        return rng.lognormal(0, 2, CHAINS)
     if parameter.name in ("phi", "sigma"):
         return (prior.b_phi / rng.gamma(prior.a_phi, size=CHAINS)) ** (1 if parameter.name == "phi" else 0.5)
-    return 1 + rng.gamma(2, 10, CHAINS) if parameter.name == "nu" else 10 * (1 / rng.random(CHAINS) - 1)
+    if parameter.name == "nu":
+        return 1 + rng.gamma(2, 10, CHAINS)
+    median = (
+        np.where(rng.random(CHAINS) < prior.overdispersion, 10, 1e4) if isinstance(parameter, Overdispersion) else 10
+    )
+    return median * (1 / rng.random(CHAINS) - 1)
 
 
 def draw_prior(rng, layout, prior, family):
     """Written from the model's definition, with none of the sampler's code."""
     shape = (CHAINS, len(layout.dims))
-    w = rng.beta(prior.a_w, prior.b_w, CHAINS)
+    w = rng.beta(*prior.w_shapes, CHAINS)
     chances = np.tile(w[:, None], shape[1])
     for term, chance in layout.fixed_chances:
         chances[:, term] = chance

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ssgam_nb as ss
-from ssgam_nb.families import cutpoints
+from ssgam_nb.families import cutpoints, parameters
 from ssgam_nb.families.parameters import Positive, Variance
 from ssgam_nb.families.student_t import Freedom
 from ssgam_nb.fitting import arrangement
@@ -37,6 +37,7 @@ CASES = {
     "gamma": (MIXED.replace("y", "n"), {"family": "gamma"}),
     "gamma with weights": (MIXED.replace("y", "n"), {"family": "gamma", "weights": "z"}),
     "beta": ("x ~ lin(z) + sm(z, k=6) + fct(f)", {"family": "beta", "weights": "m"}),
+    "beta with ends": ("I((n - 1) / 4) ~ lin(z)", {"family": "beta", "weights": "m"}),
     "ordinal": (MIXED.replace("y", "n"), {"family": "ordinal"}),
     "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
     "survival in steps": ("surv(n, y, step=1) ~ lin(x) + fct(f) + lin(n):lin(x)", {"family": "survival"}),
@@ -177,7 +178,13 @@ def test_a_parameter_update_without_its_jacobian_is_caught(case, monkeypatch):
         return given.log_likelihood + self.log_prior(given.values[self.name], prior)
 
     monkeypatch.setattr(Positive, "log_posterior", without_jacobian)
+    monkeypatch.setattr(parameters, "SMALL_TABLE", 0)  # or the exact jumps would hide it
     assert_caught(target_for(*CASES[case]))
+
+
+def test_overdispersion_is_exact_by_its_walk_alone(monkeypatch):
+    monkeypatch.setattr(parameters, "SMALL_TABLE", 0)
+    assert_exact(target_for(*CASES["negative binomial"]))
 
 
 def test_moving_the_scale_without_its_prior_is_caught(monkeypatch):

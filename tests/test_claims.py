@@ -40,7 +40,7 @@ def at_most_share(marks, share):
 def test_real_effects_are_not_dismissed_and_bounds_hold():
     table = pd.concat(studies.study(family, 200, seed=1) for family in FAMILIES)
     real = table.query("times_negligible >= 2")
-    assert len(real) > 30 and (real["verdict"] == "no sign").sum() > 10
+    assert len(real) > 30 and (~real["verdict"].isin(MATTERS)).sum() > 10
     assert at_most_share(real["verdict"].isin(["negligible", "small"]), 0.05)
     assert at_most_share(table["at_most"] < table["size"], 0.1)
 
@@ -88,7 +88,7 @@ def test_large_counts_get_the_verdicts_of_their_log():
     counts, logs = short("y ~ .", data, family="negative_binomial"), short("log(y) ~ .", data)
     assert counts.variables["verdict"].equals(logs.variables["verdict"])
     assert counts.variables["verdict"].isin(MATTERS).sum() == 2
-    assert counts.update(prior=ss.Prior(unit=1)).variables.loc["petrol", "probability"] < 0.5
+    assert counts.update(prior=ss.Prior.paper(unit=1)).variables.loc["petrol", "probability"] < 0.5
     assert "under 0.3," in said(counts.update(prior=ss.Prior(negligible=0.3)))
     small = data.assign(y=data["y"] // 400)
     auto, one = (quick("y ~ .", small, family="poisson", prior=ss.Prior(unit=unit)) for unit in ("auto", 1))

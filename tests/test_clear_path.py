@@ -196,7 +196,8 @@ def test_the_ranking_is_sorted_as_it_looks_and_gives_its_grounds():
     data = pd.DataFrame(rng.normal(size=(3000, 4)), columns=["weak", "strong", "idle", "noise"])
     data["rare"], data["odd"] = np.arange(3000) < 40, np.where(np.arange(3000) >= 2998, "b", "a")
     data["y"] = rng.normal(0.4 * data["weak"] + 3 * data["strong"] + 1.5 * data["rare"] + 40 * (data["odd"] == "b"))
-    table = ss.fit("y ~ .", data, seed=1, progress=False).plot_variables().layer[0].data.set_index("label")
+    fit = ss.fit("y ~ .", data, prior=ss.Prior.paper(), seed=1, progress=False)  # under which "rare" is improbable
+    table = fit.plot_variables().layer[0].data.set_index("label")
     assert list(table.index[:3]) == ["strong", "weak", "rare"]
     assert table.loc[["strong", "rare", "odd"], "words"].tolist() == [
         "linear",

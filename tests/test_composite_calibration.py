@@ -65,19 +65,24 @@ class TwoParts:
     def __init__(self, target):
         problem, self.prior = target.problem(), target.settings.prior
         parts = target.parts[target.response.main_name], target.parts[problem.name]
-        first, second = (as_given(*each, self.prior) for each in zip(problem.parts, parts, strict=True))
-        self.problem = replace(problem, first=first, second=second, prior=self.prior)
+        first, second = (
+            as_given(*each, self.prior) for each in zip((problem.first, problem.second), parts, strict=True)
+        )
+        self.problem = replace(problem, first=first, second=second)
 
     def draw(self, rng):
-        one, two = (draw_prior(rng, rows.layout, self.prior, rows.family) for rows in self.problem.parts)
+        one, two = (
+            draw_prior(rng, rows.layout, self.prior, rows.family) for rows in (self.problem.first, self.problem.second)
+        )
         return with_second(one, two.variables(), self.problem.name)
 
     def _weights(self, second):
-        first, rows = self.problem.parts
+        first, rows = self.problem.first, self.problem.second
         return first.data.weights * np.exp(-2 * predictor(rows, second)) if self.problem.coupled else first.data.weights
 
     def observe(self, rng, state):
-        (first, second), (one, two) = self.problem.parts, both_states(state, self.problem.name)
+        first, second = self.problem.first, self.problem.second
+        one, two = both_states(state, self.problem.name)
         y = simulated(rng, first, one, self._weights(two))
         other = y if self.problem.coupled else simulated(rng, second, two)
         return replace(self.problem, first=with_y(first, y), second=with_y(second, other))
@@ -90,7 +95,8 @@ class TwoParts:
         return TwoTunings(first=first, second=replace(first_tuning(problem.second, flat), per_sweep=per_sweep))
 
     def measure(self, problem, state):
-        (first, second), (one, two) = problem.parts, both_states(state, problem.name)
+        first, second = problem.first, problem.second
+        one, two = both_states(state, problem.name)
         data = Observations(first.data.y, self._weights(two), first.data.offset)
         fit = first.family.log_density(predictor(first, one), data, by_chain(one.parameters)).sum(axis=1)
         other = fit if problem.coupled else second.family.log_likelihood(predictor(second, two), second.data, {})

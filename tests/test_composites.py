@@ -1,6 +1,5 @@
 """Hurdles, categories, proportions and a model of the scatter, through the public interface."""
 
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
@@ -45,7 +44,8 @@ def test_each_variable_is_credited_to_its_own_part(kind):
 
 
 def test_a_variable_that_only_scatters_is_said_to(fits):
-    assert "x1 shows no sign of moving the mean, but changes the scatter" in said(fits["gaussian"])
+    wide_slab = fits["gaussian"].update(prior=ss.Prior.paper())
+    assert "x1 shows no sign of moving the mean, but changes the scatter" in said(wide_slab)
     longer = fits["gaussian"].extend(1400, progress=False)  # the ends of a 99% interval need many draws
     ratio = longer.parts["spread"].contrasts("x1", values=[-1, 1], scale="ratio", interval=0.99).iloc[0]
     assert ratio["lower"] < np.exp(0.6) < ratio["upper"]
@@ -314,7 +314,7 @@ DATA = planted("hurdle_gamma", np.random.default_rng(14), rows=60).assign(
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("share ~ x0", {"family": "beta"}, r"exactly 0 or 1 in 2 rows.*I\(\(share \* 59 \+ 0.5\) / 60\)"),
+        ("sign(share) ~ x0", {"family": "beta"}, "too few different values between 0 and 1"),
         ("label ~ x0", {"family": "beta"}, "For percentages"),
         ("label ~ x0", {"family": "categorical"}, "30 labels; the limit is 20"),
         ("kind ~ x0 + ar()", {"family": "categorical"}, "cannot be combined"),
@@ -334,11 +334,6 @@ DATA = planted("hurdle_gamma", np.random.default_rng(14), rows=60).assign(
 def test_what_makes_no_sense_is_refused(formula, options, message):
     with pytest.raises(ss.InputError, match=message):
         quick(formula, DATA, **options)
-
-
-def test_the_advice_for_exact_zeros_and_ones_runs():
-    with warnings.catch_warnings(action="ignore"):
-        assert quick("I((share * 59 + 0.5) / 60) ~ x0", DATA, family="beta").predict()["mean"].between(0, 1).all()
 
 
 def test_a_part_is_no_whole(fits, tmp_path):
@@ -363,27 +358,6 @@ def test_a_scatter_that_collapses_on_a_pile_is_not_offered_and_is_caught():
     assert not plain.checks()["fix"].str.contains("spread=").any() and "ties" not in plain.checks().index
     table = plain.update(spread="~ rate").checks()
     assert table.index[0] == "ties" and table["fix"].iloc[0] == "fit.update(spread=None)"
-
-
-@pytest.mark.slow
-def test_a_pile_of_ones_is_not_moved_inward():
-    data = at_a_ceiling(np.random.default_rng(1))
-    with pytest.raises(ss.InputError, match="family='gaussian'") as refusal:
-        fit("I(y / 100) ~ size", data, family="beta")
-    assert "inward" not in str(refusal.value) and "zeros" not in str(refusal.value)
-    moved = data.assign(y=np.minimum(data["y"] / 100, 0.999))
-    assert ss.review(moved, "y").options["family"] == "gaussian"
-    beta = fit("y ~ rate + size", moved, family="beta", **SHORT)
-    assert beta.checks().loc["ties", "fix"] == 'fit.update(family="gaussian")'
-    assert not beta.update(family="gaussian").checks()["fix"].str.contains("beta").any()
-
-
-def test_the_formula_that_moves_proportions_inward_runs():
-    data = pd.DataFrame({"x": range(50), "y": [0, *np.random.default_rng(1).uniform(1, 99, 49)]})
-    with pytest.raises(ss.InputError) as refusal:
-        fit("I(y / 100) ~ x", data, family="beta")
-    left = str(refusal.value).split("a little: ")[1].removesuffix(" on the left.")
-    assert quick(f"{left} ~ x", data, family="beta").family == "beta"
 
 
 @pytest.mark.slow

@@ -94,8 +94,10 @@ DOSES = pd.DataFrame({"dose": np.repeat([0.1, 0.2, 0.4], 30), "f": ["a", "b"] * 
 
 def test_a_number_with_few_values_is_interpolated(tmp_path):
     quick("y ~ dose * f", DOSES).update().save(tmp_path / "fit.nc")
+    mean = ss.load(tmp_path / "fit.nc").predict({"dose": [0.2, 0.25, 0.4], "f": "a"})["mean"]
+    assert np.isclose(mean[1], 0.75 * mean[0] + 0.25 * mean[2])
     with pytest.warns(ss.DataWarning, match="'0.25', '9' of dose.*interpolated"):
-        mean = ss.load(tmp_path / "fit.nc").predict({"dose": [0.2, 0.25, 0.4, 9], "f": "a"})["mean"]
+        mean = quick("y ~ dose * f", DOSES, treatment="dose").predict({"dose": [0.2, 0.25, 0.4, 9], "f": "a"})["mean"]
     assert np.allclose(mean[[1, 3]], [0.75 * mean[0] + 0.25 * mean[2], mean[2]])
     for right in ("fct(dose)", "dose + fct(dose, contrasts='poly')", ". + fct(dose)"):
         with pytest.raises(ss.InputError, match=r"does not know '0\.25'"):
@@ -183,10 +185,13 @@ def test_negligible_draws_the_line_where_it_is_told(family, scale, where, tmp_pa
         assert f"is under {size * scale:g}, or a difference under {2 * size * scale:g}, {where}" in " ".join(
             str(fitted).split()
         )
-    assert fitted.update(prior=ss.Prior(v0=fitted.prior.v0)).posterior.equals(fitted.posterior)
+    assert fitted.update(prior=ss.Prior(v0=fitted.prior.v0, b_tau=fitted.prior.b_tau)).posterior.equals(
+        fitted.posterior
+    )
     fitted.save(tmp_path / "fit.nc")
     assert ss.load(tmp_path / "fit.nc").update(prior=fitted.prior, progress=False).posterior.equals(fitted.posterior)
-    assert ss.sensitivity(fitted, v0=[0.01], progress=False).fits[0.01].prior == ss.Prior(v0=0.01)
+    other = ss.sensitivity(fitted, v0=[0.01], progress=False).fits[0.01]
+    assert other.prior == ss.Prior(v0=0.01, b_tau=fitted.prior.b_tau, b_w=1)
     with pytest.raises(ss.InputError, match="out of scale"):
         fitted.update(prior=ss.Prior(negligible=50 * scale))
     with pytest.raises(ss.InputError, match="only one of them"):
@@ -320,7 +325,7 @@ def test_a_value_between_levels_is_a_guess_if_either_cell_is_empty():
     data = pd.DataFrame({"dose": rng.choice([1, 2, 4], 300), "site": rng.choice(list("abc"), 300)})
     data = data.query("dose != 4 or site != 'c'")
     data = data.assign(y=3.0 * (data["dose"] == 2) * (data["site"] == "a") + rng.normal(size=len(data)))
-    fitted = quick("y ~ dose * site", data)
+    fitted = quick("y ~ fct(dose, unseen='interpolate') * site", data)
     with pytest.warns(ss.DataWarning) as caught:
         band = fitted.predict({"dose": [3.9, 3.9], "site": ["b", "c"]})
     assert any("1 of the new rows have a combination" in str(each.message) for each in caught)

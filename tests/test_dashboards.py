@@ -98,11 +98,11 @@ def test_stop_continue_refine_and_restore():
     assert_code_reproduces(bench, data=DATA)
     current = bench.fit
     assert finished(bench, "Try other negligible sizes") is current
-    assert [fit.prior.v0 for fit in bench.history] == [2.5e-4, 2.5e-4, 2.5e-5, 2.5e-3]
+    assert [fit.prior.v0 / current.prior.v0 for fit in bench.history[1:]] == pytest.approx([1, 0.1, 10])
     bench._refine.actions["Make curves more flexible"].click()
     assert "no curve that is too stiff" in bench._notice.text
     bench.restore(3)
-    assert bench._choose.picker.options["prior"] == ss.Prior(v0=0.0025, unit=1)
+    assert bench._choose.picker.options["prior"] == bench.history[3].prior
     assert_code_reproduces(bench, data=DATA)
 
 
@@ -369,7 +369,7 @@ def test_trying_v0_is_sensitivity_and_restoring_builds_nothing(monkeypatch):
         f"{name} goes from {old[name]} to {new[name]}" in bench._refine._robustness.text
         for name in old.index[old != new[old.index]]
     )
-    assert "With a larger negligible size (v0 = 0.0025)" in bench._refine._robustness.text
+    assert f"With a larger negligible size (v0 = {max(expected):g})" in bench._refine._robustness.text
     monkeypatch.delattr(Target, "problem")
     bench.restore(1)
     assert "The current fit, with 60 draws" in bench._monitor._progress.status.value

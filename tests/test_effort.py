@@ -13,7 +13,8 @@ from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
 from tests.support import fit
 
-SHORT = {"draws": 400, "warmup": 40}  # too short a warm-up to raise the rate of the integrated move
+# Too short a warm-up to raise the rate of the integrated move, and a slab so wide that twins seldom trade places.
+SHORT = {"draws": 400, "warmup": 40, "prior": ss.Prior.paper()}
 FORMULA = "y ~ lin(a) + lin(twin) + lin(b)"
 
 
@@ -54,7 +55,7 @@ def test_stopping_just_after_a_doubling_keeps_the_draws_so_far():
     run = Run(prepare(FORMULA, twins(), Settings(seed=1, **SHORT)))
     run.advance(run.total)
     assert run.thin == 2 and run.draws == 200 and "lin(" in run.reason
-    assert run.results().posterior.equals(fit(FORMULA, twins(), thin=2, warmup=40, draws=200).posterior)
+    assert run.results().posterior.equals(fit(FORMULA, twins(), thin=2, **SHORT | {"draws": 200}).posterior)
 
 
 @pytest.mark.parametrize("thin", ["fast", 0, 1.5, None])

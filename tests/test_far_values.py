@@ -73,17 +73,41 @@ def test_the_picker_remembers_until_the_line_is_typed():
     assert level(quick(picker.formula, DATA, **SHORT)) == ""
 
 
-def test_a_far_value_counts_as_the_end_of_its_range_and_the_draws_are_the_same():
+def test_an_effect_levels_off_beyond_the_data_and_the_draws_are_the_same():
     held, free = (quick("y ~ x * f + lin(z)", DATA, hold=hold) for hold in (True, False))
     assert held.posterior.equals(free.posterior) and held.predict().equals(free.predict())
     assert str(held.formula) == str(free.formula)
     top, row = DATA["x"].max(), DATA[:1].assign(z=2)
-    with pytest.warns(ss.DataWarning, match="value of x counts as the nearest end.*For the rest, effects continue"):
-        far = held.predict(row.assign(x=50))
+    with pytest.warns(ss.DataWarning, match="effect of x runs on for a short way.*For the rest, effects continue"):
+        far, farther = (held.predict(row.assign(x=x)).iloc[0] for x in (2, 50))
     with pytest.warns(ss.DataWarning, match=r"\). Effects continue linearly"):
-        assert np.allclose(far, free.predict(row.assign(x=top)))
-    with pytest.warns(ss.DataWarning, match="nearest end"):
-        assert np.allclose(held.contrasts("x", values=[0.5, 50]), free.contrasts("x", values=[0.5, top]))
+        level = free.predict(row.assign(x=top)).iloc[0]
+    assert far["mean"] == farther["mean"] != level["mean"]
+    assert farther["lower"] <= far["lower"] <= level["lower"] and level["upper"] <= far["upper"] <= farther["upper"]
+
+
+@pytest.mark.filterwarnings("ignore:Values outside the training range")
+def test_a_line_runs_on_and_every_interval_admits_that_it_stops_or_never_does():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0, 10, 200)
+    fitted = quick("y ~ x", {"x": x, "y": rng.normal(2 * x)}, draws=200)
+    assert np.allclose(fitted.predict({"x": [-1, 11]})["mean"], [-2, 22], atol=0.7)
+    step = fitted.contrasts("x", values=[10, 20], interval=0.95).iloc[0]
+    bands = [fitted.predict({"x": [20]}, kind=kind, interval=0.95).iloc[0] for kind in ("response", "observation")]
+    for mean, lower, upper in [*bands, 20 + step, fitted.explain({"x": 20}, interval=0.95).attrs["band"]]:
+        assert lower < 20.1 < mean < 26 and upper > 39
+
+    times = {"x": x, "t": rng.exponential(np.exp(-0.2 * x)), "dead": 1}
+    curves = quick("surv(t, dead) ~ x", times, family="survival").survival({"x": [10, 30]}, times=[0.02]).isel(time=0)
+    assert curves["upper"][1] >= curves["upper"][0] - 0.01 and curves["lower"][1] < 0.1 < 0.6 < curves["mean"][1]
+
+
+def test_a_curve_that_has_flattened_stays_flat():
+    rng = np.random.default_rng(1)
+    x = rng.uniform(0, 10, 400)
+    fitted = quick("y ~ x", {"x": x, "y": rng.normal(10 * np.tanh(x / 1.5), 0.3)}, draws=100)
+    with pytest.warns(ss.DataWarning):
+        assert abs(fitted.predict({"x": [15]})["mean"].item() - 10) < 0.4
 
 
 @pytest.mark.parametrize("hold", ["x", None, 1, ["f"], ["nothing"], ["z"], [3]])

@@ -177,7 +177,7 @@ def test_a_short_series_whose_prices_recur_is_a_series_and_not_subjects():
 
 def test_a_series_within_subjects_is_not_taken_for_one_down_the_table():
     trees = ss.read_table(ROOT / "tests/data/sitka.csv")
-    first = fit("size ~ Time + treat + rnd(tree)", trees, treatment="treat", draws=300)
+    first = fit("size ~ fct(Time) + treat + rnd(tree)", trees, treatment="treat", draws=300)
     assert first.checks().loc["independence", "fix"] == 'fit.update(". ~ . + ar(Time, by=tree)")'
     means = trees.groupby("treat")["size"].mean()  # the design is balanced
     effect = first.update(". ~ . + ar(Time, by=tree)").contrasts("treat")["mean"].item()

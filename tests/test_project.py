@@ -64,6 +64,7 @@ def public_members():
             classes = member.__mro__ if member is ss.Fit else [member]  # its base classes only group its members
             own = [key for each in classes for key in vars(each) if not key.startswith("_")]
             own = ["labels", "dims", "matrix"] if member is ss.Design else own
+            own = ["paper"] if member is ss.Prior else own
             yield from (
                 (f"{name}.{key}", getattr(member, key))
                 for key in own

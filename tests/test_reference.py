@@ -23,7 +23,10 @@ def assert_matches(fitted, expected, column="probability"):
 
 
 def test_didactic():
-    fitted, expected = fit(AS_PUBLISHED, ss.datasets.didactic(), draws=2000), reference("didactic")
+    fitted, expected = (
+        fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(), draws=2000),
+        reference("didactic"),
+    )
     assert fitted.posterior.sizes["coef"] == 257
     assert (fitted.inclusion["dim"] == expected["paper_dim"]).all()
     assert_matches(fitted, expected)
@@ -43,7 +46,7 @@ def test_the_defaults_keep_the_papers_dimensions_and_nearly_its_answer():
 
 @pytest.mark.slow
 def test_didactic_with_the_papers_unit():
-    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), draws=2000)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(unit=1), draws=2000)
     assert_matches(fitted, reference("didactic"), "probability_unit_1")
 
 
@@ -62,14 +65,14 @@ def test_pima(name, v0):
 
 @pytest.mark.slow
 def test_north_carolina():
-    fitted = fit_nc(draws=3000)
+    fitted = fit_nc(prior=ss.Prior.paper(), draws=3000)
     assert_matches(fitted, reference("nc_sids"))
     assert (fitted.inclusion["importance"] - reference("nc_sids")["importance"]).abs().max() < 0.01
 
 
 @pytest.mark.long
 def test_paper_sampler_selects_the_nine_starred_terms():
-    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior(unit=1), sampler="paper", draws=2500)
+    fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(unit=1), sampler="paper", draws=2500)
     starred = reference("didactic").query("paper_probability > 0.9").index
     assert len(starred) == 9 and set(fitted.inclusion.query("probability > 0.9").index) == set(starred)
     assert "approximate" in str(fitted)
@@ -78,7 +81,7 @@ def test_paper_sampler_selects_the_nine_starred_terms():
 @pytest.mark.long
 @pytest.mark.parametrize("data", ["pima", "nc"])
 def test_paper_sampler_mixes(data):
-    options = {"sampler": "paper", "prior": ss.Prior(unit=1), "thin": 5}  # the paper's thinning
+    options = {"sampler": "paper", "prior": ss.Prior.paper(unit=1), "thin": 5}  # the paper's thinning
     fitted = (
         fit_nc(**options) if data == "nc" else fit("diabetes ~ .", ss.datasets.pima(), family="binomial", **options)
     )

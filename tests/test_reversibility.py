@@ -23,7 +23,7 @@ from ssgam_nb.sampler.layout import Layout, State
 from ssgam_nb.sampler.prior import Prior
 from ssgam_nb.sampler.problem import Rows
 
-PRIOR = Prior()
+PRIOR = Prior.paper()
 CALLS, CELLS = 100, 12_000  # a call's chains share its coins, so the error comes from the spread between calls
 FALSE_ALARM = 1e-4  # of one test
 

@@ -39,22 +39,21 @@ def active_terms(fitted):
 def test_the_true_terms_are_found_and_the_spikes_leave_the_error_variance_alone():
     fitted = wide_fit()
     assert set(fitted.inclusion.query("probability > 0.5").index) == {"lin(x0)", "lin(x1)", "sm(x1)"}
-    assert len(active_terms(fitted)) < 30 and fitted.prior.v0 < ss.Prior().v0 and fitted.prior.b_w > 1
+    assert len(active_terms(fitted)) < 30 and fitted.prior.v0 < ss.Prior.paper().v0 and fitted.prior.b_w > 1
     low, high = np.sqrt(fitted.posterior["phi"].quantile([0.005, 0.995]))
     assert low < 0.2 < high
 
 
 @pytest.mark.slow
 def test_a_sensitivity_run_has_the_v0_that_it_is_named_for():
-    prior = sensitivity_runs(wide_fit(), [ss.Prior().v0])[ss.Prior().v0].target.prior
-    assert (prior.v0, prior.b_w) == (ss.Prior().v0, wide_fit().prior.b_w)
+    prior = sensitivity_runs(wide_fit(), [0.00025])[0.00025].target.prior
+    assert (prior.v0, prior.b_w) == (0.00025, wide_fit().prior.b_w)
 
 
 @pytest.mark.slow
-def test_with_the_usual_prior_the_spikes_take_the_error_variance():
-    usual = ss.Prior(for_wide_data=False)
-    fitted = fit("y ~ .", table(150, 220, noise=0.2), prior=usual, draws=100, warmup=150, thin=1)
-    assert fitted.prior == usual and np.sqrt(fitted.posterior["phi"].median()) < 0.1
+def test_with_the_papers_prior_the_spikes_take_the_error_variance():
+    fitted = fit("y ~ .", table(150, 220, noise=0.2), prior=ss.Prior.paper(), draws=100, warmup=150, thin=1)
+    assert fitted.prior == ss.Prior.paper(b_w=1) and np.sqrt(fitted.posterior["phi"].median()) < 0.1
 
 
 @pytest.mark.slow

@@ -37,12 +37,16 @@ def algorithm_1(rescaling: bool, printed_odds: bool, sweeps: int = SWEEPS) -> pd
 def all_variants(sweeps: int = SWEEPS) -> dict[str, pd.DataFrame]:
     """The exact posterior, and then each difference by itself."""
     women = ss.datasets.pima()
-    exact = ss.fit("diabetes ~ .", women, family="binomial", draws=sweeps, thin=1, seed=1, progress=False)
+    exact = ss.fit(
+        "diabetes ~ .", women, family="binomial", prior=ss.Prior.paper(), draws=sweeps, thin=1, seed=1, progress=False
+    )
     fewer_columns = " + ".join(f"lin({name}) + sm({name}, keep=0.995)" for name in women.columns[:-1])
     fits = {
         "exact": exact,
         "SVD at 99.5%": exact.update(f"diabetes ~ {fewer_columns}"),
-        "norm of 0.5": exact.update(prior=ss.Prior(b_tau=25 / len(women))),  # the same as columns sqrt(n) times smaller
+        "norm of 0.5": exact.update(
+            prior=ss.Prior.paper(b_tau=25 / len(women))
+        ),  # the same as columns sqrt(n) times smaller
     }
     columns, labels = ["probability", "mcse"], exact.inclusion.index
     tables = {name: fit.inclusion[columns].set_axis(labels) for name, fit in fits.items()}

@@ -62,7 +62,8 @@ def slab_probabilities(
 
     The design must have an intercept and no `u` terms. The chains run in parallel.
     """
-    prior, x, dims, y = ss.Prior(), design.matrix()[:, 1:], np.array(design.dims[1:]), np.asarray(y, dtype=float)
+    prior = ss.Prior.paper(b_w=1)
+    x, dims, y = design.matrix()[:, 1:], np.array(design.dims[1:]), np.asarray(y, dtype=float)
     data = {
         "X": x,
         "y": 2 * (y - y.mean()) / y.std(ddof=1) if family == "gaussian" else y,
@@ -99,6 +100,6 @@ def slab_probabilities(
 
 if __name__ == "__main__":
     pima = ss.datasets.pima()
-    fit = ss.fit("diabetes ~ .", pima, family="binomial", draws=4000, seed=1)
+    fit = ss.fit("diabetes ~ .", pima, family="binomial", prior=ss.Prior.paper(), draws=4000, seed=1)
     from_jags = slab_probabilities(fit.design, pima["diabetes"], "binomial", draws=10_000)
     print(pd.DataFrame({"ssgam_nb": fit.inclusion["probability"], "JAGS": from_jags.mean(axis=(0, 1))}).round(2))

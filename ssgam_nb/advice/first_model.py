@@ -56,7 +56,7 @@ class DataReview:
     def table(self) -> pd.DataFrame:
         """One row for each column: its `kind`, its number of `gaps`, the suggested `role` and the `reason`.
 
-        A predictor's role is "curve", "line", "factor" or "group" (a random effect). The others are "response",
+        A predictor's role is "curve", "line", "score", "factor" or "group" (random). The others are "response",
         "left out", and the name of any option that uses the column, such as "trials".
         """
         return self._table.copy()

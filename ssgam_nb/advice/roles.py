@@ -7,7 +7,6 @@ __all__ = ['terms_of', 'remark_on', 'reason_for', 'full_reason']
 from collections.abc import Callable
 from typing import Any
 
-from ..data.columns import FEW_VALUES
 from ..design.expressions import Expression
 from ..design.formula import default_terms
 from ..design.terms import AnyTerm, Term, interaction
@@ -25,7 +24,7 @@ def terms_of(name: str, role: Role, own: Profile) -> list[AnyTerm]:
         return [interaction(Term("rnd", (Expression.column(role.values["site"]),)), Term("rnd", (variable,)))]
     if role.name == "group":
         return [Term("rnd", (variable,))]
-    if role.name == "factor" and not 1 < own.distinct <= FEW_VALUES:
+    if role.name == "factor" and own.distinct != 2:
         return [Term("fct", (variable,))]
     terms = default_terms(variable, own.values)
     return list(terms[:1] if role.name == "line" else terms)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..data.columns import as_numbers
-from ..data.outcomes import look_like_counts, piled_bound
+from ..data.outcomes import look_like_counts
 from ..design.expressions import Expression
 from ..families.registry import FAMILIES
 from ..responses.categories import MOST_LABELS
@@ -63,9 +63,8 @@ def suggest_closer(name: str, own: Profile) -> tuple[str, str] | None:
         return None
     # Values that keep clear of both ends may be in any unit, and a Gaussian model serves them well.
     reaches_an_end = values.max() > 0.8 or (values.max() > 0.5 and values.min() < 0.2)
-    if values.min() > 0 and values.max() < 1 and (reaches_an_end or name in SHARES):
-        piled = piled_bound(as_numbers(values)) is not None
-        return None if piled else ("beta", f"runs from {own.extent}, like a proportion")
+    if values.min() >= 0 and values.max() <= 1 and (reaches_an_end or name in SHARES):
+        return "beta", f"runs from {own.extent}, like a proportion"
     zeros = (values == 0).sum()
     if values.min() != 0 or zeros < 10:
         return None

@@ -11,7 +11,7 @@ import numpy as np
 
 from .findings import Finding, Remedy, failed, model_the_scatter, not_tested, passed, switch_family
 from .residuals import JITTER_SEED, Sample
-from ..data.outcomes import PILE, look_like_counts, piled_bound, piled_end
+from ..data.outcomes import PILE, look_like_counts, piled_end
 from ..design.expressions import LOG_BASES
 from ..design.terms import has_grouping
 from ..errors import more
@@ -123,8 +123,8 @@ def _family_for_shape(sample: Sample, rightward: bool) -> Remedy | None:
         return switch_family(results, "binomial")
     if y.min() < 0 or target.data.offset.any() or logged:
         return None
-    if y.min() > 0 and 0.5 < y.max() < 1:
-        return switch_family(results, "beta") if piled_bound(y) is None else None
+    if 0.5 < y.max() <= 1 and len(np.unique(y)) > 3:
+        return switch_family(results, "beta")
     if not rightward and np.mean(y == 0) < PILE:
         return None
     if y.min() > 0:

@@ -103,7 +103,8 @@ def model_the_scatter(results: Results, columns: Iterable[str]) -> Remedy | None
     settings, terms = results.target.settings, " + ".join(map(quote, columns))
     if not terms or results.design.timeline or not results.target.family.scatter:
         return None
-    if not results.target.family.discrete and piled_end(results.target.data.y) is not None:
+    family = results.target.family
+    if not family.discrete and piled_end(results.target.data.y) not in (None, *family.point_masses):
         return None  # the scatter would fall to nothing where all rows are in the pile
     options = {"sampler": "collapsed"} if settings.sampler == "paper" else {}
     return update(spread=f". ~ . + {terms}" if settings.spread else f"~ {terms}", **options)

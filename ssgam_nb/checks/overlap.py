@@ -11,7 +11,8 @@ from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import label_of
 from ..data.gaps import seen_rows
-from ..design.terms import has_grouping, is_flat
+from ..design.expressions import Expression
+from ..design.terms import AnyTerm, has_grouping, is_flat
 from ..errors import joined, more
 from ..fitting.treatment import leading_columns, treatment_terms
 from ..posterior.effect_sizes import has_levels
@@ -56,7 +57,8 @@ def check_overlap(sample: Sample) -> Finding | None:
     kept = [block for block in target.design.blocks if is_flat(block.term) or block.term.always]
     blocks = [block for block in kept if not barred & set(block.term.columns) and not has_grouping(block.term)]
     x = np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)])
-    others = joined(list(dict.fromkeys(column for block in blocks for column in block.term.columns)), most=6)
+    sources: list[AnyTerm | Expression] = [*(block.term for block in blocks), *target.design.exposure_terms.values()]
+    others = joined(list(dict.fromkeys(column for each in sources for column in each.columns)), most=6)
     harm = more("The estimate rests on shapes assumed where there are no data, and may be further off than it seems.")
     if not has_levels(results, find_variables(target)[name]):
         share = _share_explained(x, target.design.blocks[treatment_terms(target)[0]].matrix(rows)[:, 0])

@@ -17,6 +17,7 @@ from .residuals import Sample
 from ..data.columns import kind_of, numbers_or_codes
 from ..data.frames import Columns
 from ..data.gaps import with_gaps
+from ..design.smooth import is_score
 from ..design.terms import has_grouping
 from ..errors import InputError
 from ..fitting.target import Target
@@ -105,9 +106,10 @@ class Search:
         return tuple(term.label for term in own if set(term.columns) <= set(names))
 
     def is_factor(self, clue: Clue) -> bool:
-        """Whether the model has a column as a factor."""
+        """Whether the model has a column as a factor, or as a score, which can fit each level too."""
         kinds = ("fct", "u") if clue.kind == "label" else ("fct",)
-        return any(term.kind in kinds and term.columns == (clue.name,) for term in self.terms)
+        own = [term.parts[0] for term in self.terms if term.columns == (clue.name,)]
+        return any(term.kind in kinds or is_score(term, self.original.rows) for term in own)
 
     @property
     def groupings(self) -> list[Array]:

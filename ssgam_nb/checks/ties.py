@@ -6,9 +6,8 @@ __all__ = ['COLLAPSED', 'check_ties']
 # %% ../../nbs/api/checks/ties.ipynb #56efb9d8
 import numpy as np
 
-from .findings import Finding, failed, passed, switch_family, update
+from .findings import Finding, failed, passed, update
 from .residuals import Sample
-from ..data.outcomes import piled_bound
 from ..errors import more
 
 # %% ../../nbs/api/checks/ties.ipynb #04c03002
@@ -19,6 +18,7 @@ def _collapsed_ties(sample: Sample) -> tuple[float, int]:
     """The commonest value among the rows with next to no scatter, and how many have it, if at least half do."""
     precisions = sample.data.weights
     tight = sample.data.y[precisions > COLLAPSED**2 * np.median(precisions)]
+    tight = tight[~np.isin(tight, sample.results.target.family.point_masses)]
     values, counts = np.unique(tight, return_counts=True)
     if counts.max(initial=0) < max(len(tight) / 2, 3):
         return np.nan, 0
@@ -26,19 +26,11 @@ def _collapsed_ties(sample: Sample) -> tuple[float, int]:
 
 
 def check_ties(sample: Sample) -> Finding | None:
-    """Whether rows with one value mislead a model of the scatter, or of proportions."""
-    results, target = sample.results, sample.results.target
-    of_proportions, y = target.family.response == "proportions", target.data.y
-    if target.family.discrete or not (of_proportions or target.settings.spread):
+    """Whether rows with one value mislead a model of the scatter."""
+    target = sample.results.target
+    if target.family.discrete or not target.settings.spread:
         return None
-    end = piled_bound(y) if of_proportions else None
-    if end is not None:
-        message = f"{np.mean(y == end):.0%} of the rows sit at {end:.6g}, next to {round(end)}." + more(
-            "A beta distribution has no such pile. Its estimates then depend on just how near the pile is to the end, "
-            "and effects can come out far too small. A Gaussian model still estimates the mean."
-        )
-        return failed(message, switch_family(results, "gaussian"), undermines=True, code="pile", value=end)
-    value, count = _collapsed_ties(sample) if target.settings.spread else (np.nan, 0)
+    value, count = _collapsed_ties(sample)
     if not count:
         return passed("No pile of tied responses misleads the model.")
     fault = f"The scatter falls to almost nothing around rows that all have the value {value:.6g}."

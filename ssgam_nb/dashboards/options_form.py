@@ -40,12 +40,23 @@ _HINTS = {
 }
 
 
+def _typed_number(label: str, *width: str) -> widgets.Text:
+    return control(widgets.Text, label, *width, placeholder="automatic", continuous_update=False)
+
+
+def _number_in(text: str, default: float | None) -> Any:
+    """A typed number, or the default for a blank. Anything else stays text, and `Prior` will say what is wrong."""
+    with suppress(ValueError):
+        return float(text)
+    return text.strip() or default
+
+
 class OptionsForm:
     """Inputs for the prior and the run, in `widget`. The input "negligible" is left for the caller to place."""
 
     def __init__(self, on_change: Callable[..., None]) -> None:
         rules = [("no rule", ""), ("weak", "weak"), ("strong", "strong")]
-        self.inputs = {name: control(widgets.FloatText, label) for name, label in _PRIOR.items()} | {
+        self.inputs = {name: _typed_number(label) for name, label in _PRIOR.items()} | {
             "heredity": control(widgets.Dropdown, "Heredity", options=rules),
             "chains": control(widgets.IntText, "Chains"),
             "draws": control(widgets.IntText, "Draws"),
@@ -59,9 +70,7 @@ class OptionsForm:
             box.layout.width, box.style.description_width = "270px", "120px"
             lines += [box, hint(_HINTS[name])]
         self.widget = widgets.GridBox(lines, layout={"grid_template_columns": "285px 1fr"})
-        self.inputs["negligible"] = control(
-            widgets.Text, "Negligible below", "220px", placeholder="automatic", continuous_update=False
-        )
+        self.inputs["negligible"] = _typed_number("Negligible below", "220px")
         self.load(Settings())
         watch(on_change, *self.inputs.values())
 
@@ -70,25 +79,18 @@ class OptionsForm:
         self._base = settings
         for name, box in self.inputs.items():
             value = getattr(settings.prior if hasattr(settings.prior, name) else settings, name)
-            if name in ("heredity", "negligible", "seed", "thin"):  # these are typed or chosen as text
+            if name in (*_PRIOR, "heredity", "negligible", "seed", "thin"):  # these are typed or chosen as text
                 value = "" if value is None else str(value)
             box.value = value
 
     def read(self, **response: Any) -> Settings:
         """The settings as shown, with those that other forms hold."""
         values = {name: box.value for name, box in self.inputs.items()}
-        negligible = values.pop("negligible").strip()
-        self.inputs["v0"].disabled = bool(negligible)
-        if negligible:
-            values["v0"] = Prior.v0  # since the negligible size sets it
-            with suppress(ValueError):  # `Prior` will say what is wrong
-                negligible = float(negligible)
-        prior = replace(
-            self._base.prior,
-            negligible=None if negligible == "" else negligible,
-            heredity=values.pop("heredity") or None,
-            **{name: values.pop(name) for name in _PRIOR},
-        )
+        numbers = {name: _number_in(values.pop(name), getattr(Prior, name)) for name in [*_PRIOR, "negligible"]}
+        self.inputs["v0"].disabled = numbers["negligible"] is not None
+        if self.inputs["v0"].disabled:
+            numbers["v0"] = None  # since the negligible size sets it
+        prior = replace(self._base.prior, heredity=values.pop("heredity") or None, **numbers)
         for name in ("seed", "thin"):
             text = values[name].strip()
             values[name] = int(text) if text.isdecimal() else text

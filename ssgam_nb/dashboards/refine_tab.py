@@ -9,7 +9,7 @@ from collections.abc import Callable
 import ipywidgets as widgets
 
 from ..checks.findings import Remedy
-from ..comparison import sensitivity_runs
+from ..comparison import nearby_v0, sensitivity_runs
 from .controls import Notice
 from .history import Lineage
 from .monitor import Sample
@@ -25,11 +25,13 @@ from ..views.rendering import render
 # %% ../../nbs/api/dashboards/refine_tab.ipynb #5a1919f7
 def with_other_v0(fit: Fit, sample: Sample) -> list[str]:
     """Refit with a tenth of `v0` and ten times it, and say which verdicts change."""
-    values = [float(f"{value:.6g}") for value in (fit.prior.v0 / 10, fit.prior.v0 * 10) if value < 1]
     sentences = []
-    for v0, run in sensitivity_runs(fit, values).items():
+    for v0, run in sensitivity_runs(fit, nearby_v0(fit)).items():
         changes = verdict_changes(analysis_of(fit).assessment, analysis_of(sample(run)).assessment)
-        way, outcome = "smaller" if v0 < fit.prior.v0 else "larger", joined(changes, most=20) or "no verdict changes"
+        way, outcome = (
+            "smaller" if v0 < fit.prior.spike_ratio else "larger",
+            joined(changes, most=20) or "no verdict changes",
+        )
         sentences.append(f"With a {way} negligible size (v0 = {v0:g}), {outcome}.")
     return sentences
 

@@ -22,7 +22,6 @@ from ..errors import counted, joined, unknown
 from ..families.registry import FAMILIES
 from ..fitting.request import Request, rough_negligible_sd
 from ..fitting.settings import Settings
-from ..sampler.prior import for_terms
 from ..views.rendering import figure
 
 # %% ../../nbs/api/dashboards/settings_form.ipynb #44383169
@@ -113,7 +112,6 @@ def negligible_in_words(request: Request) -> str:
         f"A standard deviation of about {figure(sd, 2)} in {scale}, such as two equal groups that "
         f"differ by {difference}."
     )
-    prior, wide = request.settings.prior, sum(plan.dims.values()) > len(plan.rows)
-    if wide and for_terms(prior, len(plan.dims), noise=1e-4).v0 != prior.v0:
-        return f"{text} With so many terms, the fit will choose a smaller one."
-    return text
+    if request.settings.prior.v0 or request.settings.prior.negligible:
+        return text
+    return f"{text} The fit chooses a smaller one if it leaves little noise, or has very many terms."

@@ -18,19 +18,21 @@ from ..data.frames import Columns, as_frame, is_complete, new_rows
 from ..data.gaps import marks_in, seen_rows, was_seen
 from .blocks import Block
 from .editing import with_terms
+from .exposure_terms import ExposureCurve
 from .expressions import Expression
 from .factor import is_exchangeable
 from .formula import Formula, level_columns, offsets_of, serial_term
 from .gap_terms import Fills, gap_blocks, hidden_variances, mark_new_rows
 from .guesses import Guesser
-from .holding import with_held
+from .holding import collinear, with_held
 from .identifiers import identifying_columns
 from .linear import Polynomials
 from .nesting import nested_factors
 from .plan import Plan, make_plan, with_ranks
 from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
-from .smooth import holds
+from .running_on import reach_for
+from .smooth import Curve, RankCurve, holds
 from .terms import GAPS, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
@@ -50,7 +52,8 @@ def outside_range(
         known = variable(trained)
         values = as_numbers(variable(rows))
         ends = np.array([as_numbers(known).min(), as_numbers(known).max()])
-        count = int(((values < ends[0]) | (values > ends[1])).sum())
+        hair = 1e-6 * np.ptp(ends)  # as between single and double precision
+        count = int(((values < ends[0] - hair) | (values > ends[1] + hair)).sum())
         if count:
             low, high = map(label_in_brief, from_numbers(ends, known))
             outside[variable] = f"{count:,} of {variable.text} ({low} to {high})"
@@ -62,9 +65,9 @@ def outside_range(
     names = [each.text for each in outside if each not in running]
     if names:
         rule = (
-            f"Each value of {joined(names)} counts as the nearest end of its range, and the interval does not allow "
-            f"for any change beyond it. If you know that an effect runs on straight, "
-            f"add its line to the formula, as in lin({names[0]})."
+            f"The effect of {joined(names)} runs on for a short way, and then stays level. A prediction's "
+            "interval also allows for no change beyond the data, and for a straight one. If you know that an effect "
+            f"runs on straight, add its line to the formula, as in lin({names[0]})."
             + (f" For the rest, {rule[0].lower()}{rule[1:]}" if running else "")
         )
     more = f", and some of {len(outside) - 10:,} more columns" if len(outside) > 10 else ""
@@ -176,6 +179,12 @@ class Design:
         return {term.option("of"): index for index, term in enumerate(terms) if term.kind == GAPS}
 
     @cached_property
+    def exposure_terms(self) -> dict[int, Expression]:
+        """The offset that each curve for an exposure reads, by the curve's position."""
+        bases = enumerate(block.basis for block in self.blocks)
+        return {index: basis.offset for index, basis in bases if isinstance(basis, ExposureCurve)}
+
+    @cached_property
     def spans(self) -> list[slice]:
         """The slice of the design's columns that each term has."""
         return [slice(start, stop) for start, stop in pairwise(accumulate(self.dims, initial=0))]
@@ -260,7 +269,8 @@ class Design:
     def read(self, new_data: Any, offsets: bool = True) -> pd.DataFrame:
         """The clean covariates of new data, with a warning for each way in which they are unlike the training data."""
         formula = self.shared or self.formula
-        terms = [term for term in formula.terms if offsets or term.has_coefficients]
+        wanted = ("offset",) if self.exposure_terms else ()
+        terms = [term for term in formula.terms if offsets or term.has_coefficients or term.kind in wanted]
         names = list(dict.fromkeys(name for term in terms for name in term.columns))
         if new_data is None:
             return self.rows[[*names, *marks_in(self.rows, names)]]
@@ -283,7 +293,7 @@ class Design:
         return f"<Design: {len(self.rows):,} rows, {sum(self.dims):,} coefficients in {len(self.blocks)} terms>"
 
 # %% ../../nbs/api/design/design.ipynb #61d407d2
-def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
+def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame, tied: Collection[Expression]) -> Block:
     kind = TERM_TYPES[part.kind]
     seen = seen_rows(rows, part.columns)
     held = part.variables[0] in plan.held
@@ -291,17 +301,21 @@ def _fit_part(plan: Plan, part: Term, rows: pd.DataFrame) -> Block:
     block = fit_trimmed(kind, part, seen) if trims else kind.fit(part, seen)
     if not block.dim:
         raise InputError(f"Nothing is left of {part.label} after centring: its values vary too little.")
-    if held and isinstance(block.basis, Polynomials):
-        return replace(block, basis=replace(block.basis, hold=True))
-    return block
+    if not held or not isinstance(block.basis, Polynomials | Curve | RankCurve):
+        return block
+    reach = reach_for(as_numbers(part.variables[0](seen)))
+    if isinstance(block.basis, Polynomials):
+        return replace(block, basis=replace(block.basis, hold=True, reach=reach))
+    return block if part.variables[0] in tied else replace(block, basis=replace(block.basis, reach=reach))
 
-# %% ../../nbs/api/design/design.ipynb #719adb2b
+
 def realise(plan: Plan, repeated: pd.DataFrame | None = None) -> Design:
     """Fit the blocks of a plan, to its own rows or to `repeated` ones."""
     formula = plan.formula
     rows = plan.rows if repeated is None else repeated
     fills = Fills(plan.guesser, rows).add_to if plan.guesser else lambda block: block
-    main = cache(lambda part: fills(_fit_part(plan, part, rows)))
+    tied = set(collinear(plan.held, plan.rows))
+    main = cache(lambda part: fills(_fit_part(plan, part, rows, tied)))
     blocks = [intercept_block()] if formula.intercept else []
     margins = Margins(formula.terms)
     notes, kept = list(plan.notes), []
@@ -348,7 +362,7 @@ def build_design(
         formula: formula text or a `Formula`.
         data: a data frame or a dict of columns. Rows with missing values are dropped, with a warning.
         context: the objects that the formula names, such as a table of neighbours.
-        hold: whether a bare column counts as the nearest end of its training range when it is outside that.
+        hold: whether a bare column's effect levels off, a short way beyond the training data.
         ranks: whether the interactions of a skewed bare column measure it by its rank.
 
     Returns:

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_numbers
+from ..data.columns import as_labels, as_numbers
 from ..data.frames import is_complete
 from ..data.outcomes import TRIALS_OPTION
-from ..errors import InputError, plain_text, unknown
+from ..errors import InputError, listing, plain_text, unknown
 from ..support import limits
 from ..support.arrays import Array
 
@@ -170,6 +170,8 @@ class Expression:
 
     text: str
     columns: tuple[str, ...] = field(compare=False)
+    #: of an ordered categorical that counts as the numbers 1, 2, 3 and so on
+    levels: tuple[str, ...] = field(default=(), compare=False, kw_only=True)
 
     @classmethod
     def column(cls, name: str) -> "Expression":
@@ -254,10 +256,20 @@ class Expression:
         """As a response, what it names besides its first column."""
         return {}
 
+    def _scores(self, column: pd.Series) -> pd.Series:
+        labels = as_labels(column).cat
+        places = pd.Index(self.levels).get_indexer(labels.categories)
+        if (places < 0).any():
+            raise InputError(
+                f"The model does not know {listing(labels.categories[places < 0], 5)} in column {column.name!r}. "
+                f"The known levels are {listing(self.levels, 20)}. Correct the value or leave the row out."
+            )
+        return pd.Series(np.append(places + 1, np.nan)[labels.codes], column.index, name=column.name)
+
     def __call__(self, rows: pd.DataFrame) -> pd.Series:
         """The values in clean rows. They are missing only where a column is."""
         if self.is_column:
-            return rows[self.columns[0]]
+            return self._scores(rows[self.columns[0]]) if self.levels else rows[self.columns[0]]
         values = self._calculate(rows)
         if not np.isfinite(values).all():
             broken = ~np.isfinite(values) & is_complete(rows[list(self.columns)])

@@ -12,16 +12,17 @@ from numpy.polynomial import Legendre, Polynomial, legendre
 
 from ..data.columns import as_numbers
 from .blocks import Basis, Block, TermType, compressed, count_levels, fit_block
+from .running_on import run_on
 from .terms import Term, make_term
 from ..errors import InputError, check_flag, check_whole
-from ..support.arrays import Array
+from ..support.arrays import Array, Matrix
 
 # %% ../../nbs/api/design/linear.ipynb #af5e3258
 def lin(x: str, *, degree: int = 1, always: bool = False, ranks: bool = False) -> Term:
-    """A linear or polynomial effect. It runs on beyond the training range, where that of a bare column is held.
+    """A linear or polynomial effect. It runs on beyond the training range, where that of a bare column levels off.
 
     Args:
-        x: a numeric column, or a transform such as "log(x)".
+        x: a numeric column, a transform such as "log(x)", or an ordered categorical, whose levels count 1, 2, 3.
         degree: the polynomial's degree, up to 10.
         always: keep the term in the slab, so that it is shrunk but never selected out.
         ranks: as a part of an interaction, measure `x` by its rank, as a skewed bare column is.
@@ -44,7 +45,8 @@ class Polynomials(Basis):
     low: float
     high: float
     degree: int
-    hold: bool = False  # whether they keep their end values outside that range
+    hold: bool = False  # whether they level off outside that range,
+    reach: float = 0.0  # and how far outside; see `design/running_on`
 
     @classmethod
     def spanning(cls, term: Term, rows: pd.DataFrame, degree: int) -> "Polynomials":
@@ -52,9 +54,11 @@ class Polynomials(Basis):
         x = as_numbers(term.variables[0](rows))
         return cls(term, float(x.min()), float(x.max()), degree)
 
-    def __call__(self, rows: pd.DataFrame) -> Array:
+    def __call__(self, rows: pd.DataFrame) -> Matrix:
         x = as_numbers(self.term.variables[0](rows))
-        x = np.clip(x, self.low, self.high) if self.hold else x
+        return run_on(self._at, x, (self.low, self.high), self.reach, rows) if self.hold else self._at(x)
+
+    def _at(self, x: Array) -> Array:
         return np.asarray(legendre.legvander(2 * (x - self.low) / (self.high - self.low) - 1, self.degree)[:, 1:])
 
     def natural(self) -> tuple[list[str], Array]:

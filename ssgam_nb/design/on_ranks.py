@@ -11,11 +11,12 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_numbers
+from ..data.columns import FEW_VALUES, as_numbers
 from ..data.gaps import seen_rows
 from .blocks import Basis, Block, TermType
 from .expressions import Expression
 from .ranks import Ranks, fit_ranks, is_crowded
+from .smooth import count_up_to
 from .terms import AnyTerm, Term, map_parts
 from ..support.arrays import Array, Matrix
 
@@ -70,7 +71,8 @@ def with_ranked_parts(
 
     @cache
     def skewed(variable: Expression) -> bool:
-        return is_skewed(as_numbers(variable(seen_rows(rows, variable.columns))))
+        values = variable(seen_rows(rows, variable.columns))
+        return count_up_to(values, FEW_VALUES + 1) > FEW_VALUES and is_skewed(as_numbers(values))
 
     def settled(term: AnyTerm, part: Term) -> Term:
         if len(term.parts) < 2 or any(each.kind not in ("lin", "sm", "fct", "u") for each in term.parts):

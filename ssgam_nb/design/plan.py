@@ -123,7 +123,7 @@ def _odd_values(formula: Formula, columns: Columns, marked: pd.DataFrame, number
     unnamed = cache(partial(identifying_columns, formula, marked))  # needed only if there is something to remark on
     for variable in dict.fromkeys(each for part in parts for each in part.variables):
         values = variable(seen_rows(marked, variable.columns))
-        if kind_of(values) == "label":
+        if kind_of(values) == "label" or variable.levels:
             continue
         notes = list(_far_values(variable, values, numbered))
         pair = merged_spellings(values, column_of(columns.frame, variable.columns[0])) if variable.is_column else []
@@ -152,14 +152,14 @@ def _as_text(formula: Formula, frame: pd.DataFrame) -> str:
 
 
 def _resolve(
-    text: str, beside: str | None, context: Any, extra: Sequence[str], columns: Columns
+    text: str, beside: str | None, context: Any, extra: Sequence[str], treatment: str | None, columns: Columns
 ) -> tuple[list[Formula], Formula, list[str]]:
     """Each predictor's formula, one with all their terms, and any notes."""
-    own, notes = expand(text, columns, context, extra)
+    own, notes = expand(text, columns, context, extra, treatment)
     if beside is None:
         return [own], own, notes
     special = [name for term in own.terms if term.kind in ("offset", "ar", "rnd", "mrf") for name in term.columns]
-    other, more = expand(f"{own.response.text} {beside}", columns, context, [*extra, *special])
+    other, more = expand(f"{own.response.text} {beside}", columns, context, [*extra, *special], treatment)
     terms = {key_of(term): term for term in (*other.terms, *own.terms)}
     return [own, other], Formula(own.response, terms.values()), list(dict.fromkeys([*notes, *more]))
 
@@ -219,6 +219,7 @@ def make_plan(
     need_response: bool = True,
     beside: str | None = None,
     numbered: bool = False,
+    treatment: str | None = None,
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights.
 
@@ -239,7 +240,7 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return columns.table(dict.fromkeys([*response, *resolved.columns, *extra]), level_columns(resolved))
 
-    resolve = partial(_resolve, formula, beside, context, extra)
+    resolve = partial(_resolve, formula, beside, context, extra, treatment)
     formulas, resolved, notes = resolve(columns)
     serial = serial_term(resolved)
     if serial and ROW in serial.columns and ROW not in columns.frame.columns:

@@ -129,6 +129,10 @@ class Family(ABC):
         """The family for one response, if its parameters depend on that."""
         return self
 
+    def under(self, prior: "VariancePrior", y: Array) -> "Family":
+        """The same distribution, with a `dispersion` that suits the parameters which this prior allows for `y`."""
+        return self
+
     def in_steps(self, step: float) -> "Family":
         """For a family of times, its form for events that are known only to within a step."""
         raise NotImplementedError
@@ -215,6 +219,8 @@ class VariancePrior(Protocol):
 
     @property
     def b_phi(self) -> float: ...
+    @property
+    def overdispersion(self) -> float: ...
 
 
 def total_log_likelihood(family: Family, eta: Array, data: Observations, values: Values) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import digamma, gammaln
 from .base import Observations, Values
 from .binomial import Binomial
 from .links import beta_shapes
-from .parameters import Precision
+from .parameters import Overdispersion
 from ..support.arrays import Array
 
 # %% ../../nbs/api/families/beta_binomial.ipynb #a89d8831
@@ -45,7 +45,7 @@ class BetaBinomial(Binomial):
 
     name, title, response = "beta_binomial", "beta-binomial", "grouped successes"
     plain = "Successes out of trials, with extra spread"
-    parameters = (Precision("theta", "Theta"),)
+    parameters = (Overdispersion("theta", "Theta"),)
     in_paper = False
     checks, wider = ("excess zeros",), None
 

@@ -4,12 +4,14 @@
 __all__ = ['SERIES_TERMS', 'NegativeBinomial', 'WeightedTheta']
 
 # %% ../../nbs/api/families/negative_binomial.ipynb #5bc43f09
+from copy import copy
+
 import numpy as np
 from scipy.special import betainc, betaln, digamma
 
-from .base import Family, Observations, Values
+from .base import Family, Observations, Parameter, Values, VariancePrior
 from .links import LOG, LOGIT, log_gamma, softplus
-from .parameters import Precision
+from .parameters import Overdispersion, Precision
 from .poisson import Poisson
 from ..support.arrays import Array
 
@@ -29,12 +31,22 @@ class NegativeBinomial(Poisson):
 
     name, title, models_hazards = "negative_binomial", "negative binomial", False
     plain = "A count"
-    parameters = (Precision("theta", "Theta"),)
+    parameters: tuple[Parameter, ...] = (Overdispersion("theta", "Theta"),)
     in_paper = False
     checks: tuple[str, ...] = ("excess zeros", "spread")
     wider = None
     scatter: str | None = "the variation beyond that of Poisson counts, as a share of the mean"
     noise_meaning = "The variance of the noise is taken as log(1 + 1/m + 1/theta), for the mean count m."
+    large_count = 0.0  # the size of the counts that hold most of the information
+
+    def under(self, prior: VariancePrior, y: Array) -> Family:
+        family = copy(self)
+        if prior.overdispersion < 1:  # theta then jumps by orders of magnitude, and the information with it
+            family.large_count = float(y @ y / y.sum())
+        return family
+
+    def dispersion(self, values: Values) -> Array:
+        return np.asarray(1 + self.large_count / values["theta"])
 
     def _theta(self, weights: Array, values: Values) -> Array:
         """Each row's theta, which here is the same for all."""
@@ -83,6 +95,8 @@ SERIES_TERMS = 12
 
 class WeightedTheta(NegativeBinomial):
     """The negative binomial, with theta in proportion to each row's weight."""
+
+    parameters = (Precision("theta", "Theta"),)  # a model of the overdispersion takes for granted that there is some
 
     def _theta(self, weights: Array, values: Values) -> Array:
         """Each row's theta. Beyond the limit counts are Poisson's, and a difference of log gammas loses its digits."""

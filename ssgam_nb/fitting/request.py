@@ -91,8 +91,15 @@ def _plan(
     beside = settings.second_formula
     if settings.zeros and settings.treatment is not None and f"({quote(settings.treatment)})" not in settings.zeros:
         beside = f"{beside} + {quote(settings.treatment)}"
-    extra, missing, numbered = settings.reserved_columns, settings.missing, provenance.numbered
-    planned = partial(make_plan, columns=columns, extra=extra, missing=missing, beside=beside, numbered=numbered)
+    planned = partial(
+        make_plan,
+        columns=columns,
+        extra=settings.reserved_columns,
+        missing=settings.missing,
+        beside=beside,
+        numbered=provenance.numbered,
+        treatment=settings.treatment,
+    )
     plan = planned(formula, context=context)
     lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)
     if lacking:
@@ -172,7 +179,7 @@ def check_request(
 
 
 def rough_negligible_sd(request: Request) -> float:
-    """Roughly the negligible size, before the design is built. It ignores what `u()` terms and offsets explain."""
+    """The negligible size before the design is built, or its upper limit. It ignores `u()` terms and offsets."""
     family, prior, unit = FAMILIES[request.settings.family], request.settings.prior, 1.0
     if family.has_unit:
         data = request.response.observations(np.zeros(len(request.response.y)))

@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ..design.algebra import Syntax
-from ..design.editing import crossed_pairs
+from ..design.editing import crossed_pairs, with_terms
 from ..design.expressions import replace_dots
 from ..design.formula import Formula, with_bare
+from ..design.terms import RAW, Term
 from ..errors import check_choice
 from ..families.registry import FAMILIES
 from .settings import SECOND_FORMULAS, Settings, make_settings
@@ -39,7 +40,9 @@ def _without_dots(target: Target, option: str, value: Any) -> Any:
     """An option's value. In a second formula with a dot on its left, each dot on the right is the present terms."""
     if option not in SECOND_FORMULAS or not isinstance(value, str):
         return value
-    formula = with_bare(target.design.formula, ())  # terms that are spelt out for a second predictor run on
+    design = target.response.predictors.get("zeros", target.response.main).design
+    formula = with_bare(design.formula, ())  # terms that are spelt out for a second predictor run on
+    formula = with_terms(formula, [*formula.terms, *(Term(RAW, (each,)) for each in design.exposure_terms.values())])
     unset = str(formula).removeprefix(formula.response.text) if option == "zeros" else "~ 1"
     present = (getattr(target.settings, option) or unset).strip().removeprefix("~").strip()
     if present == "1":

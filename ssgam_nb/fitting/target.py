@@ -20,11 +20,11 @@ from ..design.design import Design, realise
 from ..design.formula import Formula
 from ..design.plan import needed_columns
 from ..families.base import Family, Observations
-from ..families.registry import FAMILIES
-from .arrangement import arrange, has_active_set, has_many_terms, prior_for, with_noise
+from .arrangement import arrange, has_active_set
 from .pilot import reliability
 from .provenance import Provenance
 from .request import Request, check_request
+from .scales import with_scales
 from .settings import Settings
 from .survey import design_effect, in_population
 from .treatment import adjusted_design
@@ -34,7 +34,7 @@ from ..responses.response_values import check_offset
 from ..sampler.active_set import WideData
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import Layout
-from ..sampler.prior import Prior, negligible_sd, resolve
+from ..sampler.prior import Prior, learn, negligible_sd, resolve
 from ..sampler.problem import Rows, Sufficient
 from ..sampler.serial import is_latent, with_series
 from ..support.arrays import Array
@@ -87,8 +87,9 @@ class Specification:
 
     @cached_property
     def prior(self) -> Prior:
-        """The prior, with its v0 settled."""
-        return resolve(prior_for(self.settings.prior, self.design, self.arrangement), self.arrangement.unit)
+        """The prior, with a value for every setting."""
+        how = self.arrangement
+        return learn(self.settings.prior, how.unit, len(self.design.selectable), how.noise, how.slab)
 
     @property
     def negligible(self) -> float:
@@ -148,11 +149,8 @@ class Target(Specification):
     @cached_property
     def parts(self) -> dict[str, "Target"]:
         """Each of several predictors as a model of its own, by its name. A single predictor is no part."""
-        settings, prior = self.settings, self.prior
-        if any(each.arrangement.noise is not None for each in self.response.predictors.values()):
-            settled = replace(prior_for(settings.prior, self.design, self.arrangement), for_wide_data=False)
-            settings = replace(settings, prior=settled)  # one for all
-            prior = resolve(settled, self.arrangement.unit)
+        settings = self.settings
+        prior = self.prior if settings.prior.negligible else settings.prior  # a given size is in the main part's units
         responses = enumerate(self.response.parts(settings, prior).values())
         return {each.part: Target(each, cast(Settings, each.settings), self.provenance, k) for k, each in responses}
 
@@ -227,16 +225,14 @@ def _predictor_for(response: ResponseModel, design: Design, family: Family | Non
 
     def arranged(design: Design) -> Predictor:
         arrangement = replace(arrange(design, data, settings), design_effect=effect, reliability=reliable)
-        if has_many_terms(design, len(response.rows)):
-            with one_thread():
-                arrangement = with_noise(arrangement, design, FAMILIES[settings.family], data)
         active_set = design.timeline is None and has_active_set(design.dims, len(response.rows), settings)
         return Predictor(design, data.offset, replace(arrangement, active_set=active_set))
 
-    if settings.treatment is None:
-        return arranged(design)
     with one_thread():
-        return arranged(adjusted_design(response.with_predictor(response.main_name, arranged(design))))
+        if settings.treatment is not None:
+            design = adjusted_design(response.with_predictor(response.main_name, arranged(design)))
+        predictor = arranged(design)
+        return replace(predictor, arrangement=with_scales(response.with_predictor(response.main_name, predictor)))
 
 
 def build_target(request: Request) -> Target:

@@ -9,17 +9,14 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
 from tqdm.auto import tqdm
 
-from ..design.design import Design
 from ..errors import InputError, warn
 from .run import Run
 from ..sampler.chains import AnyProblem, Chains, Checkpoint, Draws
-from ..sampler.prior import Prior
 from ..support.parallel import one_core
 
 # %% ../../nbs/api/fitting/workers.ipynb #a38da10e
@@ -52,28 +49,28 @@ Task: TypeAlias = Callable[[], Future[TaskResult]]  # submits some sweeps of one
 
 
 def _work(
-    nonce: str, problem: AnyProblem, how: tuple[Prior, str, int, int], start: Checkpoint, sweeps: int, alone: bool
+    nonce: str, problem: AnyProblem, how: tuple[str, int, int], start: Checkpoint, sweeps: int, alone: bool
 ) -> TaskResult:
-    prior, sampler, warmup, thin = how
+    sampler, warmup, thin = how
     with nullcontext() if alone else one_core():  # other tasks have the other cores
-        return Chains(replace(problem, prior=prior), sampler, warmup).advance(start, sweeps, thin)
+        return Chains(problem, sampler, warmup).advance(start, sweeps, thin)
 
 
 class Submitter:
-    """Submits tasks to an executor. Runs of one design share its problem, whatever their priors."""
+    """Submits tasks to an executor."""
 
     def __init__(self, executor: Executor) -> None:
-        self._executor, self._sent = executor, dict[Design, Any]()
+        self._executor, self._sent = executor, dict[Run, Any]()
         self._scatter = getattr(getattr(executor, "_client", None), "scatter", None)  # a Dask client's
 
     def submit(self, run: Run, start: Checkpoint, sweeps: int, alone: bool) -> Future[TaskResult]:
         """Start some sweeps of one group of a run. If it is `alone`, it may use every core."""
-        problem, design, settings = run.problem, run.target.design, run.target.settings
+        problem, settings = run.problem, run.target.settings
         if self._scatter:
-            if getattr(self._sent.get(design), "status", None) != "finished":  # not sent yet, or lost with its workers
-                (self._sent[design],) = self._scatter([problem], broadcast=True, hash=False, timeout=PATIENCE)
-            problem = self._sent[design]
-        how = run.problem.prior, settings.sampler, settings.warmup, run.thin
+            if getattr(self._sent.get(run), "status", None) != "finished":  # not sent yet, or lost with its workers
+                (self._sent[run],) = self._scatter([problem], broadcast=True, hash=False, timeout=PATIENCE)
+            problem = self._sent[run]
+        how = settings.sampler, settings.warmup, run.thin
         return self._executor.submit(_work, secrets.token_hex(8), problem, how, start, sweeps, alone)
 
 # %% ../../nbs/api/fitting/workers.ipynb #4b35caec

@@ -5,6 +5,7 @@ __all__ = ['ROWS_FOR_TEXT', 'contrast_scales', 'possible_rows', 'contrasts', 'co
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #ef2064cd
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..design.design import between_levels, outside_range
 from ..design.formula import level_columns, offset_columns
 from ..errors import InputError, check_choice, check_number, unknown, warn
 from ..fitting.results import Results
+from .far_rows import Marks, is_beyond, widened
 from .own_units import is_transformed
 from .scenarios import BUDGET, Change, Measure, average_draws, measure_on, moves_offset
 from .selection import Variable, find_variables
@@ -25,7 +27,8 @@ from ..support.arrays import BAND, Array, summarise
 
 # %% ../../nbs/api/posterior/contrasts.ipynb #9b184d81
 def _find(results: Results, name: object, others: tuple[str, ...] = ()) -> Variable:
-    exposures = offset_columns(results.design.formula)
+    curved = [name for each in results.design.exposure_terms.values() for name in each.columns]
+    exposures = [*offset_columns(results.design.formula), *curved]
     known = {name: Variable(name, (), (), (), False, False) for name in [*exposures, *others]}
     known |= find_variables(results.target)
     if not isinstance(name, str) or name not in known:
@@ -42,7 +45,7 @@ def _read_values(results: Results, variable: Variable, given: Any) -> pd.Series:
     if values.hasnans or values.duplicated().any():
         raise InputError(f"values must be different values of {name!r}, with none missing, but got {given!r}.")
     parts = [part for index in variable.terms for part in design.blocks[index].term.parts if part.columns == (name,)]
-    if variable.discrete and not any(part.option("unseen") for part in parts):
+    if variable.discrete and not any(part.option("unseen") or part.kind == "sm" for part in parts):
         known = as_labels(design.rows[name]).cat.categories
         for level in as_labels(values).cat.categories.difference(known):
             raise unknown(f"level of {name}", level, known)
@@ -175,7 +178,14 @@ def contrasts(
         values = usual_values(column, variable.discrete, weights)
     else:
         values = _read_values(results, variable, values)
-    return contrasts_at(results, variable, values, by, scale, interval, BUDGET, value_labels)
+
+    def table_with(marks: Marks) -> pd.DataFrame:
+        return contrasts_at(results, replace(variable, marks=marks), values, by, scale, interval, BUDGET, value_labels)
+
+    table = table_with({})
+    if is_beyond(results, values.to_frame()).any():
+        table[BAND] = widened(table.to_numpy(), lambda marks: table_with(marks).to_numpy())
+    return table
 
 
 def contrasts_at(

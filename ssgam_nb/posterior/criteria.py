@@ -128,6 +128,12 @@ def incomparable(one: Target, other: Target) -> str | None:
     rule = "they must model the same response on the same rows"
     if len(one.rows) != len(other.rows):
         return f"{rule}, but have {len(one.rows):,} and {len(other.rows):,} rows. Drop missing values first."
+    if masses := set(one.family.point_masses) ^ set(other.family.point_masses):
+        values = " and ".join(f"{value:g}" if value else "zero" for value in sorted(masses))
+        return (
+            f"one gives {values} a probability and other values a density, and the other does not "
+            f"({one.family.title} and {other.family.title}). Choose between such families by their checks()."
+        )
     same = one.response.observes_the_same(other.response) or other.response.observes_the_same(one.response)
     if one.response.observed.keys() != other.response.observed.keys() and one.family.response == other.family.response:
         return "one takes its times as exact, and the other as known only to a step. Give both the same step=."
@@ -141,12 +147,6 @@ def incomparable(one: Target, other: Target) -> str | None:
         )
     if not np.allclose(_population(one), _population(other), rtol=1e-6, atol=0):
         return "they must have the same sampling weights, or they describe different populations."
-    if masses := set(one.family.point_masses) ^ set(other.family.point_masses):
-        values = " and ".join(f"{value:g}" if value else "zero" for value in sorted(masses))
-        return (
-            f"one gives {values} a probability and other values a density, and the other does not "
-            f"({one.family.title} and {other.family.title}). Choose between such families by their checks()."
-        )
     if one.family.discrete != other.family.discrete:
         return (
             f"a density of measurements and a probability of counts are on different scales ({one.family.title} and "

@@ -208,16 +208,19 @@ def _twice_sd(gauge: Gauge, results: Results, variable: Variable, change: Change
     return np.asarray(2 * np.sqrt(gauge.row_mean((own - gauge.row_mean(own)) ** 2)))
 
 
-def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Change) -> Size:
+def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Change, certain: bool) -> Size:
     """A size that has only its bounds."""
     scenarios, extremes = gauge.many_draws, _extremes(gauge, variable, comparison)
     ranges = np.maximum(gauge.row_mean(extremes[1] - extremes[0]), _twice_sd(gauge, gauge.unshrunk, variable, change))
     low, high = np.quantile(ranges, [1 - BOUND, BOUND])
-    cases = [_extremes(gauge, variable, comparison, offset=True) if change.offset else extremes]
+    without_spike = dict.fromkeys(scenarios.predictors, gauge.unshrunk)
+    cases = [(without_spike, _extremes(gauge, variable, comparison, offset=True) if change.offset else extremes)]
     if comparison.pair is not None:
-        cases += [gauge.effects(own, variable, comparison.pair, offset=True) for own in scenarios.predictors.values()]
-    others, at_most = scenarios.others(change), 0.0
-    for lowest, highest in (scenarios.outcomes(others, case) for case in cases):
+        [fitted] = scenarios.predictors.values()
+        cases.append((dict(scenarios.predictors), gauge.effects(fitted, variable, comparison.pair, offset=True)))
+    at_most = 0.0
+    for sources, effects in cases[-1:] if certain else cases:
+        lowest, highest = scenarios.outcomes(scenarios.others(change, sources), effects)
         at_most = max(at_most, float(np.quantile(weighted_mean(np.abs(highest - lowest), scenarios.shares), BOUND)))
     return Size(comparison, at_most, (low, high))
 
@@ -234,11 +237,13 @@ def _moves(gauge: Gauge, scenarios: Scenarios, variable: Variable, change: Chang
     return float(shares @ moves), float(size), float(np.sqrt(sampled * shares**2 @ (np.abs(moves) - size) ** 2))
 
 
-def size_of(gauge: Gauge, variable: Variable, comparison: Comparison, roughly: bool = False) -> Size:
-    """A variable's size and its bounds. `roughly` takes the size from fewer rows and draws."""
+def size_of(
+    gauge: Gauge, variable: Variable, comparison: Comparison, roughly: bool = False, certain: bool = False
+) -> Size:
+    """A variable's size and its bounds. `roughly` takes fewer rows and draws. `certain` says that it is in the slab."""
     results, rows, pair = gauge.results, gauge.results.target.rows, comparison.pair
     change = Change(results, variable, rows[variable.name].iloc[:1] if pair is None else pair)
-    bounds = _bounds(gauge, variable, comparison, change)
+    bounds = _bounds(gauge, variable, comparison, change, certain)
     if pair is None and not variable.grouping:
         return bounds
 

@@ -23,7 +23,7 @@ from ..design.on_ranks import OnRanks
 from ..design.products import Product
 from ..design.ranks import View, choose_view
 from ..design.registry import TERM_TYPES
-from ..design.smooth import RankCurve
+from ..design.smooth import RankCurve, is_score
 from ..design.terms import key_of
 from ..errors import InputError, listing, unknown
 from ..fitting.results import Results
@@ -90,7 +90,7 @@ def levels_of(design: Design, effect: Effect, column: str) -> pd.Series | None:
     parts = [part for index in effect.terms for part in design.blocks[index].term.parts if column in part.columns]
     labels = kind_of(values) == "label"
     discrete = any(TERM_TYPES[part.kind].discrete or (part.kind == "u" and labels) for part in parts)
-    if not discrete and column not in design.identifiers:
+    if not (discrete or any(is_score(part, design.rows) for part in parts)) and column not in design.identifiers:
         return None
     if len(effect.terms) == 1 and parts[0].variables[0].is_column:
         basis = design.blocks[effect.terms[0]].basis

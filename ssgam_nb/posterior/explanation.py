@@ -16,7 +16,7 @@ from ..data.gaps import columns_with_gaps, was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, Message, check_number, listing, unknown
 from ..fitting.results import Results
-from .far_rows import HELD, pull_back
+from .far_rows import HELD, Marks, is_beyond, pull_back, widened
 from .gaps import Unseen
 from .prediction import prediction_chunks, read_rows, regression_draws
 from .scenarios import link_draws
@@ -51,7 +51,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     of_gaps = [([name], [index]) for name, index in design.gap_terms.items()]
     if sum(not was_seen(rows, [name])[0] for name in design.gap_terms) > 1:  # how they share their effect is arbitrary
         of_gaps, steps[GAPS] = [([GAPS], list(design.gap_terms.values()))], nothing
-    others = [index for index in range(len(design.blocks)) if index not in design.gap_terms.values()]
+    apart = {*design.gap_terms.values(), *design.exposure_terms}
+    others = [index for index in range(len(design.blocks)) if index not in apart]
     of_variables = [(design.columns_of(terms), terms) for terms in by_columns(results.target, others).values()]
     for columns, terms in [*of_variables, *of_gaps]:
         part = link_draws(results, rows, tuple(terms))
@@ -63,6 +64,8 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     if offsets_of(design.formula):
         usual = results.target.data.offset.mean()
         start = {BASELINE: start[BASELINE] + usual, OFFSET: nothing + design.offset(rows)[:, None] - usual}
+    if design.exposure_terms:
+        start[OFFSET] = start.get(OFFSET, nothing) + link_draws(results, rows, tuple(design.exposure_terms))
     if design.timeline:
         start[design.timeline.term.label] = series_draws(results, rows, partial(regression_draws, results))
     pulled = pull_back(results, rows)
@@ -107,6 +110,25 @@ def _explain_parts(
     return _table(dict(zip(names, np.diff(means, axis=0, prepend=0), strict=True)), values, running, outcome, interval)
 
 
+def _explain_link(
+    results: Results, frame: pd.DataFrame, clean: pd.DataFrame, values: dict[str, str], interval: float
+) -> pd.DataFrame:
+    """The steps in a single predictor, for a row as the user gave it in `frame`, and as it was read."""
+    target = results.target
+    outcome = target.response.outcome_for(frame)
+    copies = outcome.expand(clean)
+    steps, unseen = _steps(results, copies), Unseen(results, clean)
+    draws = np.array(list(steps.values()))  # (steps, rows, draws)
+    means = target.family.mean(draws.cumsum(axis=0), results.parameters)
+    running = summarise(outcome.combine(means), interval)
+
+    if columns_with_gaps(clean):
+        whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
+        running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
+        draws = draws + [unseen.errors(copies, name) for name in steps]
+    return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, outcome.name, interval)
+
+
 def explain(results: Results, row: Any, interval: float, category: object = None) -> pd.DataFrame:
     """How each variable moves the prediction for one row."""
     check_number("interval", interval, 0, 1)
@@ -120,17 +142,17 @@ def explain(results: Results, row: Any, interval: float, category: object = None
     values = {name: label_in_brief(clean[name].iloc[0]) if was_seen(clean, [name])[0] else GAP_LEVEL for name in clean}
     if category is not None and not target.response.shares_terms:
         raise InputError("category goes with family='categorical'.")
-    if results.is_joint:
-        return _explain_parts(results, clean, values, interval, category)
-    outcome = target.response.outcome_for(frame)
-    copies = outcome.expand(clean)
-    steps, unseen = _steps(results, copies), Unseen(results, clean)
-    draws = np.array(list(steps.values()))  # (steps, rows, draws)
-    means = target.family.mean(draws.cumsum(axis=0), results.parameters)
-    running = summarise(outcome.combine(means), interval)
 
-    if columns_with_gaps(clean):
-        whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
-        running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
-        draws = draws + [unseen.errors(copies, name) for name in steps]
-    return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, outcome.name, interval)
+    def steps_with(marks: Marks) -> pd.DataFrame:
+        if results.is_joint:
+            return _explain_parts(results, clean.assign(**marks), values, interval, category)
+        return _explain_link(results, frame, clean.assign(**marks), values, interval)
+
+    table = steps_with({})
+    if is_beyond(results, clean).any():
+        table[BAND] = widened(
+            table[BAND].to_numpy(), lambda marks: steps_with(marks)[BAND].reindex(table.index).to_numpy()
+        )
+        band = widened(np.array(table.attrs["band"]), lambda marks: np.array(steps_with(marks).attrs["band"]))
+        table.attrs["band"] = tuple(band.tolist())
+    return table

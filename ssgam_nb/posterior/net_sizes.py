@@ -37,7 +37,7 @@ class NetGauge:
         levels = levels[is_common(counts)] if is_common(counts).sum() > 1 else levels
         return levels.iloc[some_rows(len(levels), 40)]
 
-    def size_of(self, variable: Variable, comparison: Comparison, bends: bool) -> Size:
+    def size_of(self, variable: Variable, comparison: Comparison, bends: bool, certain: bool = False) -> Size:
         """A variable's net size, from its `comparison` where it does most. If it `bends`, the pair may change."""
         many = comparison.values is None or len(comparison.values) > MOST_LEVELS
         values: pd.Series = self._some_levels(variable) if many else comparison.values
@@ -59,7 +59,7 @@ class NetGauge:
             pair = values.iloc[places if by_level else np.sort(places)]
         changes, sizes = self._moves(variable, pair)
         size, largest = float(sizes.max()), changes[sizes.argmax()]
-        at_most = max(at_most, size, float(np.quantile(np.abs(largest), BOUND)))
+        at_most = max(0 if certain else at_most, size, float(np.quantile(np.abs(largest), BOUND)))
         comparison = comparison if comparison.values is None else replace(comparison, pair=pair)
         return Size(comparison, at_most, difference=float(largest.mean()), size=size, changes=changes)
 

@@ -25,7 +25,7 @@ from ..design.products import lost_spread
 from ..errors import InputError, Message, check_choice, check_number, check_whole, warn
 from ..fitting.results import Results
 from .bulk import bands_in_bulk
-from .far_rows import HELD, pull_back, warn_of_far_rows
+from .far_rows import HELD, is_beyond, pull_back, warn_of_far_rows, widened
 from .gaps import Unseen
 from .own_units import OwnUnits, is_transformed
 from .series import has_correlated_errors, includes_error, series_draws
@@ -231,19 +231,29 @@ def _observation_chunks(results: Results, rows: pd.DataFrame, new_data: Any) -> 
         yield np.arange(len(rows))[chunk][known], drawn[known]
 
 
+def _summaries(results: Results, rows: pd.DataFrame, new_data: Any, kind: str, interval: float) -> Array:
+    """The columns of `predict` for some clean rows, which were read from `new_data`."""
+    if (table := bands_in_bulk(results, rows, kind, interval)) is not None:
+        return table
+    response = results.response
+    table = np.full((len(rows), len(BAND if kind == "link" else response.prediction_columns)), np.nan)
+    chunks = _observation_chunks if kind == "observation" else partial(_chunks_of_kind, kind=kind)
+    for positions, draws in chunks(results, rows, new_data):
+        table[positions] = summarise(draws, interval) if kind == "link" else response.summarise(draws, interval)
+    return table
+
+
 def predict(results: Results, new_data: Any, kind: str, interval: float) -> pd.DataFrame:
     """The mean and interval of each row's prediction, or the probability of each category, for `Fit.predict`."""
     results = _for_kind(results, kind)
     check_number("interval", interval, 0, 1)
     response = results.response
     rows = read_rows(results, new_data)
-    columns, summary = (BAND, summarise) if kind == "link" else (response.prediction_columns, response.summarise)
-    table = bands_in_bulk(results, rows, kind, interval)
-    if table is None:
-        table = np.full((len(rows), len(columns)), np.nan)
-        chunks = _observation_chunks if kind == "observation" else partial(_chunks_of_kind, kind=kind)
-        for positions, draws in chunks(results, rows, new_data):
-            table[positions] = summary(draws, interval)
+    columns = BAND if kind == "link" else response.prediction_columns
+    table = _summaries(results, rows, new_data, kind, interval)
+    if new_data is not None and columns == BAND and (far := is_beyond(results, rows)).any():
+        own, given = rows[far], as_frame(new_data)[far]
+        table[far] = widened(table[far], lambda marks: _summaries(results, own.assign(**marks), given, kind, interval))
     if kind != "link" and new_data is not None:
         _doubt_huge_means(response, table[:, 0], rows)
     return pd.DataFrame(table, rows.index.copy(deep=True), list(columns))
@@ -299,9 +309,24 @@ def predict_draws(results: Results, new_data: Any, kind: str, seed: int | None) 
     return xr.DataArray(values.reshape(shape), coords, list(coords), name=kind)
 
 # %% ../../nbs/api/posterior/prediction.ipynb #1443beb1
+def _survival_bands(results: Results, subjects: pd.DataFrame, times: Array, interval: float) -> Array:
+    """The mean and interval of each clean subject's survival at each time."""
+    intervals, draws = results.response.intervals(), results.posterior["w"].size
+    spent, chunks = intervals.spent(times), _with_gaps_of(results, subjects)
+
+    def link(rows: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
+        return ((positions, etas[results.response.main_name]) for positions, etas in chunks(rows))
+
+    band = np.full((len(subjects), len(times), 3), np.nan)
+    for subject, eta in enumerate(intervals.by_subject(subjects, link, draws)):
+        hazard = results.target.family.mean(eta, results.parameters)
+        band[subject] = summarise(np.exp(-spent @ hazard), interval)
+    return band
+
+
 def survival_curves(results: Results, new_data: Any, times: Sequence[float] | None, interval: float) -> xr.Dataset:
     """The mean and interval of S(t) for each row of `new_data`."""
-    intervals, draws = results.response.intervals(), results.posterior["w"].size
+    intervals = results.response.intervals()
     start, cuts = float(intervals.cuts[0]), intervals.cuts
     grid = np.linspace(start, intervals.end, 201)
     if times is not None:
@@ -310,20 +335,14 @@ def survival_curves(results: Results, new_data: Any, times: Sequence[float] | No
         raise InputError(
             f"times must lie between {start:g} and the end of follow-up, {intervals.end:g}, but got {times!r}."
         )
-    spent = intervals.spent(grid)
 
     at_the_start = {intervals.column: intervals.midpoints[0]} | intervals.fixed
     subjects = results.design.read(as_frame(new_data).assign(**at_the_start))
     warn_of_far_rows(results, subjects)
-    band = np.full((len(subjects), len(grid), 3), np.nan)
-    chunks = _with_gaps_of(results, subjects)
-
-    def link(rows: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
-        return ((positions, etas[results.response.main_name]) for positions, etas in chunks(rows))
-
-    for subject, eta in enumerate(intervals.by_subject(subjects, link, draws)):
-        hazard = results.target.family.mean(eta, results.parameters)
-        band[subject] = summarise(np.exp(-spent @ hazard), interval)
+    band = _survival_bands(results, subjects, grid, interval)
+    if (far := is_beyond(results, subjects)).any():
+        own = subjects[far]
+        band[far] = widened(band[far], lambda marks: _survival_bands(results, own.assign(**marks), grid, interval))
     variables = {name: (("obs", "time"), band[:, :, k]) for k, name in enumerate(BAND)}
     coords = {"obs": obs_labels(subjects.index), "time": grid}
     return xr.Dataset(variables, coords, {"interval": interval, "start": start})

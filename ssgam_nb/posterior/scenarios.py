@@ -44,7 +44,7 @@ def _settings(results: Results, variable: Variable, values: pd.Series) -> tuple[
     """The settings, and each value's shares of them. The shares are None if each value is one setting."""
     names = [variable.name, *variable.within, *variable.contains]
     if len(names) == 1:
-        return values.to_frame(), None
+        return values.to_frame().assign(**variable.marks), None
     rows = seen_rows(results.target.rows, names)
     cells = rows.groupby(names, observed=True).ngroup().to_numpy()
     seen = rows[names].iloc[np.unique(cells, return_index=True)[1]]
@@ -81,6 +81,10 @@ class Change:
         self.offset = self._with_offset and any(moves_offset(design, name) for name in names)
         sources = [design.blocks[index].term.columns for index in self.terms]
         sources += [each.columns for each in offsets_of(design.formula) if self.offset]
+        for index, exposure in design.exposure_terms.items():
+            if self._with_offset and set(exposure.columns) & set(names):
+                self.terms += (index,)
+                sources.append(exposure.columns)
         self.columns = list(dict.fromkeys(name for columns in sources for name in columns))
         self._at_settings: Array | None = None  # the terms' columns there, once they are known
         self.is_uniform = set(self.columns) <= set(names)  # whether it does the same to every row's predictor
@@ -181,13 +185,22 @@ class Scenarios:
     def _etas(self) -> Etas:
         return {name: link_draws(each, self.rows) for name, each in self.predictors.items()}
 
-    def others(self, change: Change) -> Etas:
-        """The part of each predictor that a change leaves alone, of shape (rows, draws). It is empty if it cancels."""
-        return {
-            name: self._etas[name] - change.within(each.design).part(each, self.rows)
-            for name, each in self.predictors.items()
-            if self.measure.mean
-        }
+    def others(self, change: Change, sources: Predictors | None = None) -> Etas:
+        """The part of each predictor that a change leaves alone, of shape (rows, draws). It is empty if it cancels.
+
+        If the change's own terms are to come from other `sources`, it takes up the difference in their level, as the
+        intercept would. Rows count by how much their mean responds, so the average response stays as it was.
+        """
+        others = {}
+        for name, each in self.predictors.items() if self.measure.mean else ():
+            own = change.within(each.design)
+            part = own.part(each, self.rows)
+            others[name] = self._etas[name] - part
+            if sources is not None and sources[name] is not each:
+                slopes = each.target.family.link.slope(self._etas[name].mean(axis=1)) + 1e-300
+                weights = slopes * np.resize(self.shares, len(slopes))
+                others[name] += weights @ (part - own.part(sources[name], self.rows)) / weights.sum()
+        return others
 
     def outcomes(self, others: Etas, *effects: Array) -> Array:
         """The measure (cases, rows, draws) for effects of that shape on each predictor. One row may stand for all."""
@@ -203,7 +216,7 @@ class Scenarios:
 
     def under(self, change: Change, summary: Callable[[Array], Array], sources: Predictors | None = None) -> Array:
         """For each value, a linear `summary` of the outcomes. The change's own terms may come from other `sources`."""
-        others, sources = self.others(change), sources or self.predictors
+        others, sources = self.others(change, sources), sources or self.predictors
         changes = [(change.within(each.design), each) for each in sources.values()]
 
         def summarised(piece: slice) -> Array:

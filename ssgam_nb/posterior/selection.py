@@ -5,7 +5,7 @@ __all__ = ['inclusion', 'visited_models', 'Variable', 'find_variables', 'changes
 
 # %% ../../nbs/api/posterior/selection.ipynb #5c99dda7
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from ..data.columns import as_numbers, kind_of
 from ..design.registry import TERM_TYPES
+from ..design.smooth import is_score
 from ..design.terms import AnyTerm, Term, has_grouping, is_nested
 from ..errors import check_number
 from ..fitting.draws import by_term
@@ -77,12 +78,14 @@ class Variable:
 
     name: str
     main: tuple[int, ...]
-    curves: tuple[int, ...]  # those of `main` that can bend
+    curves: tuple[int, ...]  # the terms that can bend in it, interactions among them
     interactions: tuple[int, ...]
-    discrete: bool  # whether any term reads it as levels
+    discrete: bool  # whether it is compared level by level
     grouping: bool  # whether those are random groups, identifiers or regions, of which no two are singled out
     within: tuple[str, ...] = ()  # the coarser factors that it is nested in
     contains: tuple[str, ...] = ()  # the factors that are nested in it, or are recodings of it
+    scored: bool = False  # whether it has levels, but is fitted by a line and a departure from it
+    marks: dict[str, float] = field(default_factory=dict, compare=False)  # for its new values; see `far_rows`
 
     @property
     def terms(self) -> tuple[int, ...]:
@@ -127,15 +130,18 @@ def find_variables(target: Target) -> dict[str, Variable]:
         own = [index for index in own if not set(terms[index].columns) & set(contains)] or own
         main = tuple(index for index in own if _is_main(terms[index]) or set(terms[index].columns) <= {name, *within})
         parts = [part for index in own for part in terms[index].parts if name in part.columns]
+        scored = any(is_score(part, rows) for part in parts)
+        bending = {part for part in parts if _bends(part, rows)}
         variables[name] = Variable(
             name,
             main,
-            curves=tuple(index for index in main if _bends(terms[index].parts[0], rows)),
+            curves=tuple(index for index in own if bending.intersection(terms[index].parts)),
             interactions=tuple(index for index in own if index not in main),
-            discrete=any(_reads_levels(part, rows) and part.variables[0].is_column for part in parts),
+            discrete=scored or any(_reads_levels(part, rows) and part.variables[0].is_column for part in parts),
             grouping=any(map(has_grouping, parts)) or name in target.identifiers,
             within=within,
             contains=contains,
+            scored=scored,
         )
     for part in target.parts.values() if target.design.shared else ():
         for name, each in find_variables(part).items():  # the positions of its terms are in another design

@@ -46,7 +46,8 @@ def _net_sizes(results: Results, evidence: Mapping[str, Evidence]) -> dict[str, 
         own = [each for each in evidence.values() if name in each.variables]
         lead = max(own, key=lambda each: np.nan_to_num(each.sizes[name].on_link))
         bends = any(each.verdicts[name] in (Verdict.CURVED, Verdict.INTERACTS) for each in own)
-        found[name] = gauge.size_of(variable, lead.sizes[name].comparison, bends)
+        certain = any(each.is_certain(each.variables[name]) for each in own)
+        found[name] = gauge.size_of(variable, lead.sizes[name].comparison, bends, certain)
     return found
 
 

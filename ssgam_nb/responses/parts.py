@@ -79,7 +79,7 @@ class JointResponse(ResponseModel):
         """The sampler's arrays for two parts that are independent, but for the prior's settings."""
         main, other = self.predictors
         first, second = (model.predictors[name].rows_problem() for name in (main, other))
-        return TwoPredictors(first, second, other, model.prior, coupled=False)
+        return TwoPredictors(first, second, other, coupled=False)
 
     def counted(self, densities: Array, positions: Array) -> Array:
         """The log densities (rows, draws) of some rows, each times any multiplier that its row has."""

@@ -16,6 +16,7 @@ from ..design.design import Design
 from ..design.terms import AnyTerm, is_flat
 from ..errors import InputError
 from ..families.base import Observations
+from ..families.links import LOGISTIC_VARIANCE
 from .response_values import Options
 from ..sampler.layout import Layout
 from ..support.arrays import Array, Matrix, row_chunks
@@ -72,7 +73,8 @@ class Arrangement:
     design_effect: float = 1.0  # of any sampling weights
     reliability: Array | None = None  # of each row, if some have gaps that cost much
     active_set: bool = False  # whether the sampler has one
-    noise: float | None = None  # a rough error variance in the unit, if the prior is that of wide data
+    noise: float = LOGISTIC_VARIANCE  # the variance of a row's noise in the unit, from `fitting/scales`
+    slab: float = 10.0  # and the scale that the slab needs; with no pilot fit, the widest that is allowed
 
     def layout(self, design: Design, settings: Options) -> Layout:
         """The sampler's view of the terms."""

@@ -25,7 +25,7 @@ from ..families.registry import FAMILIES
 from ..families.weighted import Weighted
 from .observed import Observed
 from .predictor import Predictor
-from .response_values import READERS, Options, new_trials_or_weights, trials_or_weights
+from .response_values import READERS, Options, new_trials_or_weights, reading_notes, trials_or_weights
 from ..sampler.chains import AnyProblem
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior
@@ -152,7 +152,8 @@ class Distributed(Observed):
 
     def _row_family(self) -> Family:
         """The distribution of one row's `y`."""
-        return FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        family = FAMILIES[self.settings.family].for_response(self.y, self.categories)
+        return family.under(self.settings.prior, self.y)
 
     @cached_property
     def family(self) -> Family:
@@ -338,9 +339,9 @@ class ResponseModel(Predictive):
     @classmethod
     def read(cls, expression: Expression, rows: pd.DataFrame, settings: Options) -> Self:
         """The response in clean rows."""
-        weights = trials_or_weights(rows, settings)
-        y, event = READERS[FAMILIES[settings.family].response](expression(rows), weights, settings)
-        return cls(expression, settings, rows, y, weights, event)
+        column, weights = expression(rows), trials_or_weights(rows, settings)
+        y, event = READERS[FAMILIES[settings.family].response](column, weights, settings)
+        return cls(expression, settings, rows, y, weights, event, notes=reading_notes(column, y, settings))
 
     def settle(self, plan: Plan) -> Plan:
         """The plan, with what the response has to say about it."""

@@ -102,7 +102,7 @@ class ScatterResponse(JointResponse):
         mean, spread = model.predictors["mean"], model.predictors["spread"]
         first = mean.rows_problem()
         second = spread.rows_problem(replace(first.data, offset=spread.response.data.offset), 1.0)
-        return TwoPredictors(first, second, "spread", model.prior, coupled=True)
+        return TwoPredictors(first, second, "spread", coupled=True)
 
     def deviance_shift(self, part: ResponseModel) -> float:
         return float(2 * self.data.count * np.log(self.main.arrangement.unit)) if self.family.standardised else 0.0

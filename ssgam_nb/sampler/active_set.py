@@ -159,7 +159,7 @@ def wide_start(rng: np.random.Generator, problem: WideData, chains: int) -> tupl
     prior = problem.prior
     active = ActiveSet(problem, choose_active(problem, 1.0 * screen(problem)))
     own, tuning = starting_state(rng, active.problem, chains)
-    alpha = np.full((chains, len(layout.dims)), np.sqrt(prior.v0) * slab_scale(prior) / 2)
+    alpha = np.full((chains, len(layout.dims)), np.sqrt(prior.spike_ratio) * slab_scale(prior) / 2)
     beta = layout.spread(alpha) * draw_shapes(rng, (chains, layout.edges[-1]))
     state = active.put_back(own, State(beta, alpha, np.zeros(alpha.shape, bool), np.ones(alpha.shape), own.w, {}))
     w = draw_w(rng, prior, Heredity(layout, prior.heredity), state.gamma)

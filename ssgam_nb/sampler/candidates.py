@@ -44,7 +44,7 @@ def log_marginal(sigma: Array, eigenvalues: Array, r: Array, mu: Array) -> Array
 
 def log_slab_and_spike(prior: Prior, alpha: Array, w: Array) -> tuple[Array, Array]:
     """The logs of the slab's and the spike's parts of the prior density p(alpha | w)."""
-    return log_component(prior, alpha, 1.0) + np.log(w), log_component(prior, alpha, prior.v0) + np.log1p(-w)
+    return log_component(prior, alpha, 1.0) + np.log(w), log_component(prior, alpha, prior.spike_ratio) + np.log1p(-w)
 
 # %% ../../nbs/api/sampler/10_candidates.ipynb #cf863ded
 # The centre and width of q are linear in D and E, with these numbers. By trial.
@@ -62,7 +62,7 @@ def centre_and_width(target: GaussianTarget, terms: Array | slice) -> tuple[Arra
     top = math.log(slab_scale(prior))
     log_condition = 0.25 * np.log(np.maximum(curvature.conditions[terms, None, None] / ILL_CONDITIONED, 1))  # E
     precision = curvature.peaks[terms, None, None] * (math.exp(2 * top - 1) / target.phi[:, None])
-    log_range = 0.5 * np.log(np.maximum(precision, 1 / prior.v0))  # D
+    log_range = 0.5 * np.log(np.maximum(precision, 1 / prior.spike_ratio))  # D
     centre = top + CENTRE + CENTRE_PER_CONDITION * log_condition + CENTRE_PER_RANGE * log_range
     return centre, WIDTH + WIDTH_PER_CONDITION * log_condition + WIDTH_PER_RANGE * log_range
 

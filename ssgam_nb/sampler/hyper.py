@@ -33,7 +33,7 @@ def draw_indicators(
 
 def draw_tau2(rng: np.random.Generator, prior: Prior, alpha: Array, gamma: Array) -> Array:
     """The slab variances, from their inverse gamma conditionals."""
-    rate = prior.b_tau + alpha**2 / (2 * component_variance(prior, gamma))
+    rate = prior.slab_rate + alpha**2 / (2 * component_variance(prior, gamma))
     return np.asarray(rate / rng.standard_gamma(prior.a_tau + 0.5, alpha.shape))
 
 # %% ../../nbs/api/sampler/08_hyper.ipynb #57e277ff
@@ -48,7 +48,8 @@ def draw_w(
     follows = heredity.layout.follows_w
     choosing = follows & heredity.eligible(gamma) if heredity.linked else follows
     inside = (choosing & gamma).sum(axis=1)
-    a, b = prior.a_w + inside, prior.b_w + choosing.sum(axis=-1) - inside
+    a_w, b_w = prior.w_shapes
+    a, b = a_w + inside, b_w + choosing.sum(axis=-1) - inside
     level = rng.random(len(gamma)) if opposite is None else betainc(b, a, 1 - opposite)
     w = np.minimum(np.maximum(betaincinv(a, b, level), EDGE), 1 - EDGE)
     if opposite is None:

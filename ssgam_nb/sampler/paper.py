@@ -172,7 +172,9 @@ class PaperKernel(Kernel[object]):
         state, acceptance = self._scales_and_shapes(rng, state, greedy=index < warmup // 2)
         alpha = rescale(layout, state).alpha if self._rescaling else state.alpha
         tau2 = draw_tau2(rng, prior, alpha, state.gamma)
-        log_ratio = 0.5 * np.log(prior.v0) + (1 - prior.v0) / (2 * prior.v0) * alpha**2 / tau2
+        log_ratio = (
+            0.5 * np.log(prior.spike_ratio) + (1 - prior.spike_ratio) / (2 * prior.spike_ratio) * alpha**2 / tau2
+        )
         gamma, p_slab = draw_indicators(rng, self._heredity, log_ratio, state.gamma, state.w)
         w = draw_w(rng, prior, self._heredity, gamma)
         parameters, deviance = self._update.finish(rng, state.beta)

@@ -15,7 +15,6 @@ from ..families.spread import precision_for
 from .collinearity import Tuning
 from .corrected import CorrectedKernel
 from .layout import State
-from .prior import Prior
 from .problem import Kernel, Rows, Transition
 from ..support.arrays import Array
 
@@ -48,18 +47,12 @@ class TwoTunings(Tuning):
 # %% ../../nbs/api/sampler/25_two_predictors.ipynb #bcafdf4e
 @dataclass(frozen=True, eq=False)
 class TwoPredictors:
-    """Two problems with one prior. If they are `coupled`, the second is the log scatter of the first."""
+    """Two problems. If they are `coupled`, the second is the log scatter of the first."""
 
     first: Rows
     second: Rows
     name: str  # of the second
-    prior: Prior
     coupled: bool
-
-    @property
-    def parts(self) -> tuple[Rows, Rows]:
-        """The two problems, each under the shared prior."""
-        return replace(self.first, prior=self.prior), replace(self.second, prior=self.prior)
 
     def given_scatter(self, beta: Array) -> Observations:
         """The mean's observations, for each chain's coefficients of the scatter."""
@@ -77,7 +70,7 @@ class AlternatingKernel(Kernel[TwoTunings]):
 
     def __init__(self, problem: TwoPredictors, kernel_for: Callable[[Rows], Kernel[Any]]) -> None:
         self._problem = problem
-        self._first, self._second = map(kernel_for, problem.parts)
+        self._first, self._second = kernel_for(problem.first), kernel_for(problem.second)
 
     def sweep(
         self, rng: np.random.Generator, state: State, tuning: TwoTunings, index: int, warmup: int
@@ -109,7 +102,7 @@ def start_both(rng: np.random.Generator, problem: TwoPredictors, chains: int, st
     def average(draws: Array) -> Array:
         return np.asarray(draws.mean(axis=0, keepdims=True))
 
-    first, second = problem.parts
+    first, second = problem.first, problem.second
     for _ in range(2 if problem.coupled else 1):
         one, first_tuning = start(rng, first, chains)
         if problem.coupled:

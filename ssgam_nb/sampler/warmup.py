@@ -181,9 +181,9 @@ def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> t
     beta = _ridge(target, mode, rng)
 
     shape = (chains, len(layout.dims))
-    w = np.clip(rng.beta(prior.a_w, prior.b_w, chains), *FIRST_W)
+    w = np.clip(rng.beta(*prior.w_shapes, chains), *FIRST_W)
     gamma = target.heredity.enforce((rng.random(shape) < w[:, None]) | ~layout.selected)
-    tau2 = prior.b_tau / np.maximum(rng.standard_gamma(prior.a_tau, shape), 1e-6)
+    tau2 = prior.slab_rate / np.maximum(rng.standard_gamma(prior.a_tau, shape), 1e-6)
     factor = np.sqrt(component_variance(prior, gamma) * np.minimum(tau2 / slab_scale(prior) ** 2, 1))
     beta *= layout.spread(np.where(layout.flat, 1, factor))
     alpha = np.where(layout.flat, layout.flat_scale, layout.total(np.abs(beta)) / layout.dims)

@@ -12,10 +12,11 @@ from typing import Any
 import pandas as pd
 
 from ..families.registry import FAMILIES
-from ..fitting.arrangement import arrange, has_many_terms
+from ..fitting.arrangement import arrange
 from ..fitting.provenance import Provenance
 from ..fitting.settings import Settings
 from ..responses.response import ResponseModel
+from ..sampler.prior import PAPER_V0, Prior, spike_variance
 
 # %% ../../nbs/api/storage/migration.ipynb #38aa1954
 _DEFAULTS_OF_1: dict[str, dict[str, Any]] = {
@@ -69,11 +70,31 @@ def _without_quotations(text: str) -> str:
     return text
 
 
+def _prior_of_3(items: dict[str, Any]) -> None:
+    """Write out the prior that formats 1 to 3 implied, so that nothing of it is learnt anew."""
+    prior, noise = items["settings"]["prior"], items["arrangement"].get("noise")
+    if prior.get("negligible"):
+        prior["v0"] = None
+    if items["settings"]["family"].endswith(("negative_binomial", "beta_binomial")):
+        prior["overdispersion"] = 1
+    if noise is None or not prior["for_wide_data"]:
+        return
+    parts = [block["term"].get("parts", [block["term"]]) for block in items["blocks"]]
+    terms = sum(not all(part["kind"] == "u" or part["flat"] for part in own) for own in parts)
+    if prior["v0"] == PAPER_V0:
+        spikes = terms * spike_variance(Prior(a_tau=prior["a_tau"], b_tau=prior["b_tau"]))
+        prior["v0"] *= min(0.1 * noise / spikes, 1)
+    if prior["a_w"] == prior["b_w"] == 1:
+        prior["b_w"] = 1 + (terms - 400) / 20
+
+
 def _from_3(manifest: dict[str, Any]) -> None:
     items = manifest["items"]
+    _prior_of_3(items)
     others = items.get("other_predictors", {"items": {}})["items"].values()
     for design in [items, *(each["items"] for each in others)]:
         design["notes"] = list(map(_without_quotations, design["notes"]))
+        design["arrangement"].pop("noise", None)
     for column in items["settings"].get("left_out") or []:
         column[1] = _without_quotations(column[1])
 
@@ -100,11 +121,9 @@ def without_labels(origin: Provenance, index: pd.Index, lost: int = 0) -> Proven
 
 
 def with_stored_prior(response: ResponseModel, settings: Settings) -> Settings:
-    """The settings of a fit of format 1 or 2, where counts had the unit 1 and wide data the usual prior."""
+    """The settings of a fit of format 1 or 2, where counts had the unit 1."""
     main = response.main
     prior = settings.prior
     if response.family.discrete and arrange(main.design, response.data, settings).unit != main.arrangement.unit:
         prior = replace(prior, unit=main.arrangement.unit)
-    if has_many_terms(main.design, len(response.rows)):
-        prior = replace(prior, for_wide_data=False)
     return replace(settings, prior=prior)

@@ -27,7 +27,7 @@ LEFT_OUT = "left out"
 class Role:
     """What a column is used as, and why."""
 
-    name: str  # "curve", "line", "factor", "group", "left out", "response", or an option such as "trials"
+    name: str  # "curve", "line", "score", "factor", "group", "left out", "response", or an option's name
     code: str  # of the reason
     values: Mapping[str, Any] = field(default_factory=dict)  # that it quotes; never a cell of a column left out
     doubt: Literal["", "leak", "copy", "strong", "weight", "treatment"] = ""  # what a user should confirm
@@ -36,7 +36,7 @@ class Role:
     @property
     def is_variable(self) -> bool:
         """Whether the column is to explain the response, and not just to group the rows."""
-        return self.name in ("curve", "line", "factor")
+        return self.name in ("curve", "line", "score", "factor")
 
     @property
     def is_used(self) -> bool:
@@ -111,7 +111,8 @@ def role_of(name: str, profiles: Mapping[str, Profile]) -> Role:
             return Role(LEFT_OUT, "lone rows", values | {"alone": alone})
         return Role("group", "groups", values | {"sizes": sorted({int(counts.min()), int(counts.max())})})
     rare = list(counts.index[counts < FEW_ROWS])
-    return Role("factor", "levels" if labelled else "few values", values | {"rare": rare})
+    has_order = own.distinct > 2 and not sign and (own.kind != "label" or own.values.cat.ordered)
+    return Role("score" if has_order else "factor", "levels" if labelled else "few values", values | {"rare": rare})
 
 # %% ../../nbs/api/study/roles.ipynb #3e697766
 def _counts_within(own: Profile, outer: Profile) -> bool:
@@ -149,7 +150,7 @@ def _among_others(name: str, roles: Mapping[str, Role], groups: list[str], profi
         if _counts_within(profiles[name], profiles[outer]):
             return Role(LEFT_OUT, "counts within", {"outer": outer})
     for site, role in roles.items():
-        count = _subjects_within(name, site, profiles) if role.name in ("factor", "group") else 0
+        count = _subjects_within(name, site, profiles) if role.name in ("score", "factor", "group") else 0
         if count:
             return Role("group", "nested", {"site": site, "count": count})
     return roles[name]
@@ -202,7 +203,7 @@ def drifts(response: str, roles: Mapping[str, Role], profiles: Mapping[str, Prof
     own = profiles[response]
     if own.kind != "number" or own.distinct < 20 or any(role.name == "group" for role in roles.values()):
         return False
-    factors = [profiles[name].values for name, role in roles.items() if role.name == "factor"]
+    factors = [profiles[name].values for name, role in roles.items() if role.name in ("score", "factor")]
     in_blocks = any((each != each.shift()).sum() <= 2 * each.nunique() for each in factors)
     ranks = own.values.rank()
     return bool(not in_blocks and ranks.autocorr() > 0.8 and ranks.diff().min() < 0 < ranks.diff().max())

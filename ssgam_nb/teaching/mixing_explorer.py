@@ -33,13 +33,13 @@ def nmig_indicators(
 
     The term's columns are orthogonal with squared lengths `precision`, the error variance is 1, and w is 1/2.
     """
-    tau2, drawn = np.full(len(gamma), prior.b_tau / prior.a_tau), []
+    tau2, drawn = np.full(len(gamma), prior.slab_rate / prior.a_tau), []
     for _ in range(sweeps):
         variance = 1 / (precision + 1 / (component_variance(prior, gamma) * tau2)[:, None])
         squares = ((variance * linear + np.sqrt(variance) * rng.standard_normal(variance.shape)) ** 2).sum(axis=1)
-        rate = prior.b_tau + squares / (2 * component_variance(prior, gamma))
+        rate = prior.slab_rate + squares / (2 * component_variance(prior, gamma))
         tau2 = rate / rng.standard_gamma(prior.a_tau + len(linear) / 2, len(gamma))
-        odds = len(linear) / 2 * np.log(prior.v0) + squares / (2 * tau2) * (1 / prior.v0 - 1)
+        odds = len(linear) / 2 * np.log(prior.spike_ratio) + squares / (2 * tau2) * (1 / prior.spike_ratio - 1)
         gamma = rng.random(len(gamma)) < expit(odds)
         drawn.append(gamma)
     return np.stack(drawn, axis=1)
@@ -63,7 +63,7 @@ def indicator_paths(dimension: int, seed: int) -> dict[str, Array]:
     rng = np.random.default_rng(seed)
     gamma = np.array([[False], [False], [True], [True]])
     paths = {"nmig": nmig_indicators(rng, PRIOR, (x**2).sum(axis=0), problem.xty, gamma[:, 0], SWEEPS)}
-    alpha = np.sqrt(np.where(gamma, 1, PRIOR.v0))
+    alpha = np.sqrt(np.where(gamma, 1, PRIOR.spike_ratio))
     beta = alpha * draw_shapes(rng, (4, dimension))
     state = State(beta, alpha, gamma, np.ones((4, 1)), np.full(4, 0.5), {problem.variance.name: np.ones(4)})
     start = Checkpoint(state, Tuning(), rng.bit_generator.state, 0)

@@ -33,12 +33,12 @@ def line(name: object, x: Array, y: Array) -> dict[str, Any]:
 def component_density(prior: Prior, alpha: Array, variance: float) -> Array:
     """The density of alpha in the slab (`variance=1`) or the spike (`variance=v0`)."""
     log_density = log_component(prior, alpha, variance) - betaln(prior.a_tau, 0.5)
-    return np.asarray(np.exp(log_density) / np.sqrt(2 * prior.b_tau))
+    return np.asarray(np.exp(log_density) / np.sqrt(2 * prior.slab_rate))
 
 
 def nmig_density(prior: Prior, w: float, beta: Array) -> Array:
     """The NMIG density of one coefficient."""
-    return w * component_density(prior, beta, 1.0) + (1 - w) * component_density(prior, beta, prior.v0)
+    return w * component_density(prior, beta, 1.0) + (1 - w) * component_density(prior, beta, prior.spike_ratio)
 
 
 def penmig_density(prior: Prior, w: float, beta: Array) -> Array:
@@ -64,8 +64,8 @@ def prior_tables(prior: Prior, w: float) -> Tables:
     beta = np.logspace(-3, 1.5, 90)
     x, basis = _smooth_basis()
     marginals = {"α alone (NMIG)": nmig_density(prior, w, beta), "α × ξ (peNMIG)": penmig_density(prior, w, beta)}
-    parts = [("spike", prior.v0, 1 - w), ("slab", 1.0, w)]
-    alpha = stdtrit(2 * prior.a_tau, np.linspace(0.56, 0.94, 8)) * np.sqrt(prior.b_tau / prior.a_tau)
+    parts = [("spike", prior.spike_ratio, 1 - w), ("slab", 1.0, w)]
+    alpha = stdtrit(2 * prior.a_tau, np.linspace(0.56, 0.94, 8)) * np.sqrt(prior.slab_rate / prior.a_tau)
     shapes = draw_shapes(np.random.default_rng(1), (len(alpha), basis.shape[1])) @ basis.T * alpha[:, None]
     threshold = tipping_point(prior, w)
     both_sides = np.sinh(np.linspace(-6, 6, 241)) * WIDEST / np.sinh(6)  # crowded near zero, where the spike is
@@ -93,7 +93,7 @@ class PriorExplorer(widgets.VBox):  # type: ignore[misc]
     Examples:
         >>> import ssgam_nb as ss
         >>> ss.PriorExplorer().prior
-        Prior()
+        Prior(v0=0.00025, b_tau=25.0)
     """
 
     def __init__(self) -> None:

@@ -13,7 +13,6 @@ from ..data.gaps import with_gaps
 from ..design.formula import Formula, revise
 from ..errors import counted, joined
 from ..families.registry import FAMILIES
-from ..fitting.settings import Settings
 from ..fitting.target import Target
 from ..posterior.verdicts import Assessment
 
@@ -46,6 +45,8 @@ def formula_changes(before: Formula, after: Formula) -> list[str]:
 
 
 def _setting_in_words(name: str, old: Any, new: Any) -> str:
+    if name in ("v0", "b_tau", "b_w") and new is None:
+        return f"automatic {name}"
     if name == "v0":
         return f"{'smaller' if new < old else 'larger'} negligible size (v0 = {new:g})"
     if name == "missing":
@@ -56,21 +57,26 @@ def _setting_in_words(name: str, old: Any, new: Any) -> str:
     return f"no {words}" if new is None else f"{words} = {new}"
 
 
-def _setting_changes(before: Settings, after: Settings) -> list[str]:
-    changes = [] if after.family == before.family else [FAMILIES[after.family].title]
-    records: list[tuple[Any, Any]] = [(before.prior, after.prior), (before, after)]
-    for earlier, later in records:
-        for item in fields(earlier):
-            old, new = getattr(earlier, item.name), getattr(later, item.name)
-            if item.name not in ("family", "prior", "searched", "left_out") and old != new:
-                changes.append(_setting_in_words(item.name, old, new))
+def _setting_changes(before: Target, after: Target) -> list[str]:
+    """The settings that differ. One that is now given, with the value that was learnt before, does not."""
+    family = after.settings.family
+    changes = [] if family == before.settings.family else [FAMILIES[family].title]
+    records: list[tuple[Any, Any, Any]] = [
+        (before.settings.prior, before.prior, after.settings.prior),
+        (before.settings, before.settings, after.settings),
+    ]
+    for earlier, in_use, later in records:
+        for name in (item.name for item in fields(earlier)):
+            old, new = getattr(in_use, name), getattr(later, name)
+            if name not in ("family", "prior", "searched", "left_out") and new not in (old, getattr(earlier, name)):
+                changes.append(_setting_in_words(name, old, new))
     return changes
 
 
 def describe_change(before: Target, after: Target) -> str:
     """How one model differs from another of the same data."""
     changes = formula_changes(before.design.formula, after.design.formula)
-    changes += _setting_changes(before.settings, after.settings)
+    changes += _setting_changes(before, after)
     removed = after.provenance.removed_rows - before.provenance.removed_rows
     if removed:
         changes.append(f"without {counted(removed, 'row')}")

@@ -145,14 +145,18 @@ def _prior(results: Results) -> str:
         return ""
     where = f"on the {target.family.scale} scale" if target.family.scale else f"in the units of {target.response.name}"
     heredity = f", under {prior.heredity} heredity" if prior.heredity else ""
+    given, source = target.settings.prior, ""
+    if given.v0 is None and not (given.b_tau and given.negligible):
+        source = "Values that we did not fix were set from a pilot fit by forward selection (empirical Bayes). "
     return (
         "Each candidate had a spike-and-slab prior (a parameter-expanded normal mixture of inverse gammas; "
         f"Scheipl 2011) with v0 = {prior.v0:.3g}, slab variance IG({prior.a_tau:g}, {prior.b_tau:g}) and inclusion "
-        f"probability Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. "
+        f"probability Beta({prior.a_w:g}, {prior.b_w:g}){heredity}. {source}"
         "This treats an effect as negligible if its standard deviation over the observations is below about "
         f"{figure(target.negligible, 2)} {where}. We took a variable to matter if the posterior "
         "probability that any of its terms is not negligible was at least 0.75, allowing for their number, or if its "
-        f"effect was clearly not zero and amounted to a difference of at least {figure(2 * target.negligible, 2)}. "
+        f"effect passed a classical test, at 1% and at a false discovery rate of 5%, and amounted "
+        f" to a difference of at least {figure(2 * target.negligible, 2)}. "
         "We called it negligible only if a 97.5% upper bound on that difference, computed without the spike, was below "
         "the same value."
     )

@@ -48,7 +48,9 @@ def _of_levels(assessment: Assessment, variable: Variable, interval: float, brie
     start = "where it is"
     if count > 2:
         within = "" if size.comparison.kin is None else f" within {joined(variable.within)}"
-        start = "for" if briefly and not within else f"its {count:,} levels differ{within}. For example, for"
+        steady = assessment.verdict(name) is Verdict.LINEAR
+        how = f"there is a trend over its {count:,} levels" if steady else f"its {count:,} levels differ{within}"
+        start = "for" if briefly and not within else f"{how}. For example, for"
     first, second = precise_labels(size.comparison.pair)
     return f"{start} {second} rather than {first}, {in_words(assessment, name, [interval])}."
 
@@ -109,7 +111,7 @@ def _remarks(assessment: Assessment, name: str) -> str:
     if size.size > 1.1 * abs(size.difference):
         remarks += f" Some rows go up and others down, by {figure(size.size)} on average."
     if assessment.table.loc[name, "probability"] < 0.5 and size.comparison.pair is not None:
-        remarks += " Its probability is low because it moves most rows little, but this difference is clear."
+        remarks += " Its probability is low, but an ordinary test shows this difference."
     return remarks
 
 

@@ -14,6 +14,7 @@ from ..errors import Message, counted, joined, to_digits
 from ..fitting.precision import diagnostics
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results, once_per_fit
+from ..fitting.target import Target
 from ..posterior.criteria import deviances
 from ..posterior.selection import visited_models
 from ..posterior.verdicts import Assessment
@@ -58,22 +59,33 @@ def _data_facts(results: Results) -> dict[str, str]:
     return facts
 
 
-def _prior_facts(results: Results) -> dict[str, str]:
-    target, prior, family = results.target, results.target.prior, results.target.family
+def _prior_in_use(target: Target) -> str:
+    prior, family = target.prior, target.family
     names = ["v0", "a_tau", "b_tau", "a_w", "b_w"] + [name for each in family.parameters for name in each.settings]
-    settings = [f"{name} = {getattr(prior, name):g}" for name in names]
+    settings = [f"{name} = {getattr(prior, name):.3g}" for name in names]
     if target.arrangement.unit != 1 or (family.has_unit and not family.discrete):
         settings.append(f"unit = {to_digits(target.arrangement.unit, 4)}")
     if prior.heredity:
         settings.append(f"{prior.heredity} heredity")
+    learnt = [name for name in ("v0", "b_tau") if getattr(target.settings.prior, name) is None]
+    learnt = learnt[1:] if prior.negligible else learnt
+    return ", ".join(settings) + (
+        f"; {joined(learnt)} set from the data" if learnt and not target.settings.prior.v0 else ""
+    )
+
+
+def _prior_facts(results: Results) -> dict[str, str]:
+    target, family = results.target, results.target.family
+    in_use = _prior_in_use(target)
     where = f"on the {family.scale}" if family.scale else f"in the units of {target.design.formula.response.text}"
     negligible = (
         f"with this v0, an effect whose standard deviation over the rows is under {to_digits(target.negligible, 3)}, "
         f"or a difference under {to_digits(2 * target.negligible, 3)}, {where}"
     )
     for other in (each.target for each in results.selections.values() if each is not results.main):
+        in_use += f". For the {other.response.part}: v0 = {other.prior.v0:.3g}, b_tau = {other.prior.b_tau:g}"
         negligible += f"; and a difference under {2 * other.negligible:.3g} on the {other.family.scale or 'mean'}"
-    return {"Prior": ", ".join(settings), "Negligible": negligible}
+    return {"Prior": in_use, "Negligible": negligible}
 
 
 def model_facts(results: Results) -> dict[str, str]:

@@ -42,7 +42,7 @@ MEANINGS = {
 
 
 GROUNDS = {
-    Ground.CLEAR_EFFECT: "its probability is low because it moves most rows little, but the difference is clear",
+    Ground.CLEAR_EFFECT: "its probability is not high, but an ordinary test shows the difference",
     Ground.FEW_ROWS: "any effect rests on levels with very few rows",
     Ground.MANY_TERMS: "its probability is high partly because it has many terms",
     Ground.TEST_DISAGREES: "its probability is high, but an ordinary test does not agree",

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..data.coarse_times import EXACT, VISITS
 from ..data.columns import as_labels
-from ..design.formula import offset_columns
+from ..design.formula import offset_columns, offsets_of
 from ..errors import as_share, counted, joined
 from ..fitting.results import Results
 from ..posterior.scenarios import link_draws, with_draws
@@ -288,8 +288,26 @@ class HurdleWords(JointWords[HurdleResponse]):
     def moved(self, place: int) -> str:
         return f"{super().moved(place)}, zeros included,"
 
+    def _exposure_in(self, part: str) -> str:
+        design = self.response.predictors[part].design
+        offsets = [f"the offset {each.name}" for each in offsets_of(design.formula)]
+        curves = [f"a fitted curve in {each.name}" for each in design.exposure_terms.values()]
+        return joined([*offsets, *curves]) or "no offset"
+
+    @property
+    def _exposure(self) -> str:
+        """What each part has of the formula's offsets, if it has any."""
+        if not offsets_of(self.response.main.design.formula):
+            return ""
+        return f"for how much, {self._exposure_in('amount')}; for whether there is any, {self._exposure_in('zeros')}"
+
     def facts(self) -> dict[str, str]:
-        return {"Hurdle": f"{self.name} is zero in {np.mean(self.response.y == 0):.1%} of rows"} | super().facts()
+        facts = {"Hurdle": f"{self.name} is zero in {np.mean(self.response.y == 0):.1%} of rows"}
+        return facts | ({"Exposure": self._exposure} if self._exposure else {}) | super().facts()
+
+    def method_sentence(self) -> str:
+        exposure = self._exposure and f" We allowed for exposure as follows: {self._exposure}."
+        return super().method_sentence() + exposure
 
     def _method_details(self) -> list[str]:
         amount = "count, truncated at zero," if self.response.family.discrete else "amount above zero,"

@@ -18,6 +18,7 @@ from statistics import median
 
 from tests.composites import KINDS
 from tests.crossed import SHAPES
+from tests.detection import INFORMATION
 from tests.faults import FAMILIES
 
 CHILD = """
@@ -85,10 +86,14 @@ def cases():
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
     yield "checks, ties, sound data", 1, None, ("ties", "false_alarms", "")
-    yield from ((f"checks, ties, {model}", 1, None, ("ties", "piles", model)) for model in ("spread", "beta"))
+    yield "checks, ties, spread", 1, None, ("ties", "piles", "spread")
     yield from ((f"claims, {name}", 1, None, ("claims", name, "")) for name in ("large", "factorial"))
     for name in ("verdicts", "treatment"):
         yield from ((f"claims, {name}, {family}", 1, None, ("claims", name, family)) for family in FAMILIES)
+    yield from (
+        (f"detection, t of 5, {kind}", 1, None, ("detection", "strong", kind)) for kind in ("expected", "exact")
+    )
+    yield from ((f"detection, z of 3.5, {name}", 1, None, ("detection", "moderate", name)) for name in INFORMATION)
     yield from ((f"predict, {family}", 1, None, ("speed", "predict", family)) for family in ("gaussian", "binomial"))
     yield from ((f"real data, {name}", 1, None, ("real", name, "")) for name in ("accuracy", "decoys", "mixing"))
     yield from ((f"gaps, stand-ins, {kind}", 1, None, ("gaps", "stand_ins", kind)) for kind in GAPPED)

@@ -11,6 +11,8 @@ REAL = {
     "recreation": ("AER", "RecreationDemand", "trips ~ . - rownames", "negative_binomial"),
     "cpus": ("MASS", "cpus", "log(perf) ~ syct + mmin + mmax + cach + chmin + chmax", "gaussian"),
     "trees": ("datasets", "trees", "Volume ~ Girth + Height", "gaussian"),
+    "women": ("datasets", "women", "weight ~ height", "gaussian"),
+    "credit": ("ISLR", "Credit", "Balance ~ . - rownames - ID", "gaussian"),
 }
 
 

@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 import ssgam_nb as ss
 
@@ -15,11 +14,6 @@ SPREAD = {"spread": "~ rate"}
 
 def covariates(rng, rows):
     return pd.DataFrame({"rate": rng.uniform(size=rows), "size": rng.normal(size=rows)})
-
-
-def proportions(rng, mean, precision):
-    """Beta responses, as a table would hold them: with two decimals, and never 0 or 1."""
-    return np.clip(np.round(rng.beta(mean * precision, (1 - mean) * precision), 2), 0.01, 0.99)
 
 
 def fires(fit):
@@ -38,8 +32,6 @@ def false_alarms(_, seed, count=5):
                 "whole numbers": (np.round(10 + size + np.exp(rate) * noise), SPREAD),
                 "a steep scatter": (np.round(size + np.exp(6 * rate - 3) * noise, 1), SPREAD),
                 "gamma": (np.ceil(rng.gamma(4, 3 * np.exp(0.4 * size))), SPREAD | {"family": "gamma"}),
-                "middling proportions": (proportions(rng, expit(0.5 * size), 10), {"family": "beta"}),
-                "high proportions": (proportions(rng, expit(2 + 0.5 * size), 20), {"family": "beta"}),
             }
             for name, (y, options) in cases.items():
                 found[name] += int(fires(ss.fit("y ~ rate + size", data.assign(y=y), seed=k, **options, **SHORT)))
@@ -52,16 +44,16 @@ def share_of_slope(fit, data):
     return (high - low) / 2 / np.polyfit(data["size"], data["y"], 1)[0]
 
 
-def piles(model, seed, count=10):
+def piles(_, seed, count=10):
     """Proportions stop at 0.999, which they all reach for middling values of `rate`."""
-    options, records = SPREAD if model == "spread" else {"family": model}, []
+    records = []
     for rows in ROWS:
         for k in range(count):
             rng = np.random.default_rng([seed, rows, k])
             data = covariates(rng, rows)
             lift = 60 * (np.abs(data["rate"] - 0.6) < rng.uniform(0.03, 0.25))
             data["y"] = np.minimum(85 + 8 * data["size"] + 8 * rng.normal(size=rows) + lift, 99.9) / 100
-            fit = ss.fit("y ~ rate + size", data, seed=k, **options, **SHORT)
+            fit = ss.fit("y ~ rate + size", data, seed=k, **SPREAD, **SHORT)
             fixed = eval(fit.checks().loc["ties", "fix"], {"fit": fit}) if fires(fit) else fit
             records.append((fires(fit), share_of_slope(fit, data), share_of_slope(fixed, data)))
     table = pd.DataFrame(records, columns=["fired", "before", "after"])
