@@ -66,6 +66,8 @@ def saved(folder, package, codes, values):
         ("Stata", "%td %-td %tdDD/NN/CCYY %d %-d %dD_m_Y", [21_915], [NEW_YEAR]),
         ("Stata", "%tc %-tc %tcHH:MM %tcHH:MM:SS %tcCCYY-NN-DD", [1000 * SAS_NOON], [NOON]),
         ("Stata", "%tcHH:MM", [34_200_000], [datetime.time(9, 30)]),
+        ("Stata", "%tC %tCHH:MM", [1000 * (SAS_NOON + 27), 0], [NOON, pd.Timestamp("1960")]),
+        ("Stata", "%tC", [394_415_999_000, 394_416_001_000], pd.to_datetime([78_796_799, 78_796_800], unit="s")),
         ("Stata", "%tw %twCCYY!www", [3120, 3171, -1], pd.to_datetime(["2020-01-01", "2020-12-23", "1959-12-24"])),
         ("Stata", "%tm %-tmMon_CCYY", [720, -1], [NEW_YEAR, pd.Timestamp("1959-12")]),
         ("Stata", "%tq", [240, -1], [NEW_YEAR, pd.Timestamp("1959-10")]),
@@ -80,11 +82,6 @@ def test_a_format_says_what_its_numbers_mean(package, codes, values, expected, t
         assert pd.isna(column[0]) and list(column[1:]) == list(expected), code
 
 
-def test_leap_seconds_are_announced(tmp_path):
-    with pytest.warns(ss.DataWarning, match="'C0' counts leap seconds"):
-        assert ss.read_table(saved(tmp_path, "Stata", "%tC", [1000 * SAS_NOON]))["C0"][0] == NOON
-
-
 def test_a_business_calendar_keeps_its_numbers(tmp_path):
     with pytest.warns(ss.DataWarning, match="'C0' counts the days of a business calendar"):
         assert list(ss.read_table(saved(tmp_path, "Stata", "%tbnyse", [1, 2]))["C0"]) == [1, 2]
@@ -93,7 +90,7 @@ def test_a_business_calendar_keeps_its_numbers(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("package", "code"),
-    [("SPSS", "DATE11"), ("SPSS", "TIME8"), ("SAS", "DATE9."), ("Stata", "%tm"), ("Stata", "%tw")],
+    [("SPSS", "DATE11"), ("SPSS", "TIME8"), ("SAS", "DATE9."), ("Stata", "%tm"), ("Stata", "%tw"), ("Stata", "%tC")],
 )
 def test_a_date_out_of_range_is_a_gap(package, code, tmp_path):
     with pytest.warns(ss.DataWarning, match="'C0' .* out of range in 2 of"):

@@ -102,6 +102,8 @@ _FORMATS = [
     ("Stata", "%-?t[cC].*", 0.001, "1960", False),
     ("Stata", "%-?(t[dwmqh]|d).*", DAY, "1960", False),
 ]
+_AFTER_LEAP_SECONDS = [f"{year}-01" for year in (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)]
+_AFTER_LEAP_SECONDS += [f"{year}-07" for year in (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)]
 
 
 def _first_days(counts: pd.Series, period: str) -> pd.Series:
@@ -118,7 +120,8 @@ def _with_format(column: pd.Series, kind: str, code: str) -> pd.Series:
     if re.match("%-?tb", code):
         warn(f"Column {column.name!r} counts the days of a business calendar, and so stays numbers.")
     if re.match("%-?tC", code):
-        warn(f"Column {column.name!r} counts leap seconds, so its times are read as up to 27 seconds late.")
+        ends = np.sort(np.array(_AFTER_LEAP_SECONDS, "M8[ms]") - np.datetime64("1960")).astype(float)
+        column = column - 1000 * np.searchsorted(ends + 1000 * np.arange(len(ends)), column, "right")
     if period := re.match("%-?t([wmqh])", code):
         column = _first_days(column, period[1])
     for package, names, seconds, epoch, is_clock in _FORMATS:

@@ -58,10 +58,10 @@ def _gain(results: Results) -> float:
 
 
 def _importances(evidence: Mapping[str, Evidence]) -> pd.Series:
-    weighted = [
-        _gain(each.results) * pd.Series(importances(each.results, each.variables), dtype=float)
-        for each in evidence.values()
-    ]
+    shares = [pd.Series(importances(each.results, each.variables), dtype=float) for each in evidence.values()]
+    if len(shares) == 1:
+        return shares[0]
+    weighted = [_gain(each.results) * own for each, own in zip(evidence.values(), shares, strict=True)]
     total = pd.concat(weighted, axis=1).sum(axis=1)
     return total / (total.sum() or 1)
 
