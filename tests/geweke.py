@@ -7,25 +7,29 @@ Monte Carlo error of that difference known exactly.
 """
 
 import os
+from copy import copy
 from dataclasses import replace
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 from scipy import stats
 
 from ssgam_nb.families.base import Observations, by_chain
 from ssgam_nb.families.parameters import Overdispersion
+from ssgam_nb.sampler import latent_sweep
 from ssgam_nb.sampler.active_set import ActiveSetKernel, ActiveTuning, WideData
 from ssgam_nb.sampler.collinearity import Tuning
 from ssgam_nb.sampler.conjugate import ConjugateKernel
 from ssgam_nb.sampler.corrected import CorrectedKernel
 from ssgam_nb.sampler.expansion import rescale
+from ssgam_nb.sampler.latent import Latent, LatentRows
+from ssgam_nb.sampler.latent_sweep import LatentKernel, Reference, first_latent_tuning
 from ssgam_nb.sampler.layout import State
 from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.problem import Rows, Sufficient
-from ssgam_nb.sampler.serial import with_series
-from ssgam_nb.sampler.serial_sweep import Coordinates, Reference, SerialKernel, first_serial_tuning
 from ssgam_nb.sampler.surrogate import Quadratic
+from ssgam_nb.sampler.variance_moves import Coordinates
 from ssgam_nb.sampler.warmup import first_tuning
 from ssgam_nb.support.arrays import dense
 from ssgam_nb.support.threads import one_thread
@@ -89,27 +93,53 @@ def with_serial_prior(rng, target, state):
     if target.has_latent_series:
         values["series_sd"] = rng.exponential(1, CHAINS)
         values["series"] = draw_series(rng, timeline, values["rho"], values["series_sd"])
+    elif timeline.term.option("noise", True):
+        values["noise_share"] = rng.random(CHAINS) ** 2
+        sd = np.sqrt(state.parameters["phi"] * (1 - values["noise_share"]))
+        values["series"] = draw_series(rng, timeline, values["rho"], sd)
     return replace(state, parameters=state.parameters | values)
 
 
-def serial_sweep(rng, target, plain, state, index):
-    """With a reference that is fixed in advance, and so is poor."""
-    timeline = target.design.timeline
-    problem = with_series(plain, timeline.points, timeline.gaps, timeline.regular, unit=1.0)
-    typical = {each.name: each.typical() for each in plain.family.parameters} | {"rho": 0.4, "series_sd": 0.7}
-    averages = {name: np.asarray(value) for name, value in typical.items()}
-    averages |= {
-        "point": Coordinates(problem).point(typical)[0],
-        "beta": np.zeros(state.beta.shape[1]),
-        "centre": problem.data.offset,
+def with_correlated_subjects(rng, layout, count, state):
+    """The last `count` terms, up to three, get a uniform correlation matrix. That is drawn by rejection."""
+    if count < 2:
+        return state
+    matrices = np.tril(rng.uniform(-1, 1, (3 * CHAINS, count, count)), -1)
+    matrices += matrices.mT + np.eye(count)
+    r = matrices[np.linalg.eigvalsh(matrices)[:, 0] > 0][:CHAINS]
+    partials = [r[:, k, 0] for k in range(1, count)]
+    if count == 3:
+        partials.append((r[:, 2, 1] - r[:, 1, 0] * r[:, 2, 0]) / np.sqrt((1 - r[:, 1, 0] ** 2) * (1 - r[:, 2, 0] ** 2)))
+    xi = np.sqrt(2) * np.linalg.cholesky(r) @ rng.normal(size=(CHAINS, count, layout.dims[-1]))
+    own = (state.alpha[:, -count:, None] * xi).reshape(CHAINS, -1)
+    beta = np.hstack([state.beta[:, : -own.shape[1]], own])
+    return replace(state, beta=beta, parameters=state.parameters | {"partial_correlation": np.column_stack(partials)})
+
+
+def latent_tuning(problem):
+    """With a reference and a cloud that are fixed in advance, and so are poor."""
+    latent = Latent(problem)
+    coordinates = Coordinates(latent)
+    point = coordinates.point(coordinates.first_values(1))[0]
+    averages = {each.name: each.typical() for each in problem.family.parameters} | {
+        "point": point,
+        "cloud": point + np.random.default_rng(0).normal(-0.5, 1.2, (40, len(point))),
+        "beta": np.zeros(latent.rows.layout.edges[-1]),
+        "centre": latent.rows.data.offset,
+        "weights": latent.rows.data.weights,
     }
-    kernel, one_chain = (
-        SerialKernel(problem),
-        replace(problem, data=replace(problem.data, y=np.ones(problem.data.y.shape[1]))),
-    )
-    kernel._reference = Reference(one_chain, averages)  # the chains' own responses must not shape what they share
-    kernel._axes = np.eye(len(averages["point"])) / 2
-    return kernel.sweep(rng, state, first_serial_tuning(problem, averages), index, 0).state
+    return first_latent_tuning(latent, averages)
+
+
+def blind_reference():
+    """A context in which the chains' own responses do not shape the reference that they share."""
+
+    def blind(latent, averages):
+        latent, data = copy(latent), latent.rows.data
+        latent.rows = replace(latent.rows, data=replace(data, y=np.ones(len(data.offset))))
+        return Reference(latent, averages)
+
+    return patch.object(latent_sweep, "Reference", blind)
 
 
 def statistics(layout, state, log_likelihood):
@@ -117,8 +147,17 @@ def statistics(layout, state, log_likelihood):
     parameters = dict(state.parameters)
     if (rho := parameters.pop("rho", None)) is not None:
         found |= {"rho": rho, "rho^2": rho**2}
+    if (share := parameters.pop("noise_share", None)) is not None:
+        found |= {"share": share, "root of share": np.sqrt(share)}
+    if (partials := parameters.pop("partial_correlation", None)) is not None:
+        count = 2 if partials.shape[1] == 1 else 3
+        first, second = (state.beta[:, span] / state.alpha[:, [k]] for k, span in enumerate(layout.spans[-count:][:2], -count))
+        found["correlation * product"] = partials[:, 0] * (first * second).mean(axis=1)
+        for k, each in enumerate(partials.T):
+            found |= {f"partial {k}": each, f"partial^2 {k}": each**2}
     if (series := parameters.pop("series", None)) is not None:
-        z = series / parameters["series_sd"][:, None]
+        sd = parameters["series_sd"] if share is None else np.sqrt(parameters["phi"] * (1 - share))
+        z = series / sd[:, None]
         found |= {
             "series": z.mean(axis=1),
             "series^2": (z**2).mean(axis=1),
@@ -152,6 +191,8 @@ def statistics(layout, state, log_likelihood):
 
 def crude_tuning(problem, split, per_sweep):
     """A surrogate fitted at the offset alone, so that the Metropolis steps have real errors to correct."""
+    if isinstance(problem, LatentRows):
+        return latent_tuning(problem)
     eta, values = problem.data.offset, {each.name: each.typical() for each in problem.family.parameters}
     information = problem.family.information(eta, problem.data, values)
     linear = problem.project(np.clip(problem.family.score(eta, problem.data, values), -100, 100))
@@ -184,7 +225,8 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, v
     segments = target.arrangement.segments(target.design, target.design.rows)
     x, size, offset = np.hstack([dense(segment) for segment in segments]), target.data.weights, target.data.offset
 
-    timeline = target.design.timeline
+    timeline, subject_terms = target.design.timeline, len(target.arrangement.subject_terms)
+    latent = target.rows_problem(scale=1.0) if timeline or subject_terms else None
 
     def predictor(state):
         series = state.parameters["series"][:, timeline.points] if target.has_latent_series else 0
@@ -192,6 +234,10 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, v
 
     def observe(state):
         values = state.parameters
+        if "noise_share" in values:
+            noise = np.sqrt(values["phi"] * values["noise_share"])[:, None] * rng.normal(size=(CHAINS, len(size)))
+            errors = values["series"][:, timeline.points] + noise
+            return Observations(predictor(state) + errors / np.sqrt(size), size, offset)
         if timeline and not target.has_latent_series:
             errors = draw_series(rng, timeline, values["rho"], np.sqrt(values["phi"]))[:, timeline.points]
             return Observations(predictor(state) + errors / np.sqrt(size), size, offset)
@@ -201,23 +247,24 @@ def worst_statistic(target, sampler="collapsed", rescaling=False, split=False, v
         density = family.log_density(predictor(state), data, by_chain(state.parameters))
         return statistics(layout, state, density.sum(axis=1))
 
-    first = draw_prior(rng, layout, prior, family)
+    first = with_correlated_subjects(rng, layout, subject_terms, draw_prior(rng, layout, prior, family))
     state = first = with_serial_prior(rng, target, first) if timeline else first
     before = measure(state, data := observe(state))
-    with one_thread(), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"), blind_reference():
         for index in range(ROUNDS):
             data = observe(state) if index else data
             if active:
                 wide = WideData(layout, prior, family, tuple(segment.T for segment in segments), data)
                 state = wide_sweep(rng, wide, np.array(active), state, index, per_sweep)
                 continue
-            if family.conjugate and not timeline:
+            if latent:
+                problem = replace(latent, layout=layout, prior=prior, data=data)
+                state = LatentKernel(problem).sweep(rng, state, latent_tuning(problem), index, 0).state
+                continue
+            if family.conjugate:
                 problem = Sufficient.accumulate(layout, prior, family, [(segments, data)])
             else:
                 problem = Rows(layout, prior, family, tuple(segment.T for segment in segments), data)
-            if timeline:
-                state = serial_sweep(rng, target, problem, state, index)
-                continue
             if sampler == "paper":
                 state = PaperKernel(problem, rescaling).sweep(rng, state, None, index, 0).state
                 continue

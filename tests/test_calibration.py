@@ -14,7 +14,7 @@ from ssgam_nb.families.student_t import Freedom
 from ssgam_nb.fitting import arrangement
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
-from ssgam_nb.sampler import active_set, hamiltonian, idle, joint, passes, serial_sweep
+from ssgam_nb.sampler import active_set, hamiltonian, idle, joint, passes, variance_moves
 from tests.geweke import worst_statistic
 
 pytestmark = pytest.mark.slow
@@ -24,6 +24,7 @@ PRIOR = ss.Prior(v0=0.01, a_tau=5, b_tau=3, a_w=2, b_w=2, a_phi=4, b_phi=4)
 RING = {k: [(k + 1) % 7] for k in range(7)} | {7: [], 8: [0]}  # with an island, and a region without data
 CORR = pd.DataFrame(0.6 ** np.abs(np.subtract.outer(range(8), range(8))))
 MIXED = "y ~ lin(x) + sm(x, k=6) + fct(f)"
+REPEATED = "y ~ lin(x) + fct(f) + rnd(g) + rnd(g):lin(x) + ar(x, by=g)"
 CROSSED = "y ~ (lin(x) + lin(z) + fct(f))^3"
 
 CASES = {
@@ -42,7 +43,14 @@ CASES = {
     "survival": ("surv(z, y) ~ lin(x) + fct(f) + lin(z):lin(x)", {"family": "survival"}),
     "survival in steps": ("surv(n, y, step=1) ~ lin(x) + fct(f) + lin(n):lin(x)", {"family": "survival"}),
     "weights": (MIXED + " + offset(z)", {"weights": "n"}),
-    "rnd": ("y ~ u(x) + rnd(g) + rnd(g):lin(x)", {}),
+    "rnd": ("y ~ u(x) + rnd(g, independent=True) + rnd(g):lin(x)", {}),
+    "two correlated slopes": ("y ~ lin(x) + rnd(g) + rnd(g):lin(x) + rnd(g):lin(n)", {"weights": "z"}),
+    "repeated measures": (REPEATED, {"weights": "n"}),
+    "repeated counts": (REPEATED, {"family": "negative_binomial"}),
+    "slopes under heredity": (
+        "y ~ lin(x) + rnd(g) + rnd(g):lin(x) + fct(f)",
+        {"family": "binomial", "prior": replace(PRIOR, heredity="strong")},
+    ),
     "correlated rnd": ("y ~ rnd(g, corr=corr)", {"family": "poisson"}),
     "mrf": ("y ~ lin(x) + mrf(g, neighbours=ring)", {"family": "poisson"}),
     "tensor srf": ("y ~ srf(x, z, k=4)", {"family": "binomial", "trials": "n"}),
@@ -51,7 +59,7 @@ CASES = {
     "sum contrasts and the rank axis": ("y ~ lin(x) + sm(x, k=6, knots='rank') + fct(f, contrasts='sum')", {}),
     "always": ("y ~ lin(x) + sm(x, k=6, always=True) + fct(f)", {"family": "binomial"}),
     "correlated errors": (MIXED + " + ar(by=f) + offset(z)", {"weights": "n"}),
-    "correlated errors at uneven times": ("y ~ lin(z) + fct(f) + ar(x)", {}),
+    "errors with no noise": ("y ~ lin(z) + fct(f) + ar(x, noise=False)", {}),
     "a latent series with ties": ("y ~ lin(x) + fct(f) + ar(g)", {}),
     "a latent series of counts": ("y ~ lin(z) + fct(f) + ar(x)", {"family": "negative_binomial"}),
     "a latent series of grades": ("n ~ lin(x) + fct(f) + ar()", {"family": "ordinal"}),
@@ -109,7 +117,7 @@ def test_exact_with_each_term_in_its_own_group(case):
 def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
     monkeypatch.setattr(arrangement, "WIDE", 4)
     monkeypatch.setattr(joint, "cluster_terms", partial(joint.cluster_terms, limit=3))
-    formula = "y ~ rnd(g) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f) + fct(n)"
+    formula = "y ~ rnd(g, independent=True) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f) + fct(n)"
     target = target_for(formula, {"family": family})
     assert len(target.arrangement.uncentred) == 2 and len(target.layout.segments) == 4
     assert_exact(target)
@@ -197,7 +205,7 @@ def test_cutpoints_without_their_metropolis_correction_are_caught(monkeypatch):
     assert_caught(target_for(*CASES["ordinal"]))
 
 
-@pytest.mark.parametrize("case", ["correlated errors", "a latent series of counts"])
-def test_a_walk_in_the_correlation_without_its_correction_is_caught(case, monkeypatch):
-    monkeypatch.setattr(serial_sweep, "metropolis", lambda rng, ratio: (ratio > -3, np.ones(len(ratio))))
+@pytest.mark.parametrize("case", ["repeated measures", "a latent series of counts"])
+def test_a_move_of_the_variances_without_its_correction_is_caught(case, monkeypatch):
+    monkeypatch.setattr(variance_moves, "metropolis", lambda rng, ratio: (ratio > -3, np.ones(len(ratio))))
     assert_caught(target_for(*CASES[case]))

@@ -16,7 +16,7 @@ from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.two_predictors import TwoPredictors, TwoTunings, both_states, with_second
 from ssgam_nb.sampler.warmup import first_tuning
 from ssgam_nb.support.threads import one_thread
-from tests.geweke import FALSE_ALARM, ROUNDS, crude_tuning, draw_prior, statistics
+from tests.geweke import (FALSE_ALARM, ROUNDS, blind_reference, crude_tuning, draw_prior, statistics, with_correlated_subjects)
 from tests.test_calibration import target_for
 
 pytestmark = pytest.mark.slow
@@ -24,6 +24,7 @@ pytestmark = pytest.mark.slow
 TERMS, SPREAD = "lin(z) + fct(f)", {"spread": "~ lin(z) + sm(z, k=6)"}
 CASES = {
     "gaussian scatter": (f"n ~ {TERMS}", SPREAD | {"weights": "x"}),
+    "scatter beside slopes": ("n ~ lin(z) + rnd(g) + rnd(g):lin(z)", SPREAD),
     "student t scatter": (f"n ~ {TERMS}", SPREAD | {"family": "student_t"}),
     "gamma scatter": (f"n ~ {TERMS}", SPREAD | {"family": "gamma", "weights": "m"}),
     "beta scatter": (f"x ~ {TERMS}", SPREAD | {"family": "beta", "weights": "m"}),
@@ -74,6 +75,8 @@ class TwoParts:
         one, two = (
             draw_prior(rng, rows.layout, self.prior, rows.family) for rows in (self.problem.first, self.problem.second)
         )
+        first = self.problem.first
+        one = with_correlated_subjects(rng, first.layout, getattr(first, "subject_terms", 0), one)
         return with_second(one, two.variables(), self.problem.name)
 
     def _weights(self, second):
@@ -127,7 +130,7 @@ def worst_statistic(case, per_sweep=False):
     model = (Categories if target.response.shares_terms else TwoParts)(target)
     state = model.draw(rng)
     before = model.measure(problem := model.observe(rng, state), state)
-    with one_thread(), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"), blind_reference():
         for index in range(ROUNDS):
             problem = model.observe(rng, state) if index else problem
             state = kernel_for(problem).sweep(rng, state, model.tuning(problem, per_sweep), index, 0).state
@@ -166,7 +169,7 @@ def test_categories_are_exact_with_wide_terms(monkeypatch):
     assert_exact("three categories")
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if "scatter" in case])
+@pytest.mark.parametrize("case", [case for case in CASES if case.endswith("scatter")])
 def test_a_mean_that_ignores_the_scatter_is_caught(case, monkeypatch):
     monkeypatch.setattr(TwoPredictors, "given_scatter", lambda self, beta: self.first.data)
     assert_caught(case)

@@ -22,6 +22,7 @@ from ssgam_nb.sampler.integrated import CollinearSet, make_swap
 from ssgam_nb.sampler.layout import Layout, State
 from ssgam_nb.sampler.prior import Prior
 from ssgam_nb.sampler.problem import Rows
+from ssgam_nb.sampler.variance_moves import Cloud, variance_move
 
 PRIOR = Prior.paper()
 CALLS, CELLS = 100, 12_000  # a call's chains share its coins, so the error comes from the spread between calls
@@ -177,3 +178,25 @@ def test_short_arcs_are_placed_for_each_term_and_a_shared_place_is_caught(monkey
     assert not move_together()
     monkeypatch.setattr(candidates, "arcs_before", lambda rng, count, shape: np.full(shape, rng.integers(count)))
     assert move_together()
+
+
+@pytest.mark.parametrize("corrected", [True, False])
+def test_a_jump_is_reversible_and_needs_the_density_of_its_cloud(corrected, monkeypatch):
+    """On a bent ridge, with a cloud that is off its centre. The walk and the jumps are tried apart."""
+    rng = np.random.default_rng(1)
+    cloud = Cloud(rng.normal(0.5, 1, (30, 2)))
+    if not corrected:
+        monkeypatch.setattr(cloud, "log_density", lambda points: 0.0)
+
+    def ridge(x):
+        return -(x[:, 0] ** 2 + (x[:, 1] - x[:, 0] ** 2) ** 2) / 2
+
+    def asymmetry(axis, jumps):
+        old = rng.normal(size=(300, 2))
+        old[:, 1] += old[:, 0] ** 2
+        new, _, _ = variance_move(rng, ridge, old, ridge(old), np.array(axis), cloud, jumps)
+        before, after = (np.c_[np.ones(300), np.tanh(x), np.tanh(x) ** 2] for x in (old, new))
+        return (before.T @ after - after.T @ before)[np.triu_indices(5, 1)]
+
+    assert beyond_chance(np.array([asymmetry([0, 0], 3) for _ in range(CALLS)])) != corrected
+    assert not beyond_chance(np.array([asymmetry([1, 0.5], 0) for _ in range(CALLS)]))

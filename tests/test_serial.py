@@ -33,7 +33,7 @@ def wandering(family, rows=300):
 )
 def test_lake_huron_agrees_with_gls(rows, slope, error):
     """The figures are from nlme's gls with corAR1, whose correlation on all years is 0.825."""
-    fitted = fit("level ~ u(year) + ar(year)", rows.sample(frac=1, random_state=1))
+    fitted = fit("level ~ u(year) + ar(year, noise=False)", rows.sample(frac=1, random_state=1))
     row, rho = fitted.coefficients().loc["u(year)"], fitted.posterior["rho"]
     assert abs(row["mean"] - slope) < error / 3 and abs((row["upper"] - row["lower"]) / 2.563 / error - 1) < 0.15
     assert abs(rho.mean() - 0.825) < rho.std() / 2 and fitted.checks().loc["convergence", "ok"]
@@ -105,16 +105,29 @@ def test_a_panel_through_saving_extending_and_refitting(family, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_long_series_is_condensed_without_loss():
+def test_a_long_series_agrees_with_least_squares_and_extends():
     rng = np.random.default_rng(1)
-    x, error = series(rng, 0.5, (12_000,)), series(rng, -0.6, (12_000,))
-    fitted = fit("y ~ u(x) + ar()", {"x": x, "y": x + error}, draws=300, thin=1)
-    whitened = np.column_stack([lfilter([1, 0.6], [1], each)[1:] for each in (np.ones(12_000), x, x + error)])
+    x, error = series(rng, 0.5, (10_100,)), series(rng, -0.6, (10_100,))
+    fitted = fit("y ~ u(x) + ar(noise=False)", {"x": x, "y": x + error}, draws=150, warmup=150, thin=1)
+    whitened = np.column_stack([lfilter([1, 0.6], [1], each)[1:] for each in (np.ones(10_100), x, x + error)])
     row, rho = fitted.coefficients().loc["u(x)"], fitted.posterior["rho"]
     assert abs(row["mean"] - np.linalg.lstsq(whitened[:, :2], whitened[:, 2])[0][1]) < row["sd"] / 3
-    assert abs(rho.mean() + 0.6) < 4 * rho.std() < 0.04 and fitted.extend(4).posterior.equals(
-        fitted.update(draws=304).posterior
-    )
+    assert abs(rho.mean() + 0.6) < 4 * rho.std() < 0.04
+    assert fitted.extend(4).posterior.equals(fitted.extend(2).extend(2).posterior)
+
+
+def test_measurement_noise_is_told_from_the_series():
+    """Ten of the daily readings are repeated a minute later."""
+    rng = np.random.default_rng(1)
+    day = np.sort(np.r_[np.arange(400), np.arange(0, 400, 40)])
+    data = {"t": day + np.r_[0, np.diff(day) == 0] / 1440}
+    data["y"] = series(rng, 0.9, (400,))[day] + 0.5 * rng.normal(size=len(day))
+    fitted = fit("y ~ ar(t)", data, **studies.SHORT)
+    rho, noise = fitted.posterior["rho"], np.sqrt(fitted.posterior["phi"] * fitted.posterior["noise_share"])
+    assert abs(rho.mean() - 0.9) < 4 * rho.std() < 0.2 and abs(noise.mean() - 0.5) < 4 * noise.std() < 0.25
+    assert "measurement noise" in " ".join(str(fitted).split())
+    level, new = (fitted.predict_draws({"t": [400]}, kind=kind, seed=1) for kind in ("response", "observation"))
+    assert abs((new - level).std() / noise.mean() - 1) < 4 / np.sqrt(2 * new.size)
 
 
 @pytest.mark.slow
@@ -136,6 +149,7 @@ def test_the_report_and_compare_speak_of_it(tmp_path):
         ("level ~ ar(era)", {}, "numbers or dates"),
         ("level ~ ar(year, by=year)", {}, "other than the time"),
         ("level ~ ar(year, order=2)", {}, "takes a column of times"),
+        ("level ~ ar(year, noise=era)", {}, "True or False"),
         ("level ~ ar(by=year)", {}, "several different times"),
         ("level ~ ar(yaer)", {}, "Did you mean 'year'"),
         ("level ~ era:ar(year)", {}, "interaction"),

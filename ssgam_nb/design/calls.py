@@ -50,8 +50,9 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
 
 # %% ../../nbs/api/design/calls.ipynb #1f8df80d
 def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
-    """The term for a call of `ar`, whose time is optional and whose one option is a column."""
-    if len(node.args) > 1 or [keyword.arg for keyword in node.keywords] not in ([], ["by"]):
+    """The term for a call of `ar`, whose time is optional and whose option `by` is a column."""
+    given = {keyword.arg: keyword.value for keyword in node.keywords}
+    if len(node.args) > 1 or given.keys() - {"by", "noise"}:
         raise InputError(
             "ar() takes a column of times and perhaps one of series, as in ar(time) or ar(time, by=subject)."
         )
@@ -61,7 +62,8 @@ def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
             return quote(each.value)
         return Expression.from_tree(each, names).text
 
-    return ar(*map(column, node.args), by=column(node.keywords[0].value) if node.keywords else None)
+    noise = getattr(given["noise"], "value", None) if "noise" in given else True
+    return ar(*map(column, node.args), by=column(given["by"]) if "by" in given else None, noise=noise)
 
 
 def _read_options(

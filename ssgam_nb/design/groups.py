@@ -17,17 +17,18 @@ from .reduction import SIZE
 from .relations import read_correlation
 from .splines import row_products
 from .terms import AnyTerm, Term, make_term
-from ..errors import InputError, listing
+from ..errors import InputError, check_flag, listing
 from ..support.arrays import Array, Matrix, dense, row_chunks
 
 # %% ../../nbs/api/design/groups.ipynb #ecf5ac5c
-def rnd(g: str, *, corr: Any = None, always: bool = False) -> Term:
+def rnd(g: str, *, corr: Any = None, independent: bool = False, always: bool = False) -> Term:
     """A random intercept for each group. `rnd(g):lin(x)` is a random slope, and `rnd(g):rnd(h)` nests groups.
 
     Args:
         g: the column that names each row's group.
         corr: the correlations between groups, as a square data frame labelled by group. In formula text,
             give a name and pass the object in `context`. The default is independence.
+        independent: do not correlate this term with the group's other intercepts and slopes.
         always: keep the term in the slab, so that it is shrunk but never selected out.
 
     Examples:
@@ -35,7 +36,9 @@ def rnd(g: str, *, corr: Any = None, always: bool = False) -> Term:
         >>> ss.build_design(ss.Formula("Reaction", [ss.rnd("Subject")]), ss.datasets.sleepstudy()).dims
         [1, 18]
     """
-    return make_term("rnd", [g], always, corr=(None if corr is None else read_correlation(corr), None))
+    relation = None if corr is None else read_correlation(corr)
+    alone = check_flag("independent", independent)
+    return make_term("rnd", [g], always, corr=(relation, None), independent=(alone, False))
 
 # %% ../../nbs/api/design/groups.ipynb #c428b1aa
 @dataclass(frozen=True, eq=False)

@@ -71,7 +71,7 @@ class Term:
     def __repr__(self) -> str:
         options = [*self.options, ("always", True)] if self.always else self.options
         written = "".join(f", {name}={value!r}".replace("'", '"') for name, value in options)
-        return self.label[:-1] + written + ")" if options else self.label
+        return (self.label[:-1] + written).replace("ar(, ", "ar(") + ")" if options else self.label
 
 # %% ../../nbs/api/design/terms.ipynb #c677e1ab
 def make_term(kind: str, variables: list[str | Expression], always: object = False, **options: tuple[Any, Any]) -> Term:

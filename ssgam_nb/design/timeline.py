@@ -15,23 +15,25 @@ from ..data.frames import as_frame, column_of, new_rows
 from .blocks import level_codes
 from .expressions import Expression
 from .terms import ROW, Term, make_term
-from ..errors import InputError
+from ..errors import InputError, check_flag
 from ..support.arrays import Array
 
 # %% ../../nbs/api/design/timeline.ipynb #4220e5e3
-def ar(time: str | None = None, *, by: str | None = None) -> Term:
+def ar(time: str | None = None, *, by: str | None = None, noise: bool = True) -> Term:
     """First-order serial correlation, whose strength is learnt. It is always in the model, and is no variable.
 
     Args:
         time: a column of numbers or dates, which may be uneven, repeat or have gaps. None takes the rows' order.
         by: the column that tells separate series apart, such as the subject.
+        noise: whether Gaussian errors have measurement noise beside the series. False gives a pure autoregression.
 
     Examples:
         >>> import ssgam_nb as ss
         >>> print(ss.Formula("Reaction", [ss.u("Days"), ss.ar("Days", by="Subject")]))
         Reaction ~ u(Days) + ar(Days, by=Subject)
     """
-    term = make_term("ar", [Expression.column(ROW) if time is None else time, *([] if by is None else [by])])
+    variables = [Expression.column(ROW) if time is None else time, *([] if by is None else [by])]
+    term = make_term("ar", variables, noise=(check_flag("noise", noise), True))
     if any(not each.is_column or each.columns[0] in term.variables[0].columns for each in term.variables[1:]):
         raise InputError(f"by in {term.label} must be a column other than the time, with no arithmetic.")
     return term

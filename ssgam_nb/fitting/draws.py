@@ -11,7 +11,9 @@ from ..design.design import Design
 from .target import Target
 from ..sampler.categories import category_contrasts
 from ..sampler.chains import Draws
+from ..sampler.latent import NOISE_SHARE
 from ..sampler.serial import RHO, SERIES, SERIES_SD
+from ..sampler.subjects import CORRELATION, PARTIALS, correlation_root, pairs_of
 from ..sampler.two_predictors import apart
 from ..support.arrays import Array
 
@@ -30,6 +32,9 @@ def label_draws(target: Target, variables: dict[str, Array]) -> xr.Dataset:
     chains, draws = next(iter(variables.values())).shape[:2]
     inner = {"beta": ["category", "coef"] if target.response.shares_terms else ["coef"], SERIES: ["time_point"]}
     labels = {"category": list(target.response.categories)} | coordinates(target.design)
+    subject_terms = [target.design.labels[index] for index in target.arrangement.subject_terms]
+    pairs = zip(*pairs_of(len(subject_terms)), strict=True)
+    inner[CORRELATION], labels["pair"] = ["pair"], [f"{subject_terms[k]} with {subject_terms[j]}" for j, k in pairs]
     for each in target.family.parameters:
         if each.dimension:
             inner[each.name], labels[each.dimension] = [each.dimension], list(each.labels)
@@ -56,9 +61,15 @@ def _restored(target: Target, draws: Draws, shift: float) -> tuple[Draws, Draws]
         "p_slab": by_term(target, draws["p_slab"]),
         "w": draws["w"],
     } | target.response.on_own_scale(draws)
-    scales = {RHO: 1.0} | dict.fromkeys([SERIES_SD, SERIES], unit if target.family.standardised else 1.0)
+    scales = {RHO: 1.0, NOISE_SHARE: 1.0} | dict.fromkeys(
+        [SERIES_SD, SERIES], unit if target.family.standardised else 1.0
+    )
     for name in [name for name in scales if name in draws]:
         variables[name] = draws[name] if scales[name] == 1 else draws[name] * scales[name]
+    if PARTIALS in draws:
+        count = len(target.arrangement.subject_terms)
+        root, (later, earlier) = correlation_root(draws[PARTIALS], count), pairs_of(count)
+        variables[CORRELATION] = (root[..., later, :] * root[..., earlier, :]).sum(axis=-1)
     rates = {name: values for name, values in draws.items() if name.startswith("accept_")}
     return variables, {"deviance": draws["deviance"] + shift} | rates
 

@@ -32,7 +32,6 @@ from ..responses.response import ResponseModel
 from ..sampler.active_set import BLOCK_COLUMNS, MOST_COLUMNS
 from ..sampler.layout import WIDE
 from ..sampler.prior import negligible_sd, resolve
-from ..sampler.serial import is_latent
 from ..support import limits
 
 # %% ../../nbs/api/fitting/request.ipynb #0e14e55f
@@ -54,15 +53,14 @@ def estimate_memory(
 
 
 def _series_memory(plan: Plan, rows: int, settings: Settings) -> float:
-    """What an `ar` adds: copies of the design, and the draws of a latent series."""
+    """What an `ar` adds: copies of the design, and the draws of the series."""
     if (term := serial_term(plan.formula)) is None:
         return 0.0
     if settings.sampler == "paper":
         raise beyond_the_paper(term.label)
     timeline = Timeline.of(term, plan.rows)
-    latent = is_latent(FAMILIES[settings.family].conjugate, timeline.has_ties)
     columns = plan.dense_columns if len(timeline.levels) > 1 else sum(plan.dims.values())
-    return 24.0 * rows * columns + (12.0 * settings.chains * settings.draws * len(timeline.times) if latent else 0)
+    return 24.0 * rows * columns + 12.0 * settings.chains * settings.draws * len(timeline.times)
 
 
 def _memory_for(plan: Plan, response: ResponseModel, settings: Settings) -> float:

@@ -21,7 +21,9 @@ from .draws import arrays_of, draws_of_part
 from .target import Target
 from ..responses.response import ResponseModel
 from ..sampler.chains import Checkpoint
+from ..sampler.latent import NOISE_SHARE
 from ..sampler.serial import RHO, SERIES, SERIES_SD
+from ..sampler.subjects import CORRELATION
 from ..support.arrays import Array, row_chunks
 from ..support.parallel import over_chunks
 from ..support.threads import one_thread
@@ -109,8 +111,11 @@ class Results:
         return {each.name: each.centre(self.flat(each.name)) for each in self.target.family.parameters}
 
     def scalars(self) -> dict[str, Array]:
-        """The draws of w, of a series' parameters and of each element of the family's, of shape (chain, draw)."""
-        found = {name: self.posterior[name].to_numpy() for name in ("w", RHO, SERIES_SD) if name in self.posterior}
+        """The draws (chain, draw) of w, and of each parameter of the latent effects and of the family."""
+        names = "w", RHO, SERIES_SD, NOISE_SHARE
+        found = {name: self.posterior[name].to_numpy() for name in names if name in self.posterior}
+        for draws in self.posterior[CORRELATION].transpose("pair", ...) if CORRELATION in self.posterior else ():
+            found[f"{CORRELATION}[{draws['pair'].item()}]"] = draws.to_numpy()
         for each in self.target.family.parameters:
             draws = self.posterior[each.name].to_numpy()
             elements = {f"{each.name}[{label}]": draws[:, :, k] for k, label in enumerate(each.labels)}
@@ -131,7 +136,7 @@ class Results:
     @cached_property
     def mean_series(self) -> Array:
         """The posterior mean of any latent series, at the training rows."""
-        if SERIES not in self.posterior or self.design.timeline is None:
+        if not self.target.has_latent_series or self.design.timeline is None:
             return np.zeros(len(self.design.rows))
         return np.asarray(self.flat(SERIES).mean(axis=0, dtype=float)[self.design.timeline.points])
 

@@ -20,7 +20,7 @@ from ..design.design import Design, realise
 from ..design.formula import Formula
 from ..design.plan import needed_columns
 from ..families.base import Family, Observations
-from .arrangement import arrange, has_active_set
+from .arrangement import arrange, has_active_set, subject_codes
 from .pilot import reliability
 from .provenance import Provenance
 from .request import Request, check_request
@@ -33,10 +33,10 @@ from ..responses.response import ResponseModel
 from ..responses.response_values import check_offset
 from ..sampler.active_set import WideData
 from ..sampler.chains import AnyProblem
+from ..sampler.latent import LatentRows, Serial, is_latent
 from ..sampler.layout import Layout
 from ..sampler.prior import Prior, learn, negligible_sd, resolve
 from ..sampler.problem import Rows, Sufficient
-from ..sampler.serial import is_latent, with_series
 from ..support.arrays import Array
 from ..support.parallel import over_chunks
 from ..support.threads import one_thread
@@ -183,7 +183,7 @@ class Target(Specification):
         data = self.response.sampled_data
         if self.arrangement.active_set:
             return WideData(self.layout, self.prior, self.family, self.response.main.transposed(self._scale), data)
-        if not self.family.conjugate or self.design.timeline is not None:
+        if not self.family.conjugate or self.design.timeline or self.arrangement.subject_terms:
             return self.rows_problem(data)
         known = _summed.get(self.response)
         if known is None:
@@ -202,13 +202,15 @@ class Target(Specification):
         return reduce(add, over_chunks(of_chunk, main.chunks()))
 
     def rows_problem(self, data: Observations | None = None, scale: float | None = None) -> Rows:
-        """The sampler's columns times a scale, with some response and any series. By default, both are its own."""
+        """The sampler's columns times a scale, with some response. By default, both are its own."""
         data = self.response.sampled_data if data is None else data
         scale = self._scale if scale is None else scale
-        plain = Rows(self.layout, self.prior, self.family, self.response.main.transposed(scale), data)
-        if (timeline := self.design.timeline) is None:
-            return plain
-        return with_series(plain, timeline.points, timeline.gaps, timeline.regular, scale)
+        plain = self.layout, self.prior, self.family, self.response.main.transposed(scale), data
+        line, terms = self.design.timeline, self.arrangement.subject_terms
+        if not line and not terms:
+            return Rows(*plain)
+        serial = line and Serial(line.points, line.gaps, line.regular, line.term.option("noise", True), scale)
+        return LatentRows(*plain, serial, len(terms), subject_codes(self.design, terms))
 
 # %% ../../nbs/api/fitting/target.ipynb #c2c14bd8
 def _predictor_for(response: ResponseModel, design: Design, family: Family | None = None) -> Predictor:
@@ -225,7 +227,8 @@ def _predictor_for(response: ResponseModel, design: Design, family: Family | Non
 
     def arranged(design: Design) -> Predictor:
         arrangement = replace(arrange(design, data, settings), design_effect=effect, reliability=reliable)
-        active_set = design.timeline is None and has_active_set(design.dims, len(response.rows), settings)
+        has_latent_effects = design.timeline or arrangement.subject_terms
+        active_set = not has_latent_effects and has_active_set(design.dims, len(response.rows), settings)
         return Predictor(design, data.offset, replace(arrangement, active_set=active_set))
 
     with one_thread():

@@ -68,15 +68,15 @@ class OwnUnits:
                 f"Model {self.name} itself."
             )
 
-    def mean(self, etas: Etas, values: Values, rows: pd.DataFrame, noisy: Array | None = None) -> Array:
+    def mean(self, etas: Etas, values: Values, rows: pd.DataFrame, left: Array | float = 1.0) -> Array:
         """The mean for a predictor (..., rows, draws) and the family's parameters, with the weights that the rows give.
 
-        In the `noisy` rows, the predictor has the error in it already.
+        Of the errors' standard deviation, only the share `left` is not in the predictor already.
         """
         eta = etas[self._response.main_name]
         weights = new_trials_or_weights(rows, self._response.settings)[:, None]
         sd = np.sqrt(self._response.family.dispersion(values) / np.nan_to_num(weights, nan=1))
-        sd = sd if noisy is None else sd * np.where(noisy, 1e-6, 1)[:, None]
+        sd = sd * np.maximum(left, 1e-6)
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)
             smearing = [logsumexp(base * each * self._errors, b=self._shares) / each for each in grid]

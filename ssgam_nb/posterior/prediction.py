@@ -28,7 +28,8 @@ from .bulk import bands_in_bulk
 from .far_rows import HELD, is_beyond, pull_back, warn_of_far_rows, widened
 from .gaps import Unseen
 from .own_units import OwnUnits, is_transformed
-from .series import has_correlated_errors, includes_error, series_draws
+from .series import has_correlated_errors, noise_left, series_draws
+from .subjects import subject_root
 from ..responses.response import EtaChunks, Etas, ResponseModel
 from ..sampler.prior import SHAPE_VARIANCE, draw_shapes
 from ..support import limits
@@ -49,9 +50,15 @@ def _add_new_groups(results: Results, index: int, rows: pd.DataFrame, eta: Array
     members: dict[tuple[str, ...], list[int]] = {}
     for row, name in enumerate(zip(*labels, strict=True)):
         members.setdefault(name, []).append(row)
+    together = results.target.arrangement.subject_terms
+    seed = [results.target.noise_seed, together[0] if index in together else index]
     for name, own in members.items():
-        rng = np.random.default_rng([results.target.noise_seed, index, zlib.crc32(ascii(name).encode())])
-        effects = alpha * draw_shapes(rng, (loadings.shape[1], len(alpha)))
+        rng = np.random.default_rng([*seed, zlib.crc32(ascii(name).encode())])
+        if index in together:
+            root = subject_root(results)[:, together.index(index)]
+            effects = np.vecdot(root, rng.standard_normal(root.shape))[None]
+        else:
+            effects = alpha * draw_shapes(rng, (loadings.shape[1], len(alpha)))
         eta[new[own]] += loadings[own] @ (effects - effects.mean(axis=1, keepdims=True))
 
 # %% ../../nbs/api/posterior/prediction.ipynb #2e563f2b
@@ -184,8 +191,8 @@ def _chunks_of_kind(results: Results, rows: pd.DataFrame, new_data: Any, kind: s
         units = OwnUnits(results)
         given = response.rows if new_data is None else as_frame(new_data)
         for positions, etas in prediction_chunks(results, rows):
-            noisy = includes_error(results, rows.iloc[positions])
-            yield positions, units.mean(etas, results.parameters, given.iloc[positions], noisy)
+            left = noise_left(results, rows.iloc[positions])
+            yield positions, units.mean(etas, results.parameters, given.iloc[positions], left)
     else:
         width = prod(map(len, response.prediction_coords.values()))
         for positions, etas in prediction_chunks(results, rows, width=width):
@@ -215,8 +222,8 @@ def _observations(rng: np.random.Generator, results: Results, rows: pd.DataFrame
     drawn = response.simulate(rng, rows, new_data, _with_gaps_of(results, rows), results.parameters, draws)
     if has_correlated_errors(results):
         for positions, etas in prediction_chunks(results, rows):
-            new = includes_error(results, rows.iloc[positions])
-            drawn[positions[new]] = etas[response.main_name][new]
+            eta = etas[response.main_name]
+            drawn[positions] = eta + (drawn[positions] - eta) * noise_left(results, rows.iloc[positions])
     return drawn
 
 

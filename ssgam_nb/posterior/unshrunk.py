@@ -20,10 +20,12 @@ from ..families.base import by_chain
 from ..fitting.arrangement import FEWEST_FOR_ACTIVE_SET
 from ..fitting.results import Results
 from .scenarios import with_draws
+from .subjects import subject_root
 from ..sampler.curvature import Gram
+from ..sampler.latent import NOISE_SHARE, Latent, LatentRows, gram_of
 from ..sampler.prior import SHAPE_VARIANCE, log_component, slab_scale
 from ..sampler.problem import Sufficient
-from ..sampler.serial import RHO, SERIES_SD, SerialRows, condition
+from ..sampler.serial import RHO, SERIES_SD
 from ..support.arrays import Array, Matrix, dense, some_rows
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #8d0d7069
@@ -52,27 +54,40 @@ def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
         working = target.sufficient(replace(target.data, y=scores / information, weights=information, offset=0 * eta))
         return working.gram, working.xty
     problem = target.rows_problem(replace(target.data, offset=eta - results.mean_series), 1.0)
-    assert isinstance(problem, SerialRows)
-    values = values | {name: np.median(results.flat(name)) for name in (RHO, SERIES_SD) if name in results.posterior}
-    one_chain = {name: np.array([value]) for name, value in values.items()}
-    given = condition(problem, one_chain, eta[np.argsort(timeline.points, kind="stable")])
-    return given.gram(), problem.project(given.score(problem.data.offset[None]))[0]
+    latent = Latent(replace(cast(LatentRows, problem), subject_terms=0, subjects=None))
+    of_series = [name for name in (RHO, SERIES_SD, NOISE_SHARE) if name in results.posterior]
+    values = values | {name: np.median(results.flat(name)) for name in of_series}
+    given = latent.condition({name: np.array([value]) for name, value in values.items()}, eta[latent.order])
+    score, _ = given.gradients(latent.rows.data.offset[None])
+    return gram_of(latent.rows, given), latent.rows.project(score)[0]
 
 
 def _joined(gram: Gram, left: list[int], right: list[int]) -> list[list[Array]]:
     return [[gram[s, t] if s <= t else gram[t, s].T for t in right] for s in left]
 
 
-def _dense_system(gram: Gram, is_sparse: Array, precision: Array, gradient: Array) -> tuple[Array, Array]:
+def _prior_precision(results: Results, variances: Array) -> sparse.csr_array:
+    """The precision of all coefficients, from each one's variance. A subject's own keep their mean covariances."""
+    count = len(results.target.arrangement.subject_terms)
+    if count < 2:
+        return sparse.diags_array(1 / variances, format="csr")
+    subjects, root = results.target.layout.dims[-1], subject_root(results)
+    covariance = np.mean(root @ root.mT, axis=0)
+    np.fill_diagonal(covariance, variances[-count * subjects :: subjects])
+    within = sparse.kron(np.linalg.inv(covariance), sparse.eye_array(subjects))
+    return sparse.block_diag([sparse.diags_array(1 / variances[: -count * subjects]), within], format="csr")
+
+
+def _dense_system(gram: Gram, is_sparse: Array, precision: Matrix, gradient: Array) -> tuple[Array, Array]:
     """The posterior precision and gradient of the dense columns, with those of large random effects integrated out."""
     narrow, wide = ([s for s, t in gram if s == t and sparse.issparse(gram[s, s]) == kind] for kind in (False, True))
     matrix = np.block([list(map(dense, row)) for row in _joined(gram, narrow, narrow)])
-    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-10) + precision[~is_sparse]
+    matrix.flat[:: len(matrix) + 1] = matrix.diagonal() * (1 + 1e-10) + precision.diagonal()[~is_sparse]
     if not is_sparse.any():
         return matrix, gradient
     from scipy.sparse.linalg import cg
 
-    groups = sparse.block_array(_joined(gram, wide, wide), format="csr") + sparse.diags_array(precision[is_sparse])
+    groups = sparse.block_array(_joined(gram, wide, wide), format="csr") + precision[is_sparse][:, is_sparse]
     cross = np.block([list(map(dense, row)) for row in _joined(gram, narrow, wide)])
     scaling = sparse.diags_array(1 / groups.diagonal())
     solved = np.zeros_like(cross)
@@ -136,7 +151,8 @@ def _from_columns(
     layout = results.target.layout
     segments = [max(place - layout.narrow + 1, 0) for place in range(len(layout.dims))]
     is_sparse = layout.spread(np.array([sparse.issparse(curvature[each, each]) for each in segments]))
-    matrix, gradient = _dense_system(curvature, is_sparse, 1 / variances, slope - mean / variances)
+    precision = _prior_precision(results, variances)
+    matrix, gradient = _dense_system(curvature, is_sparse, precision, slope - precision @ mean)
     root = dtrtri(_factor(matrix))[0] if len(matrix) else matrix  # of the covariance
     centre, noise = mean[~is_sparse] + root @ (gradient @ root), root @ rng.standard_normal((len(root), DRAWS))
     places = np.cumsum(~is_sparse) - 1
@@ -204,7 +220,8 @@ def unshrink(results: Results) -> Unshrunk:
     variances, least = _prior_variances(results, information)
     order, layout = np.array(target.arrangement.order), target.layout
     mean = np.concatenate([results.mean_beta[design.spans[index]] for index in order])
-    wide = design.timeline is None and len(mean) > max(len(information), FEWEST_FOR_ACTIVE_SET)
+    has_latent_effects = design.timeline or target.arrangement.subject_terms
+    wide = not has_latent_effects and len(mean) > max(len(information), FEWEST_FOR_ACTIVE_SET)
     normal = (_from_rows if wide else _from_columns)(rng, results, information, layout.spread(variances[order]), mean)
     widening = np.sqrt(freedom / rng.chisquare(freedom, DRAWS))
 

@@ -13,8 +13,9 @@ import pandas as pd
 from ..design.groups import Groups
 from ..families.base import Observations
 from ..fitting.results import Results
-from .series import series_sd, timeline_of
+from .series import noise_share, series_sd, timeline_of
 from ..sampler.prior import SHAPE_VARIANCE
+from ..sampler.serial import SERIES
 from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #3ff23ab5
@@ -55,7 +56,8 @@ def noise(results: Results) -> Component:
     y, eta = (np.average(each, weights=shares, keepdims=True) for each in (data.y, results.fitted[0]))
     typical = Observations(y, np.array([weight]), np.zeros(1))
     variance = results.target.family.noise_variance(eta, typical, results.parameters)
-    draws = np.zeros(results.posterior["w"].size) + variance
+    share = noise_share(results)
+    draws = variance * np.where(share > 0, share, 1)
     return Component("noise", np.sqrt(draws), draws)
 
 # %% ../../nbs/api/posterior/variance_components.ipynb #3a44bc8d
@@ -72,7 +74,7 @@ def component_table(components: Sequence[tuple[str, Array, Array]], interval: fl
 def variance_components(results: Results, interval: float) -> pd.DataFrame | None:
     """The standard deviation and share of each source of variation in a fit, unless it has only noise."""
     components = random_effects(results)
-    if results.target.has_latent_series:
+    if SERIES in results.posterior:
         sd = series_sd(results)
         components.append(Component(timeline_of(results).term.label, sd, sd**2))
     return component_table([*components, noise(results)], interval) if components else None

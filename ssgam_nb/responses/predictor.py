@@ -75,6 +75,7 @@ class Arrangement:
     active_set: bool = False  # whether the sampler has one
     noise: float = LOGISTIC_VARIANCE  # the variance of a row's noise in the unit, from `fitting/scales`
     slab: float = 10.0  # and the scale that the slab needs; with no pilot fit, the widest that is allowed
+    subject_terms: tuple[int, ...] = ()  # the blocks that are correlated within each subject; they end the order
 
     def layout(self, design: Design, settings: Options) -> Layout:
         """The sampler's view of the terms."""
@@ -86,7 +87,11 @@ class Arrangement:
             self.narrow,
             self.flat_scale,
             find_parents(terms, settings.prior.heredity) if settings.prior.heredity else (),
-            tuple(place for place, index in enumerate(self.order) if design.spherical[index]),
+            tuple(
+                place
+                for place, index in enumerate(self.order)
+                if design.spherical[index] or index in self.subject_terms
+            ),
             chances_after_search(terms, settings.pairs_tried),
         )
 

@@ -15,11 +15,12 @@ from .active_set import ActiveSetKernel, WideData, wide_start
 from .collinearity import Tuning
 from .conjugate import ConjugateKernel
 from .corrected import CorrectedKernel
+from .latent import LatentRows
+from .latent_sweep import LatentKernel, latent_start
 from .layout import State
 from .paper import PaperKernel
 from .problem import Kernel, Problem, Sufficient
-from .serial import SERIES, SerialRows
-from .serial_sweep import SerialKernel, serial_start
+from .serial import SERIES
 from .two_predictors import AlternatingKernel, TwoPredictors, start_both
 from .warmup import starting_state
 from ..support.arrays import Array
@@ -49,8 +50,8 @@ def kernel_for(problem: AnyProblem) -> Kernel[Any]:
         return AlternatingKernel(problem, kernel_for)
     if isinstance(problem, WideData):
         return ActiveSetKernel(problem)
-    if isinstance(problem, SerialRows):
-        return SerialKernel(problem)
+    if isinstance(problem, LatentRows):
+        return LatentKernel(problem)
     return ConjugateKernel(problem) if isinstance(problem, Sufficient) else CorrectedKernel(problem)
 
 
@@ -60,8 +61,8 @@ def start_for(rng: np.random.Generator, problem: AnyProblem, chains: int) -> tup
         return start_both(rng, problem, chains, start_for)
     if isinstance(problem, WideData):
         return wide_start(rng, problem, chains)
-    if isinstance(problem, SerialRows):
-        return serial_start(rng, problem, chains)
+    if isinstance(problem, LatentRows):
+        return latent_start(rng, problem, chains)
     return starting_state(rng, problem, chains)
 
 # %% ../../nbs/api/sampler/29_chains.ipynb #6b37493e

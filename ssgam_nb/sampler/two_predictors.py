@@ -14,6 +14,7 @@ from ..families.base import Centre, Observations, Values, by_chain
 from ..families.spread import precision_for
 from .collinearity import Tuning
 from .corrected import CorrectedKernel
+from .latent_sweep import LatentKernel
 from .layout import State
 from .problem import Kernel, Rows, Transition
 from ..support.arrays import Array
@@ -77,7 +78,7 @@ class AlternatingKernel(Kernel[TwoTunings]):
     ) -> Transition[TwoTunings]:
         problem = self._problem
         first, second = both_states(state, self._problem.name)
-        if problem.coupled and isinstance(self._first, CorrectedKernel):
+        if problem.coupled and isinstance(self._first, CorrectedKernel | LatentKernel):
             self._first.condition_on(problem.given_scatter(second.beta))
         one = self._first.sweep(rng, first, tuning.first, index, warmup)
         if problem.coupled and isinstance(self._second, CorrectedKernel):

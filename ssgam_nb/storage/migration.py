@@ -88,8 +88,24 @@ def _prior_of_3(items: dict[str, Any]) -> None:
         prior["b_w"] = 1 + (terms - 400) / 20
 
 
+def _dependence_of_3(manifest: dict[str, Any]) -> None:
+    """Formats 1 to 3 had no noise beside correlated errors, and no correlation between a group's terms."""
+    records: list[dict[str, Any]] = []
+    _each_record(manifest, records.append)
+    terms = [record for record in records if record["is"] == "term"]
+    products = [{part["kind"] for part in record["parts"]} for record in records if record["is"] == "interaction"]
+    has_slopes = any("rnd" in kinds and len(kinds) > 1 for kinds in products)
+    has_series = any(term["kind"] == "ar" for term in terms)
+    for term in terms:
+        if term["kind"] == "ar":
+            term["options"] = [["noise", False]]
+        if term["kind"] == "rnd" and (has_slopes or has_series):
+            term["options"] = [*term["options"], ["independent", True]]
+
+
 def _from_3(manifest: dict[str, Any]) -> None:
     items = manifest["items"]
+    _dependence_of_3(manifest)
     _prior_of_3(items)
     others = items.get("other_predictors", {"items": {}})["items"].values()
     for design in [items, *(each["items"] for each in others)]:

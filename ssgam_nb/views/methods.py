@@ -83,6 +83,17 @@ def _terms(results: Results) -> str:
     return " ".join(sentences)
 
 
+def _slopes_method(results: Results) -> str:
+    """Whether a group's random intercepts and slopes were correlated, if there are any slopes."""
+    terms = [block.term for block in results.design.blocks]
+    together = [terms[index].label for index in results.target.arrangement.subject_terms]
+    kinds = {term.label: {part.kind for part in term.parts} for term in terms if term.label not in together}
+    alone = [label for label, own in kinds.items() if "rnd" in own and len(own) > 1]
+    jointly = f"Within each group, {joined(together)} were jointly normal, with a uniform prior for their correlations."
+    apart = f"We took {joined(alone)} to be independent of the other random effects."
+    return " ".join([jointly] * (len(together) > 1) + [apart] * bool(alone))
+
+
 def _other_terms(results: Results) -> list[str]:
     """A sentence on each selection but the formula's."""
     return [
@@ -188,6 +199,7 @@ def methods(results: Results, interval: float) -> str:
         *_other_terms(results),
         search_method(results),
         _treatment(results),
+        _slopes_method(results.main),
         serial_method(results.main),
         _left_out(results),
         revised,

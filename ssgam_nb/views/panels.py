@@ -283,4 +283,6 @@ def fading_panel(results: Results, interval: float) -> Panel:
     table = pd.DataFrame(summarise(carry_over(rho, steps[:, None])[0], interval), columns=BAND)
     table["x"] = steps * per_step
     names = {"x": f"{units} apart", "value": "correlation"}
-    return Panel("Serial correlation", table, names, ["Of what the variables leave unexplained"], interval=interval)
+    return Panel(
+        "Serial correlation", table, names, ["Of the series that the variables leave unexplained"], interval=interval
+    )

@@ -10,7 +10,7 @@ from ..data.columns import kind_of
 from ..design.terms import ROW
 from ..design.timeline import Timeline
 from ..fitting.results import Results
-from ..posterior.series import has_correlated_errors, timeline_of
+from ..posterior.series import has_correlated_errors, noise_share, timeline_of
 from ..sampler.serial import RHO
 from ..support.arrays import summarise
 from .rendering import figure, percent
@@ -59,7 +59,8 @@ def serial_sentences(results: Results, interval: float) -> list[str]:
     """A sentence on how strong and how lasting the correlation of an `ar` term is, if the model has one."""
     if (timeline := results.design.timeline) is None:
         return []
-    mean, lower, upper = summarise(results.flat(RHO), interval)
+    rho, share = results.flat(RHO), noise_share(results)
+    mean, lower, upper = summarise(rho * (1 - share), interval)
     what = "A hidden series that the variables do not explain"
     if has_correlated_errors(results):
         what = "What the variables leave unexplained"
@@ -69,9 +70,11 @@ def serial_sentences(results: Results, interval: float) -> list[str]:
     )
     if lower < 0 < upper:
         return [f"{text}, so there is no clear sign of serial correlation. The other findings allow for any."]
-    typical = np.clip(np.median(np.abs(results.flat(RHO))), 1e-9, 1 - 1e-9)
-    lasts = _distance(results, np.ceil(np.log(FADED) / np.log(typical)))
-    return [f"{text}. That fades below {FADED} after about {lasts}. The other findings allow for it."]
+    typical = np.clip(np.median(np.abs(rho)), 1e-9, 1 - 1e-9)
+    steps = np.ceil(np.log(FADED / (1 - np.median(share))) / np.log(typical))
+    fades = f" That fades below {FADED} after about {_distance(results, steps)}." if steps > 0 else ""
+    noise = f" About {np.median(share):.0%} of its variance is measurement noise." if share.any() else ""
+    return [f"{text}.{fades}{noise} The other findings allow for it."]
 
 
 def serial_method(results: Results) -> str:
@@ -82,6 +85,11 @@ def serial_method(results: Results) -> str:
     along = f"{'in the order of the rows' if time.columns == (ROW,) else f'along {time.name}'}{_within(timeline)}"
     prior = f"a prior density proportional to 1 - r² for the correlation r over {_distance(results, 1)}"
     prior += "" if timeline.regular else ", which was taken to be positive"
+    if noise_share(results).any():
+        return (
+            f"The errors were the sum of a stationary first-order autoregression {along}, with {prior}, and of "
+            "independent measurement noise, with a uniform prior for its share of their standard deviation."
+        )
     if has_correlated_errors(results):
         return f"The errors followed a stationary first-order autoregression {along}, with {prior}."
     return (

@@ -4,10 +4,16 @@
 __all__ = ['variation_tables']
 
 # %% ../../nbs/api/views/variation.ipynb #315bf858
+from collections.abc import Callable
+
+import numpy as np
 import pandas as pd
 
 from ..fitting.results import Results
+from ..posterior.subjects import correlations, intercept_sd_at_zero
 from ..posterior.variance_components import variance_components
+from ..sampler.subjects import CORRELATION
+from ..support.arrays import Array
 from .rendering import Table, figure, percent
 from .words import part_titles
 
@@ -47,10 +53,33 @@ def _tables(results: Results, heading: str, interval: float) -> list[Table]:
     return [(heading, pd.DataFrame(text, table.index), " ".join(filter(None, key)))]
 
 
+def _median_and_interval(draws: Array, interval: float, show: Callable[[float], str]) -> str:
+    return _with_interval(*map(show, np.quantile(draws, [0.5, (1 - interval) / 2, (1 + interval) / 2])))
+
+
+def _correlation_tables(results: Results, heading: str, interval: float) -> list[Table]:
+    if CORRELATION not in results.posterior:
+        return []
+    columns = {"correlation": correlations(results)}
+    key = f"Posterior medians with {percent(interval)} intervals."
+    if (sd := intercept_sd_at_zero(results)) is not None:
+        columns["with intercepts at 0"] = correlations(results, at_zero=True)
+        key += (
+            " The first column has the intercepts at the covariates' means. The second has them at 0, as lme4 does, "
+            f"where their standard deviation is {_median_and_interval(sd, interval, figure)}."
+        )
+    text = {
+        name: [_median_and_interval(each, interval, "{:.2f}".format) for each in draws.T]
+        for name, draws in columns.items()
+    }
+    return [(heading, pd.DataFrame(text, results.posterior["pair"].to_numpy()), key)]
+
+
 def variation_tables(results: Results, interval: float) -> list[Table]:
     """The table of each predictor that has random effects, among the first eight."""
     tables, titles = [], part_titles(results)
     for name, each in list(results.predictors.items())[:8]:
         whose = f", for {titles[name]}" if titles else ""
         tables += _tables(each, f"Random effects{whose}", interval)
+        tables += _correlation_tables(each, f"Correlations of random effects{whose}", interval)
     return tables
