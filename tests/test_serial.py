@@ -149,7 +149,7 @@ def test_the_report_and_compare_speak_of_it(tmp_path):
         ("level ~ ar(era)", {}, "numbers or dates"),
         ("level ~ ar(year, by=year)", {}, "other than the time"),
         ("level ~ ar(year, order=2)", {}, "takes a column of times"),
-        ("level ~ ar(year, noise=era)", {}, "True or False"),
+        ("level ~ ar(year, noise=1)", {}, "True or False"),
         ("level ~ ar(by=year)", {}, "several different times"),
         ("level ~ ar(yaer)", {}, "Did you mean 'year'"),
         ("level ~ era:ar(year)", {}, "interaction"),

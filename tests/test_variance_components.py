@@ -77,7 +77,7 @@ def test_a_model_with_noise_does_not_account_for_everything():
     assert "accounts for over 99%" in " ".join(text.split())
 
 
-def test_a_latent_series_has_a_row_and_correlated_errors_do_not():
+def test_a_series_has_a_row_unless_it_is_all_of_the_errors():
     rng = np.random.default_rng(1)
     series = lfilter([1], [1, -0.7], rng.normal(size=300))
     data = {"t": np.arange(300), "y": rng.poisson(np.exp(2 + 0.6 * series / series.std()))}
@@ -85,4 +85,4 @@ def test_a_latent_series_has_a_row_and_correlated_errors_do_not():
     table = table_of(counts, 0.99)
     assert table.index.tolist() == ["ar(t)", "noise"] and covers(table[:1], "sd", 0.6)
     assert "Random effects" in str(counts) and "intraclass" not in str(counts)
-    assert table_of(quick("y ~ lin(t) + ar(t)", data)) is None
+    assert table_of(quick("y ~ lin(t) + ar(t, noise=False)", data)) is None

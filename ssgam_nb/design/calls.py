@@ -49,10 +49,10 @@ def _option_value(node: ast.expr, names: dict[str, str], context: Mapping[str, A
         raise InputError(f"{unmask(ast.unparse(node), names)!r} is not a number.") from None
 
 # %% ../../nbs/api/design/calls.ipynb #1f8df80d
-def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
+def _read_ar(node: ast.Call, names: dict[str, str], context: Mapping[str, Any]) -> Term:
     """The term for a call of `ar`, whose time is optional and whose option `by` is a column."""
     given = {keyword.arg: keyword.value for keyword in node.keywords}
-    if len(node.args) > 1 or given.keys() - {"by", "noise"}:
+    if len(node.args) > 1 or len(given.keys() & {"by", "noise"}) < len(node.keywords):
         raise InputError(
             "ar() takes a column of times and perhaps one of series, as in ar(time) or ar(time, by=subject)."
         )
@@ -62,7 +62,7 @@ def _read_ar(node: ast.Call, names: dict[str, str]) -> Term:
             return quote(each.value)
         return Expression.from_tree(each, names).text
 
-    noise = getattr(given["noise"], "value", None) if "noise" in given else True
+    noise = _option_value(given["noise"], names, context) if "noise" in given else True
     return ar(*map(column, node.args), by=column(given["by"]) if "by" in given else None, noise=noise)
 
 
@@ -104,7 +104,7 @@ def read_call(text: str, names: dict[str, str], context: Mapping[str, Any]) -> T
         return Term(RAW, (Expression.from_tree(node, names),))
     kind = node.func.id
     if kind == "ar":
-        return _read_ar(node, names)
+        return _read_ar(node, names, context)
     parameters = inspect.signature(CONSTRUCTORS[kind]).parameters.values()
     allowed = {item.name: item.default for item in parameters if item.kind is item.KEYWORD_ONLY}
     wanted = len(parameters) - len(allowed)

@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..families.base import Given, Observations, Values
@@ -75,11 +76,11 @@ class Latent:
 
         self._subjects = None
         if problem.subjects is not None:
-            codes = problem.subjects[self.order]
-            starts = np.flatnonzero(np.diff(codes, prepend=-1))
+            seen, sizes = pd.unique(problem.subjects[self.order]), np.bincount(problem.subjects)
+            unseen = np.setdiff1d(np.arange(problem.layout.dims[-1]), seen)  # as in the amounts of a hurdle
             loadings = np.array([each.sum(axis=0)[None] for each in segments[kept:]])
-            self._subjects = Subjects(np.diff(starts, append=len(codes)), loadings)
-            self._columns = codes[starts]  # of each subject, in this order
+            self._subjects = Subjects(np.r_[sizes[seen], 0 * unseen], loadings)
+            self._columns = np.r_[seen, unseen]  # of each subject, in this order
 
     def take_data(self, data: Observations) -> None:
         """Take other observations of the same rows, in the problem's order."""

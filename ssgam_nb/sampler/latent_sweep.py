@@ -45,7 +45,8 @@ class Reference:
     def __init__(self, latent: Latent, averages: Values) -> None:
         self.averages, self.coordinates, self._latent = averages, Coordinates(latent), latent
         rows = latent.rows
-        self.eta, self.centre = rows.predictor(averages["beta"][None]), averages["centre"]
+        self.eta = rows.predictor(averages["beta"][None])
+        self.centre = rows.data.offset if rows.family.conjugate else averages["centre"]  # any is exact if Gaussian
         self._data = replace(rows.data, weights=averages.get("weights", rows.data.weights))
         given = self.condition_at(averages["point"][None])
         self.probe = rows.times(np.cos(np.arange(rows.layout.edges[-1]) ** 2)[None])
@@ -84,8 +85,7 @@ class LatentLikelihood(SplitLikelihood):
     def __init__(self, reference: Reference, given: Conditioned, noise: Array | None, heredity: Heredity) -> None:
         self.surrogate, self.problem = reference.surrogate, reference.surrogate.problem
         self._given, self._noise = given, noise
-        probe = reference.probe.repeat(len(given.rows.weights) if noise is None else len(noise), axis=0)
-        phi = reference.stiffness / np.vecdot(probe, given.curvature_times(probe))
+        phi = reference.stiffness / np.vecdot(reference.probe, given.curvature_times(reference.probe))
         curvature, phi = self.surrogate.curvature, np.clip(np.nan_to_num(phi, nan=1), 1e-6, 1e6)
         gradient = curvature.rotate(self.problem.project(self.scores(reference.eta)))
         self.target = GaussianTarget(

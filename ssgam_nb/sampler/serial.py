@@ -132,7 +132,9 @@ class LatentSeries(Conditioned):
         return series if self._ties is None else series.repeat(self._ties, axis=-1)
 
     def _solve(self, vectors: Array) -> Array:
-        """P^-1 @ vector."""
+        """P^-1 @ vector. One vector may stand for all chains."""
+        if vectors.shape[-2] < len(self._a):
+            vectors = vectors.repeat(len(self._a), axis=-2)
         solved, _ = dpttrs(self._pivots, self._below, vectors.reshape(-1, len(self._pivots)).T)
         return np.asarray(solved.T.reshape(vectors.shape))
 

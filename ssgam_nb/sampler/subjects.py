@@ -59,7 +59,7 @@ def _times(matrices: Array, vectors: Array) -> Array:
 class Subjects(NamedTuple):
     """The subject terms' design, for rows that are sorted by subject."""
 
-    sizes: Array  # each subject's number of rows
+    sizes: Array  # each subject's number of rows; any that have none come last
     loadings: Array  # Z, as (q, 1, rows)
 
 
@@ -68,19 +68,21 @@ class LatentSubjects(Conditioned):
 
     def __init__(self, below: Conditioned, subjects: Subjects, scales: Array, partials: Array) -> None:
         self._below, self._sizes, self._loadings = below, subjects.sizes, subjects.loadings
-        self._starts = np.cumsum(subjects.sizes) - subjects.sizes
+        self._starts = (np.cumsum(subjects.sizes) - subjects.sizes)[subjects.sizes > 0]
         self._own = len(subjects.loadings) * len(subjects.sizes)
         self.rows, self.size = below.rows, self._own + below.size
         root = np.sqrt(SHAPE_VARIANCE) * scales[:, :, None] * correlation_root(partials, scales.shape[1])
         inverse = np.linalg.inv(root)
         self._prior = (inverse.mT @ inverse).T[..., None]
-        self._weighted = below.curvature_times(self._loadings.repeat(len(scales), axis=1))  # MZ
+        self._weighted = below.curvature_times(self._loadings)  # MZ
         self._upper, self._inverse = factorise_all(self._total(self._loadings[:, None] * self._weighted) + self._prior)
         of_posterior = np.log(self._upper.diagonal()).sum(axis=(1, 2))
         self._constant = -of_posterior - len(self._sizes) * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
 
     def _total(self, per_row: Array) -> Array:
-        return np.asarray(np.add.reduceat(per_row, self._starts, axis=-1))
+        totals = np.zeros((*per_row.shape[:-1], len(self._sizes)))
+        np.add.reduceat(per_row, self._starts, axis=-1, out=totals[..., : len(self._starts)])
+        return totals
 
     def _at_rows(self, columns: Array, effects: Array) -> Array:
         return np.asarray((columns * effects.repeat(self._sizes, axis=-1)).sum(axis=0))
@@ -121,4 +123,6 @@ class LatentSubjects(Conditioned):
     def curvature_times(self, vectors: Array) -> Array:
         stacked = vectors.reshape(-1, *vectors.shape[-2:])
         followed = [self._at_rows(self._weighted, self._colour(self._whitened_mean(each))) for each in stacked]
-        return np.asarray(self._below.curvature_times(vectors) - np.reshape(followed, vectors.shape))
+        return np.asarray(
+            self._below.curvature_times(vectors) - np.reshape(followed, (*vectors.shape[:-2], -1, vectors.shape[-1]))
+        )

@@ -16,6 +16,7 @@ import tarfile
 import tempfile
 from statistics import median
 
+from tests.benchmarks.panels import COMPARED, PANELS, TIMED
 from tests.composites import KINDS
 from tests.crossed import SHAPES
 from tests.detection import INFORMATION
@@ -108,6 +109,10 @@ def cases():
     yield from (
         (f"parts, real, {kind}", 1, None, ("composites", "real", kind)) for kind in [*KINDS, "beta with spread"]
     )
+    yield from ((f"repeated measures, {name}", 1, None, ("panels", "full_model", name)) for name in PANELS)
+    yield from ((f"repeated measures, {name}, lme", 1, "Rscript", ("panels", "lme", name)) for name in TIMED)
+    yield from ((f"slopes, {name}, lmer", 1, "Rscript", ("panels", "agreement", name)) for name in COMPARED)
+    yield "repeated measures, subjects", 1, None, ("panels", "growth", "")
     yield "ar, real series", 1, None, ("serial", "real", "")
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):
