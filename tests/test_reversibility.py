@@ -22,7 +22,7 @@ from ssgam_nb.sampler.integrated import CollinearSet, make_swap
 from ssgam_nb.sampler.layout import Layout, State
 from ssgam_nb.sampler.prior import Prior
 from ssgam_nb.sampler.problem import Rows
-from ssgam_nb.sampler.variance_moves import Cloud, variance_move
+from ssgam_nb.sampler.variance_moves import StraightenedCloud, variance_move
 
 PRIOR = Prior.paper()
 CALLS, CELLS = 100, 12_000  # a call's chains share its coins, so the error comes from the spread between calls
@@ -184,7 +184,7 @@ def test_short_arcs_are_placed_for_each_term_and_a_shared_place_is_caught(monkey
 def test_a_jump_is_reversible_and_needs_the_density_of_its_cloud(corrected, monkeypatch):
     """On a bent ridge, with a cloud that is off its centre. The walk and the jumps are tried apart."""
     rng = np.random.default_rng(1)
-    cloud = Cloud(rng.normal(0.5, 1, (30, 2)))
+    cloud = StraightenedCloud(rng.normal(0.2, 1, (30, 2)), scales=slice(0, 1), spike=0.02)
     if not corrected:
         monkeypatch.setattr(cloud, "log_density", lambda points: 0.0)
 

@@ -24,7 +24,7 @@ from .passes import CorrectedTuning, PassResult, Schedule, per_move_pass
 from .problem import Kernel, Transition
 from .serial import RHO, SERIES, Conditioned
 from .surrogate import Quadratic, SplitLikelihood, Surrogate
-from .variance_moves import FARTHEST, Cloud, Coordinates, principal_axes, variance_move
+from .variance_moves import FARTHEST, Cloud, Coordinates, cloud_for, principal_axes, variance_move
 from .walks import level_walk
 from ssgam_nb.sampler.warmup import (
     HAMILTONIAN_ACCEPTANCE,
@@ -164,7 +164,8 @@ class LatentKernel(Kernel[CorrectedTuning]):
         if self._reference is None or self._reference.averages is not averages:
             self._reference, self._latest = Reference(self._latent, averages), None
             self._axes = principal_axes(self._reference.log_density, averages["point"])
-            self._cloud = Cloud(averages["cloud"]) if "cloud" in averages else None
+            if "cloud" in averages:
+                self._cloud = cloud_for(self._reference.coordinates, self._problem.prior, averages["cloud"])
         return self._reference
 
     def _slab_chances(self, state: State) -> Array:
@@ -182,7 +183,7 @@ class LatentKernel(Kernel[CorrectedTuning]):
         density = known + coordinates.log_prior(point, values, target.chances)
         axes = self._axes[[number % len(self._axes)]] if self._cloud else self._axes
         for axis in step * axes:
-            jumps = 1 if self._many else JUMPS
+            jumps = 1 if self._many and not self._latent.subject_terms else JUMPS
             point, density, rate = variance_move(rng, target, point, density, axis, self._cloud, jumps)
             rates.append(rate)
         return values | coordinates.values(point), np.mean(rates, axis=0)
