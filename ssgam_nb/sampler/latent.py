@@ -74,12 +74,12 @@ class Latent:
         layout = problem.layout.part(np.arange(self.others))
         self.rows = Rows(layout, problem.prior, problem.family, tuple(segments[:kept]), data)
 
-        self._subjects = None
+        self.subjects = None
         if problem.subjects is not None:
             seen, sizes = pd.unique(problem.subjects[self.order]), np.bincount(problem.subjects)
             unseen = np.setdiff1d(np.arange(problem.layout.dims[-1]), seen)  # as in the amounts of a hurdle
             loadings = np.array([each.sum(axis=0)[None] for each in segments[kept:]])
-            self._subjects = Subjects(np.r_[sizes[seen], 0 * unseen], loadings)
+            self.subjects = Subjects(np.r_[sizes[seen], 0 * unseen], loadings)
             self._columns = np.r_[seen, unseen]  # of each subject, in this order
 
     def take_data(self, data: Observations) -> None:
@@ -90,21 +90,23 @@ class Latent:
         """The family's own parameters, among all."""
         return {each.name: values[each.name] for each in self.rows.family.parameters}
 
+    def variances(self, values: Values) -> tuple[Values, Array]:
+        """The parameters of the rows' own noise, and the variance of any series."""
+        own = self.family_values(values)
+        if not self.has_errors:
+            return own, values.get(SERIES_SD, np.zeros(1)) ** 2
+        ((name, phi),) = own.items()
+        share = values.get(NOISE_SHARE, LEAST_SHARE)
+        return {name: share * phi}, (1 - share) * phi
+
     def condition(self, values: Values, centre: Array, data: Observations | None = None) -> Conditioned:
         """The likelihood of the other terms' predictor, at each chain's values of the parameters."""
-        own = self.family_values(values)
-        if self.has_errors:
-            ((name, phi),) = own.items()
-            own = {name: phi * values.get(NOISE_SHARE, LEAST_SHARE)}
-            variance = phi - own[name]
-        elif self.points:
-            variance = values[SERIES_SD] ** 2
+        own, variance = self.variances(values)
         layer: Conditioned = Independent(self.rows.family, data or self.rows.data, own, centre)
         if self.points:
             layer = LatentSeries(layer.rows, self.points, values[RHO], variance)
-        if self._subjects:
-            partials = values.get(PARTIALS, values[SCALES][:, :0])
-            layer = LatentSubjects(layer, self._subjects, values[SCALES], partials)
+        if self.subjects:
+            layer = LatentSubjects(layer, self.subjects, values[SCALES], values.get(PARTIALS))
         return layer
 
     def split(self, state: State) -> State:
@@ -130,11 +132,11 @@ class Latent:
     def deviance(self, part: State) -> Array:
         """That of the rows given the latent effects. A correlated error is given only the series one time earlier."""
         values, eta = part.parameters, self.rows.predictor(part.beta)
-        if self._subjects:
-            eta += (self._subjects.loadings * values[EFFECTS].repeat(self._subjects.sizes, axis=-1)).sum(axis=0)
+        if self.subjects:
+            eta += (self.subjects.loadings * values[EFFECTS].repeat(self.subjects.sizes, axis=-1)).sum(axis=0)
         if self.points and self.has_errors:
             errors = self.rows.data.y - eta
-            a, v = (each[:, self.points.kinds] for each in carry_over(values[RHO][:, None], self.points.gaps))
+            a, v = (each.take(self.points.kinds, axis=1) for each in carry_over(values[RHO][:, None], self.points.gaps))
             share, (phi,) = np.c_[values.get(NOISE_SHARE, 0)], self.family_values(values).values()
             variance = phi[:, None] * (share + (1 - share) * v)
             innovations = errors - a * np.roll(values.get(SERIES, errors), 1, axis=1)
