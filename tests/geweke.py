@@ -24,10 +24,11 @@ from ssgam_nb.sampler.conjugate import ConjugateKernel
 from ssgam_nb.sampler.corrected import CorrectedKernel
 from ssgam_nb.sampler.expansion import rescale
 from ssgam_nb.sampler.latent import Latent, LatentRows
-from ssgam_nb.sampler.latent_sweep import LatentKernel, Reference, first_latent_tuning
+from ssgam_nb.sampler.latent_sweep import LatentKernel
 from ssgam_nb.sampler.layout import State
 from ssgam_nb.sampler.paper import PaperKernel
 from ssgam_nb.sampler.problem import Rows, Sufficient
+from ssgam_nb.sampler.reference import Reference, first_latent_tuning
 from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.variance_moves import Coordinates
 from ssgam_nb.sampler.warmup import first_tuning

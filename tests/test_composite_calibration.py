@@ -16,7 +16,15 @@ from ssgam_nb.sampler.surrogate import Quadratic
 from ssgam_nb.sampler.two_predictors import TwoPredictors, TwoTunings, both_states, with_second
 from ssgam_nb.sampler.warmup import first_tuning
 from ssgam_nb.support.threads import one_thread
-from tests.geweke import (FALSE_ALARM, ROUNDS, blind_reference, crude_tuning, draw_prior, statistics, with_correlated_subjects)
+from tests.geweke import (
+    FALSE_ALARM,
+    ROUNDS,
+    blind_reference,
+    crude_tuning,
+    draw_prior,
+    statistics,
+    with_correlated_subjects,
+)
 from tests.test_calibration import target_for
 
 pytestmark = pytest.mark.slow

@@ -184,7 +184,7 @@ def test_short_arcs_are_placed_for_each_term_and_a_shared_place_is_caught(monkey
 def test_a_jump_is_reversible_and_needs_the_density_of_its_cloud(corrected, monkeypatch):
     """On a bent ridge, with a cloud that is off its centre. The walk and the jumps are tried apart."""
     rng = np.random.default_rng(1)
-    cloud = StraightenedCloud(rng.normal(0.2, 1, (30, 2)), scales=slice(0, 1), spike=0.02)
+    cloud = StraightenedCloud(rng.normal(0.2, 1, (30, 2)), powers=np.array([2, 0]), spikes=np.array([0.02, 0]))
     if not corrected:
         monkeypatch.setattr(cloud, "log_density", lambda points: 0.0)
 

@@ -16,10 +16,11 @@ from .collinearity import Tuning
 from .conjugate import ConjugateKernel
 from .corrected import CorrectedKernel
 from .latent import LatentRows
-from .latent_sweep import LatentKernel, latent_start
+from .latent_sweep import LatentKernel
 from .layout import State
 from .paper import PaperKernel
 from .problem import Kernel, Problem, Sufficient
+from .reference import latent_start
 from .serial import SERIES
 from .two_predictors import AlternatingKernel, TwoPredictors, start_both
 from .warmup import starting_state

@@ -144,48 +144,59 @@ COPIES = 0.1  # of the points, at most, for each scale
 
 
 class StraightenedCloud(Cloud):
-    """The density q, for points that have the logs of some `scales`. The spike's own scale is `spike`."""
+    """The density q, for points in which some coordinates are the logs of scales, each to some power.
 
-    def __init__(self, points: Array, scales: slice, spike: float) -> None:
-        alpha, self._scales = np.exp(points[:, scales]), scales
-        self._bend = np.maximum(alpha.std(axis=0), 10 * spike)  # s
+    Args:
+        powers: for each coordinate, that power, or 0 if it is no scale.
+        spikes: for each coordinate, the scale of its prior's spike, or 0 if it has none.
+    """
+
+    def __init__(self, points: Array, powers: Array, spikes: Array) -> None:
+        self._places = np.flatnonzero(powers)
+        self._powers = powers[self._places]
+        alpha = self._scales(points)
+        self._bend = np.maximum(alpha.std(axis=0), 10 * spikes[self._places]) + 1e-12  # s
         squares = alpha**2 - (alpha**2).mean(axis=0)
         ridge = len(points) * np.diag(self._bend**4) / 100  # a scale that stays in the spike explains nothing
-        self._shear = np.linalg.solve(squares.T @ squares + ridge, squares.T @ points)
-        self._shear[:, scales] = 0
+        self._shear = np.linalg.solve(squares.T @ squares + ridge, squares.T @ points) * (powers == 0)
         straight, copies = self._straighten(points), []
-        for k, own in enumerate(alpha.T):
-            low = straight[own < min(np.quantile(own, COPIES), np.median(own) / 2)]
-            quantiles = ndtri((np.arange(len(low)) + 0.5) / len(low) / 2 + 0.5)
-            low[:, scales.start + k] = np.log(spike * quantiles / self._bend[k])
-            copies.append(low)
+        for place, own, bend in zip(self._places, alpha.T, self._bend, strict=True):
+            if spikes[place]:
+                low = straight[own < min(np.quantile(own, COPIES), np.median(own) / 2)]
+                sizes = ndtri(np.linspace(0.5, 1, len(low) + 2)[1:-1])
+                low[:, place] = np.log(spikes[place] * sizes / bend)
+                copies.append(low)
         super().__init__(straight, *copies)
 
+    def _scales(self, points: Array) -> Array:
+        return np.asarray(np.exp(points[..., self._places] / self._powers))
+
     def _straighten(self, points: Array) -> Array:
-        alpha = np.exp(points[..., self._scales])
+        alpha = self._scales(points)
         straight = points - alpha**2 @ self._shear
-        straight[..., self._scales] = alpha / self._bend + np.log(-np.expm1(-alpha / self._bend))
+        straight[..., self._places] = alpha / self._bend + np.log(-np.expm1(-alpha / self._bend))
         return np.asarray(straight)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         straight = super().draw(rng, shape)
-        alpha = self._bend * np.logaddexp(0, straight[..., self._scales])
+        alpha = self._bend * np.logaddexp(0, straight[..., self._places])
         points = straight + alpha**2 @ self._shear
-        points[..., self._scales] = np.log(alpha)
+        points[..., self._places] = self._powers * np.log(alpha)
         return np.asarray(points)
 
     def log_density(self, points: Array) -> Array:
-        ratio = np.exp(points[..., self._scales]) / self._bend
+        ratio = self._scales(points) / self._bend
         jacobian = np.log(ratio / -np.expm1(-ratio)).sum(axis=-1)
         return np.asarray(super().log_density(self._straighten(points)) + jacobian)
 
 
 def cloud_for(coordinates: Coordinates, prior: Prior, points: Array) -> Cloud:
     """The density of the jumps, from the points that warm-up visited."""
-    scales = coordinates.places.get(SCALES)
-    if not isinstance(scales, slice):
-        return Cloud(points)
-    return StraightenedCloud(points, scales, slab_scale(prior) * np.sqrt(prior.spike_ratio))
+    powers, spikes = np.zeros((2, points.shape[1]))
+    for name, place in coordinates.places.items():
+        powers[place] = {SCALES: 1, SERIES_SD: 1, NOISE_SHARE: 2}.get(name, 0)
+        spikes[place] = (name == SCALES) * slab_scale(prior) * np.sqrt(prior.spike_ratio)
+    return StraightenedCloud(points, powers, spikes)
 
 # %% ../../nbs/api/sampler/23c_variance_moves.ipynb #7bc22b93
 def variance_move(

@@ -4,7 +4,7 @@
 __all__ = ['PER_SWEEP_CELLS', 'PER_SWEEP_ACCEPTANCE', 'HAMILTONIAN_ACCEPTANCE', 'FIRST_STEP', 'STEP_RANGE', 'LONGEST_STEP',
            'GAIN', 'LAST_GAIN', 'WINDOWS', 'LONGEST_SCORING_STEP', 'LEAST_ITERATIONS', 'MOST_ITERATIONS', 'FIRST_W',
            'first_tuning', 'split_groups', 'gain_at', 'adapt_steps', 'window_ends', 'add_to_window', 'close_window',
-           'starting_state']
+           'ridge_coefficients', 'starting_state']
 
 # %% ../../nbs/api/sampler/21_warmup.ipynb #6fb5513a
 from dataclasses import replace
@@ -122,7 +122,7 @@ LEAST_ITERATIONS, MOST_ITERATIONS = 5, 40
 FIRST_W = (0.05, 0.95)  # the range of the starting w
 
 
-def _ridge(target: GaussianTarget, beta: Array, rng: np.random.Generator | None) -> Array:
+def ridge_coefficients(target: GaussianTarget, beta: Array, rng: np.random.Generator | None) -> Array:
     """Each chain's coefficients with all terms in the slab: their mode, or a draw if there is an `rng`.
 
     Each block is solved once, starting from `beta` (1, columns). Neither that nor the result is rotated.
@@ -149,7 +149,7 @@ def _fisher_scoring(rng: np.random.Generator, problem: Rows) -> tuple[Quadratic,
     before = -np.inf
 
     def step(surrogate: Surrogate, noise: np.random.Generator | None) -> tuple[Array, Array]:
-        new = _ridge(SplitLikelihood(surrogate, values, chains=1).target, beta, noise)
+        new = ridge_coefficients(SplitLikelihood(surrogate, values, chains=1).target, beta, noise)
         return new, np.clip(problem.times(new) + data.offset, eta - reach, eta + reach)
 
     for count in range(MOST_ITERATIONS):
@@ -178,7 +178,7 @@ def starting_state(rng: np.random.Generator, problem: Problem, chains: int) -> t
         quadratic, mode, values = _fisher_scoring(rng, problem)
         tuning = first_tuning(problem, quadratic)
         target = SplitLikelihood(Surrogate(problem, quadratic), values, chains).target
-    beta = _ridge(target, mode, rng)
+    beta = ridge_coefficients(target, mode, rng)
 
     shape = (chains, len(layout.dims))
     w = np.clip(rng.beta(*prior.w_shapes, chains), *FIRST_W)
