@@ -20,14 +20,17 @@ def page():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow.
+    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow. Of one that is marked `alternate(k)`,
+    only every second case from case k on is in `make test-all`, and the others are long.
 
     The longest kinds of test go first, so that no core waits for one of them at the end.
     """
     items.sort(key=lambda item: not any(map(item.get_closest_marker, ("browser", "packaging"))))
     seen = Counter()
     for item in items:
-        if mark := item.get_closest_marker("slow_after"):
-            seen[item.function] += 1
-            if seen[item.function] > mark.args[0]:
-                item.add_marker("slow")
+        case = seen[item.function]
+        seen[item.function] += 1
+        if (mark := item.get_closest_marker("slow_after")) and case >= mark.args[0]:
+            item.add_marker("slow")
+        if (mark := item.get_closest_marker("alternate")) and case % 2 != mark.args[0]:
+            item.add_marker("long")

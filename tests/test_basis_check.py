@@ -25,6 +25,7 @@ def test_oscillating():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["gaussian", "uneven", "binomial", "poisson"])
+@pytest.mark.alternate(0)
 def test_few_false_alarms(family):
     flags, p_values = [], []
     for seed in range(22):

@@ -167,6 +167,7 @@ def every_term(kind, rng):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
 @pytest.mark.parametrize("kind", ["student_t", "hurdle_negative_binomial", "categorical"])
+@pytest.mark.alternate(0)
 def test_every_term_with_gaps_charts_and_saving(kind, tmp_path):
     formula, data, options = every_term(kind, rng := np.random.default_rng(6))
     data[["x", "f"]] = data[["x", "f"]].mask(rng.random((240, 2)) < 0.1)

@@ -102,6 +102,7 @@ def test_maximum_likelihood(family):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Leaving out single rows")  # so many overlapping terms can pass for a pattern
 @pytest.mark.parametrize("family", NEW)
+@pytest.mark.alternate(1)
 def test_every_term_prediction_comparison_and_saving(family, tmp_path):
     left, options = NEW[family]
     data = DATA if left == "y" else DATA.drop(columns="y")  # the checks would take a spare y for a coordinate

@@ -107,6 +107,7 @@ def test_a_column_of_ticks_and_blanks_is_a_factor():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.alternate(1)
 def test_every_family_keeps_gaps_in_every_kind_of_term(family, tmp_path):
     rng = np.random.default_rng(4)
     rows = 1200 if family == "binomial" else 300  # 300 answers of yes or no leave a unclear, even with no gaps

@@ -62,6 +62,7 @@ def printed_report(bench, folder, name):
     return paper.locator("body").inner_text()
 
 
+@pytest.mark.long
 def test_chicks_are_groups_and_their_number_has_no_curve(bench, tmp_path):
     start(bench, "chicks.csv", "weight")
     is_chosen(bench, "Chick: Take it as groups")
@@ -111,6 +112,7 @@ def test_the_titanic_keeps_all_passengers_drops_the_copy_and_finds_sex_by_class(
     assert "is a recoding of Sex" in printed_report(bench, tmp_path, "titanic")
 
 
+@pytest.mark.long
 def test_penguin_species_is_fitted(bench, tmp_path):
     start(bench, "penguins.csv", "species")
     expect(menu(bench, "Kind")).to_have_value(re.compile("Categories with no order"))

@@ -58,6 +58,7 @@ def test_a_case_control_study_keeps_its_precision():
 
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.alternate(0)
 def test_every_family_has_its_pseudo_likelihood_and_survives_a_file(family, tmp_path):
     formula, data, options = surveyed(family, np.random.default_rng(0))
     fitted = quick(formula, data, **options, treatment="f", draws=50, warmup=60)

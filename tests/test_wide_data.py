@@ -91,6 +91,7 @@ def test_the_active_set_agrees_with_the_whole_sampler(monkeypatch):
 
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.alternate(0)
 def test_every_family_goes_on_from_a_file_or_in_an_executor_with_the_same_draws(family, tmp_path, monkeypatch):
     monkeypatch.setattr(arrangement, "FEWEST_FOR_ACTIVE_SET", 50)
     data, formula, options = table(60, 70), lines(70), {"family": family, "warmup": 40, "thin": 1}

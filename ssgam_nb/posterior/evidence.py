@@ -59,10 +59,16 @@ MissedPairs = Callable[[], Sequence[tuple[str, str]]]  # gives the clear interac
 
 
 class TermEvidence:
-    """What one predictor says of sets of its terms. Each classical test is one of so many `tries`."""
+    """What one predictor says of sets of its terms. Each classical test is one of so many `tries`.
 
-    def __init__(self, results: Results, missed_pairs: MissedPairs = tuple, tries: int = 1) -> None:
-        self.results, self.missed_pairs, self.tries = results, missed_pairs, tries
+    A variable matters if it does in any of the model's `selections`.
+    """
+
+    def __init__(
+        self, results: Results, missed_pairs: MissedPairs = tuple, tries: int = 1, selections: int = 1
+    ) -> None:
+        self.results, self.missed_pairs = results, missed_pairs
+        self.tries, self.selections = tries, selections
 
     @cached_property
     def kept(self) -> set[int]:
@@ -130,7 +136,7 @@ class TermEvidence:
 
     def is_significant(self, terms: Terms) -> bool:
         """Whether the classical test finds some terms, allowing for all the variables."""
-        return self._weighted_p_value(terms) < min(FAIRLY_CLEAR, self._level)
+        return self._weighted_p_value(terms) < min(FAIRLY_CLEAR / self.selections, self._level)
 
     def is_clear(self, terms: Terms) -> bool:
         """Whether some terms are clearly not all zero, whatever their size."""

@@ -69,7 +69,8 @@ def _importances(evidence: Mapping[str, Evidence]) -> pd.Series:
 def weigh(results: Results, missed_pairs: Mapping[str, MissedPairs]) -> dict[str, Evidence]:
     """The evidence in each predictor. `missed_pairs` gives the clear interactions that each is known to lack."""
     tries = len(results.predictors) - 1 if results.response.shares_terms else 1
-    return {name: Evidence(each, missed_pairs.get(name, tuple), tries) for name, each in results.predictors.items()}
+    counts = tries, len(results.selections)
+    return {name: Evidence(each, missed_pairs.get(name, tuple), *counts) for name, each in results.predictors.items()}
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #60f6a9e6
 class Assessment:
