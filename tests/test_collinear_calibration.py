@@ -9,7 +9,7 @@ import pytest
 from ssgam_nb.fitting import arrangement
 from ssgam_nb.fitting.settings import Settings
 from ssgam_nb.fitting.target import prepare
-from ssgam_nb.sampler import collinearity, corrected, integrated, passes, walks
+from ssgam_nb.sampler import collinearity, corrected, integrated, marginal, passes, walks
 from tests import geweke
 from tests.test_calibration import PRIOR, assert_caught, assert_exact
 
@@ -64,6 +64,11 @@ def test_the_surrogate_transition_is_exact_with_parameters(family, every, monkey
     assert_exact(collinear("n ~ lin(x) + lin(twin) + sm(x, k=6)", family), visits=0.8, per_sweep=True)
 
 
+def test_a_busy_sampler_is_exact_while_its_collapsed_moves_rest(monkeypatch):
+    monkeypatch.setattr(passes, "MOSTLY_VISITED", 0.1)
+    assert_exact(collinear("y ~ lin(x) + lin(twin) + fct(f)", "binomial"), visits=1.5)
+
+
 def test_exact_with_a_searched_pair_beside_its_near_copy():
     formula = "y ~ lin(x) + lin(twin) + lin(mirror) + lin(x):lin(n) + lin(twin):lin(n)"
     assert_exact(collinear(formula, searched={("x", "n"): 9}), visits=0.8)
@@ -83,7 +88,11 @@ def test_exact_beside_a_wide_term(family, per_sweep, monkeypatch, moves):
 
 
 def test_ignoring_the_other_visited_terms_is_caught(monkeypatch):
-    monkeypatch.setattr(integrated, "integrate_out_first", lambda system, d, _: system[:, d.shape[1] :, d.shape[1] :])
+    def each_alone(system, precision, weighted_mean):
+        kept = np.c_[np.eye(system.shape[1]), np.ones(system.shape[1])]
+        return marginal.covariance_and_mean(system * kept, precision, weighted_mean)
+
+    monkeypatch.setattr(integrated, "covariance_and_mean", each_alone)
     assert_caught(collinear(), visits=0.8)
 
 

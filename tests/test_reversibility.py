@@ -58,10 +58,10 @@ class Model:
     def integrated(self, fresh, swap):
         """The move that visits the first two terms, with the others as neighbours."""
         swaps = [make_swap(self.curvature, [0, 1])] if swap else []
-        neighbours = np.arange(2, len(self.layout.dims))
+        closeness = 1.0 * (np.arange(len(self.layout.dims)) >= 2)
 
         def move(rng, state, signs, linear, order):
-            chosen = CollinearSet(np.arange(2)[::order], swaps, neighbours, None)
+            chosen = CollinearSet(np.arange(2)[::order], swaps, closeness, None)
             return integrated.integrated_move(rng, self.target(linear), chosen, state, signs, fresh)[0]
 
         return move
@@ -122,7 +122,7 @@ class Counts(Model):
 
     def move(self, rng, state, signs, linear, order):
         problem = Rows(self.layout, PRIOR, Poisson(), (self.x,), Observations(self.y, np.ones(12), np.ones(12)))
-        block, new = idle.IdleBlock(problem, np.arange(len(self.layout.dims))), deepcopy(state)
+        block, new = idle.IdleBlock(problem, np.arange(len(self.layout.dims)), np.linspace(0.5, 2, 12)), deepcopy(state)
         idle.idle_move(rng, block, new, np.ones(self.y.shape), {}, block.times(state.beta))
         return new
 
@@ -141,6 +141,19 @@ def test_the_move_of_an_idle_block_is_reversible_and_needs_its_correction(monkey
 def test_the_integrated_move_is_reversible(dims, fresh, swap):
     model = Model(dims, information=20, correlation=0.999)
     assert not is_irreversible(model, model.integrated(fresh, swap))
+
+
+@pytest.mark.slow
+def test_neighbours_may_depend_on_their_own_scales_and_not_on_the_visited_ones(monkeypatch):
+    model, right = Model([1, 1, 1, 1], information=20, correlation=0.9), integrated.neighbouring_columns
+    monkeypatch.setattr(integrated, "MOST_NEIGHBOURS", 1)
+    assert not is_irreversible(model, model.integrated(fresh=False, swap=True))
+
+    def by_the_visited(target, closeness, alpha):
+        return right(target, closeness, alpha * np.where(alpha[:, :1] > 0.15, 1, 1 / alpha**2))
+
+    monkeypatch.setattr(integrated, "neighbouring_columns", by_the_visited)
+    assert is_irreversible(model, model.integrated(fresh=False, swap=True))
 
 
 @pytest.mark.slow

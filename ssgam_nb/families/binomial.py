@@ -28,7 +28,11 @@ class Binomial(Family):
         return np.asarray(ways + data.y * eta - data.weights * softplus(eta))
 
     def log_likelihood(self, eta: Array, data: Observations, values: Values) -> Array:
-        return np.asarray(np.vecdot(eta, data.y) - softplus(eta) @ data.weights)
+        if (data.weights != 1).any():
+            return np.asarray(np.vecdot(eta, data.y) - softplus(eta) @ data.weights)
+        factors = 1 + np.exp(-np.abs(eta))  # at most 2, so a thousand can share one logarithm
+        products = np.multiply.reduceat(factors, np.arange(0, eta.shape[-1], 1000), axis=-1)
+        return np.asarray(np.vecdot(eta, data.y) - np.maximum(eta, 0).sum(axis=-1) - np.log(products).sum(axis=-1))
 
     def score(self, eta: Array, data: Observations, values: Values) -> Array:
         return np.asarray(data.y - data.weights * LOGIT.inverse(eta))

@@ -34,7 +34,7 @@ def hamiltonian_move(
     columns = given.block.columns
     z = given.standardise(start.beta[:, columns])
     momentum = rng.standard_normal(z.shape)
-    before = start.error - 0.5 * (np.vecdot(z, z) + np.vecdot(momentum, momentum))
+    before = -0.5 * (np.vecdot(z, z) + np.vecdot(momentum, momentum))
 
     steps, angle = draw_path(rng, step, MOST_STEPS, len(z))
     cos, sin = np.cos(angle), np.sin(angle)
@@ -48,5 +48,6 @@ def hamiltonian_move(
         momentum = momentum + kick * (angle if 0 < count < steps else angle / 2)
 
     end = likelihood.at(beta, eta)
-    accept, probability = metropolis(rng, end.error - 0.5 * (np.vecdot(z, z) + np.vecdot(momentum, momentum)) - before)
+    error = end.exact - start.exact - likelihood.approximate(beta) + likelihood.approximate(start.beta)
+    accept, probability = metropolis(rng, error - 0.5 * (np.vecdot(z, z) + np.vecdot(momentum, momentum)) - before)
     return end.or_else(accept, start), probability

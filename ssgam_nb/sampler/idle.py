@@ -18,11 +18,11 @@ from ..support.arrays import Array, metropolis
 
 # %% ../../nbs/api/sampler/27_idle.ipynb #1f4eed35
 class IdleBlock:
-    """Some narrow terms under selection, which heredity does not link."""
+    """Some narrow terms under selection, which heredity does not link. `weights` is W."""
 
-    def __init__(self, problem: Rows, terms: Array) -> None:
+    def __init__(self, problem: Rows, terms: Array, weights: Array) -> None:
         self.problem, self.terms, self.columns = problem, terms, problem.layout.columns_of(terms)
-        self.weights, layout = problem.row_weights, problem.layout.part(terms)
+        self.weights, layout = weights, problem.layout.part(terms)
         first, last = self.columns[[0, -1]]
         adjacent = last - first + 1 == len(self.columns)  # they then need no copy
         self.transposed = problem.transposed[0][slice(first, last + 1) if adjacent else self.columns]

@@ -7,7 +7,7 @@ __all__ = ['Problem', 'TuningT', 'Sufficient', 'Rows', 'Transition', 'Kernel']
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, TypeVar, cast
 
 import numpy as np
@@ -78,8 +78,11 @@ def _cross_products(transposed: list[Matrix], weights: Array, rows: slice) -> Gr
     return cross_products([segment[:, rows].T for segment in transposed], weights[rows])
 
 
-def _times(beta: Array, transposed: Matrix) -> Array:
-    if transposed.shape[1] <= BLOCK_ROWS or sparse.issparse(transposed):
+def _times(beta: Array, segment: Matrix) -> Array:
+    if not isinstance(segment, np.ndarray):
+        return np.asarray((segment @ beta.T).T)
+    transposed = segment.T
+    if len(segment) <= BLOCK_ROWS:
         return np.asarray(beta @ transposed)
     product = np.empty((len(beta), transposed.shape[1]))
     over_blocks(lambda rows: np.matmul(beta, transposed[:, rows], out=product[:, rows]), transposed.shape[1])
@@ -100,6 +103,11 @@ class Rows:
     #: (chains, rows), what terms outside this problem add to the predictor; see `active_set`
     rest: Array | None = field(default=None, kw_only=True)
 
+    @cached_property
+    def _segments(self) -> list[Matrix]:
+        """Views with the rows first. Transposing a sparse matrix costs more than its product with a vector."""
+        return [segment.T for segment in self.transposed]
+
     def predictor(self, beta: Array) -> Array:
         """Each chain's whole predictor."""
         eta = self.times(beta) + self.data.offset
@@ -108,12 +116,12 @@ class Rows:
     def times(self, beta: Array, within: slice | None = None) -> Array:
         """X @ beta for each chain, without the offset. `within` promises that beta is zero elsewhere."""
         within, products = within or slice(0, beta.shape[1]), []
-        for span, segment in zip(self.layout.segments, self.transposed, strict=True):
+        for span, segment in zip(self.layout.segments, self._segments, strict=True):
             start, stop = max(span.start, within.start), min(span.stop, within.stop)
             if (start, stop) == (span.start, span.stop) and start < stop:
                 products.append(_times(beta[:, span], segment))  # slicing a sparse segment would copy it
             elif start < stop:
-                products.append(_times(beta[:, start:stop], segment[start - span.start : stop - span.start]))
+                products.append(_times(beta[:, start:stop], segment[:, start - span.start : stop - span.start]))
         return np.asarray(sum(products[1:], products[0]))
 
     @property

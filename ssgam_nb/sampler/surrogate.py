@@ -4,7 +4,6 @@
 __all__ = ['WEAK', 'moments', 'Quadratic', 'fit_quadratic', 'Surrogate', 'Position', 'SplitLikelihood']
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #e311f09f
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -97,18 +96,17 @@ class Surrogate:
         return self.problem.times(self.curvature.rotate(change, back=True), within)
 
 # %% ../../nbs/api/sampler/17_surrogate.ipynb #8abb7aa0
-@dataclass(frozen=True, eq=False)
-class Position:
-    """Rotated coefficients (chains, columns), with their predictor (chains, rows) and the surrogate's error there."""
+class Position(NamedTuple):
+    """Rotated coefficients (chains, columns), with their predictor (chains, rows) and true log likelihood."""
 
     beta: Array
     eta: Array
-    error: Array
+    exact: Array
 
     def or_else(self, accept: Array, other: "Position") -> "Position":
         """This position in the chains that accept, and the other in the rest."""
         beta, eta = np.where(accept[:, None], self.beta, other.beta), np.where(accept[:, None], self.eta, other.eta)
-        return Position(beta, eta, np.where(accept, self.error, other.error))
+        return Position(beta, eta, np.where(accept, self.exact, other.exact))
 
 
 class SplitLikelihood:
@@ -137,8 +135,19 @@ class SplitLikelihood:
         return np.asarray(np.vecdot(beta, target.linear - 0.5 * target.curvature.times(beta)) / target.phi)
 
     def at(self, beta: Array, eta: Array) -> Position:
-        """The position with its error."""
-        return Position(beta, eta, self.exact(eta) - self.approximate(beta))
+        """The position with its log likelihood."""
+        return Position(beta, eta, self.exact(eta))
+
+    def propose(self, start: Position, beta: Array, within: slice | None = None) -> tuple[Position, Array]:
+        """The position of new coefficients, and the change in the error. They may differ only `within` a group."""
+        target, change, middle = self.target, beta - start.beta, (beta + start.beta) / 2
+        if within is None:
+            gain = np.vecdot(change, target.linear - target.curvature.times(middle))
+        else:
+            slope = target.linear[..., within] - target.curvature.rows_times(middle, within)
+            gain = np.vecdot(change[:, within], slope)
+        end = self.at(beta, start.eta + self.surrogate.shift(change, within))
+        return end, end.exact - start.exact - gain / target.phi
 
     def scores(self, eta: Array) -> Array:
         """The gradient of the true log likelihood in each row's predictor."""

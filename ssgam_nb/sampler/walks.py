@@ -61,7 +61,7 @@ def direction_walk(
     effect = likelihood.surrogate.shift(direction[None])
     beta = start.beta
     eta = start.eta
-    current = start.error + likelihood.approximate(start.beta)
+    current = start.exact
     for _ in range(DIRECTION_STEPS):
         jump = sd * LENGTH_RANGE ** -(rng.random(len(beta)) ** 2) * rng.standard_normal(len(beta))
         moved = eta + jump[:, None] * effect
@@ -70,7 +70,7 @@ def direction_walk(
         beta = beta + np.where(accept, jump, 0)[:, None] * direction
         eta = np.where(accept[:, None], moved, eta)
         current = np.where(accept, proposed, current)
-    return Position(beta, eta, current - likelihood.approximate(beta))
+    return Position(beta, eta, current)
 
 # %% ../../nbs/api/sampler/19_walks.ipynb #c71d55c4
 LEVELS_AT_ONCE, LEVEL_STEPS = 2, (0.5, 8)  # the range of a step, in log odds; by trial
