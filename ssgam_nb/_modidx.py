@@ -4522,6 +4522,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ssgam_nb/sampler/active_set.py'),
                                              'ssgam_nb.sampler.active_set.choose_active': ( 'api/sampler/active_set.html#choose_active',
                                                                                             'ssgam_nb/sampler/active_set.py'),
+                                             'ssgam_nb.sampler.active_set.idle_weights': ( 'api/sampler/active_set.html#idle_weights',
+                                                                                           'ssgam_nb/sampler/active_set.py'),
                                              'ssgam_nb.sampler.active_set.largest_overlaps': ( 'api/sampler/active_set.html#largest_overlaps',
                                                                                                'ssgam_nb/sampler/active_set.py'),
                                              'ssgam_nb.sampler.active_set.may_idle': ( 'api/sampler/active_set.html#may_idle',

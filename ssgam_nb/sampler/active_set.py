@@ -2,8 +2,9 @@
 
 # %% auto #0
 __all__ = ['ACTIVE_FROM', 'LIKELY_FROM', 'PARTNER_COLUMNS', 'COPY_COLUMNS', 'SPIKES_PINNED', 'MOST_COLUMNS', 'SCREENED',
-           'CHOICES', 'BLOCK_COLUMNS', 'SCAN', 'ROUND_WORTH', 'MOST_ROUNDS', 'WideData', 'may_idle', 'largest_overlaps',
-           'choose_active', 'ActiveSet', 'ActiveTuning', 'screen', 'wide_start', 'ActiveSetKernel']
+           'CHOICES', 'BLOCK_COLUMNS', 'SCAN', 'UNEVEN', 'ROUND_WORTH', 'MOST_ROUNDS', 'WideData', 'may_idle',
+           'largest_overlaps', 'choose_active', 'ActiveSet', 'ActiveTuning', 'screen', 'wide_start', 'idle_weights',
+           'ActiveSetKernel']
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #d4868e60
 from dataclasses import dataclass, replace
@@ -169,7 +170,16 @@ def wide_start(rng: np.random.Generator, problem: WideData, chains: int) -> tupl
 
 # %% ../../nbs/api/sampler/28_active_set.ipynb #a3e1c8d5
 BLOCK_COLUMNS, SCAN = 250, 5  # an idle block is visited once in SCAN sweeps; by trial
+UNEVEN = 0.7  # a coefficient of variation; by trial
 ROUND_WORTH, MOST_ROUNDS = 2.5, 4  # one more round for so many times the active set's work in idle blocks; by trial
+
+
+def idle_weights(tuning: Tuning, own: Array) -> Array:
+    """The idle blocks' W: the surrogate's curvatures if they are far from the rows' `own` weights, or else those."""
+    if not isinstance(tuning, CorrectedTuning):
+        return own
+    ratios = tuning.quadratic.information / (own + 1e-300)
+    return tuning.quadratic.information if ratios.std() > UNEVEN * ratios.mean() else own
 
 
 class ActiveSetKernel(Kernel[ActiveTuning]):
@@ -194,8 +204,7 @@ class ActiveSetKernel(Kernel[ActiveTuning]):
 
     def _follow(self, tuning: ActiveTuning) -> None:
         """Make the blocks again that have lost or gained a term, or all of them for a new surrogate."""
-        own = tuning.of_active
-        weights = own.quadratic.information if isinstance(own, CorrectedTuning) else self._row_weights
+        weights = idle_weights(tuning.of_active, self._row_weights)
         if self._made_for[0] is tuning.active and self._made_for[1] is weights:
             return
         old = {block.terms.tobytes(): block for block in self._blocks if block.weights is weights}

@@ -15,7 +15,7 @@ from .layout import State
 from ..support.arrays import Array
 
 # %% ../../nbs/api/sampler/12_joint.ipynb #ac58bda6
-BLOCK = 200  # the most narrow columns in one factor, by trial
+BLOCK = 140  # the most narrow columns in one factor, by trial
 
 
 def cluster_terms(curvature: Curvature, limit: int = BLOCK) -> list[list[int]]:

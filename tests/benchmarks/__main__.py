@@ -45,6 +45,7 @@ SMALL = ["didactic", "pima", "nc"]
 ALONE = ["boston", "binomial-1000000", "survival-10000"]  # with no rival
 SHOWN = {"pima": 3, "ames": 1, "boston pairs": 1}  # with their runs
 WIDE = {"gaussian-100": 3, "gaussian-300": 1, "gaussian-1000": 1, "gaussian-5000": 1, "binomial-1000": 1}  # with runs
+HARD = {"verbagg": 3, "attrition": 3, "cars93": 3, "ad_data": 1, "meats": 1, "ames with t": 1}  # with runs
 PATIENCE = 400  # seconds for a run at another commit
 GAPPED = ("gaussian", "binomial", "count", "factor")
 SEARCHED = ["1000x30", "10000x30", "300x200"]  # rows by covariates
@@ -82,6 +83,7 @@ def cases():
     yield from ((f"waiting for {name}", count, None, ("waits", "showing", name)) for name, count in SHOWN.items())
     yield from ((f"covariates {size}", count, None, ("waits", "wide", size)) for size, count in WIDE.items())
     yield from ((f"calls of {name}", 1, None, ("calls", "per_sweep", name)) for name in ("didactic", "pima", "boston"))
+    yield from ((f"hard tables, {name}", count, None, ("hard", "fit", name)) for name, count in HARD.items())
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
