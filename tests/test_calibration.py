@@ -117,7 +117,8 @@ def test_exact_with_each_term_in_its_own_group(case):
 def test_exact_with_wide_terms_and_several_blocks(family, monkeypatch):
     monkeypatch.setattr(arrangement, "WIDE", 4)
     monkeypatch.setattr(joint, "cluster_terms", partial(joint.cluster_terms, limit=3))
-    formula = "y ~ rnd(g, independent=True) + rnd(g):lin(z) + mrf(g, neighbours=ring) + lin(x) + lin(z) + fct(f) + fct(n)"
+    formula = "y ~ rnd(g, independent=True) + rnd(g):lin(z) + mrf(g, neighbours=ring)"
+    formula += " + lin(x) + lin(z) + fct(f) + fct(n)"
     target = target_for(formula, {"family": family})
     assert len(target.arrangement.uncentred) == 2 and len(target.layout.segments) == 4
     assert_exact(target)
