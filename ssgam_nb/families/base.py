@@ -46,7 +46,7 @@ class Observations:
     def __getitem__(self, rows: Any) -> "Observations":
         return Observations(self.y[rows], self.weights[rows], self.offset[rows], *self._optional(rows))
 
-    def block(self, rows: slice) -> "Observations":
+    def block(self, rows: slice | Array) -> "Observations":
         """Some rows, where they are the last axis."""
         return Observations(self.y[..., rows], self.weights[..., rows], self.offset[rows], *self._optional(rows))
 

@@ -84,7 +84,7 @@ def _lies_within(inner: Array, outer: Array) -> bool:
 
 
 def _series_codes(design: Design) -> Array | None:
-    return design.timeline and design.timeline.series[design.timeline.points]
+    return design.timeline.series[design.timeline.points] if design.timeline else None
 
 
 def subject_codes(design: Design, terms: tuple[int, ...]) -> Array | None:

@@ -209,7 +209,7 @@ class Target(Specification):
         line, terms = self.design.timeline, self.arrangement.subject_terms
         if not line and not terms:
             return Rows(*plain)
-        serial = line and Serial(line.points, line.gaps, line.regular, line.term.option("noise", True), scale)
+        serial = Serial(line.points, line.gaps, line.regular, line.term.option("noise", True), scale) if line else None
         return LatentRows(*plain, serial, len(terms), subject_codes(self.design, terms))
 
 # %% ../../nbs/api/fitting/target.ipynb #c2c14bd8

@@ -6,10 +6,9 @@ __all__ = ['NOISE_SHARE', 'LEAST_SHARE', 'is_latent', 'Serial', 'LatentRows', 'L
 # %% ../../nbs/api/sampler/23b_latent.ipynb #18cf7e9c
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from ..families.base import Given, Observations, Values
@@ -61,7 +60,9 @@ class Latent:
     def __init__(self, problem: LatentRows) -> None:
         self.layout, self.serial, self.subject_terms = problem.layout, problem.serial, problem.subject_terms
         self.others = len(problem.layout.dims) - problem.subject_terms
-        self.order = np.argsort(problem.serial.points if problem.serial else problem.subjects, kind="stable")
+        self.order = np.argsort(
+            problem.serial.points if problem.serial else cast(Array, problem.subjects), kind="stable"
+        )
         self.points = problem.serial and Points.of(problem.serial.gaps, np.bincount(problem.serial.points))
         self.has_errors = bool(self.points and not is_latent(problem.family.conjugate, self.points.ties is not None))
 
@@ -76,7 +77,8 @@ class Latent:
 
         self.subjects = None
         if problem.subjects is not None:
-            seen, sizes = pd.unique(problem.subjects[self.order]), np.bincount(problem.subjects)
+            codes, sizes = problem.subjects[self.order], np.bincount(problem.subjects)
+            seen = codes[np.diff(codes, prepend=-1) != 0]
             unseen = np.setdiff1d(np.arange(problem.layout.dims[-1]), seen)  # as in the amounts of a hurdle
             loadings = np.array([each.sum(axis=0)[None] for each in segments[kept:]])
             self.subjects = Subjects(np.r_[sizes[seen], 0 * unseen], loadings)
@@ -116,8 +118,8 @@ class Latent:
         count, width = self.others, self.layout.edges[self.others]
         effects = state.beta[:, width:].reshape(len(state.w), self.subject_terms, -1).swapaxes(0, 1)
         values = state.parameters | {SCALES: state.alpha[:, count:], EFFECTS: effects[:, :, self._columns]}
-        by_term = (each[:, :count] for each in (state.alpha, state.gamma, state.tau2))
-        return State(state.beta[:, :width], *by_term, state.w, values)  # type: ignore[call-arg]
+        alpha, gamma, tau2 = (each[:, :count] for each in (state.alpha, state.gamma, state.tau2))
+        return State(state.beta[:, :width], alpha, gamma, tau2, state.w, values)
 
     def joined(self, part: State, whole: State) -> State:
         """Undo `split`. What the part lacks comes from the earlier `whole`."""

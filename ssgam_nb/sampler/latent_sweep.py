@@ -6,8 +6,8 @@ __all__ = ['Likelihood', 'MANY_ROWS', 'VERY_MANY_ROWS', 'MOST_NOISE_STEPS', 'JUM
 
 # %% ../../nbs/api/sampler/24_serial_sweep.ipynb #bf29d96a
 from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -82,7 +82,8 @@ def by_patterns(latent: Latent, patterns: Patterns, eta: Array) -> Likelihood:
     return lambda values, chains: patterns.log_likelihood(latent, values, squares[chains])
 
 
-class VarianceDensity(NamedTuple):
+@dataclass(frozen=True)
+class VarianceDensity:
     """The log density of points of the variance parameters, with all else in each chain held."""
 
     coordinates: Coordinates
@@ -169,7 +170,6 @@ class LatentKernel(Kernel[CorrectedTuning]):
         if not latent.rows.family.conjugate:
             noise = given.noise_of(latent.rows.predictor(part.beta), part.parameters)
         heredity = HeredityBeside(self._heredity, latent.others, state.gamma[:, latent.others :])
-        reference.surrogate.heredity = heredity
         result = per_move_pass(rng, LatentLikelihood(reference, given, noise, heredity), part, tuning, schedule)
         eta, density = result.given.eta, result.given.kernel
         acceptance = {"terms": result.acceptance.mean(axis=0)}

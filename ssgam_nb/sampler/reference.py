@@ -46,6 +46,8 @@ class Reference:
         zigzag = (-1.0) ** np.arange(len(self.centre))  # gives about M's diagonal, which sets the scale walk's step
         information = np.maximum(given.curvature_times(zigzag[None])[0] * zigzag, 0)
         self.surrogate = Surrogate(rows, Quadratic(information, np.zeros(len(averages["beta"]))), gram_of(rows, given))
+        whole = Heredity(latent.layout, rows.prior.heredity)
+        self.surrogate.heredity = HeredityBeside(whole, latent.others, np.zeros(0))  # for its list of linked terms
         self.curved = self.surrogate.curvature.times(self.surrogate.curvature.rotate(averages["beta"][None]))
 
     def condition_at(self, points: Array) -> Conditioned:

@@ -213,7 +213,7 @@ def variance_move(
     length = np.copysign(2 ** rng.uniform(-1, 1, len(point)), rng.random(len(point)) - 0.5)
     far = cloud.draw(rng, (jumps, len(point))) if cloud else ()
     points = np.array([point, point + length[:, None] * axis, *far])
-    densities = np.vstack([density, log_density(np.vstack(points[1:])).reshape(-1, len(point))])
+    densities = np.vstack([density, log_density(points[1:].reshape(-1, len(axis))).reshape(-1, len(point))])
     walked, chance = metropolis(rng, densities[1] - density)
     picks = walked.astype(int)
     weights = densities - cloud.log_density(points) if cloud else densities
