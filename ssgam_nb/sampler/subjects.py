@@ -50,12 +50,12 @@ def factorise_all(precision: Array) -> tuple[Array, Array]:
     """L' and L^-1 for matrices (q, q, chains, subjects)."""
     count = len(precision)
     both = np.zeros((count, 2 * count, *precision.shape[2:]))
-    both[:, :count] = precision
+    both[:, :count] = precision[::-1, ::-1]
     for k in range(count):
         both[k, count + k] = 1
         both[k] /= np.sqrt(both[k, k])
         both[k + 1 :] -= both[k, k + 1 : count, None] * both[k]
-    return both[:, :count], both[:, count:]
+    return both[::-1, :count][:, ::-1], both[::-1, count:][:, ::-1]
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
