@@ -20,8 +20,9 @@ def page():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow. Of one that is marked `alternate(k)`,
-    only every second case from case k on is in `make test-all`, and the others are long.
+    """Of a test that is marked `slow_after(n)`, all but the first n cases are slow.
+
+    Of one that is marked `alternate(k)`, only every second case from case k on is in `make test-all`.
 
     The longest kinds of test go first, so that no core waits for one of them at the end.
     """

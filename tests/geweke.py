@@ -152,7 +152,9 @@ def statistics(layout, state, log_likelihood):
         found |= {"share": share, "root of share": np.sqrt(share)}
     if (partials := parameters.pop("partial_correlation", None)) is not None:
         count = 2 if partials.shape[1] == 1 else 3
-        first, second = (state.beta[:, span] / state.alpha[:, [k]] for k, span in enumerate(layout.spans[-count:][:2], -count))
+        first, second = (
+            state.beta[:, span] / state.alpha[:, [k]] for k, span in enumerate(layout.spans[-count:][:2], -count)
+        )
         found["correlation * product"] = partials[:, 0] * (first * second).mean(axis=1)
         for k, each in enumerate(partials.T):
             found |= {f"partial {k}": each, f"partial^2 {k}": each**2}

@@ -108,7 +108,9 @@ def growth(_, seed):
     rng, found = np.random.default_rng(seed), {}
     for count in (200, 600, 2000):
         data = pd.DataFrame({"id": np.arange(count).repeat(5), "t": np.tile(np.arange(5.0), count)})
-        data = data.assign(a=rng.normal(size=len(data)), b=rng.normal(size=len(data)), c=rng.normal(size=count).repeat(5))
+        data = data.assign(
+            a=rng.normal(size=len(data)), b=rng.normal(size=len(data)), c=rng.normal(size=count).repeat(5)
+        )
         series = lfilter([0.8], [1, -0.6], rng.normal(size=(count, 25)))[:, -5:].ravel()
         level, slope = rng.normal(size=(2, count)).repeat(5, axis=1)
         data["y"] = rng.normal(np.sin(data["a"]) + data["c"] / 2 + level + (1 + slope / 2) * data["t"] + series, 0.5)
