@@ -98,6 +98,7 @@ def test_with_awkward_names(names):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_100_000_rows():
     check_every_chart(mixed_data(100_000), [f"column_{letter}" for letter in "xzwfhgry"])
 

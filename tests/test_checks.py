@@ -40,6 +40,7 @@ def test_a_fault_is_found_in_nine_of_ten_data_sets(fault):
 @pytest.mark.slow_after(1)
 @pytest.mark.filterwarnings("ignore:Dropped .* of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.alternate(0)
 def test_a_fault_is_reported_and_its_fix_cures_it(fault):
     check = FAULTS[fault][0]
     caught = [each for each in fits_with(fault, 3) if check in failed(each)]

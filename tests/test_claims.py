@@ -201,6 +201,7 @@ def assert_words_are_true(fitted, data, text):
     extra=st.sampled_from(["", " + lin(x):f", " + offset(x / 2)", " + lin(z):f"]),
     seed=st.integers(0, 99),
 )
+@pytest.mark.alternate(0)
 def test_contrasts_and_words_are_true_of_the_predictions(family, shape, strength, extra, seed):
     rng = np.random.default_rng(seed)
     data = pd.DataFrame({"x": rng.uniform(-1, 1, 200), "z": rng.normal(size=200), "f": rng.choice(list("abc"), 200)})

@@ -155,6 +155,7 @@ COMPOSITES = {
 
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", COMPOSITES)
+@pytest.mark.alternate(0)
 def test_several_predictors_go_through_every_page(name, tmp_path):
     response, options = COMPOSITES[name]
     data = raw().assign(y=lambda rows: response(rows["y"]), z=np.random.default_rng(2).normal(size=200))

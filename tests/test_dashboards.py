@@ -62,6 +62,7 @@ def html_in(widget):
 
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.alternate(0)
 def test_every_example_runs_and_its_code_reproduces_it(name):
     bench = ss.Workbench()
     bench._choose.choice.value = name

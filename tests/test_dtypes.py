@@ -189,6 +189,7 @@ def expected():
 
 @pytest.mark.slow_after(4)
 @pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.alternate(0)
 def test_an_unused_column_never_matters(name, expected):
     data = GAPPY.assign(c=COLUMNS[name](WITH_GAP))
     assert same(workflow(data), expected)

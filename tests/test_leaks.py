@@ -126,6 +126,7 @@ def assert_nothing_leaks(fitted):
 @pytest.mark.parametrize(
     ("model", "index", "numeric_ids"), list(zip(MODELS, cycle(INDEXES), cycle([False, False, True])))
 )
+@pytest.mark.alternate(0)
 def test_no_mark_reaches_a_file_of_each_kind_of_model(model, index, numeric_ids):
     assert_nothing_leaks(fit_marked(model, marked_table(INDEXES[index](), numeric_ids=numeric_ids)))
 

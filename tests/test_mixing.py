@@ -30,6 +30,7 @@ def test_poisson_counts_small_and_large(mean):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mean", [0.3, 3, 1000])
+@pytest.mark.long
 def test_poisson_with_300_groups(mean):
     rng, frame, eta = simulated()
     effects = rng.normal(0, 0.6, 300)

@@ -136,7 +136,7 @@ def test_block_diag_is_given_sparse_arrays(monkeypatch):
     real, calls = sparse.block_diag, []
     monkeypatch.setattr(sparse, "block_diag", lambda blocks, **options: calls.append(blocks) or real(blocks, **options))
     with warnings.catch_warnings(action="error", category=DeprecationWarning):
-        quick("y ~ x * f", mixed_data(), family="poisson")
+        str(quick("y ~ x + rnd(g) + rnd(g):lin(x)", mixed_data(), family="poisson"))
     assert calls and all(isinstance(block, sparse.sparray) for blocks in calls for block in blocks)
 
 

@@ -128,6 +128,7 @@ def test_penguin_species_is_fitted(bench, tmp_path):
     look(bench.page, "penguins-what-if")
 
 
+@pytest.mark.long
 def test_lalonde_gives_the_effect_of_the_treatment(bench, tmp_path):
     start(bench, "lalonde.csv", "re78")
     expect(menu(bench, "Treatment")).to_have_value("treat")

@@ -71,6 +71,7 @@ def test_slopes_that_do_not_differ_are_not_selected():
         ("grade", "", {"family": "ordinal"}),
     ],
 )
+@pytest.mark.alternate(0)
 def test_through_saving_extending_and_refitting(left, more, options, tmp_path):
     data = fanning_out(20, 6)
     data = data.assign(count=data["y"].clip(0).round(), grade=np.digitize(data["y"], [0, 2]), w=1 + data["t"] % 2)

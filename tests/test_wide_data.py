@@ -78,6 +78,7 @@ def test_a_fast_wave_among_many_smooths_is_still_flagged():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_active_set_agrees_with_the_whole_sampler(monkeypatch):
     data = table(80, 520, noise=1.5)
     data["x2"] = data["x0"] + np.random.default_rng(2).normal(0, 0.1, 80)

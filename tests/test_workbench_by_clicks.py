@@ -93,6 +93,7 @@ def test_counts_a_wrong_family_its_cure_and_a_history_that_outlives_its_kernel(p
     assert "Which variables matter" in nbformat.read(tmp_path / "first.ipynb", 4).cells[0].outputs[-1].data["text/html"]
 
 
+@pytest.mark.long
 def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
     write_notebook(tmp_path / "bench.ipynb", CELL)
     rng = np.random.default_rng(1)
@@ -154,6 +155,7 @@ def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
 
 
 @pytest.mark.parametrize("front_end", ["notebook", "voila"])
+@pytest.mark.alternate(0)
 def test_other_front_ends(front_end, page, tmp_path):
     write_notebook(tmp_path / "bench.ipynb", CELL)
     command, route = {

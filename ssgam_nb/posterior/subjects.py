@@ -22,8 +22,7 @@ def subject_root(results: Results) -> Array:
     lower = np.tile(np.eye(len(terms)), (len(alpha), 1, 1))
     if CORRELATION in results.posterior:
         lower[:, *pairs_of(len(terms))] = results.flat(CORRELATION)
-    values, vectors = np.linalg.eigh(lower)
-    root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
+    root = np.linalg.cholesky(lower + 1e-12 * np.eye(len(terms)))  # it reads only the lower triangle
     return np.asarray(np.sqrt(SHAPE_VARIANCE) * alpha[:, :, None] * root)
 
 # %% ../../nbs/api/posterior/subjects.ipynb #584e8bbd

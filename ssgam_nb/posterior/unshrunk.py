@@ -74,7 +74,7 @@ def _prior_precision(results: Results, variances: Array) -> sparse.csr_array:
     subjects, root = results.target.layout.dims[-1], subject_root(results)
     covariance = np.mean(root @ root.mT, axis=0)
     np.fill_diagonal(covariance, variances[-count * subjects :: subjects])
-    within = sparse.kron(np.linalg.inv(covariance), sparse.eye_array(subjects))
+    within = sparse.kron(sparse.csr_array(np.linalg.inv(covariance)), sparse.eye_array(subjects))
     return sparse.block_diag([sparse.diags_array(1 / variances[: -count * subjects]), within], format="csr")
 
 

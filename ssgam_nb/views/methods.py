@@ -89,9 +89,14 @@ def _slopes_method(results: Results) -> str:
     together = [terms[index].label for index in results.target.arrangement.subject_terms]
     kinds = {term.label: {part.kind for part in term.parts} for term in terms if term.label not in together}
     alone = [label for label, own in kinds.items() if "rnd" in own and len(own) > 1]
-    jointly = f"Within each group, {joined(together)} were jointly normal, with a uniform prior for their correlations."
-    apart = f"We took {joined(alone)} to be independent of the other random effects."
-    return " ".join([jointly] * (len(together) > 1) + [apart] * bool(alone))
+    sentences = []
+    if len(together) > 1:
+        sentences.append(
+            f"Within each group, {joined(together)} were jointly normal, with a uniform prior for their correlations."
+        )
+    if alone:
+        sentences.append(f"We took {joined(alone)} to be independent of the other random effects.")
+    return " ".join(sentences)
 
 
 def _other_terms(results: Results) -> list[str]:
