@@ -5114,6 +5114,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                   'ssgam_nb/sampler/reference.py'),
                                             'ssgam_nb.sampler.reference._averages': ( 'api/sampler/reference.html#_averages',
                                                                                       'ssgam_nb/sampler/reference.py'),
+                                            'ssgam_nb.sampler.reference._modes_in_the_spike': ( 'api/sampler/reference.html#_modes_in_the_spike',
+                                                                                                'ssgam_nb/sampler/reference.py'),
                                             'ssgam_nb.sampler.reference._nearer_the_mode': ( 'api/sampler/reference.html#_nearer_the_mode',
                                                                                              'ssgam_nb/sampler/reference.py'),
                                             'ssgam_nb.sampler.reference.adapt_latent_steps': ( 'api/sampler/reference.html#adapt_latent_steps',

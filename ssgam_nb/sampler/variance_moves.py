@@ -114,7 +114,7 @@ def principal_axes(log_density: LogDensity, point: Array, step: float = 0.02) ->
     return np.asarray((vectors / np.sqrt(np.maximum(values, 1))).T)
 
 # %% ../../nbs/api/sampler/27_variance_moves.ipynb #edc2cdf6
-BANDWIDTH, FREEDOM = 0.5, 5  # h and nu, by trial
+BANDWIDTH, FREEDOM = 0.6, 3  # h and nu, by trial
 
 
 class Cloud:
