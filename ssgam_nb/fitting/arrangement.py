@@ -95,10 +95,10 @@ def subject_codes(design: Design, terms: tuple[int, ...]) -> Array | None:
 def _can_stay_sparse(design: Design, index: int, subject_terms: tuple[int, ...]) -> bool:
     """Whether a term is plain groups. No subject or series may run through several, and tie their coefficients."""
     groups = _groups_of(design, index)
-    units = subject_codes(design, subject_terms) if subject_terms else _series_codes(design)
-    if groups is None or units is None:
+    if groups is None or index in subject_terms:
         return groups is not None
-    return index in subject_terms or _lies_within(units, groups.codes(design.rows))
+    units = subject_codes(design, subject_terms) if subject_terms else _series_codes(design)
+    return units is None or _lies_within(units, groups.codes(design.rows))
 
 # %% ../../nbs/api/fitting/arrangement.ipynb #6eda3163
 MOST_DENSE_CELLS = 2e7
@@ -115,12 +115,14 @@ def find_subject_terms(design: Design) -> tuple[int, ...]:
     series = _series_codes(design)
 
     def qualifies(terms: tuple[int, ...]) -> bool:
-        if series is None:
-            crossed = [index for index in range(len(design.blocks)) if not _can_stay_sparse(design, index, terms)]
-            columns = sum(design.dims[index] for index in crossed if _groups_of(design, index))
-            return len(terms) > 1 and columns <= max(WIDE, MOST_DENSE_CELLS / len(design.rows))
-        codes = cast(Array, subject_codes(design, terms))
-        return _lies_within(series, codes) and _lies_within(codes, series)
+        if series is not None:
+            codes = cast(Array, subject_codes(design, terms))
+            return _lies_within(series, codes) and _lies_within(codes, series)
+        if len(terms) == 1:
+            return False
+        grouped = [index for index in range(len(design.blocks)) if _groups_of(design, index)]
+        crossed = sum(design.dims[index] for index in grouped if not _can_stay_sparse(design, index, terms))
+        return crossed <= max(WIDE, MOST_DENSE_CELLS / len(design.rows))
 
     found = filter(qualifies, map(tuple, by_grouping.values()))
     return max(found, key=lambda terms: design.dims[terms[0]], default=())

@@ -50,7 +50,8 @@ class LatentRows(Rows):
 # %% ../../nbs/api/sampler/25_latent.ipynb #5188aa21
 def _sorted_segment(segment: Matrix, order: Array, factor: Array | None) -> Matrix:
     if not sparse.issparse(segment):
-        return segment.take(order, axis=1) * (1 if factor is None else factor)
+        ordered = segment.take(order, axis=1)
+        return ordered if factor is None else ordered * factor
     return (segment.T[order] if factor is None else scale_rows(segment.T[order], factor)).T
 
 

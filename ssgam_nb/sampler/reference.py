@@ -202,8 +202,8 @@ def latent_start(rng: np.random.Generator, problem: LatentRows, chains: int) -> 
     reference = Reference(latent, averages)
     axes = principal_axes(reference.log_density, averages["point"])
     points = averages["point"] + rng.standard_normal((chains, len(axes))) @ axes
-    for chain, mode in zip(range(1, chains), _modes_in_the_spike(reference, latent), strict=False):
-        points[chain] = mode
+    for chain, point in zip(range(1, chains), _modes_in_the_spike(reference, latent), strict=False):
+        points[chain] = point
     values = part.parameters | coordinates.values(points)
     given = latent.condition(values, averages["centre"])
     values |= given.follow(eta, rng.standard_normal((chains, given.size))).effects

@@ -20,9 +20,9 @@ REAL = {
 }
 
 
-def timed(formula, data, family, seed):
+def timed(formula, data, **options):
     began = time.process_time()
-    fitted = ss.fit(formula, data, family=family, seed=seed, progress=False)
+    fitted = ss.fit(formula, data, progress=False, **options)
     return fitted, time.process_time() - began
 
 
@@ -31,7 +31,7 @@ def real(_, seed):
 
     found = {}
     for name, (package, table, formula, family) in REAL.items():
-        fitted, seconds = timed(formula, data(package, table), family, seed)
+        fitted, seconds = timed(formula, data(package, table), family=family, seed=seed)
         status, worst = fitted.checks().loc["convergence", "status"], fitted.diagnostics()["ess_bulk"].min()
         found[name] = f"{status}, least ESS {worst:.0f}, {seconds:.0f} s"
     return found
@@ -43,8 +43,10 @@ def long(family, seed):
     data = pd.DataFrame(rng.uniform(-1, 1, (20_000, 10))).add_prefix("x")
     eta = np.sin(3 * data["x0"]) + 0.3 * data["x1"] + lfilter([0.22], [1, -0.9], rng.normal(size=len(data)))
     data["y"] = eta if family == "gaussian" else rng.poisson(np.exp(1 + eta))
-    timed("y ~ x0 + ar()", data[:100], family, seed)  # loads the libraries
-    (_, plain), (fitted, serial) = (timed(formula, data, family, seed) for formula in ("y ~ .", "y ~ . + ar()"))
+    timed("y ~ x0 + ar()", data[:100], family=family, seed=seed)  # loads the libraries
+    (_, plain), (fitted, serial) = (
+        timed(formula, data, family=family, seed=seed) for formula in ("y ~ .", "y ~ . + ar()")
+    )
     return {
         "without": plain,
         "with ar": serial,
