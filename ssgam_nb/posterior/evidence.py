@@ -252,7 +252,12 @@ class Evidence(TermEvidence):
         if support < LIKELY:
             return False
         agrees = self.p_value(variable.terms) < HINT or self.p_value(variable.main) < USUAL_LEVEL
-        return agrees or support >= CERTAIN or variable.name in self.twins
+        return agrees or support >= CERTAIN or self._leads_its_twins(variable.name)
+
+    def _leads_its_twins(self, name: str) -> bool:
+        """Whether a variable has twins, which blunt its test, and no other member of its set is likely too."""
+        others = {other for names in self.sets["variables"] if name in names for other in names} - {name}
+        return name in self.twins and all(self.variable_support(self.variables[each]) < LIKELY for each in others)
 
     def _is_hinted(self, variable: Variable) -> bool:
         support, p_value = self.variable_support(variable), self.p_value(variable.terms)

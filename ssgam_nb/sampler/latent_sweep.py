@@ -113,7 +113,7 @@ class LatentKernel(Kernel[CorrectedTuning]):
         self._patterns = find_patterns(self._latent)
         self._heredity = Heredity(problem.layout, problem.prior.heredity)
         self._many = len(self._latent.order) > MANY_ROWS
-        self._every = 3 if len(self._latent.order) > VERY_MANY_ROWS else 1
+        self._every = 5 if len(self._latent.order) > VERY_MANY_ROWS else 1
         self._reference: Reference | None = None
         self._axes = np.zeros(0)
         self._cloud: Cloud | None = None

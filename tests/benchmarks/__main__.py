@@ -16,6 +16,7 @@ import tarfile
 import tempfile
 from statistics import median
 
+from tests.benchmarks.hard import PEERS
 from tests.benchmarks.panels import COMPARED, PANELS, TIMED
 from tests.composites import KINDS
 from tests.crossed import SHAPES
@@ -85,6 +86,7 @@ def cases():
     yield from ((f"covariates {size}", count, None, ("waits", "wide", size)) for size, count in WIDE.items())
     yield from ((f"calls of {name}", 1, None, ("calls", "per_sweep", name)) for name in ("didactic", "pima", "boston"))
     yield from ((f"hard tables, {name}", count, None, ("hard", "fit", name)) for name, count in HARD.items())
+    yield from ((f"hard tables, {name}, R", 1, "Rscript", ("hard", "peer", name)) for name in PEERS)
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
