@@ -178,3 +178,14 @@ def test_a_contrast_far_from_the_data_is_doubted():
     fitted = quick("y ~ u(a) + u(b)", {"a": a, "b": b, "y": rng.poisson(np.exp(1 + a - b))}, family="poisson")
     with pytest.warns(ss.DataWarning, match="unlike the data"):
         fitted.contrasts("a")
+
+
+@pytest.mark.slow
+def test_channels_of_a_spectrum_are_named_as_a_set():
+    """Several near copies can each be probable. None is then quoted on the strength of having twins."""
+    rng = np.random.default_rng(1)
+    base, contrast, error = rng.normal(size=(3, 120))
+    data = pd.DataFrame({f"c{k}": base + (-1) ** k * contrast / 30 + rng.normal(0, 1e-4, 120) for k in range(4)})
+    fitted = fit("y ~ lin(c0) + lin(c1) + lin(c2) + lin(c3)", data.assign(y=contrast / 10 + error / 30), thin=1)
+    assert fitted.variables["probability"].between(0.75, 0.99).sum() > 1
+    assert set(fitted.variables["verdict"]) == {"unclear"} and "At least one of c" in str(fitted)

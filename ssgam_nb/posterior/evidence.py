@@ -252,12 +252,16 @@ class Evidence(TermEvidence):
         if support < LIKELY:
             return False
         agrees = self.p_value(variable.terms) < HINT or self.p_value(variable.main) < USUAL_LEVEL
-        return agrees or support >= CERTAIN or self._leads_its_twins(variable.name)
+        return agrees or support >= CERTAIN or variable.name in self.twins
 
-    def _leads_its_twins(self, name: str) -> bool:
-        """Whether a variable has twins, which blunt its test, and no other member of its set is likely too."""
-        others = {other for names in self.sets["variables"] if name in names for other in names} - {name}
-        return name in self.twins and all(self.variable_support(self.variables[each]) < LIKELY for each in others)
+    @cached_property
+    def rivals(self) -> set[str]:
+        """The members of sets in which several are likely but not sure. The credit goes to such a set as a whole."""
+        likely = [
+            [name for name in names if LIKELY <= self.variable_support(self.variables[name]) < SURE]
+            for names in self.sets["variables"]
+        ]
+        return {name for names in likely if len(names) > 1 for name in names}
 
     def _is_hinted(self, variable: Variable) -> bool:
         support, p_value = self.variable_support(variable), self.p_value(variable.terms)
@@ -273,7 +277,7 @@ class Evidence(TermEvidence):
         significant = self.is_significant(variable.terms) or self._kept_is_significant(variable.terms)
         if (significant and size.on_link >= least) or self._is_likely(variable):
             rare = _rests_on_few_rows(self, variable, size.comparison)
-            return Verdict.UNCLEAR if rare else _kind_of_effect(self, variable)
+            return Verdict.UNCLEAR if rare or variable.name in self.rivals else _kind_of_effect(self, variable)
         if any(variable.name in pair for pair in self.missed_pairs()):
             return Verdict.UNCLEAR
         if clear:
@@ -338,7 +342,7 @@ def ground_of(evidence: Evidence, name: str) -> Ground | None:
         return Ground.FEW_ROWS
     if evidence.kept & set(variable.terms) or verdict in (Verdict.SMALL, Verdict.NEGLIGIBLE):
         return None
-    if probability >= (LIKELY if unclear else 0.5):
+    if probability >= (LIKELY if unclear else 0.5) and name not in evidence.rivals:
         return Ground.MANY_TERMS if evidence.variable_support(variable) < LIKELY else Ground.TEST_DISAGREES
     if unclear and name in evidence.twins:
         return Ground.TWIN

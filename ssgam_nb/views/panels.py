@@ -27,7 +27,7 @@ from ..posterior.contrasts import ROWS_FOR_TEXT
 from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid, view_of
 from ..posterior.prediction import regression_draws
 from ..posterior.scenarios import Change, average_draws, measure_on, with_draws
-from ..posterior.series import at_fitted_points, series_sd, timeline_of
+from ..posterior.series import at_fitted_points, noise_share, series_sd, timeline_of
 from ..posterior.values import quantiles, reference_first, usual_values, value_labels
 from ..sampler.serial import RHO, carry_over
 from ..support.arrays import BAND, Array, some_rows, summarise
@@ -280,9 +280,8 @@ def fading_panel(results: Results, interval: float) -> Panel:
     steps = np.linspace(0, min(longest, 2 * np.ptp(timeline.times) / timeline.step), 60)
     steps = np.unique(np.ceil(steps)) if timeline.regular else steps
     _, units, per_step = time_unit(results)
-    table = pd.DataFrame(summarise(carry_over(rho, steps[:, None])[0], interval), columns=BAND)
+    lasting = 1 - noise_share(with_draws(results, 400)) * (steps[:, None] > 0)
+    table = pd.DataFrame(summarise(lasting * carry_over(rho, steps[:, None])[0], interval), columns=BAND)
     table["x"] = steps * per_step
     names = {"x": f"{units} apart", "value": "correlation"}
-    return Panel(
-        "Serial correlation", table, names, ["Of the series that the variables leave unexplained"], interval=interval
-    )
+    return Panel("Serial correlation", table, names, ["Of what the variables leave unexplained"], interval=interval)

@@ -88,6 +88,11 @@ def _prior_facts(results: Results) -> dict[str, str]:
     return {"Prior": in_use, "Negligible": negligible}
 
 
+def _move_name(statistic: str) -> str:
+    name = statistic.removeprefix("accept_").replace("_", " ")
+    return {"rho": "variances", "series": "latent effects"}.get(name, name)
+
+
 def model_facts(results: Results) -> dict[str, str]:
     """The lines under "The model" in a summary, by name: the data, the prior, the sampling and the deviance."""
     settings, facts = results.target.settings, _data_facts(results) | _prior_facts(results)
@@ -97,7 +102,7 @@ def model_facts(results: Results) -> dict[str, str]:
         f"thinning {results.thin}; seed {settings.seed}; {sampler}"
     )
     rates = [
-        f"{float(rate.mean()):.2f} for {str(name).replace('accept_', '').replace('_', ' ')}"
+        f"{float(rate.mean()):.2f} for {_move_name(str(name))}"
         for name, rate in results.stats.items()
         if "accept_" in str(name) and rate.notnull().any()
     ]
