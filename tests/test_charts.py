@@ -93,6 +93,7 @@ def check_every_chart(data, names):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("names", [AWKWARD[:8], AWKWARD[::-1][:8]])
+@pytest.mark.alternate(0)
 def test_with_awkward_names(names):
     check_every_chart(mixed_data(), names)
 

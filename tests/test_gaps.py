@@ -56,6 +56,7 @@ def test_a_contrast_is_between_values_that_were_seen():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_idle_stand_in_stays_out():
     tables = [gapped("gaussian", cause, np.random.default_rng(seed)) for seed, cause in enumerate(CAUSES * 3)]
     assert sum(keep("y ~ .", data).variables["verdict"]["z"] in MATTERS for data in tables) <= 3  # 2.6% if 10% do
