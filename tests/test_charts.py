@@ -123,6 +123,7 @@ def test_survival_curves(rows):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_many_levels_dates_and_three_numbers():
     data = mixed_data(12_000).assign(g=np.arange(12_000) % 6000)
     data["day"] = pd.Timestamp("2020") + pd.to_timedelta(900 * data["w"], unit="D")

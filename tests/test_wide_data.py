@@ -111,6 +111,7 @@ def test_every_family_goes_on_from_a_file_or_in_an_executor_with_the_same_draws(
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_groups_sampling_weights_and_a_hurdle_with_an_active_set(monkeypatch):
     monkeypatch.setattr(arrangement, "FEWEST_FOR_ACTIVE_SET", 50)
     data = table(160, 170).assign(g=np.arange(160) % 80, w=1.0 + np.arange(160) % 3)
