@@ -275,12 +275,13 @@ def series_panel(results: Results, labels: Labels, interval: float) -> Panel:
 
 def fading_panel(results: Results, interval: float) -> Panel:
     """The correlation of an `ar` against the distance in time."""
-    timeline, rho = timeline_of(results), with_draws(results, 400).flat(RHO)
+    timeline, thinned = timeline_of(results), with_draws(results, 400)
+    rho = thinned.flat(RHO)
     longest = np.log(FADED / 2) / np.log(np.clip(np.median(np.abs(rho)), 0.55, 1 - 1e-6))
     steps = np.linspace(0, min(longest, 2 * np.ptp(timeline.times) / timeline.step), 60)
     steps = np.unique(np.ceil(steps)) if timeline.regular else steps
     _, units, per_step = time_unit(results)
-    lasting = 1 - noise_share(with_draws(results, 400)) * (steps[:, None] > 0)
+    lasting = 1 - noise_share(thinned) * (steps[:, None] > 0)
     table = pd.DataFrame(summarise(lasting * carry_over(rho, steps[:, None])[0], interval), columns=BAND)
     table["x"] = steps * per_step
     names = {"x": f"{units} apart", "value": "correlation"}
