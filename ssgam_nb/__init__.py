@@ -39,14 +39,14 @@ _HOMES = {
     "design.terms": ["interaction", "offset"],
     "design.unpenalised": ["u"],
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "ModelWarning"],
-    "advice.first_model": ["DataReview", "review"],
+    "advice.data_review": ["DataReview", "review"],
     "model": ["Fit", "fit", "load"],
     "sampler.prior": ["Prior"],
 }
 _PUBLIC = sorted(["datasets", *(name for names in _HOMES.values() for name in names)])
 
 if TYPE_CHECKING:  # type checkers and editors cannot follow that, and read a name that is repeated with `as` as public
-    from .advice.first_model import DataReview as DataReview, review as review
+    from .advice.data_review import DataReview as DataReview, review as review
     from .charts.pictures import picture as picture
     from .comparison import compare as compare, sensitivity as sensitivity
     from .dashboards.browser import EffectBrowser as EffectBrowser

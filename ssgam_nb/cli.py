@@ -19,15 +19,15 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
-from .advice.first_model import review
+from .advice.data_review import review
 from .data.frames import as_frame, column_of
 from .data.outcomes import in_order
+from .design.expressions import quote
 from .design.formula import Formula
 from .errors import InputError
 from .families.registry import FAMILIES
 from .files.reading import read_table, reading_code
 from .fitting.provenance import Provenance
-from .fitting.settings import make_settings
 from .model import fit_with
 from .storage.writing import check_destination
 from .views.code import ordering_code
@@ -58,9 +58,9 @@ def _parser() -> _Parser:
     run.add_argument("file", help=_FILES)
     run.add_argument("formula", nargs="?", help="such as 'y ~ x * f + rnd(g)'")
     run.add_argument(
-        "--response", metavar="COLUMN", help="in place of a formula: review the columns, and fit that model"
+        "--response", metavar="COLUMN", help="in place of a formula: show the review, and fit 'COLUMN ~ .'"
     )
-    run.add_argument("--family", help=f"one of {', '.join(FAMILIES)} (default gaussian, or the review's)")
+    run.add_argument("--family", help=f"one of {', '.join(FAMILIES)} (default: settled from the data)")
     run.add_argument("--seed", type=int, help="makes the result reproducible")
     run.add_argument("--draws", type=int, default=1000, help="draws in each of four chains (default 1000)")
     run.add_argument("--thin", type=int, help="keep one sweep in this many (default: as many as precision needs)")
@@ -73,13 +73,17 @@ def _parser() -> _Parser:
     run.add_argument(
         "--missing",
         choices=["drop", "keep", "raise"],
-        help="what to do with rows that have gaps (default drop, or the review's)",
+        help="what to do with rows that have gaps (default keep)",
     )
     run.add_argument(
         "--no-hold", dest="hold", action="store_false", help="let a saved fit's lines run on beyond the data"
     )
     run.add_argument("--order", metavar="LOW,...,HIGH", help="the labels of an ordinal response, lowest first")
     pairs: dict[str, Any] = {"type": _pair, "action": "append", "default": []}
+    run.add_argument(
+        "--role", "--roles", metavar="COLUMN=ROLE", help="such as ward=group; give it once for each", **pairs
+    )
+    run.add_argument("--no-settle", dest="settle", action="store_false", help="leave out the pilots and the structure")
     run.add_argument("--context", metavar="NAME=FILE", help="a table that the formula names", **pairs)
     run.add_argument("--save", metavar="FIT.nc", help="write the fit, for ssgam_nb.load")
     run.add_argument("--report", metavar="FIT.html", help="write a report that opens offline")
@@ -145,14 +149,14 @@ def _fit(arguments: argparse.Namespace) -> int:
         data[response] = in_order(given, next(csv.reader([arguments.order], skipinitialspace=True), []))
         loading.append(ordering_code(given, data[response]))
     options = {name: getattr(arguments, name) for name in _MODEL_OPTIONS if getattr(arguments, name) is not None}
+    options |= {"roles": dict(arguments.role)} if arguments.role else {}
+    options |= {} if arguments.settle else {"settle": False}
     if formula is None:
-        found = review(data, arguments.response, **options)
-        _show(found, end="\n\n")
-        formula, options = found.formula, found.options
-    thin = "auto" if arguments.thin is None else arguments.thin
-    settings = make_settings(options | {"thin": thin, "hold": arguments.hold})
+        _show(review(data, arguments.response, **options), end="\n\n")
+        formula = f"{quote(arguments.response) if arguments.response in data.columns else arguments.response} ~ ."
+    options |= {"thin": "auto" if arguments.thin is None else arguments.thin, "hold": arguments.hold}
     provenance = Provenance(Path(arguments.file).name, loading="\n".join(loading))
-    fitted = fit_with(formula, as_frame(data), settings, provenance, context, progress=True)
+    fitted = fit_with(formula, as_frame(data), options, provenance, context, progress=True)
     if arguments.save:
         fitted.save(arguments.save)
     _show(fitted)

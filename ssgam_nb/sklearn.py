@@ -27,6 +27,7 @@ from .data.columns import as_labels, kind_of, label_of
 from .data.frames import as_frame
 from .data.outcomes import as_events
 from .design.expressions import quote
+from .design.formula import Formula
 from .design.terms import has_grouping
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
@@ -101,7 +102,9 @@ class _SpikeSlab(BaseEstimator):  # type: ignore[misc]
             options["sampling_weights"] = _unused("sample_weight", frame)
             frame[options["sampling_weights"]] = weights
         formula = f"{quote(response)} ~ {self.terms}"
-        self.fit_ = fit(formula, frame, **options, seed=int(seed), missing="keep", progress=False)
+        features = frame.drop(columns=options.get("sampling_weights", []))
+        roles = dict.fromkeys(self._names(), "variable")  # so that none is taken for a frequency
+        self.fit_ = fit(Formula.parse(formula, features), frame, **options, seed=int(seed), roles=roles, progress=False)
         assessment = analysis_of(self.fit_).assessment
         probability = {name: assessment.chance(name) for name in assessment.variables}
         self.feature_importances_ = np.array([probability.get(name, 0.0) for name in self._names()])

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..design.expressions import Expression
-from ..design.formula import default_terms
+from ..design.formula import Formula, default_terms
 from ..design.terms import AnyTerm, Term, interaction
 from ..errors import counted, listing
 from ..study.profile import Profile
@@ -18,6 +18,8 @@ from ..study.roles import FEW_ROWS, Role
 def terms_of(name: str, role: Role, own: Profile) -> list[AnyTerm]:
     """The terms that a column's role gives it, if any."""
     variable = Expression.column(name)
+    if role.name == "exposure":
+        return list(Formula.parse(f"y ~ offset(log({variable.text}))").terms)
     if not role.is_used:
         return []
     if role.code == "nested":
@@ -54,9 +56,11 @@ _REASONS = {
     "nested": "starts afresh in each {site}, so it names {count:,} groups",
     "copy": "is {relation} of {original}",
     "leak": "gives the response away: {how}",
-    "fixes response": "gives the response away: {response} never varies within one of its levels",
-    "status": "seems to say how {time} ended; this model takes no account of censoring",
-    "too many": "is beyond the {most:,} columns of a first model",
+    "later event": "is known only after follow-up, as {response} is",
+    "unsettled": "names groups, and the structure was not to be settled",
+    "told": "{why}",
+    "frequency": "counts the cases in each cell of a table",
+    "exposure": "is in proportion to {response}",
     "refused": "cannot be used in a model",
     "given": "was given as such",
     "trials": "is named like a total, and is never below the response",
@@ -65,10 +69,11 @@ _REASONS = {
 }
 _SIGNS = {
     "": "",
-    "id": "is named like an id, and ",
-    "code": "is named like a code, and ",
-    "unit": "is named like a unit, and ",
-    "runs": "numbers runs of rows from 1 up, and ",
+    "labels": "",
+    "named": "is named like an id, and ",
+    "followed": "is seen again and again, and ",
+    "alike": "numbers rows that are alike, and ",
+    "runs": "numbers runs of rows, and ",
 }
 _PHRASES: dict[str, Callable[[Any], str | None]] = {  # the values that need words of their own
     "sign": _SIGNS.get,

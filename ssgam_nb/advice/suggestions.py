@@ -14,8 +14,9 @@ from ..design.expressions import Expression
 from ..families.registry import FAMILIES
 from ..responses.categories import MOST_LABELS
 from ..responses.registry import response_kind
+from ..study.endpoints import looks_like_follow_up, status_columns
 from ..study.names import SHARES
-from ..study.outcome import known_order, looks_like_follow_up, status_columns, trials_column
+from ..study.outcome import known_order, trials_column
 from ..study.profile import Profile
 
 # %% ../../nbs/api/advice/suggestions.ipynb #310796ae
@@ -49,7 +50,7 @@ def family_for(left: Expression, profiles: Mapping[str, Profile]) -> str | None:
 def suggest_family(name: str, profiles: Mapping[str, Profile]) -> tuple[str, str]:
     """The plain family for a response and the reason, unless it is a time with a status beside it."""
     if looks_like_follow_up(name, profiles):
-        return "survival", f"looks like a time, and {status_columns(profiles)[0]} like its outcome"
+        return "survival", f"looks like a time, and {status_columns(profiles, name)[0]} like its outcome"
     return plain_family(profiles[name])
 
 # %% ../../nbs/api/advice/suggestions.ipynb #294f304a

@@ -178,7 +178,7 @@ def basis_table(sample: Sample, skipped: Collection[str] = ()) -> pd.DataFrame:
     table = pd.DataFrame(list(found.values()), pd.Index(list(found), name="term"), list(kinds)).astype(kinds)
     tests = len(table) + len(skipped)
     flagged = (table["p_value"] * tests < 0.02) & (table["missed"] >= 0.05) & ~table.index.isin(quiet_smooths(sample))
-    misled = misled_columns(sample) if flagged.any() else set()
+    misled = set(misled_columns(sample)) if flagged.any() else set()
     void = flagged & table.index.isin([term.label for term in design.formula.terms if misled & set(term.columns)])
     return table.assign(p_value=table["p_value"].mask(void), flagged=flagged & ~void)
 

@@ -91,6 +91,7 @@ def excess_zeros(sample: Sample) -> Finding | None:
     error = _standard_error(sample, by_chance, (data.y == 0) - chance) / sample.population.sum()
     if not seen - expected > max(0.02, 0.05 * seen, CLEAR * error):
         return passed(figures)
+    remedy: Remedy | None
     if family.wider:
         harm = "The extra zeros are noise that it takes for signal, so variables that do not matter can get selected."
         remedy = switch_family(results, family.wider)
@@ -99,9 +100,8 @@ def excess_zeros(sample: Sample) -> Finding | None:
             "Whether there are any may have other causes than how many, and this model blends the two. "
             "Look also at what decides between none and some."
         )
-        remedy = switch_family(results, "binomial", "sign")
-        if family.weight_option is None and _has_hurdle(results.target.data.y):
-            remedy = switch_family(results, "hurdle_negative_binomial")
+        has_hurdle = family.weight_option is None and _has_hurdle(results.target.data.y)
+        remedy = switch_family(results, "hurdle_negative_binomial") if has_hurdle else None
     message = f"There are too many zeros: {figures}" + more(harm)
     return failed(message, remedy, undermines=bool(family.wider), code="zeros", seen=seen, expected=expected)
 
@@ -140,12 +140,12 @@ def misshapen(fault: str, harm: str, remedy: Remedy | None, undermines: bool = F
     return failed(fault + more(harm + rest), remedy, undermines, **facts)
 
 
-def _robust_family(sample: Sample, transform: str | None = None) -> Remedy | None:
+def _robust_family(sample: Sample) -> Remedy | None:
     """Student's t, unless many rows sit at one end. It would take those for the centre, and the rest for outliers."""
     target, y = sample.results.target, sample.results.target.data.y
-    if target.family.resistant or piled_end(y) is not None:
+    if target.family.resistant or target.family.scale or piled_end(y) is not None:
         return None
-    return switch_family(sample.results, "student_t", transform)
+    return switch_family(sample.results, "student_t")
 
 # %% ../../nbs/api/checks/distribution.ipynb #3dcbb331
 def skew(sample: Sample) -> Finding:
@@ -165,7 +165,7 @@ def skew(sample: Sample) -> Finding:
     fault = f"The errors are skewed, with a long tail of {side} values (skewness {skewness:.1f})."
     harm = "A few rows in that tail weigh too much, and the range of new values will be misplaced."
     remedy = _family_for_shape(sample, rightward=skewness > 0) or _robust_family(sample)
-    return misshapen(fault, harm, remedy, code="skewed", skewness=skewness)
+    return misshapen(fault, harm, remedy, True, code="skewed", skewness=skewness)
 
 
 def _movers(sample: Sample) -> list[str]:
@@ -214,7 +214,7 @@ def heavy_tails(sample: Sample) -> Finding:
     remedy = next(filter(None, shapes), None)
     if not remedy and np.mean(sample.data.y == 0) >= PILE:
         remedy = _family_for_shape(sample, rightward=True)
-    remedy = remedy or _robust_family(sample, "log" if family.scale else None)
+    remedy = remedy or _robust_family(sample)
     fault = (
         f"The errors have heavy tails: {far:,.0f} of {sample.weights.sum():,.0f} rows lie over 3 typical errors from "
         f"the fit, where the model expects {0.0027 * sample.weights.sum():,.1f}."
@@ -223,4 +223,4 @@ def heavy_tails(sample: Sample) -> Finding:
         f"Such outliers pull the curves toward them, and make the noise look {sd / typical:,.1f} times as large, "
         "which can hide real effects."
     )
-    return misshapen(fault, harm, remedy, bool(ratio > 1.085), code="heavy tails", ratio=ratio)
+    return misshapen(fault, harm, remedy, True, code="heavy tails", ratio=ratio)

@@ -6,7 +6,7 @@ __all__ = ['check_duplicates']
 # %% ../../nbs/api/checks/duplicates.ipynb #f8231acf
 import numpy as np
 
-from .findings import Finding, change_terms, failed, passed
+from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..design.terms import is_flat
 from ..errors import more
@@ -57,5 +57,5 @@ def check_duplicates(sample: Sample) -> Finding | None:
         else "It has nothing left to explain, so its probability does not say whether that variable matters."
     )
     labels = [twin.label for twin in twins]
-    message = f"{term.label} duplicates {' and '.join(labels[:6])}." + more(harm)
-    return failed(message, change_terms(drop=[term.label]), True, code="duplicate", term=term.label, twins=labels)
+    message = f"{term.label} duplicates {' and '.join(labels[:6])}." + more(f"{harm} Leave one out.")
+    return failed(message, undermines=True, code="duplicate", term=term.label, twins=labels)

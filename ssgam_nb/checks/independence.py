@@ -5,12 +5,11 @@ __all__ = ['find_faults', 'misled_columns', 'check_independence']
 
 # %% ../../nbs/api/checks/independence.ipynb #72288f08
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .clusters import find_groups, find_slopes
+from .clusters import find_groups, find_outer_groups, find_slopes
 from .findings import Finding, Remedy, change_terms, failed, passed
 from .neighbours import find_series, find_space
 from .relatedness import FEWEST_ROWS, Fault, Search
@@ -26,21 +25,23 @@ def find_faults(sample: Sample) -> list[Fault]:
     search = Search(sample)
     if not search.original.standard.any():
         return []
+    outer = list(find_outer_groups(search))
     find_groups(search)
-    found = [*search.new.values(), *find_slopes(search), *find_series(search), *find_space(search)]
+    found = [*outer, *search.new.values(), *find_slopes(search), *find_series(search), *find_space(search)]
     return [each for each in found if each.overstated]
 
 
-def misled_columns(sample: Sample) -> set[str]:
-    """The variables in which dependence can pass for a wiggle."""
-    return {name for fault in find_faults(sample) for name in fault.overstated}
+def misled_columns(sample: Sample) -> dict[str, float]:
+    """The variables in which dependence can pass for an effect, each with its largest ratio of variances."""
+    ratios = sorted((ratio, name) for fault in find_faults(sample) for name, ratio in fault.overstated.items())
+    return {name: ratio for ratio, name in ratios}
 
 # %% ../../nbs/api/checks/independence.ipynb #3e4080d4
 def _remedy(faults: list[Fault], stiff: Collection[str]) -> Remedy | None:
     add = dict.fromkeys(term for each in faults for term in each.add)
     drop = dict.fromkeys(term for each in faults for term in each.drop)
     if add:
-        return replace(change_terms(add, drop), adds_series=any(each.add and each.code == "series" for each in faults))
+        return change_terms(add, drop)
     stiff_surface = any(each.refine for each in faults) and any(label.startswith("srf(") for label in stiff)
     return Remedy("refine") if stiff_surface else None
 
@@ -52,14 +53,14 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
     faults = find_faults(sample)
     if not faults:
         return passed("No groups, series or places among the rows were found to overstate a variable's evidence.")
-    ratios = pd.DataFrame([each.overstated for each in faults]).max().sort_values(ascending=False, kind="stable")
+    ratios = pd.Series(misled_columns(sample)).sort_values(ascending=False, kind="stable")
     harm = (
         f"Taking them as independent overstates the evidence on {joined(list(ratios.index), most=8)}: "
         f"intervals should be up to {np.sqrt(ratios.iloc[0]):.1f} times as wide, and noise can seem to matter."
     )
     remedy = _remedy(faults, stiff)
-    advice = [] if remedy else dict.fromkeys(each.advice for each in faults)
+    advice = dict.fromkeys(each.advice for each in faults if not each.add and not (each.refine and remedy))
     message = faults[0].what
     for sentence in [*(each.what for each in faults[1:]), harm, *advice]:
         message += more(sentence)
-    return failed(message, remedy, undermines=True, code=faults[0].code, faults=faults)
+    return failed(message, remedy, undermines=True, code=faults[0].code, faults=faults, ratios=dict(ratios))

@@ -7,9 +7,9 @@ __all__ = ['driving_rows', 'check_influence']
 import numpy as np
 
 from .distribution import dispersion_ratio
-from .findings import Finding, Remedy, failed, passed
+from .findings import Finding, failed, passed
 from .residuals import Sample
-from ..errors import listing, more
+from ..errors import Message, listing, more
 from ..support.arrays import Array, group_means
 
 # %% ../../nbs/api/checks/influence.ipynb #1f3dd7f2
@@ -58,13 +58,12 @@ def check_influence(sample: Sample) -> Finding:
     positions = sorted({row for rows in driven.values() for row in rows})
     one, several = len(positions) == 1, len(driven) > 1
     numbers = results.target.row_numbers[positions].tolist()
-    if results.target.provenance.numbered:
-        counting, remedy = "counting from 0", Remedy("without", (numbers,))
-    else:
-        counting, remedy = "counting the rows in use from 0", Remedy("without", options={"positions": numbers})
+    numbered = results.target.provenance.numbered
+    counting = "counting from 0" if numbered else "counting the rows in use from 0"
+    call = Message(f", with fit.without({numbers if numbered else f'positions={numbers}'})")
     where = f"{'row' if one else 'rows'} {listing(numbers, 8)} ({counting})"
     terms = f"{', '.join(driven)} {'are' if several else 'is'}"
     rows, them = ("that row", "it") if one else ("those rows", "them")
     fault = f"{terms} selected mainly because of {where}, and the other rows give little support."
-    advice = f"Check {rows} for mistakes, and see whether the finding stands without {them}."
-    return failed(fault + more(advice), remedy, undermines=True, code="influence", terms=list(driven), rows=numbers)
+    advice = f"Check {rows} for mistakes, and see whether the finding stands without {them}" + call + "."
+    return failed(fault + more(advice), undermines=True, code="influence", terms=list(driven), rows=numbers)

@@ -6,9 +6,10 @@ __all__ = ['predictors_of', 'giveaways', 'check_leakage', 'faulty_columns']
 # %% ../../nbs/api/checks/leakage.ipynb #906998a9
 from collections.abc import Collection, Mapping
 
+import numpy as np
 import pandas as pd
 
-from .findings import Finding, drop_columns, failed, passed
+from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import as_numbers
 from ..data.frames import Columns
@@ -18,7 +19,7 @@ from ..design.formula import Formula
 from ..errors import more
 from ..study.copies import FEWEST_ROWS, copies, leaks
 from ..study.profile import profile
-from ..study.roles import LEFT_OUT, role_of
+from ..study.units import find_units
 
 # %% ../../nbs/api/checks/leakage.ipynb #a8a25198
 def predictors_of(formula: Formula) -> list[str]:
@@ -56,9 +57,11 @@ def check_leakage(sample: Sample) -> Finding | None:
         return passed("No predictor is the response in another form.")
     ways = list(dict.fromkeys(found.values()))
     rest = f"; and {len(ways) - 4} more" if len(ways) > 4 else ""
-    harm = more("If that is the response in another form, or a part of it, it hides every real predictor.")
+    harm = more(
+        "If that is the response in another form, or a part of it, it hides every real predictor: leave it out."
+    )
     message = f"{'; '.join(ways[:4])}{rest}." + harm
-    return failed(message, drop_columns(formula, found), undermines=True, code="leak", columns=list(found))
+    return failed(message, undermines=True, code="leak", columns=list(found))
 
 # %% ../../nbs/api/checks/leakage.ipynb #4a18198d
 def faulty_columns(before: Formula, after: Formula, frame: pd.DataFrame, trials: str | None) -> set[str]:
@@ -72,10 +75,11 @@ def faulty_columns(before: Formula, after: Formula, frame: pd.DataFrame, trials:
     needed = [*offered, *before.response.columns, *filter(None, [trials])]
     values = {name: columns[name] for name in needed}
     staying = [name for name in offered if name not in gone]
-    numbers = {name for name in gone if profiles[name].kind == "number"}
+    numbers = [profiles[name].levels for name in gone if profiles[name].kind == "number" and profiles[name].distinct]
+    response = np.nan_to_num(profile(columns, before.response.columns[0]).levels.numbers)
     return {
         *(name for name in gone if profiles[name].caution),
-        *(name for name in numbers if role_of(name, profiles).name in ("group", LEFT_OUT)),
+        *find_units(numbers, response, {}).signs,
         *giveaways(before.response, offered, values, trials),
         *(name for name, original, _ in copies({name: values[name] for name in staying + gone}) if original in staying),
     } & set(gone)

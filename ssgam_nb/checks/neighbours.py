@@ -22,13 +22,15 @@ from ssgam_nb.checks.dependence import (
     nearest_bands,
     unabsorbed,
 )
-from .relatedness import CLEAR, FEWEST_ROWS, Fault, Search, is_constant, waves
+from .relatedness import CLEAR, FEWEST_ROWS, Fault, Search, waves
 from .residuals import score_test
 from ..data.columns import FEW_VALUES
 from ..design.expressions import quote
 from ..design.splines import row_products
-from ..errors import joined
+from ..errors import Message, joined
 from ..study.clues import Clue, cells_of, coordinates, is_sorted
+from ..study.levels import is_constant
+from ..study.units import time_of
 from ..support.arrays import Array, some_rows
 
 # %% ../../nbs/api/checks/neighbours.ipynb #74a17273
@@ -63,6 +65,11 @@ def _sorting_factors(search: Search) -> list[Clue]:
     return [each for each in search.slow if search.is_factor(each) or (each in spare and each.count < 8)]
 
 
+def _sort_keys(search: Search) -> set[str]:
+    """The columns with a few values, each of which has one run of rows."""
+    return {each.name for each in search.slow if each.changes.sum() < each.count <= FEW_VALUES}
+
+
 def _sorted_numbers(search: Search, by: Clue | None, first: Array, second: Array) -> list[Clue]:
     """The model's numbers that are in order along a series, so that a missed curve in them could pass for one."""
     numbers = [each for each in search.clues.values() if each.modelled and each.kind != "label"]
@@ -74,8 +81,13 @@ def _series_fault(search: Search, time: Clue | None, by: Clue | None, rho: float
     within = f", within a {by.name}," if by else ""
     what = f"Rows that follow each other in {time.name if time else 'the table'}{within} are alike"
     inner = [*([quote(time.name)] if time else []), *([f"by={quote(by.name)}"] if by else [])]
-    add = (f"ar({', '.join(inner)})",) if search.results.target.settings.sampling_weights is None else ()
-    return Fault("series", f"{what} (serial correlation {rho:.2f}).", ratios, add, advice=NO_SERIES)
+    term, what = f"ar({', '.join(inner)})", f"{what} (serial correlation {rho:.2f})."
+    if search.results.target.settings.sampling_weights is not None:
+        return Fault("series", what, ratios, advice=NO_SERIES)
+    if time is None:  # only the user knows whether the rows' order is that of time
+        advice = "If that is their order in time, " + Message(f"add {term}.", "choose it as the time order.")
+        return Fault("series", what, ratios, advice=advice)
+    return Fault("series", what, ratios, (term,))
 
 
 def _series(search: Search, time: Clue | None, by: Clue | None, level: float) -> tuple[float, Fault] | None:
@@ -104,13 +116,17 @@ def _series(search: Search, time: Clue | None, by: Clue | None, level: float) ->
     if not found.p_value < level:
         return None
     overstated = search.overstated(found)
+    if time is None:  # a table that is sorted by a factor is seldom a series in which that factor once changed
+        overstated = {name: ratio for name, ratio in overstated.items() if name not in _sort_keys(search)}
     along = _sorted_numbers(search, by, first, second)
     if along and not shared and not is_rough(residuals.standard[order]):
         dated = time is not None or all(each.is_time for each in along)
         if not dated or set(overstated) <= {each.name for each in along}:
             return None
     fault = _series_fault(search, time, by, found.correlation, overstated)
-    return found.correlation * (1.1 if time else 1) * (1.1 if by else 1), search.with_intercepts(fault, by)
+    return found.correlation * (1.5 if time else 1) * (1.1 if by else 1), search.with_intercepts(
+        fault, by
+    ) if fault.add else fault
 
 # %% ../../nbs/api/checks/neighbours.ipynb #dea166a0
 def find_series(search: Search) -> Iterator[Fault]:
@@ -124,7 +140,11 @@ def find_series(search: Search) -> Iterator[Fault]:
     ways += [(time, None) for time in times if time.count >= 10 and not time.is_age]
     subjects = [each for each in search.subjects if each.complete][:3]
     subjects += [each for each in search.clues.values() if search.is_factor(each) and each.could_group][:1]
-    ways += [(time, by) for by in dict.fromkeys(subjects) for time in (*times, None) if time is not by]
+    levels = {each.levels: each for each in complete}
+    for subject in dict.fromkeys(subjects):
+        own = time_of(subject.levels, levels)
+        along = dict.fromkeys([*times, levels[own] if own else None, None])
+        ways += [(time, subject) for time in along if time is not subject]
     tried = [(by, _series(search, time, by, 2 * CLEAR / len(ways))) for time, by in ways]
     found = [(by, *each) for by, each in tried if each]
     # A series within subjects also shows down the whole table, and may mislead only as seen there.

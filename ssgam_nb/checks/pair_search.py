@@ -13,7 +13,6 @@ import pandas as pd
 
 from .independence import find_faults
 from .pair_tests import NOTHING, Evidence, Leftover, level_columns, number_columns
-from .relatedness import is_constant
 from .residuals import Sample, once_per_sample
 from ..data.columns import as_numbers, kind_of
 from ..data.gaps import was_seen
@@ -22,6 +21,7 @@ from ..design.formula import default_terms
 from ..design.splines import row_products
 from ..design.terms import Term
 from ..posterior.selection import any_in_slab
+from ..study.levels import is_constant
 from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/pair_search.ipynb #7f8a2c73

@@ -6,9 +6,9 @@ __all__ = ['CLEAR', 'MOST_UNDERSTATED', 'check_weights']
 # %% ../../nbs/api/checks/precisions.ipynb #63456b9e
 import numpy as np
 
-from .findings import Finding, failed, not_tested, passed, update
+from .findings import Finding, failed, not_tested, passed
 from .residuals import Sample
-from ..errors import more
+from ..errors import Message, more
 from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/precisions.ipynb #4b645a6d
@@ -44,9 +44,7 @@ def check_weights(sample: Sample) -> Finding | None:
     fault += "rows of more weight are not that much closer to the fit."
     width = np.sqrt(factor)
     harm = f"So intervals should be about {width:.1f} times as wide, and variables that do not matter get selected."
-    remedy = update(weights=None)
     if settings.sampling_weights is None:
-        harm += " If they say how much of a population each row stands for, they are sampling weights."
-        harm += " If not, leave them out."
-        remedy = update(weights=None, sampling_weights=name)
-    return failed(fault + more(harm), remedy, undermines=True, code="not precisions", ratio=factor)
+        harm += " If they say how much of a population each row stands for, they are sampling weights"
+        harm += Message(f": pass weights=None, sampling_weights={name!r}") + ". If not, leave them out."
+    return failed(fault + more(harm), undermines=True, code="not precisions", ratio=factor)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .findings import Finding, Remedy, change_terms, failed, passed
+from .findings import Finding, change_terms, failed, passed
 from .residuals import Sample, score_test
 from ..design.expressions import quote
 from ..errors import listing, more
@@ -73,7 +73,7 @@ def check_odds(sample: Sample) -> Finding | None:
         "That ratio is an average, and the probabilities of single categories will be off. To see a step's own "
         f"effects, fit it as yes or no, such as above {categories[0]!r} or not."
     )
-    return failed(message, Remedy("plot_residuals"), code="changing odds", columns=names)
+    return failed(message, code="changing odds", columns=names)
 
 # %% ../../nbs/api/checks/proportionality.ipynb #c3a9c897
 def check_hazards(sample: Sample) -> Finding | None:

@@ -4,7 +4,7 @@
 __all__ = ['CHECKS', 'Check', 'PredictorChecks', 'Review']
 
 # %% ../../nbs/api/checks/review.ipynb #1cd20a9f
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +15,7 @@ import pandas as pd
 
 from . import distribution
 from .basis_check import basis_table, check_bases, quiet_smooths, screened_table, stiff_terms
+from .consequences import consequence
 from .convergence import check_convergence
 from .duplicates import check_duplicates
 from .findings import Finding, Remedy, passed
@@ -31,8 +32,15 @@ from .residuals import Sample, take_sample
 from .scatter import check_spread
 from .separation import check_separation
 from .ties import check_ties
+from ..data.frames import Columns
+from ..design.formula import revise
 from ..design.terms import is_flat
+from ..errors import InputError, more
+from ..fitting.request import check_request
 from ..fitting.results import Results, stacked
+from ..fitting.revision import revised_settings
+from ..fitting.target import Target
+from ..posterior.evidence import Doubts
 from ..support.threads import one_thread
 
 # %% ../../nbs/api/checks/review.ipynb #127e3a2a
@@ -44,6 +52,7 @@ class Check:
     rank: int  # among failed checks, the lowest comes first
     by_family: bool = False  # whether it applies only to the families that list it in their `checks`
     of_the_rows: bool = False  # whether its finding is the same for every predictor, and so names none
+    of_the_noise: bool = False  # whether its fault is only a note, unless it changes an answer
     title: str | None = None  # for a reader who has not met its name
 
 
@@ -51,10 +60,10 @@ CHECKS: dict[str, Check] = {
     "convergence": Check(lambda sample: check_convergence(sample.results), 90),
     "weights": Check(check_weights, 39),
     "overdispersion": Check(distribution.overdispersion, 40, by_family=True),
-    "excess zeros": Check(distribution.excess_zeros, 41, by_family=True),
-    "heavy tails": Check(distribution.heavy_tails, 43, by_family=True),
-    "skew": Check(distribution.skew, 42, by_family=True),
-    "spread": Check(check_spread, 40, by_family=True),
+    "excess zeros": Check(distribution.excess_zeros, 41, by_family=True, of_the_noise=True),
+    "heavy tails": Check(distribution.heavy_tails, 43, by_family=True, of_the_noise=True),
+    "skew": Check(distribution.skew, 42, by_family=True, of_the_noise=True),
+    "spread": Check(check_spread, 40, by_family=True, of_the_noise=True),
     "proportional odds": Check(check_odds, 99, by_family=True),
     "proportional hazards": Check(check_hazards, 60, by_family=True),
     "leakage": Check(check_leakage, 10, of_the_rows=True),
@@ -79,11 +88,21 @@ class _Found(NamedTuple):
     notes: list[str]
 
 
-class PredictorChecks:
+def _run(check: Check, sample: Sample) -> Finding | None:
+    finding = check.run(sample)
+    if finding is None or finding.ok or not check.of_the_noise:
+        return finding
+    if harm := consequence(sample):
+        return replace(finding, message=finding.message + more(harm))
+    message = finding.message + more("But here it changes no verdict, and no interval of an effect.")
+    return replace(finding, status="note", message=message, undermines=False)
+
+
+class PredictorChecks(Doubts):
     """The checks of one predictor, given any others. Each test is one of so many `tries`."""
 
-    def __init__(self, results: Results, source: pd.DataFrame | None = None, tries: int = 1) -> None:
-        self._results, self._source, self._tries = results, source, tries
+    def __init__(self, results: Results, source: pd.DataFrame | None, tries: int, only: Collection[str]) -> None:
+        self._results, self._source, self._tries, self._only = results, source, tries, only
 
     def __getstate__(self) -> dict[str, object]:
         """A pickle keeps the findings, but not the user's frame."""
@@ -99,10 +118,12 @@ class PredictorChecks:
         """What the checks find. They are run when this is first asked for."""
         listed, response = self._results.target.family.checks, self._results.response
         with self._sample() as sample:
-            chosen = [name for name, each in CHECKS.items() if name in listed or not each.by_family]
-            found = {name: CHECKS[name].run(sample) for name in chosen if response.takes_check(name)}
-            basis = None if quiet_smooths(sample) else screened_table(sample)
-            notes = list(missing_trends(sample)) if response.takes_check("missed curves") else []
+            chosen = [name for name in self._only if name in listed or not CHECKS[name].by_family]
+            found = {name: _run(CHECKS[name], sample) for name in chosen if response.takes_check(name)}
+            basis, notes, is_whole = None, [], len(self._only) == len(CHECKS)
+            if is_whole:
+                basis = None if quiet_smooths(sample) else screened_table(sample)
+                notes = list(missing_trends(sample)) if response.takes_check("missed curves") else []
             return _Found({name: each for name, each in found.items() if each}, basis, notes)
 
     def faults(self, check: str, key: str) -> list[Any]:
@@ -128,6 +149,13 @@ class PredictorChecks:
         """The pairs of variables for which the check "interactions" fails."""
         return self.faults("interactions", "pairs")
 
+    def overstated(self) -> dict[str, float]:
+        """The variables for which the check "independence" fails, or did before the fit was saved."""
+        target, finding = self._results.target, self.found.findings.get("independence")
+        own = target.response.part or target.response.main_name
+        saved = {name: ratio for part, name, ratio in target.provenance.overstated if part == own}
+        return dict(finding.values.get("ratios", {}) if finding else {}) | saved
+
 # %% ../../nbs/api/checks/review.ipynb #56af115a
 def _for_the_whole(results: Results, part: str, remedy: Remedy | None) -> Remedy | None:
     response = results.response
@@ -136,16 +164,31 @@ def _for_the_whole(results: Results, part: str, remedy: Remedy | None) -> Remedy
         return remedy
     if "family" in remedy.options and response.mean_part is None:
         return None
-    if remedy.adds_series and not response.takes_series:
-        return replace(remedy, options={**remedy.options, option: None}) if option else None
     if remedy.arguments and option and part != response.main_name:
         return Remedy("update", (), {option: remedy.arguments[0], **remedy.options})
     return remedy
 
 
+def _if_it_runs(finding: Finding, target: Target, source: pd.DataFrame | None) -> Finding:
+    """A finding, without its remedy if a refit would refuse that."""
+    if finding.remedy is None or finding.remedy.method != "update" or source is None:
+        return finding
+    context = (target.design.shared or target.design.formula).context
+    try:
+        formula = revise(target.design.formula, next(iter(finding.remedy.arguments), None), context)
+        settings = revised_settings(target, formula, finding.remedy.options, source, context)
+        check_request(formula, Columns(source), settings, context)
+    except InputError:
+        return replace(finding, remedy=None)
+    return finding
+
+
+_GRAVITY = ["failed", "note", "not tested", "passed"]
+
+
 def _merged(results: Results, check: str, found: dict[str, Finding], titles: Mapping[str, str]) -> Finding:
     """One check's finding for a fit, from those for its predictors."""
-    part, worst = min(found.items(), key=lambda item: (item[1].ok, item[1].status == "passed", not item[1].undermines))
+    part, worst = min(found.items(), key=lambda item: (_GRAVITY.index(item[1].status), not item[1].undermines))
     if not results.is_joint or CHECKS[check].of_the_rows:
         return worst
     if check == "separation":
@@ -154,21 +197,19 @@ def _merged(results: Results, check: str, found: dict[str, Finding], titles: Map
             return passed(
                 "Every term is under selection, which keeps its size finite even if it sets a category apart."
             )
-        if not worst.undermines:  # dropping the column would lose what it says of the rest
-            worst = replace(worst, remedy=None)
     if worst.status == "passed" and len(found) > 1:
         return worst
     message = f"For {titles.get(part, part)}: " + worst.message
     return replace(worst, message=message, remedy=_for_the_whole(results, part, worst.remedy))
 
 
-def _checks_of(results: Results, source: pd.DataFrame | None) -> dict[str, PredictorChecks]:
+def _checks_of(results: Results, source: pd.DataFrame | None, only: Collection[str]) -> dict[str, PredictorChecks]:
     if not results.is_joint:
-        return {results.response.main_name: PredictorChecks(results, source)}
+        return {results.response.main_name: PredictorChecks(results, source, 1, only)}
     used = None if source is None else source[results.target.used_in(source)]
     tries = max(len(results.predictors) - 1, 2)
     return {
-        name: PredictorChecks(each, None if used is None else used.iloc[each.response.positions], tries)
+        name: PredictorChecks(each, None if used is None else used.iloc[each.response.positions], tries, only)
         for name, each in results.predictors.items()
     }
 
@@ -176,15 +217,24 @@ def _checks_of(results: Results, source: pd.DataFrame | None) -> dict[str, Predi
 class Review:
     """The checks of a fit. Convergence is also known apart from the rest, which may never be asked for.
 
-    `source` is the user's frame, and `titles` says what a message calls each of several predictors.
+    `source` is the user's frame, and `titles` says what a message calls each of several predictors. A pilot
+    asks for `only` some checks.
     """
 
     def __init__(
-        self, results: Results, source: pd.DataFrame | None = None, titles: Mapping[str, str] | None = None
+        self,
+        results: Results,
+        source: pd.DataFrame | None = None,
+        titles: Mapping[str, str] | None = None,
+        only: Collection[str] = tuple(CHECKS),
     ) -> None:
-        self._results = results
+        self._results, self._source, self._only = results, source, only
         self._titles = titles or {}
-        self.predictors = _checks_of(results, source)
+        self.predictors = _checks_of(results, source, only)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle keeps the findings, but not the user's frame."""
+        return vars(self) | {"_source": None}
 
     def of_predictor(self, name: str) -> "Review":
         """A view of one predictor's checks, which are not run again."""
@@ -201,14 +251,17 @@ class Review:
 
     @cached_property
     def findings(self) -> dict[str, Finding]:
-        """Every finding by the name of its check: the failed ones from the root cause on, and then the others."""
+        """Every finding by the name of its check: failures from the root cause on, then notes, and then the others."""
         by_check: dict[str, dict[str, Finding]] = {}
         for part, checks in self.predictors.items():
             for check, finding in checks.found.findings.items():
                 by_check.setdefault(check, {})[part] = finding
         merged = {check: _merged(self._results, check, found, self._titles) for check, found in by_check.items()}
-        merged["convergence"] = self.convergence
-        faults = sorted((name for name, each in merged.items() if not each.ok), key=lambda name: CHECKS[name].rank)
+        merged = {check: _if_it_runs(each, self._results.target, self._source) for check, each in merged.items()}
+        if "convergence" in self._only:
+            merged["convergence"] = self.convergence
+        faults = [name for name, each in merged.items() if each.status in ("failed", "note")]
+        faults.sort(key=lambda name: (merged[name].ok, CHECKS[name].rank))
         return {name: merged[name] for name in [*faults, *merged]}
 
     def having(self, status: str) -> dict[str, Finding]:

@@ -50,4 +50,6 @@ def check_spread(sample: Sample) -> Finding:
         "in others, and it learns less from the precise rows than it could."
     )
     remedy = model_the_scatter(sample.results, names)
-    return misshapen(f"The scatter changes with {joined(names)}.", harm, remedy, code="changing scatter", columns=names)
+    return misshapen(
+        f"The scatter changes with {joined(names)}.", harm, remedy, True, code="changing scatter", columns=names
+    )

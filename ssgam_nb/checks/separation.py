@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .findings import Finding, change_terms, drop_columns, failed, passed
+from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import was_seen
 from ..design.blocks import Block
 from ..design.smooth import count_up_to
 from ..design.terms import Term, is_flat
-from ..errors import listing, more
+from ..errors import Message, listing, more
 from ..fitting.results import Results
 from ..support.arrays import Array, group_means
 
@@ -61,7 +61,7 @@ def _by_term(results: Results, block: Block, all_extremes: list[tuple[Array, Arr
             f"{name} separates the outcomes perfectly, so the data put no limit on its effect, and can say "
             "little about the other variables." + more("Check that it is not another record of the response.")
         )
-        return failed(message, drop_columns(design.formula, term.columns), True, code="sorted", variable=name)
+        return failed(message, undermines=True, code="sorted", variable=name)
     pure = _pure_levels(values, term, extremes) if by_level else []
     if not pure:
         return None
@@ -69,12 +69,11 @@ def _by_term(results: Results, block: Block, all_extremes: list[tuple[Array, Arr
     if results.target.identifiers & set(term.columns):
         which = f"{len(pure):,} of its levels"
     harm = "That it matters is clear, but the size of that effect comes from the prior."
-    remedy = drop_columns(design.formula, term.columns)
     if is_flat(term):
         harm = "Nothing limits such a level's effect, so its estimate and interval mean nothing."
-        remedy = change_terms([f"fct({name}, always=True)"], drop=[term.label])
+        harm += Message(f" fct({name}, always=True) would shrink it.")
     message = f"{name} separates the outcomes: in {which}, the outcome never varies." + more(harm)
-    return failed(message, remedy, is_flat(term) or len(pure) == block.dim + 1, code="pure levels", variable=name)
+    return failed(message, None, is_flat(term) or len(pure) == block.dim + 1, code="pure levels", variable=name)
 
 # %% ../../nbs/api/checks/separation.ipynb #e573a7e5
 def _jointly(sample: Sample, extremes: list[tuple[Array, Array]]) -> Finding:
@@ -87,9 +86,7 @@ def _jointly(sample: Sample, extremes: list[tuple[Array, Array]]) -> Finding:
         names = list(dict.fromkeys(name for term in leading for name in term.columns))
         fault = f"{listing(names)} together separate the outcomes, so the data put no limit on their effects."
         harm = "Sizes and intervals come from the prior. Check that the response was not computed from these columns."
-        first = leading[0]
-        remedy = change_terms(drop=[first.label]) if is_flat(first) else drop_columns(design.formula, first.columns)
-        return failed(fault + more(harm), remedy, undermines=True, code="jointly sorted", columns=names)
+        return failed(fault + more(harm), undermines=True, code="jointly sorted", columns=names)
     return passed("No variable predicts the outcome perfectly, except perhaps in a level with few rows.")
 
 

@@ -6,7 +6,7 @@ __all__ = ['COLLAPSED', 'check_ties']
 # %% ../../nbs/api/checks/ties.ipynb #56efb9d8
 import numpy as np
 
-from .findings import Finding, failed, passed, update
+from .findings import Finding, failed, passed
 from .residuals import Sample
 from ..errors import more
 
@@ -34,5 +34,5 @@ def check_ties(sample: Sample) -> Finding | None:
     if not count:
         return passed("No pile of tied responses misleads the model.")
     fault = f"The scatter falls to almost nothing around rows that all have the value {value:.6g}."
-    harm = "Those outweigh all other rows, so real effects can look negligible."
-    return failed(fault + more(harm), update(spread=None), undermines=True, code="collapsed scatter", value=value)
+    harm = "Those outweigh all other rows, so real effects can look negligible. Leave out the model of the scatter."
+    return failed(fault + more(harm), undermines=True, code="collapsed scatter", value=value)

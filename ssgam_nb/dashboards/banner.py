@@ -56,6 +56,7 @@ class Banner:
         """Show a fit's checks."""
         analysis, notes = analysis_of(fit), _notes(fit)
         failed, passed = analysis.review.having("failed"), analysis.review.having("passed")
+        notes += [each.message for each in analysis.review.having("note").values()]
         grave = {name for name, each in failed.items() if each.undermines or name == "convergence"}
         by_fix: dict[str, list[str]] = {}
         for name, finding in failed.items():

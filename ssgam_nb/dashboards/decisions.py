@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..advice.first_model import FirstModel, first_model
+from ..advice.first_model import FirstModel, first_model, runnable
 from ..advice.roles import full_reason, reason_for, remark_on, terms_of
 from ..advice.suggestions import suggest_family
 from ..checks.leakage import giveaways, predictors_of
@@ -27,7 +27,7 @@ from ..design.terms import Term, is_nested, own_columns
 from ..errors import InputError, counted, joined, on_screen
 from ..fitting.settings import Settings
 from ..study.copies import determination
-from ..study.outcome import looks_like_follow_up, status_columns
+from ..study.endpoints import looks_like_follow_up, status_columns
 from ..study.profile import profiles_of
 from ..study.roles import LEFT_OUT, Role, leaking
 
@@ -59,19 +59,19 @@ class Candidates:
         elif looks_like_follow_up(name, self.profiles):
             given = {"family": family, **given}
         try:
-            found = first_model(self.columns, self.profiles, left, dict(given))
+            found = runnable(first_model(self.columns, self.profiles, left, given, {}), self.columns)
         except InputError:
-            found = first_model(self.columns, self.profiles, left, {"family": family, **given}, runs=False)
+            found = first_model(self.columns, self.profiles, left, {"family": family, **given}, {}, reads=False)
         self._reviews[found.left.columns] = found
         return found
 
     def review(self, left: Expression) -> FirstModel:
         """The first model with this left side. If no row has all its columns, it has nothing to say."""
         if left.columns not in self._reviews:
-            self._reviews[left.columns] = FirstModel(left, {}, "", {}, [], 0)
+            self._reviews[left.columns] = FirstModel(left)
             with suppress(InputError):  # which is reported when the model is checked
                 self._reviews[left.columns] = first_model(
-                    self.columns, self.profiles, left, {"family": "gaussian"}, runs=False
+                    self.columns, self.profiles, left, {"family": "gaussian"}, {}, reads=False
                 )
         return self._reviews[left.columns]
 

@@ -14,19 +14,19 @@ import ipywidgets as widgets
 import numpy as np
 import pandas as pd
 
+from ..advice.pilots import piloted
+from ..advice.settling import settle
 from ..charts.traces import monitor_chart
 from .controls import Notice
 from .parts import close_all, markup, row
 from .view import ChartView
-from ..data.frames import Columns, as_frame
+from ..data.frames import as_frame
 from ..design.formula import Formula
 from ..errors import check_flag, on_screen
 from ..fitting.precision import precision
 from ..fitting.provenance import provenance_of
-from ..fitting.request import check_request
 from ..fitting.run import Run
-from ..fitting.settings import Settings, make_settings
-from ..fitting.target import build_target
+from ..fitting.settings import Settings
 from ..fitting.watching import Snapshot, snapshot, snapshot_of_results
 from ..model import Fit, analysis_of, fit_of
 from ..views.diagnostic_plots import trace_rows
@@ -295,13 +295,12 @@ def monitor(
         >>> watching.wait().family
         'gaussian'
     """
-    source = as_frame(data)
     # Wrong input is raised here, as `fit` would raise it.
-    request = check_request(formula, Columns(source), make_settings(options), context, provenance_of(data))
+    settled = settle(formula, as_frame(data), options, context, provenance_of(data))
     watching = Monitor(blocking)
     if blocking:
         from IPython.display import display
 
         display(watching)  # type: ignore[no-untyped-call]
-    watching.start(lambda sample: sample(Run(build_target(request))), source)
+    watching.start(lambda sample: sample(piloted(settled, context, progress=False)), settled.source)
     return watching

@@ -20,7 +20,8 @@ from ..design.formula import Formula, offsets_of
 from ..families.base import Family
 from ..families.registry import FAMILIES
 from ..responses.registry import response_kind
-from ..study.outcome import known_order, looks_like_follow_up, status_columns
+from ..study.endpoints import looks_like_follow_up, status_columns
+from ..study.outcome import known_order
 from ..study.profile import Profile
 
 # %% ../../nbs/api/dashboards/response_form.ipynb #f46b1c44

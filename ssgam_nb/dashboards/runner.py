@@ -15,7 +15,7 @@ from ..checks.findings import Remedy
 from .choose_tab import ChooseTab
 from .history import History, Lineage
 from .monitor import Job, Monitor, Sample
-from .sources import Source, source_of
+from .sources import Source
 from ..errors import InputError
 from ..fitting.request import check_request
 from ..fitting.run import Run
@@ -61,9 +61,6 @@ class Runner:
             self.follow(lambda sample: sample(analysis.rerun_revised(change, remedy.options)))
         elif remedy.method == "extend":
             self.follow(lambda sample: sample(analysis.rerun_longer(*remedy.arguments)))
-        elif remedy.method == "without":
-            run, frame = analysis.rerun_without(*remedy.arguments, **remedy.options)
-            self.follow(lambda sample: sample(run), source_of(fit, frame, run.target.provenance))
         elif analysis.rerun_enlarged() is None:
             raise InputError("The checks find no curve that is too stiff and could be made more flexible.")
         else:

@@ -85,8 +85,7 @@ class SettingsForm:
     def suggest(self, found: FirstModel, given: Mapping[str, Any]) -> None:
         """Show the review's settings, around those that were given."""
         self.response.start(found.left.columns[0], found.options)
-        gaps = any(each.missing for each in self._candidates.profiles.values())
-        self.kept["missing"] = given.get("missing", "keep" if gaps else "drop")
+        self.kept["missing"] = given.get("missing", "keep")
         self.kept["left_out"] = found.options.get("left_out")
         choose(self.study.survey, given.get("sampling_weights"))
         choose(self.study.treatment, given.get("treatment") or self._candidates.named_treatment(found.left))

@@ -12,7 +12,6 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ..checks.findings import Remedy
 from .banner import Banner
 from .browser import EffectBrowser
 from .choose_tab import ChooseTab
@@ -76,7 +75,7 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         self._history = History(self._notice, self._monitor.when_idle(self._restore))
         self._runner = Runner(self._monitor, self._history, self._choose, self._tabs, self._select)
         self._refine = RefineTab(self._notice, self._runner, lambda: self._browser.threshold)
-        self._banner = Banner(self._notice, self._monitor.when_idle(self._apply))
+        self._banner = Banner(self._notice, self._monitor.when_idle(self._runner.mend))
         self._export = ExportPanel(self._notice, self._downloader, self._history.as_file)
         run = self._monitor.when_idle(self._runner.run)
         self._run = self._notice.button("Run", run, icon="play", button_style="primary")
@@ -178,13 +177,6 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         self._what_if.clear()
         self._browser.fit, self._export.toggle.value = None, False
         self._show_status()
-
-    def _apply(self, remedy: Remedy) -> None:
-        """Do what a button of the banner says."""
-        if remedy.method == "plot_residuals":
-            self._browser.menus.page.value, self._tabs.selected_index = "Residuals", READ
-        else:
-            self._runner.mend(remedy)
 
 # %% ../../nbs/api/dashboards/workbench.ipynb #f40fe610
 class Workbench(Bench):

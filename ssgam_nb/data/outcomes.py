@@ -2,7 +2,8 @@
 
 # %% auto #0
 __all__ = ['TRIALS_OPTION', 'MOST_CATEGORIES', 'PILE', 'HAIR', 'FARTHEST_NUDGE', 'require', 'as_events', 'clear_event',
-           'as_endpoints', 'in_order', 'as_grades', 'look_like_counts', 'as_counts', 'piled_end', 'with_exact_ends']
+           'may_be_status', 'as_endpoints', 'in_order', 'as_grades', 'look_like_counts', 'as_counts', 'piled_end',
+           'with_exact_ends']
 
 # %% ../../nbs/api/data/outcomes.ipynb #46ec6b52
 import re
@@ -69,6 +70,11 @@ def clear_event(name: str, levels: list[str]) -> str | None:
     if len(levels) > 2 or signs[0] == signs[1] or (numbers and not {*numbers} <= {"0", "1"}):
         return None
     return levels[signs.index(max(signs))]
+
+
+def may_be_status(levels: list[str]) -> bool:
+    """Whether some labels could say how a follow-up ended."""
+    return any(level.lower() in _HAPPENED | _CENSORED | _ANSWERS for level in levels)
 
 
 def as_endpoints(column: pd.Series, label: str | None, option: str) -> tuple[Array, str, list[str]]:

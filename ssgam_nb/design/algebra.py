@@ -11,7 +11,7 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 from .calls import CALLS, read_call, read_lifetime
-from .expressions import Expression, mask, syntax_tree, unmask
+from .expressions import Expression, mask, symbols_of, syntax_tree, unmask
 from .terms import RAW, AnyTerm, Interaction, Term, interaction, key_of
 from ..errors import InputError
 from ..support import limits
@@ -97,6 +97,7 @@ class Syntax:
             raise InputError(f"A formula needs a response, one ~ and terms, as in 'y ~ x + z', but got {text[:80]!r}.")
         left, self.right = tree.args
         self.response = self._response(left, context)
+        self.has_dot = "." in symbols_of(text)  # which asks for all the other columns
         tokens = dict.fromkeys(token for token, _ in _tokens(self.right) if token[0] not in "0123456789.")
         if len(tokens) > 2 * limits.TERMS:
             raise _too_many()
@@ -111,10 +112,14 @@ class Syntax:
                 return term.variables[0]
         raise InputError("The response must be one column or a transform such as log(y) or I(a / b).")
 
+    @property
+    def written(self) -> list[Term]:
+        """The names and calls that are added, and not taken off."""
+        return [self.leaves[token] for token, added in _tokens(self.right) if added and token in self.leaves]
+
     def written_lines(self) -> set[Expression]:
         """The variables of each `lin` that is written out, unless it is being taken off."""
-        terms = [self.leaves[token] for token, added in _tokens(self.right) if added and token in self.leaves]
-        return {term.variables[0] for term in terms if term.kind == "lin"}
+        return {term.variables[0] for term in self.written if term.kind == "lin"}
 
 # %% ../../nbs/api/design/algebra.ipynb #0b4e325c
 def _crossable(terms: TermSet) -> TermSet:

@@ -220,11 +220,12 @@ def make_plan(
     beside: str | None = None,
     numbered: bool = False,
     treatment: str | None = None,
+    left_out: Sequence[str] = (),
 ) -> Plan:
     """Resolve a formula against data. `extra` names further columns in use, such as weights.
 
     `beside` has the terms of a second predictor, as in "~ a + b". A note names a row only if the index is
-    `numbered`, so that its labels are positions.
+    `numbered`, so that its labels are positions. A dot passes over the columns that are `left_out`.
     """
     if isinstance(formula, Formula):
         context = dict(context or {} if beside else {}) | formula.context
@@ -240,7 +241,7 @@ def make_plan(
         response = [name for name in resolved.response.columns if need_response or name in columns.frame.columns]
         return columns.table(dict.fromkeys([*response, *resolved.columns, *extra]), level_columns(resolved))
 
-    resolve = partial(_resolve, formula, beside, context, extra, treatment)
+    resolve = partial(_resolve, formula, beside, context, [*extra, *left_out], treatment)
     formulas, resolved, notes = resolve(columns)
     serial = serial_term(resolved)
     if serial and ROW in serial.columns and ROW not in columns.frame.columns:

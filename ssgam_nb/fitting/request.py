@@ -97,6 +97,7 @@ def _plan(
         beside=beside,
         numbered=provenance.numbered,
         treatment=settings.treatment,
+        left_out=[name for name, _ in settings.left_out or ()],
     )
     plan = planned(formula, context=context)
     lacking = None if settings.treatment is None else lacking_term(plan.formula, settings.treatment)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from ..data.columns import label_of
-from ..design.expressions import has_tilde
+from ..design.expressions import symbols_of
 from ..errors import InputError, Message, check_choice, check_flag, check_whole, joined, plain_text, unknown
 from ..families.registry import FAMILIES, family_option
 from ..responses.registry import response_kind
@@ -91,7 +91,7 @@ def _settle_response(given: dict[str, Any]) -> dict[str, Any]:
 
 def _second_formula(name: str, text: Any, family: str) -> str:
     right = text.strip().removeprefix("~").strip() if isinstance(text, str) else ""
-    if not right or has_tilde(right):
+    if not right or "~" in symbols_of(right):
         raise InputError(f"{name} must be terms with no response, such as '~ a + b', not {text!r}.")
     if name == "spread":
         takers = [key for key, each in FAMILIES.items() if each.scatter]
@@ -111,6 +111,7 @@ def _settle_terms(given: dict[str, Any]) -> dict[str, Any]:
     settled: dict[str, Any] = {
         "left_out": tuple((str(name), str(reason)) for name, reason in reasons.items()) or None,
         "ranks": check_flag("ranks", given["ranks"]),
+        "settle": check_flag("settle", given["settle"]),
         "searched": None if given["searched"] is None else _searched_pairs(given["searched"]) or None,
     }
     for name in SECOND_FORMULAS:
@@ -142,7 +143,7 @@ class Settings:
     thin: int | str = "auto"
     seed: int = field(default_factory=lambda: secrets.randbelow(2**31))  # NumPy's generator is not touched
     sampler: str = "collapsed"
-    missing: str = "drop"
+    missing: str = "keep"
     event: str | None = _of_the_data()
     treatment: str | None = _of_the_data()
     sampling_weights: str | None = _of_the_data()
@@ -153,6 +154,7 @@ class Settings:
     searched: tuple[tuple[tuple[str, str], int], ...] | None = None  # pairs, and how many each was picked from
     spread: str | None = _of_the_data()  # each of these two is the right side of a formula, with its tilde
     zeros: str | None = _of_the_data()
+    settle: bool = True
 
     def __post_init__(self) -> None:
         given = {name: plain_text(value) for name, value in vars(self).items()}

@@ -143,11 +143,13 @@ def given_the_series(results: Results, both_sides: bool = True) -> tuple[Array, 
     a, v = carry_over(np.median(results.flat(RHO)), timeline.gaps)
     share = float(np.median(noise_share(results)))
     mean, variance = _filtered(errors, a, v, share)
-    if both_sides:
-        backwards = errors[::-1], np.roll(a, -1)[::-1], np.roll(v, -1)[::-1]
-        later, spread = _filtered(*backwards, share)[:, ::-1]
-        precision = 1 / variance + 1 / spread - 1 / (1 - share)
-        mean, variance = (mean / variance + later / spread) / precision, 1 / precision
+    backwards = errors[::-1], np.roll(a, -1)[::-1], np.roll(v, -1)[::-1]
+    later, spread = _filtered(*backwards, share)[:, ::-1]
+    precision = 1 / variance + 1 / spread - 1 / (1 - share)
+    mean, variance = (mean / variance + later / spread) / precision, 1 / precision
+    if not both_sides:  # given the series' own mean one time earlier, as the deviance is
+        series = mean + variance / (variance + share) * (errors - mean)
+        mean, variance = a * np.roll(series, 1), v * (1 - share)
     shift = mean[timeline.points] / root
     weights = data.weights / (variance + share)[timeline.points]
     return eta + shift, replace(data, weights=weights, offset=data.offset + shift)

@@ -15,9 +15,9 @@ from .effect_sizes import Size, importances
 from ssgam_nb.posterior.evidence import (
     LIKELY,
     USUAL_LEVEL,
+    Doubts,
     Evidence,
     Ground,
-    MissedPairs,
     Verdict,
     ground_of,
     wald_p_value,
@@ -66,11 +66,11 @@ def _importances(evidence: Mapping[str, Evidence]) -> pd.Series:
     return total / (total.sum() or 1)
 
 
-def weigh(results: Results, missed_pairs: Mapping[str, MissedPairs]) -> dict[str, Evidence]:
-    """The evidence in each predictor. `missed_pairs` gives the clear interactions that each is known to lack."""
+def weigh(results: Results, doubts: Mapping[str, Doubts]) -> dict[str, Evidence]:
+    """The evidence in each predictor. `doubts` are what the checks know against each."""
     tries = len(results.predictors) - 1 if results.response.shares_terms else 1
     counts = tries, len(results.selections)
-    return {name: Evidence(each, missed_pairs.get(name, tuple), *counts) for name, each in results.predictors.items()}
+    return {name: Evidence(each, doubts.get(name), *counts) for name, each in results.predictors.items()}
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #60f6a9e6
 class Assessment:
@@ -144,7 +144,7 @@ class Assessment:
 
     def missed_partners(self, name: str) -> list[str]:
         """The variables with which one clearly interacts, though not in the model."""
-        pairs = [pair for each in self._by_predictor.values() for pair in each.missed_pairs() if name in pair]
+        pairs = [pair for each in self._by_predictor.values() for pair in each.doubts.missed_pairs() if name in pair]
         return list(dict.fromkeys(other for pair in pairs for other in pair if other != name))
 
     def is_hidden(self, name: str) -> bool:

@@ -15,7 +15,7 @@ from ..families.base import Given, Observations, Values
 from .curvature import Gram
 from .layout import State
 from .problem import Rows
-from .serial import RHO, SERIES, SERIES_SD, Conditioned, Independent, LatentSeries, Points
+from .serial import RHO, SERIES, SERIES_SD, Conditioned, Independent, LatentSeries, Points, carry_over
 from .subjects import EFFECTS, PARTIALS, SCALES, LatentSubjects, Subjects
 from ..support.arrays import Array, Matrix, scale_rows
 
@@ -133,14 +133,17 @@ class Latent:
         return State(beta, alpha, gamma, whole.tau2, part.w, values)
 
     def deviance(self, part: State) -> Array:
-        """That of the rows given the latent effects. But a series of correlated errors is integrated out."""
+        """That of the rows given the latent effects. A correlated error is given only the series one time earlier."""
         values, eta = part.parameters, self.rows.predictor(part.beta)
         if self.subjects:
             eta += (self.subjects.loadings * values[EFFECTS].repeat(self.subjects.sizes, axis=-1)).sum(axis=0)
         if self.points and self.has_errors:
-            own, variance = self.variances(values)
-            noise = Independent(self.rows.family, self.rows.data, own, self.rows.data.y)
-            return -2 * LatentSeries(noise, self.points, values[RHO], variance).log_likelihood(eta)
+            errors = self.rows.data.y - eta
+            a, v = (each.take(self.points.kinds, axis=1) for each in carry_over(values[RHO][:, None], self.points.gaps))
+            share, (phi,) = np.c_[values.get(NOISE_SHARE, 0)], self.family_values(values).values()
+            variance = phi[:, None] * (share + (1 - share) * v)
+            innovations = errors - a * np.roll(values.get(SERIES, errors), 1, axis=1)
+            return np.asarray((np.log(variance) + innovations**2 / variance).sum(axis=1))
         if self.points:
             eta += values[SERIES].repeat(1 if self.points.ties is None else self.points.ties, axis=1)
         return -2 * Given(self.rows.family, eta, self.rows.data, self.family_values(values)).log_likelihood

@@ -20,7 +20,7 @@ from ..design.ranks import Ranks
 from ..design.relations import Relation
 from ..design.splines import Axis
 from ..design.terms import Interaction, Term
-from ..fitting.provenance import Provenance
+from ..fitting.provenance import Decision, Provenance
 from ..fitting.settings import Settings
 from ..responses.predictor import Arrangement
 from ..sampler.active_set import ActiveTuning
@@ -77,6 +77,7 @@ def _classes() -> dict[str, type]:
         "axis": Axis,
         "block": Block,
         "checkpoint": Checkpoint,
+        "decision": Decision,
         "expression": Expression,
         "formula": Formula,
         "guesser": Guesser,

@@ -107,6 +107,7 @@ def _from_3(manifest: dict[str, Any]) -> None:
     items = manifest["items"]
     _dependence_of_3(manifest)
     _prior_of_3(items)
+    items["settings"]["settle"] = False
     others = items.get("other_predictors", {"items": {}})["items"].values()
     for design in [items, *(each["items"] for each in others)]:
         design["notes"] = list(map(_without_quotations, design["notes"]))

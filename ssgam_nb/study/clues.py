@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .levels import Levels
 from .names import AGES, COORDINATES, IDS, OCCASIONS, UNITS
 from ..support.arrays import Array
 
@@ -31,6 +32,11 @@ class Clue:
     values: Array  # numbers, or the codes of labels; NaN for a gap
     modelled: bool
     declared: bool = False  # as the id of the subjects
+
+    @cached_property
+    def levels(self) -> Levels:
+        """The column as the study reads it."""
+        return Levels(self.name, self.kind, self.values)
 
     @cached_property
     def codes(self) -> Array:
@@ -66,8 +72,12 @@ class Clue:
 
     @property
     def is_time(self) -> bool:
-        """Whether it holds dates, or numbers with the name of a time."""
-        return self.kind in ("date", "duration") or (self.kind == "number" and self.name in OCCASIONS)
+        """Whether it holds dates or years, or numbers with the name of a time."""
+        if self.kind != "number":
+            return self.kind != "label"
+        return self.name in OCCASIONS or (
+            1700 <= self.values[0] <= 2100 and self.levels.is_calendar and not self.named_as_id
+        )
 
     @property
     def is_age(self) -> bool:

@@ -125,16 +125,16 @@ def _needed(x: Array, y: Array) -> list[int]:
     x, y = (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-300), (y - y.mean()) / y.std()
     gram, cross = x.T @ x / len(y), x.T @ y / len(y)
 
-    def exact(kept: list[int]) -> bool:
+    def left_over(kept: list[int]) -> float:
         slopes = np.linalg.solve(gram[np.ix_(kept, kept)] + 1e-10 * np.eye(len(kept)), cross[kept])
-        return bool(1 - slopes @ cross[kept] < 1e-5)
+        return float(1 - slopes @ cross[kept])
 
     kept = list(range(x.shape[1]))
-    if not exact(kept):
+    if left_over(kept) >= 1e-5:
         return []
     for place in np.argsort(np.abs(cross)):
         fewer = [each for each in kept if each != place]
-        if exact(fewer):
+        if left_over(fewer) < 1e-4:  # an innocent column fits a little of the rounding
             kept = fewer
     return kept
 
@@ -181,19 +181,26 @@ def _relation(first: pd.Series, second: pd.Series) -> str:
     return "a recoding" if monotone and close and not _only_trends(x, y) else ""
 
 
+def _go_together(table: pd.DataFrame) -> Array:
+    """Marks the pairs of columns that are closely correlated, over the rows that have both."""
+    z, known = ((table - table.mean()) / table.std(ddof=0)).fillna(0).to_numpy(), table.notna().to_numpy(float)
+    flat = ~z.any(axis=0)
+    return np.asarray((np.abs(z.T @ z) > 0.9 * (known.T @ known)) | (flat[:, None] & flat))
+
+
 def copies(columns: Mapping[str, pd.Series]) -> Iterator[tuple[str, str, str]]:
     """Each clean column that repeats an earlier one, that one, and whether it is "an exact copy" or "a recoding"."""
     names = list(columns)
     if not names:
         return
     values = pd.DataFrame({name: _numbers(each) for name, each in columns.items()})
-    ranks = values.rank()
-    ranks = ((ranks - ranks.mean()) / ranks.std(ddof=0)).fillna(0).to_numpy()
     known = values.notna().to_numpy(float)
-    with np.errstate(all="ignore"):  # a quick sieve, so that few pairs need a closer look
-        alike = np.abs(ranks.T @ ranks) / (known.T @ known) > 0.9
-    distinct, labels = values.nunique().to_numpy(), np.array([kind_of(each) == "label" for each in columns.values()])
-    alike |= (distinct[:, None] == distinct) & (labels[:, None] | labels)
+    shuffled = values.sample(frac=1, random_state=0)
+    steps = np.sign(pd.concat(shuffled.diff(lag) for lag in (1, 2, 3))).abs()  # whether two rows differ
+    labels = np.array([kind_of(each) == "label" for each in columns.values()])
+    alike = _go_together(values.rank())  # a quick sieve, so that few pairs need a closer look
+    if labels.any():
+        alike |= _go_together(steps) & (labels[:, None] | labels)
     kept = np.zeros(len(names), dtype=bool)
     for place, name in enumerate(names):
         for earlier in np.flatnonzero(alike[place] & kept):

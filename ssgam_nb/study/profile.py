@@ -6,13 +6,15 @@ __all__ = ['Profile', 'profile', 'profiles_of', 'typical_row']
 # %% ../../nbs/api/study/profile.ipynb #08f3acaf
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_numbers, from_numbers, kind_of, label_of, stray_text
+from ..data.columns import as_numbers, from_numbers, kind_of, label_of, numbers_or_codes, stray_text
 from ..data.frames import Columns
 from ..errors import InputError
+from .levels import Levels
 from .names import CODES, IDS, OCCASIONS, PEOPLE, RATES, ROWS, SERIALS, UNITS
 
 # %% ../../nbs/api/study/profile.ipynb #8a9ede05
@@ -30,6 +32,11 @@ class Profile:
     example: str = ""  # a cell that shows what the caution means
     refusal: str = ""  # why it cannot be read at all
 
+    @cached_property
+    def levels(self) -> Levels:
+        """The column as numbers, and the levels that they make."""
+        return Levels(str(self.values.name), self.kind, numbers_or_codes(self.values))
+
 # %% ../../nbs/api/study/profile.ipynb #91a8aa21
 def _names_the_rows(name: str, known: pd.Series, distinct: int) -> str:
     """How a column only tells its rows apart, or "" if it says more."""
@@ -41,7 +48,8 @@ def _names_the_rows(name: str, known: pd.Series, distinct: int) -> str:
         return ""
     span = float(known.max()) - float(known.min()) + 1
     in_order = bool((np.diff(known) == 1).all())
-    if name in ROWS or (distinct == span == len(known) > 10 and (in_order or known.min() in (0, 1))):
+    from_afar = in_order and not (known.min() <= 120 or 1700 <= known.min() <= known.max() <= 2100)
+    if name in ROWS or (distinct == span == len(known) > 10 and (from_afar or known.min() in (0, 1))):
         return "row counter"
     hinted = (name in UNITS or name in SERIALS or name in CODES) and name not in RATES
     return "identifier" if distinct > 10 and (name in IDS or (hinted and span <= 20 * distinct)) else ""

@@ -31,6 +31,7 @@ from ..posterior.selection import inclusion
 from ..posterior.verdicts import Assessment, weigh
 from ..support import limits
 from ..support.arrays import make_read_only
+from .decisions import decisions_in_brief
 from .findings import findings
 from .rendering import Alert, Summary
 from .sentences import cautions
@@ -51,11 +52,11 @@ class Analysis:
         self.results, self.target, self.response = results, results.target, results.response
         self.formula, self.settings = results.design.formula, results.target.settings
         self.source, self.context = source, (results.design.shared or self.formula).context | dict(context or {})
-        self.origin = results.target.provenance  # of `source`, and so of any refit
+        self.origin = replace(results.target.provenance, overstated=())  # of `source`, and so of any refit
+        self.given: tuple[pd.DataFrame, Provenance] | None = None  # the user's frame, if `source` was made from it
         titles = {name: words_for(each.response).part_title for name, each in results.predictors.items()}
         self.review = Review(results, source, titles)
-        missed_pairs = {name: each.missed_pairs for name, each in self.review.predictors.items()}
-        self.assessment = Assessment(results, weigh(results, missed_pairs))
+        self.assessment = Assessment(results, weigh(results, self.review.predictors))
         self._findings: dict[float, list[str]] = {}
         self._summaries: dict[float, Summary] = {}
 
@@ -63,7 +64,12 @@ class Analysis:
         """A pickle has only the rows and columns in use, as a saved fit has. Any refit then starts from those."""
         own_context = (self.results.design.shared or self.formula).context
         origin = replace(self.origin, variable="data", loading="", selection="")
-        return vars(self) | {"source": with_gaps(self.target.rows), "context": own_context, "origin": origin}
+        return vars(self) | {
+            "source": with_gaps(self.target.rows),
+            "context": own_context,
+            "origin": origin,
+            "given": None,
+        }
 
     def of_part(self, name: str) -> "Analysis":
         """A read-only view of one predictor, which shares the checks and the verdicts of the whole."""
@@ -121,17 +127,20 @@ class Analysis:
                 model_facts(results),
                 [*variation_tables(results, interval), *term_tables(results, self.inclusion, interval)],
                 treatment_lines(assessment, interval),
-                cautions(assessment),
+                [*filter(None, [decisions_in_brief(self.target)]), *cautions(assessment)],
             )
         return self._summaries[interval]
 
     def with_source(self, source: pd.DataFrame, origin: Provenance) -> "Analysis":
         """A start for refits on other data. How the old rows were loaded and chosen no longer applies.
 
-        Terms that were dropped stay on record, since the new rows may overlap with those that guided the choice.
+        What was settled or dropped stays on record, since the new rows may overlap with those that guided the choice.
         """
         moved = copy(self)
-        moved.source, moved.origin = source, replace(origin, dropped_terms=self.origin.dropped_terms)
+        kept = {
+            name: getattr(self.origin, name) for name in ("dropped_terms", "asked", "roles", "settled", "decisions")
+        }
+        moved.source, moved.origin, moved.given = source, replace(origin, **kept), None
         return moved
 
     def rerun(
@@ -154,7 +163,20 @@ class Analysis:
         """The run for `Fit.update`."""
         formula = revise(self.formula, change, context)
         settings = revised_settings(self.target, formula, options, self.source, context or self.context)
-        return self.rerun(formula, settings, context)
+        run = self.rerun(formula, settings, context)
+        origin = run.target.provenance
+        settled = tuple(name for name in origin.settled if name not in options)
+        run.target = replace(run.target, provenance=replace(origin, settled=settled))
+        return run
+
+    @property
+    def results_to_save(self) -> Results:
+        """The results, with what the verdicts know from columns that a file does not keep."""
+        found = self.review.predictors.items()
+        ratios = tuple((part, name, ratio) for part, each in found for name, ratio in each.overstated().items())
+        return replace(
+            self.results, target=replace(self.target, provenance=replace(self.target.provenance, overstated=ratios))
+        )
 
     def rerun_longer(self, draws: int) -> Run:
         """The same run with more draws to make."""

@@ -117,13 +117,10 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
     """What a button that applies a remedy says."""
     if remedy.method == "extend":
         return f"Add {remedy.arguments[0]:,} draws"
-    if remedy.method == "without":
-        rows = remedy.arguments[0] if remedy.arguments else remedy.options["positions"]
-        return "Refit without that row" if len(rows) == 1 else "Refit without those rows"
     if "missing" in remedy.options:
         return "Refit with all the rows"
-    if remedy.method != "update":
-        return "Allow more flexible curves" if remedy.method == "refine" else "Look at the residuals"
+    if remedy.method == "refine":
+        return "Allow more flexible curves"
     formula, changes = target.design.formula, []
     if remedy.arguments:
         text = str(revise(formula, remedy.arguments[0]))
@@ -135,12 +132,8 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
             changes = [each.replace("response ", "for ") for each in formula_changes(formula, revised)]
     if "family" in remedy.options:
         changes.insert(0, f"as {FAMILIES[remedy.options['family']].title}")
-    if name := remedy.options.get("sampling_weights"):
-        changes.append(f"with {name} as sampling weights")
-    elif remedy.options == {"weights": None}:
-        changes.append("without the weights")
     if "spread" in remedy.options:
-        changes.append("with a scatter that can change" if remedy.options["spread"] else "with one scatter")
+        changes.append("with a scatter that can change")
     if "zeros" in remedy.options:
         changes.append("with other terms for whether there is any")
     return "Refit " + ", ".join(changes)

@@ -48,11 +48,12 @@ def ordering_code(given: pd.Series, ordered: pd.Series, variable: str = "data") 
 
 
 def _options(results: Results) -> list[str]:
-    """The keyword arguments of `fit` that differ from their defaults, and the seed."""
+    """The keyword arguments of `fit` that differ from their defaults, the family and the seed."""
     settings, options = replace(results.target.settings, thin=results.thin, left_out=None, searched=None), []
+    settings = replace(settings, settle=False)  # it has been
     for name in (item.name for item in fields(settings)):
         value = getattr(settings, name)
-        if name == "seed" or value != getattr(Settings(), name):
+        if name in ("seed", "family") or value != getattr(Settings(), name):
             options.append(f"{name}=ss.{value!r}" if name == "prior" else f"{name}={value!r}")
     if searched := results.target.settings.searched:
         options.append(f"searched={pformat(dict(searched), sort_dicts=False)}".replace("\n", "\n" + " " * 13))
@@ -73,7 +74,7 @@ def python_for(results: Results, name_groups: bool = True) -> str:
     relations = {value.name: _literal(name, value) for name, value in options if isinstance(value, Relation)}
     correlations = dict.fromkeys(value.name for name, value in options if name == "corr")
     lines = ["import ssgam_nb as ss", ""]
-    if "pd." in origin.loading or (correlations and name_groups):
+    if "pd." in origin.loading + origin.selection or (correlations and name_groups):
         lines.insert(0, "import pandas as pd")
     lines.append(origin.loading or f"# {origin.variable} is the data frame that was fitted.")
     for name in () if name_groups else correlations:

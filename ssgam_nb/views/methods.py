@@ -11,6 +11,7 @@ from ..design.terms import AnyTerm
 from ..errors import counted, joined
 from ..fitting.results import Results
 from ..fitting.treatment import kept_for_treatment, treatment_terms
+from .decisions import decisions_in_full
 from .gaps import gap_method
 from .rendering import figure, lowered, percent
 from .serial import serial_method
@@ -137,11 +138,6 @@ def _survey(results: Results) -> str:
     )
 
 
-def _left_out(results: Results) -> str:
-    columns = [f"{name} ({why})" for name, why in results.target.left_out.items()]
-    return f"Before fitting, we left out {joined(columns, most=8)}." if columns else ""
-
-
 def _treatment(results: Results) -> str:
     target = results.target
     if (name := target.settings.treatment) is None:
@@ -206,7 +202,7 @@ def methods(results: Results, interval: float) -> str:
         _treatment(results),
         _slopes_method(results.main),
         serial_method(results.main),
-        _left_out(results),
+        decisions_in_full(results.target),
         revised,
         _prior(results),
         sampling + ".",

@@ -249,6 +249,7 @@ def _despite_probability(assessment: Assessment, names: list[str]) -> str:
     """Why some variables that seem likely are still unclear."""
     reasons = {
         Ground.MANY_TERMS: "it comes partly from having many terms",
+        Ground.RELATED_ROWS: "the model takes related rows as independent, which can make noise look so",
         Ground.TEST_DISAGREES: "an ordinary test, given the other variables, does not agree",
     }
     grounds = set(map(assessment.ground, names))
@@ -296,7 +297,8 @@ def of_the_rest(assessment: Assessment) -> list[str]:
         say(f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by.")
     if names := take(Verdict.UNCLEAR, partial(_seems_likely, assessment)):
         say(f"{_despite_probability(assessment, names)}; {up_to(assessment, names)}.")
-    if names := take(Verdict.UNCLEAR, assessment.is_probably_not_zero):
+    survives = assessment.evidence.doubts.overstated().keys().isdisjoint
+    if names := take(Verdict.UNCLEAR, lambda name: assessment.is_probably_not_zero(name) and survives([name])):
         say(f"Probably not zero, but perhaps too small to count: {joined(names)}; {up_to(assessment, names)}.")
     if names := take(Verdict.UNCLEAR):
         say(f"These data cannot settle whether {joined(names, 'or')} matters; {up_to(assessment, names)}.")

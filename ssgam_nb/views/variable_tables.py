@@ -48,6 +48,7 @@ GROUNDS = {
     Ground.TEST_DISAGREES: "its probability is high, but an ordinary test does not agree",
     Ground.HINT: "its probability is low, but an ordinary test hints at an effect",
     Ground.TWIN: "another variable carries much the same information",
+    Ground.RELATED_ROWS: "its probability takes rows as independent that are related, and could be due to that",
     Ground.MISSING_PAIR: "it is in an interaction that the model lacks",
 }
 IDLE_VERDICTS = (Verdict.NO_SIGN, Verdict.NEGLIGIBLE)
