@@ -374,6 +374,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution._standard_error': ( 'api/checks/distribution.html#_standard_error',
                                                                                                 'ssgam_nb/checks/distribution.py'),
+                                              'ssgam_nb.checks.distribution._typical': ( 'api/checks/distribution.html#_typical',
+                                                                                         'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution.dispersion_ratio': ( 'api/checks/distribution.html#dispersion_ratio',
                                                                                                  'ssgam_nb/checks/distribution.py'),
                                               'ssgam_nb.checks.distribution.excess_zeros': ( 'api/checks/distribution.html#excess_zeros',

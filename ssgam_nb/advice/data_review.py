@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from .first_model import first_model, runnable
-from .frequencies import counted_rows
+from .frequencies import FREQUENCY, counted_rows
 from .given import check_roles
 from .roles import full_reason
 from .structure import structure_for
@@ -136,20 +136,22 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     frame = as_frame(data)
     left = _left_side(response, frame)
     options, roles = check_roles({name: value for name, value in options.items() if value is not None}, frame)
-    frame, roles, _ = counted_rows(frame, left, options, roles)
-    columns = Columns(frame)
+    cases, roles, _ = counted_rows(frame, left, options, roles)
+    columns = Columns(cases)
     profiles = profiles_of(columns)
     found = runnable(first_model(columns, profiles, left, options, roles), columns)
     structure = structure_for(found, found.formula, columns)
     formula = " + ".join([found.formula, *(each.text for each in structure)])
     rows = []
-    for name, each in profiles.items():
-        kind, role = "empty" if each.missing == 1 else each.kind, found.roles[name]
+    for name, each in (profiles if cases is frame else profiles_of(Columns(frame))).items():
+        kind, role = "empty" if each.missing == 1 else each.kind, found.roles.get(name, FREQUENCY)
         time = "; is the time" * (name == found.units.time)
         rows.append((kind, round(each.missing * len(frame)), role.name, full_reason(role) + time))
-    table = pd.DataFrame(rows, pd.Index(list(profiles), name="column"), ["kind", "gaps", "role", "reason"])
-    lost = "" if found.answered == len(frame) else f", of which {found.answered:,} have a response"
-    title = f"A first model for {found.left.text}, from {counted(len(frame), 'row')}{lost}"
+    table = pd.DataFrame(
+        rows, pd.Index(list(dict.fromkeys(frame.columns)), name="column"), ["kind", "gaps", "role", "reason"]
+    )
+    lost = "" if found.answered == len(cases) else f", of which {found.answered:,} have a response"
+    title = f"A first model for {found.left.text}, from {counted(len(cases), 'row')}{lost}"
     kept = {name: role for name, role in roles.items() if role in ("frequency", "variable", "exposure")}
     kept |= {name: "exposure" for name, role in found.roles.items() if role.name == "exposure"}
     return DataReview(title, table, formula, found.options | ({"roles": kept} if kept else {}), found.notes)

@@ -66,7 +66,6 @@ def _jobs(
         why += f", which suggests the {FAMILIES[chosen['family']].title} family"
     jobs = {name: Role(LEFT_OUT, "told", {"why": why}) for name, why in dict(options.get("left_out") or {}).items()}
     jobs = {name: role for name, role in jobs.items() if name in profiles and name not in roles}
-    jobs |= {name: Role(role, role) for name, role in roles.items() if role == "frequency"}
     jobs |= {name: Role(role, "given") for name, role in roles.items() if role == "exposure"}
     for role, option in OPTION_ROLES.items():
         if chosen.get(option):
@@ -145,7 +144,7 @@ def first_model(
     reading = studied_reading(left, columns, profiles, options, given) if reads else Reading(left, dict(options), "")
     left, chosen, response = reading.left, reading.options, reading.left.columns[0]
     jobs = _jobs(reading, profiles, options, given)
-    given = {name: role for name, role in given.items() if name not in jobs}
+    given = {name: role for name, role in given.items() if name in profiles and name not in jobs}
     candidates = {name: each for name, each in profiles.items() if name not in jobs or jobs[name].name == "treatment"}
     if treatment := chosen.get("treatment"):
         given[treatment] = "variable"  # so that it may be a trait

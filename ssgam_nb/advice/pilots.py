@@ -16,6 +16,7 @@ from ..checks.basis_check import refined_formula
 from ..checks.findings import Finding, change_terms, update
 from ..checks.review import Review
 from ..design.algebra import Syntax
+from ..design.expressions import Expression
 from ..design.formula import bare_of, revise
 from ..errors import InputError, joined, on_screen
 from ..families.registry import FAMILIES
@@ -40,7 +41,7 @@ def with_larger_bases(
     target, formula = results.target, results.design.formula
     if not stiff:
         return None
-    bare = bare_of(formula)
+    bare = [*bare_of(formula), *map(Expression.column, formula.response.baseline)]
     fixed = {term.label for term in Syntax(target.provenance.asked or "y ~ 1", context or {}).written}
     smooths = [term for term in formula.terms if term.label in stiff and term.kind == "sm" and term.label not in fixed]
     smooths = [term for term in smooths if term.parts[0].variables[0] in bare]
@@ -125,12 +126,12 @@ def piloted(settled: Settled, context: Mapping[str, Any] | None, progress: bool)
     target, source, studied = settled
     if not (studied and target.settings.settle):
         return Run(target)
-    free = "family" in target.provenance.settled
     own = {name: getattr(target.settings, name) for name in PILOT}
     taken: list[tuple[str, ...]] = []
     for _ in range(MOST_PILOTS):
         pilot = Run(target.with_settings(**PILOT))
         complete([pilot], None, progress)
+        free = "family" in target.provenance.settled and target.design.timeline is None
         steps = [step for step in [*STEPS, *([NOISE] if free else [])] if taken.count(step) < MOST_OF_A_STEP]
         change = _next_model(pilot.results(), steps, source, context or {})
         if change is None:

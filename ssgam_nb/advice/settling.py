@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .first_model import FirstModel, first_model, without_refused
-from .frequencies import counted_rows
+from .frequencies import FREQUENCY, counted_rows
 from .given import check_roles
 from .left_side import evident_reading
 from .roles import full_reason, reason_for, terms_of
@@ -114,7 +114,7 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
     roles = {
         name: as_given(profile(columns, name), role)
         for name, role in given.items()
-        if name not in special and (name in bare or role in ("group", "exposure"))
+        if name not in special and role != "frequency" and (name in bare or role in ("group", "exposure"))
     }
     if changes := _changes(roles, columns, bare):
         formula = f"{formula}{changes}"
@@ -136,7 +136,11 @@ def _with_structure(request: Request, first: FirstModel, named: Collection[str])
     syntax, columns, context = request.syntax, Columns(request.frame), request.context
     roles = {name: role for name, role in first.roles.items() if name not in named}
     bare = {term.columns[0] for term in syntax.written if term.kind == RAW}
-    text = with_left_side(str(request.formula), first.left.text) + _changes(roles, columns, bare)
+    text, time = with_left_side(str(request.formula), first.left.text), first.units.time
+    if time in roles and roles[time].is_variable:  # or the dot would pass over it, and slopes would make it run on
+        line = f" + lin({quote(time)}, bare=True)" if first.profiles[time].distinct > 2 else ""
+        text += f" + {quote(time)}{line}"
+    text += _changes(roles, columns, bare)
     options = first.options | {
         "left_out": {name: reason_for(role) for name, role in roles.items() if role.name == LEFT_OUT}
     }
@@ -203,7 +207,7 @@ def settle(
         written = {name for term in syntax.leaves.values() for name in term.columns}
         frame, roles, code = counted_rows(frame, syntax.response, options, given, written)
     for name in roles.keys() - given.keys():
-        why, undo = f"{name} {reason_for(Role('frequency', 'frequency'))}", update(roles={name: "variable"})
+        why, undo = f"{name} {reason_for(FREQUENCY)}", update(roles={name: "variable"})
         decisions.append(Decision(f"counted each row {name} times", why, str(undo)))
     origin = replace(origin, selection=origin.selection + code, asked=str(formula), roles=tuple(roles.items()))
     request = Request(formula, syntax, frame, options, roles, context, replace(origin, decisions=tuple(decisions)))

@@ -35,7 +35,7 @@ def plain_family(own: Profile) -> tuple[str, str]:
         return "negative_binomial", f"holds whole numbers from {values.min():.0f} up"
     if own.kind == "number" and values.min() > 0 and own.distinct > 7:
         skew = values.skew()
-        if skew > 1 and abs(np.log(values).skew()) < skew / 2:
+        if skew > 1 and abs(np.log(values).skew()) < min(skew / 2, 2):  # or else it has outliers
             return "gamma", f"runs from {own.extent}, with a long right tail"
     return "gaussian", f"runs from {own.extent}"
 

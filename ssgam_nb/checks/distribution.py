@@ -110,6 +110,11 @@ def _residuals(sample: Sample) -> Array:
     return np.asarray(sample.normal_residuals - np.average(sample.normal_residuals, weights=sample.population))
 
 
+def _typical(z: Array) -> float:
+    """The size of a typical residual, which outliers do not change."""
+    return float(1.4826 * np.median(np.abs(z - np.median(z))) or np.abs(z).mean())
+
+
 def _shares(sample: Sample, rows: Array) -> Array:
     """Some rows' shares of the population that they stand for."""
     return np.asarray(sample.population[rows] / sample.population[rows].sum())
@@ -151,8 +156,8 @@ def _robust_family(sample: Sample) -> Remedy | None:
 def skew(sample: Sample) -> Finding:
     """Whether the errors are lopsided."""
     z, shares = _residuals(sample)[sample.random], _shares(sample, sample.random)
-    limit = 3 * np.sqrt(weighted_variance(z, shares))
-    z = np.clip(z, -limit, limit)
+    limit = 3 * min(np.sqrt(weighted_variance(z, shares)), 1.25 * _typical(z))
+    z = np.clip(z - np.median(z), -limit, limit)
     z = (z - shares @ z) / np.sqrt(weighted_variance(z, shares))
     skewness = float(shares @ z**3)
     influence = z**3 - 3 * z - 1.5 * skewness * z**2
@@ -208,7 +213,7 @@ def heavy_tails(sample: Sample) -> Finding:
     count = sample.multipliers.sum() ** 2 / (sample.multipliers @ sample.multipliers)
     if ratio <= max(1.06, 1 + CLEAR * 0.3 / np.sqrt(count)):
         return passed("The errors have no more wild values than the model expects.")
-    typical = 1.4826 * np.median(np.abs(z - np.median(z))) or np.abs(z).mean()
+    typical = _typical(z)
     far = sample.population @ (np.abs(z) > 3 * typical)
     shapes = [check(sample).remedy for check in (growing_spread, skew) if "skew" in family.checks]
     remedy = next(filter(None, shapes), None)

@@ -29,8 +29,7 @@ def read_clues(target: Target, source: pd.DataFrame | None) -> dict[str, Clue]:
     """Every usable column outside the response and the weights, and the id of subjects whose events repeat."""
     rows, subject = with_gaps(target.rows), target.response.repeating_id
     columns = Columns(rows if source is None else source)
-    frequencies = [name for name, role in target.provenance.roles if role == "frequency"]
-    barred = [*frequencies, *(name for name, why in target.left_out.items() if "groups" not in why)]
+    barred = [name for name, why in target.left_out.items() if "names groups" not in why]
     taken = {*target.response.expression.columns, *target.settings.reserved_columns, *barred} - {subject}
     kept = target.used_in(columns.frame)
     found = {}
