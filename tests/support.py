@@ -39,8 +39,8 @@ CONTEXT = {
 
 
 def fit(formula, data, **options):
-    """A seeded fit at the default length."""
-    return ss.fit(formula, data, **{"seed": 1, "progress": False} | options)
+    """A seeded fit at the default length. It has no pilots, so that the model is the one that the test wrote."""
+    return ss.fit(formula, data, **{"seed": 1, "progress": False, "settle": False} | options)
 
 
 def quick(formula, data, **options):

@@ -38,7 +38,7 @@ def _found(frame: pd.DataFrame, left: Expression, taken: Collection[str | None])
 
 
 def repeated(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, str]:
-    """Each row as often as a column says, without that column; and the code that follows a frame's name to do the same."""
+    """Each row as often as a column says, without that column; and code that follows a frame to do the same."""
     column = Columns(frame)[name]
     if column.hasnans:
         raise InputError(f"The frequencies in {name!r} have {column.isna().sum():,} gaps. Fill them, if only with 0.")

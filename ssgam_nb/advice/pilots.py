@@ -111,7 +111,8 @@ def _next_model(
     for step in steps:
         review, target = Review(results, source, only=step), results.target
         found = [each for each in review.findings.values() if each.remedy and each.remedy.method == "update"]
-        found = [each for each in found if _is_allowed(each, target)]
+        found = [each if _is_allowed(each, target) else each.values.get("otherwise") for each in found]
+        found = list(filter(None, found))
         for finding in [each for each in found if not each.ok][:1] if step is NOISE else found:
             target = _mended(target, finding, source, context)
         if review.flagged:

@@ -72,14 +72,17 @@ def check_interactions(sample: Sample) -> Finding | None:
         "The effect of one variable changes with the other, so a single figure for it misleads, and a variable that "
         "matters can look as if it did not."
     )
+    remedy = change_terms(map(term_of, search.found), searched=len(search.pairs))
     removes_them, fits_as_well = try_logarithm(sample, search)
     if removes_them:
         start = f"The effects on {results.response.name} seem to multiply: a model of its log needs no interactions."
         if fits_as_well:
             rest = more(f"On the present scale there {verb} {what}: {pairs}. The gamma family works on the log scale.")
-            return failed(start + rest, switch_family(results, "gamma"), hidden, code="multiplying", pairs=found)
+            gamma = switch_family(results, "gamma")
+            return failed(
+                start + rest, gamma, hidden, code="multiplying", pairs=found, otherwise=failed(message, remedy)
+            )
         message = start + more(f"But it fits less well than this model would with them. {message}")
-    remedy = change_terms(map(term_of, search.found), searched=len(search.pairs))
     return failed(message, remedy, hidden, code="pairs", pairs=found)
 
 
