@@ -14,6 +14,7 @@ from .first_model import first_model, runnable
 from .frequencies import FREQUENCY, counted_rows
 from .given import check_roles
 from .roles import full_reason
+from .settling import without_idle_rows
 from .structure import structure_for
 from ..data.frames import Columns, as_frame
 from ..design.calls import as_response
@@ -139,7 +140,9 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     cases, roles, _ = counted_rows(frame, left, options, roles)
     columns = Columns(cases)
     profiles = profiles_of(columns)
-    found = runnable(first_model(columns, profiles, left, options, roles), columns)
+    found = first_model(columns, profiles, left, options, roles)
+    columns = Columns(without_idle_rows(cases, found.left, found.roles)[0])
+    found = runnable(found, columns)
     structure = structure_for(found, found.formula, columns)
     formula = " + ".join([found.formula, *(each.text for each in structure)])
     rows = []

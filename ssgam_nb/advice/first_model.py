@@ -54,7 +54,9 @@ class FirstModel:
     def options(self) -> dict[str, Any]:
         """The options of `fit`, with the reasons for leaving columns out."""
         reasons = {name: reason_for(role) for name, role in self.roles.items() if role.name == LEFT_OUT}
-        return {"family": self.chosen["family"], **self.chosen} | ({"left_out": reasons} if reasons else {})
+        gaps = any(self.profiles[name].missing for name, role in self.roles.items() if role.is_used)
+        options = {"family": self.chosen["family"]} | ({"missing": "keep"} if gaps else {}) | dict(self.chosen)
+        return options | ({"left_out": reasons} if reasons else {})
 
 # %% ../../nbs/api/advice/first_model.ipynb #1af7991b
 def _jobs(
@@ -153,7 +155,7 @@ def first_model(
     if not chosen.get("settle", True):
         groups = [name for name, role in roles.items() if role.name == "group" and name not in given]
         roles |= dict.fromkeys(groups, Role(LEFT_OUT, "unsettled"))
-    counts = chosen["family"].endswith(("poisson", "negative_binomial")) and left.is_column
+    counts = FAMILIES[chosen["family"]].response == "counts" and left.is_column
     notes = list(_weigh_against_response(roles, left, profiles, chosen.get("trials")))
     if counts and not any(role.name == "exposure" for role in jobs.values()) and finds_exposure:
         _with_exposure(roles, left, profiles)

@@ -13,6 +13,7 @@ from .first_model import FirstModel
 from ..data.frames import Columns
 from ..design.expressions import quote
 from ..errors import InputError
+from ..families.registry import FAMILIES
 from ..fitting.request import check_request
 from ..fitting.settings import make_settings
 from ..study.levels import is_trait
@@ -58,7 +59,7 @@ def _offers(first: FirstModel) -> Iterator[Offer]:
     for name in traits if len(traits) <= MOST_TRAITS else ():
         what = f"offered a slope in {time} that changes with {name}"
         yield Offer(f"{_trait_text(first, name)}:{line}", what, f"{name} is a trait of each {subject}")
-    is_coarse = response.distinct == 2 or first.chosen["family"] == "ordinal"
+    is_coarse = response.distinct == 2 or FAMILIES[first.chosen["family"]].response == "ordered"
     if rows >= (FOR_COARSE_SERIES if is_coarse else FOR_SERIES) and not is_nested:
         yield Offer(f"ar({quote(time)}, by={quote(subject)})", f"allowed for a series within each {subject}", why)
 

@@ -141,7 +141,8 @@ def find_outer_groups(search: Search) -> Iterator[Fault]:
     for clue, fault in outer.new.items():
         within = allowed.ratio((-1.0) ** clue.codes)
         ratios = {name: ratio / within for name, ratio in fault.overstated.items()}
-        yield replace(fault, overstated={name: ratio for name, ratio in ratios.items() if ratio > LARGE})
+        ratios = {name: ratio for name, ratio in ratios.items() if ratio > LARGE}
+        yield replace(fault, overstated=ratios, absorbing=(index,), allowed=within)
 
 # %% ../../nbs/api/checks/clusters.ipynb #5f469d00
 def find_slopes(search: Search) -> Iterator[Fault]:

@@ -11,18 +11,25 @@ import pandas as pd
 
 from .clusters import find_groups, find_outer_groups, find_slopes
 from .findings import Finding, Remedy, change_terms, failed, passed
+from .guard import survivors
 from .neighbours import find_series, find_space
 from .relatedness import FEWEST_ROWS, Fault, Search
 from .residuals import Sample, once_per_sample
 from ..errors import joined, more
+from ..posterior.evidence import Overstated
 
 # %% ../../nbs/api/checks/independence.ipynb #dd8ad506
+@once_per_sample
+def _search(sample: Sample) -> Search:
+    return Search(sample)
+
+
 @once_per_sample
 def find_faults(sample: Sample) -> list[Fault]:
     """The kinds of dependence that overstate some variable's evidence."""
     if len(sample.results.target.rows) < FEWEST_ROWS:
         return []
-    search = Search(sample)
+    search = _search(sample)
     if not search.original.standard.any():
         return []
     outer = list(find_outer_groups(search))
@@ -63,4 +70,6 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
     message = faults[0].what
     for sentence in [*(each.what for each in faults[1:]), harm, *advice]:
         message += more(sentence)
-    return failed(message, remedy, undermines=True, code=faults[0].code, faults=faults, ratios=dict(ratios))
+    surviving = survivors(_search(sample).original, faults)
+    overstated = {name: Overstated(float(ratio), name in surviving) for name, ratio in ratios.items()}
+    return failed(message, remedy, undermines=True, code=faults[0].code, faults=faults, overstated=overstated)

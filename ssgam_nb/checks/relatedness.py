@@ -59,6 +59,8 @@ class Fault:
     drop: tuple[str, ...] = ()
     advice: str = ""  # if there is nothing to add
     refine: bool = False
+    absorbing: tuple[int, ...] = ()  # the random effects that have soaked it up,
+    allowed: float = 1.0  # and the ratio that the model already allows for them
 
 
 def waves(x: Array, count: int) -> Array:

@@ -40,7 +40,7 @@ from ..fitting.request import check_request
 from ..fitting.results import Results, stacked
 from ..fitting.revision import revised_settings
 from ..fitting.target import Target
-from ..posterior.evidence import Doubts
+from ..posterior.evidence import Doubts, Overstated
 from ..support.threads import one_thread
 
 # %% ../../nbs/api/checks/review.ipynb #127e3a2a
@@ -149,12 +149,13 @@ class PredictorChecks(Doubts):
         """The pairs of variables for which the check "interactions" fails."""
         return self.faults("interactions", "pairs")
 
-    def overstated(self) -> dict[str, float]:
+    def overstated(self) -> dict[str, Overstated]:
         """The variables for which the check "independence" fails, or did before the fit was saved."""
         target, finding = self._results.target, self.found.findings.get("independence")
         own = target.response.part or target.response.main_name
-        saved = {name: ratio for part, name, ratio in target.provenance.overstated if part == own}
-        return dict(finding.values.get("ratios", {}) if finding else {}) | saved
+        saved = target.provenance.overstated
+        earlier = {name: Overstated(ratio, survives) for part, name, ratio, survives in saved if part == own}
+        return dict(finding.values.get("overstated", {}) if finding else {}) | earlier
 
 # %% ../../nbs/api/checks/review.ipynb #56af115a
 def _for_the_whole(results: Results, part: str, remedy: Remedy | None) -> Remedy | None:

@@ -52,9 +52,7 @@ class Provenance:
     roles: tuple[tuple[str, str], ...] = ()  # that the user gave, and that of any column of frequencies
     settled: tuple[str, ...] = ()  # the options that the user left to the data
     decisions: tuple[Decision, ...] = ()
-    overstated: tuple[
-        tuple[str, str, float], ...
-    ] = ()  # in a file: a predictor, a variable, and its ratio of variances
+    overstated: tuple[tuple[str, str, float, bool], ...] = ()  # in a file: by predictor and variable, as checks found
 
     def of_frame(self, frame: pd.DataFrame) -> "Provenance":
         """The record, after a look at a frame's index. Rows that were once numbered stay so when some are removed."""

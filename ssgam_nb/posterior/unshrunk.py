@@ -7,7 +7,6 @@ __all__ = ['DRAWS', 'Marginal', 'TermLikelihood', 'Unshrunk', 'unshrink']
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -114,14 +113,14 @@ class TermLikelihood:
         chances = softmax(log_component(prior, alpha, 1.0) + np.log(alpha) + fit.sum(axis=1) / 2)
         return np.asarray(rng.choice(variance[:, 0], count, p=chances))
 
-    def statistic(self, variance: float) -> tuple[float, float]:
-        """F for no effect and its degrees of freedom, with directions weighted as a prior of this variance would."""
+    def p_value(self, variance: float, freedom: float) -> float:
+        """The p-value for no effect, with directions weighted as a prior of this variance would."""
         precision = self.information + 1 / variance
         shares = self.information / precision
         total = shares.sum()
         if total < 1e-9:
-            return 0.0, 1.0
-        return float((self.linear**2 / precision).sum() / total), float(total**2 / (shares @ shares))
+            return 1.0
+        return float(fdtrc(total**2 / (shares @ shares), freedom, (self.linear**2 / precision).sum() / total))
 
 # %% ../../nbs/api/posterior/unshrunk.ipynb #d9b9a973
 DRAWS = 400
@@ -206,21 +205,10 @@ def _freedom(results: Results) -> float:
 
 @dataclass(frozen=True)
 class Unshrunk:
-    """A fit whose draws have each term in the slab, and the test of each of the design's terms."""
+    """A fit whose draws have each term in the slab, and the p-value of each of the design's terms."""
 
     results: Results
-    statistics: Array  # F,
-    dims: Array  # and its two degrees of freedom
-    freedom: float
-
-    @cached_property
-    def p_values(self) -> Array:
-        """Each term's p-value."""
-        return self.p_values_given(1.0)
-
-    def p_values_given(self, inflation: float) -> Array:
-        """The same, if the variances are so many times what the model believes."""
-        return np.asarray(fdtrc(self.dims, self.freedom, self.statistics / inflation))
+    p_values: Array
 
 
 def unshrink(results: Results) -> Unshrunk:
@@ -237,7 +225,7 @@ def unshrink(results: Results) -> Unshrunk:
     normal = (_from_rows if wide else _from_columns)(rng, results, information, layout.spread(variances[order]), mean)
     widening = np.sqrt(freedom / rng.chisquare(freedom, DRAWS))
 
-    beta, tests = np.empty((DRAWS, len(mean))), np.ones((2, len(order)))
+    beta, p_values = np.empty((DRAWS, len(mean))), np.ones(len(order))
     slab = SHAPE_VARIANCE * (slab_scale(target.prior) * target.arrangement.unit) ** 2
     for place, index in enumerate(order):
         term, rotation, noise = normal(place)
@@ -246,5 +234,5 @@ def unshrink(results: Results) -> Unshrunk:
             variance = term.draw_variances(rng, results, DRAWS)
         given_slab = term.information[:, None] + 1 / variance
         drawn = term.linear[:, None] / given_slab + widening * noise / np.sqrt(given_slab)
-        beta[:, design.spans[index]], tests[:, index] = (rotation @ drawn).T, term.statistic(least)
-    return Unshrunk(with_draws(results, DRAWS, beta), tests[0], tests[1], freedom)
+        beta[:, design.spans[index]], p_values[index] = (rotation @ drawn).T, term.p_value(least, freedom)
+    return Unshrunk(with_draws(results, DRAWS, beta), p_values)

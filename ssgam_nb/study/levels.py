@@ -74,8 +74,9 @@ class Levels:
 
     @cached_property
     def is_numbered(self) -> bool:
-        """Whether it counts from 0 or 1, and its levels' sizes follow no curve, as those of a count would."""
+        """Whether it counts from 0 or 1 or by many long steps, and its sizes follow no curve, as a count's would."""
         counts_up = self.values[0] <= 1 and self.values[-1] <= 1.25 * self.count
+        counts_up |= self.count >= 15 and np.ptp(np.diff(self.values)) == 0 and self.values[1] > self.values[0] + 1
         steps = np.diff(np.sqrt(self.sizes))
         even = self.is_balanced or self.sizes.std() < 0.2 * self.sizes.mean()
         return bool(counts_up and (even or np.mean(steps**2) > np.var(np.sqrt(self.sizes))))

@@ -115,13 +115,18 @@ def _counts_within(own: Profile, outer: Profile) -> bool:
     return bool(counts.max() > 3 * counts.min() and np.corrcoef(counts.rank(), range(len(counts)))[0, 1] < -0.7)
 
 
+def _may_start_afresh(role: Role, own: Profile) -> bool:
+    """Whether a column names groups, or is numbered as they would be. Its means would then blur several."""
+    return role.name == "group" or (role.name == "curve" and own.levels.is_whole and own.levels.is_numbered)
+
+
 def _is_alike_across(ids: Profile, cells: Array, response: Array) -> bool:
     """Whether the cells that share an id have like responses."""
     firsts = np.unique(cells, return_index=True)[1]
     return course_of(ids.levels.take(firsts), group_means(ranks_of(response), cells)) != "flat"
 
 
-def _subjects_within(name: str, site: str, profiles: Mapping[str, Profile], response: Array) -> int:
+def _subjects_within(name: str, site: str, profiles: Mapping[str, Profile], response: Array, is_group: bool) -> int:
     """How many subjects an id stands for if its labels recur in each site, or else 0."""
     ids, sites = profiles[name], profiles[site]
     if site == name or name in SITES or ids.missing or sites.missing or (site not in SITES and ids.kind != "number"):
@@ -136,10 +141,11 @@ def _subjects_within(name: str, site: str, profiles: Mapping[str, Profile], resp
     others = [each.levels for other, each in profiles.items() if other not in (name, site) and each.distinct > 1]
     if site not in SITES and any(is_trait(each, ids.levels) for each in others):
         return 0
+    is_rough = site in SITES or course_of(subjects, ranks_of(response)) == "rough"
     for each in others:
         shared = is_trait(each, subjects) and not (is_trait(each, ids.levels) or is_trait(each, sites.levels))
         visits = each.kind != "label" and filled_share(subjects, each) > 0.5 and not filled_share(ids.levels, each)
-        if shared or (visits and (site in SITES or course_of(subjects, ranks_of(response)) == "rough")):
+        if (shared and (is_group or each.count > count / 2)) or (visits and is_group and is_rough):
             return count
     return 0
 
@@ -147,11 +153,11 @@ def _subjects_within(name: str, site: str, profiles: Mapping[str, Profile], resp
 def _among_others(name: str, roles: Mapping[str, Role], profiles: Mapping[str, Profile], response: Array) -> Role:
     """A group's role, once the others are in view."""
     for outer, role in roles.items():
-        if role.name == "group" and _counts_within(profiles[name], profiles[outer]):
+        if role.name == roles[name].name == "group" and _counts_within(profiles[name], profiles[outer]):
             return Role(LEFT_OUT, "counts within", {"outer": outer})
     sites = [site for site, role in roles.items() if role.name in ("score", "factor", "group")]
     for site in sorted(sites, key=lambda site: site not in SITES)[:MOST_SITES]:
-        if count := _subjects_within(name, site, profiles, response):
+        if count := _subjects_within(name, site, profiles, response, roles[name].name == "group"):
             return Role("group", "nested", {"site": site, "count": count})
     return roles[name]
 
@@ -198,8 +204,11 @@ def assign_roles(
         name: as_given(own, given[name]) if name in given else role_of(name, own, units.signs.get(name, ""))
         for name, own in profiles.items()
     }
-    for name in [name for name, role in roles.items() if role.name == "group" and name not in given][:MOST_SITES]:
+    ids = [name for name in usable if name not in given and _may_start_afresh(roles[name], profiles[name])]
+    for name in ids[:MOST_SITES]:
         roles[name] = _among_others(name, roles, profiles, response)
+        if roles[name].code == "nested" and name not in units.signs:
+            units = replace(units, signs={name: "nested", **units.signs})
     if not (units.time or units.signs):
         times = [name for name in usable if roles[name].is_variable and _is_series_time(profiles[name], response)]
         units = Units(time=min(times, key=lambda name: not profiles[name].levels.is_calendar, default=None))

@@ -104,7 +104,9 @@ class Case:
     @property
     def is_alike(self) -> bool:
         """Whether the rows of a level have more in common than their number."""
-        measured = self.own.is_numbered and any(each.count > FEW_VALUES for each in self.traits)
+        measured = self.own.is_numbered and any(
+            each.count > max(FEW_VALUES, self.own.count / 4) for each in self.traits
+        )
         return self.course == "rough" or self.has_rough_trait or measured
 
     def _sign_of_labels(self, named: bool) -> str:

@@ -173,7 +173,7 @@ class Analysis:
     def results_to_save(self) -> Results:
         """The results, with what the verdicts know from columns that a file does not keep."""
         found = self.review.predictors.items()
-        ratios = tuple((part, name, ratio) for part, each in found for name, ratio in each.overstated().items())
+        ratios = tuple((part, name, *how) for part, each in found for name, how in each.overstated().items())
         return replace(
             self.results, target=replace(self.target, provenance=replace(self.target.provenance, overstated=ratios))
         )

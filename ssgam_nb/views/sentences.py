@@ -245,6 +245,10 @@ def _seems_likely(assessment: Assessment, name: str) -> bool:
     return bool(assessment.table.loc[name, "probability"] >= LIKELY) and not assessment.table.loc[name, "always"]
 
 
+def _is_probably_real(assessment: Assessment, name: str) -> bool:
+    return assessment.is_probably_not_zero(name) and assessment.evidence.overstatement(name).survives
+
+
 def _despite_probability(assessment: Assessment, names: list[str]) -> str:
     """Why some variables that seem likely are still unclear."""
     reasons = {
@@ -297,8 +301,7 @@ def of_the_rest(assessment: Assessment) -> list[str]:
         say(f"Any effect of {joined(names, 'or')} rests on levels with very few rows, too few to judge by.")
     if names := take(Verdict.UNCLEAR, partial(_seems_likely, assessment)):
         say(f"{_despite_probability(assessment, names)}; {up_to(assessment, names)}.")
-    survives = assessment.evidence.doubts.overstated().keys().isdisjoint
-    if names := take(Verdict.UNCLEAR, lambda name: assessment.is_probably_not_zero(name) and survives([name])):
+    if names := take(Verdict.UNCLEAR, partial(_is_probably_real, assessment)):
         say(f"Probably not zero, but perhaps too small to count: {joined(names)}; {up_to(assessment, names)}.")
     if names := take(Verdict.UNCLEAR):
         say(f"These data cannot settle whether {joined(names, 'or')} matters; {up_to(assessment, names)}.")

@@ -87,6 +87,8 @@ def cases():
     yield from ((f"calls of {name}", 1, None, ("calls", "per_sweep", name)) for name in ("didactic", "pima", "boston"))
     yield from ((f"hard tables, {name}", count, None, ("hard", "fit", name)) for name, count in HARD.items())
     yield from ((f"hard tables, {name}, R", 1, "Rscript", ("hard", "peer", name)) for name in PEERS)
+    for family in ("gaussian", "binomial", "negative_binomial", "survival"):
+        yield f"settling, {family}", 1, None, ("settling", "sound_tables", family)
     yield "families", 3, None, ("speed", "families", "1000")
     yield from ((f"checks, {name}", 1, None, ("quality", name, "")) for name in ("power", "false_alarms"))
     yield "checks, independence", 1, None, ("independence", "false_alarms", "315")
