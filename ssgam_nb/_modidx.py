@@ -5637,6 +5637,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                        'ssgam_nb.study.copies._fixes': ('api/study/copies.html#_fixes', 'ssgam_nb/study/copies.py'),
                                        'ssgam_nb.study.copies._go_together': ( 'api/study/copies.html#_go_together',
                                                                                'ssgam_nb/study/copies.py'),
+                                       'ssgam_nb.study.copies._has_noise': ('api/study/copies.html#_has_noise', 'ssgam_nb/study/copies.py'),
                                        'ssgam_nb.study.copies._has_valleys': ( 'api/study/copies.html#_has_valleys',
                                                                                'ssgam_nb/study/copies.py'),
                                        'ssgam_nb.study.copies._is_labels': ('api/study/copies.html#_is_labels', 'ssgam_nb/study/copies.py'),

@@ -136,19 +136,19 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     """
     frame = as_frame(data)
     left = _left_side(response, frame)
-    options, roles = check_roles({name: value for name, value in options.items() if value is not None}, frame)
-    cases, roles, _ = counted_rows(frame, left, options, roles)
-    columns = Columns(cases)
+    options, roles = check_roles(options, frame)
+    columns, roles, _ = counted_rows(Columns(frame), left, options, roles)
+    cases = columns.frame
     profiles = profiles_of(columns)
     found = first_model(columns, profiles, left, options, roles)
-    columns = Columns(without_idle_rows(cases, found.left, found.roles)[0])
+    columns = without_idle_rows(columns, found.left, found.roles)[0]
     found = runnable(found, columns)
     structure = structure_for(found, found.formula, columns)
     formula = " + ".join([found.formula, *(each.text for each in structure)])
     rows = []
     for name, each in (profiles if cases is frame else profiles_of(Columns(frame))).items():
         kind, role = "empty" if each.missing == 1 else each.kind, found.roles.get(name, FREQUENCY)
-        time = "; is the time" * (name == found.units.time)
+        time = "; is the time" if name == found.units.time else ""
         rows.append((kind, round(each.missing * len(frame)), role.name, full_reason(role) + time))
     table = pd.DataFrame(
         rows, pd.Index(list(dict.fromkeys(frame.columns)), name="column"), ["kind", "gaps", "role", "reason"]

@@ -161,7 +161,7 @@ def first_model(
         _with_exposure(roles, left, profiles)
     drifting = not units.time and drifts(response, roles, profiles)
     notes += [SERIES] if drifting else []
-    notes += _fit_to_size(roles, len(columns.frame))
+    notes += _fit_to_size(roles, len(columns.frame)) if chosen.get("settle", True) else []
     if not any(role.is_used for role in roles.values()) and not treatment:
         notes.append("No column is left to explain the response, so the model has only an intercept.")
     roles = {name: (roles | jobs)[name] for name in profiles}

@@ -25,10 +25,10 @@ FREQUENCY = Role("frequency", "frequency")
 MOST_CELLS, MOST_COLUMNS, MOST_OUTCOMES = 5000, 12, 30  # of a table of counts that is found unasked
 
 
-def _found(frame: pd.DataFrame, left: Expression, taken: Collection[str | None]) -> str | None:
+def _found(columns: Columns, left: Expression, taken: Collection[str | None]) -> str | None:
+    frame = columns.frame
     if not 4 <= len(frame) <= MOST_CELLS or len(frame.columns) > MOST_COLUMNS:
         return None
-    columns = Columns(frame)
     if any(columns[name].nunique() > min(MOST_OUTCOMES, len(frame) / 2) for name in left.columns):
         return None
     levels = {name: each.levels for name, each in profiles_of(columns).items() if each.distinct and not each.refusal}
@@ -54,18 +54,18 @@ def repeated(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, str]:
 
 
 def counted_rows(
-    frame: pd.DataFrame,
+    columns: Columns,
     left: Expression,
     options: Mapping[str, Any],
     roles: Mapping[str, str],
     written: Collection[str] = (),
-) -> tuple[pd.DataFrame, dict[str, str], str]:
+) -> tuple[Columns, dict[str, str], str]:
     """The rows to fit, the roles with that of any frequency, and the code that makes those rows."""
     name = next((name for name, role in roles.items() if role == "frequency"), None)
     weighted = any(options.get(option) for option in COLUMN_OPTIONS if option != "treatment")
     if name is None and not weighted:
-        name = _found(frame, left, [*roles, *written, options.get("treatment")])
+        name = _found(columns, left, [*roles, *written, options.get("treatment")])
     if name is None:
-        return frame, dict(roles), ""
-    rows, code = repeated(frame, name)
-    return rows, {**roles, name: "frequency"}, code
+        return columns, dict(roles), ""
+    rows, code = repeated(columns.frame, name)
+    return Columns(rows), {**roles, name: "frequency"}, code

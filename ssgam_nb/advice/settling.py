@@ -25,8 +25,9 @@ from ..design.terms import RAW
 from ..errors import InputError, warn
 from ..families.registry import FAMILIES
 from ..fitting.provenance import Decision, Provenance
+from ..fitting.request import check_request
 from ..fitting.settings import make_settings
-from ..fitting.target import Target, prepare
+from ..fitting.target import Target, build_target
 from ..study.profile import profile, profiles_of
 from ..study.roles import LEFT_OUT, Role, as_given
 
@@ -45,14 +46,13 @@ def _changes(roles: Mapping[str, Role], columns: Columns, written: Collection[st
     return "".join([f" - ({' + '.join(dropped)})" if dropped else "", *(f" + {each}" for each in added)])
 
 
-def without_idle_rows(frame: pd.DataFrame, left: Expression, roles: Mapping[str, Role]) -> tuple[pd.DataFrame, str]:
+def without_idle_rows(columns: Columns, left: Expression, roles: Mapping[str, Role]) -> tuple[Columns, str]:
     """A row with no exposure and no count says nothing, and has no logarithm. Also gives the code that drops them."""
     for name in [name for name, role in roles.items() if role.name == "exposure"]:
-        columns = Columns(frame)
         idle = ((columns[name] == 0) & (columns[left.columns[0]] == 0)).to_numpy()
         if idle.any():
-            return frame[~idle], f".pipe(lambda rows: rows[rows[{name!r}] != 0])"
-    return frame, ""
+            return columns.take(~idle), f".pipe(lambda rows: rows[rows[{name!r}] != 0])"
+    return columns, ""
 
 # %% ../../nbs/api/advice/settling.ipynb #df08d51c
 def _of_the_response(name: str, left: Expression, family: str, why: str, asked: str) -> Decision:
@@ -73,7 +73,9 @@ def _of_the_roles(first: FirstModel) -> Iterator[Decision]:
             yield Decision(f"took {name} for {job}", why, undo, labels)
     if lines := [name for name, role in first.roles.items() if role.name == "line" and role.code != "given"]:
         undo = str(change_terms([f"sm({quote(lines[0])})"]))
-        yield Decision(f"entered {len(lines):,} numbers as lines", "the rows are too few for as many curves", undo)
+        yield Decision(
+            f"entered {len(lines):,} numbers as lines", "the rows are too few for as many curves", undo, ("lines",)
+        )
 
 # %% ../../nbs/api/advice/settling.ipynb #782b7275
 class Request(NamedTuple):
@@ -81,7 +83,7 @@ class Request(NamedTuple):
 
     formula: str | Formula
     syntax: Syntax
-    frame: pd.DataFrame
+    columns: Columns
     options: dict[str, Any]
     roles: dict[str, str]
     context: Mapping[str, Any] | None
@@ -91,20 +93,20 @@ class Request(NamedTuple):
         self, text: str | Formula, options: Mapping[str, Any], roles: Mapping[str, Role], decisions: list[Decision]
     ) -> tuple[Target, pd.DataFrame]:
         """The target of a settled formula, and its data."""
-        frame, code = without_idle_rows(self.frame, self.syntax.response, roles)
+        columns, code = without_idle_rows(self.columns, self.syntax.response, roles)
         origin = replace(
             self.origin, selection=self.origin.selection + code, decisions=(*self.origin.decisions, *decisions)
         )
-        return prepare(text, frame, make_settings(options), self.context, origin), frame
+        return build_target(check_request(text, columns, make_settings(options), self.context, origin)), columns.frame
 
 
 def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
-    formula, syntax, frame, options, given, _, origin = request
-    columns, left, decisions = Columns(frame), syntax.response, []
+    formula, syntax, columns, options, given, _, origin = request
+    left, decisions = syntax.response, []
     if status := next((name for name, role in given.items() if role == "status" and left.is_column), None):
         left = Syntax(f"surv({left.text}, {quote(status)}) ~ 1", {}).response
         formula = with_left_side(str(formula), left.text)
-    if "family" not in options and set(left.columns) <= set(frame.columns):
+    if "family" not in options and set(left.columns) <= set(columns.frame.columns):
         names = [left.columns[0], *filter(None, [options.get("trials")])]
         if reading := evident_reading(left, {name: profile(columns, name) for name in names}, options):
             options = reading.options | options
@@ -133,7 +135,7 @@ def _roles_in(syntax: Syntax) -> dict[str, str]:
 
 
 def _with_structure(request: Request, first: FirstModel, named: Collection[str]) -> tuple[Target, pd.DataFrame]:
-    syntax, columns, context = request.syntax, Columns(request.frame), request.context
+    syntax, columns, context = request.syntax, request.columns, request.context
     roles = {name: role for name, role in first.roles.items() if name not in named}
     bare = {term.columns[0] for term in syntax.written if term.kind == RAW}
     text, time = with_left_side(str(request.formula), first.left.text), first.units.time
@@ -149,7 +151,7 @@ def _with_structure(request: Request, first: FirstModel, named: Collection[str])
         why = first.roles[first.left.columns[0]].values["why"].partition(", which suggests")[0]
         name, asked = first.left.columns[0], request.origin.asked
         decisions.insert(0, _of_the_response(name, first.left, first.chosen["family"], why, asked))
-    fitted = Columns(without_idle_rows(request.frame, first.left, roles)[0])
+    fitted = without_idle_rows(columns, first.left, roles)[0]
     for offer in structure_for(first, text, fitted, context):
         labels = tuple(term.label for term in Formula.parse(f"{first.left.text} ~ {offer.text}", fitted.frame).terms)
         text += f" + {offer.text}"
@@ -158,8 +160,8 @@ def _with_structure(request: Request, first: FirstModel, named: Collection[str])
 
 
 def _studied(request: Request) -> tuple[Target, pd.DataFrame]:
-    columns, implied = Columns(request.frame), _roles_in(request.syntax)
-    named = {name for name in implied if name in request.frame.columns and name not in request.roles}
+    columns, implied = request.columns, _roles_in(request.syntax)
+    named = {name for name in implied if name in columns.frame.columns and name not in request.roles}
     given = {name: implied[name] for name in named} | request.roles
     offset = any(term.kind == "offset" for term in request.syntax.written)
     left = request.syntax.response
@@ -201,16 +203,16 @@ def settle(
         raise InputError(f"context must be a dict from names to objects, not {type(context).__name__}.")
     context = {**(context or {}), **getattr(formula, "context", {})}
     syntax = Syntax(str(formula), context)
-    options, given = check_roles({name: value for name, value in options.items() if value is not None}, frame)
-    roles, code, decisions = given, "", []
+    options, given = check_roles(options, frame)
+    columns, roles, code, decisions = Columns(frame), given, "", []
     if set(syntax.response.columns) <= set(frame.columns):
         written = {name for term in syntax.leaves.values() for name in term.columns}
-        frame, roles, code = counted_rows(frame, syntax.response, options, given, written)
+        columns, roles, code = counted_rows(columns, syntax.response, options, given, written)
     for name in roles.keys() - given.keys():
         why, undo = f"{name} {reason_for(FREQUENCY)}", update(roles={name: "variable"})
         decisions.append(Decision(f"counted each row {name} times", why, str(undo)))
     origin = replace(origin, selection=origin.selection + code, asked=str(formula), roles=tuple(roles.items()))
-    request = Request(formula, syntax, frame, options, roles, context, replace(origin, decisions=tuple(decisions)))
+    request = Request(formula, syntax, columns, options, roles, context, replace(origin, decisions=tuple(decisions)))
     target, source = (_studied if syntax.has_dot else _as_written)(request)
     settled = tuple(name for name in ("family", "trials", "order", "spread") if name not in options)
     return Settled(replace(target, provenance=replace(target.provenance, settled=settled)), source, syntax.has_dot)

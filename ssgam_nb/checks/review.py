@@ -227,8 +227,9 @@ class Review:
         results: Results,
         source: pd.DataFrame | None = None,
         titles: Mapping[str, str] | None = None,
-        only: Collection[str] = tuple(CHECKS),
+        only: Collection[str] | None = None,
     ) -> None:
+        only = tuple(CHECKS) if only is None else only
         self._results, self._source, self._only = results, source, only
         self._titles = titles or {}
         self.predictors = _checks_of(results, source, only)

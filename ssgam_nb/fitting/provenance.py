@@ -34,7 +34,7 @@ class Decision:
     what: str  # follows "We", as in "took id for groups"
     why: str  # a clause
     undo: str  # a line of Python
-    marks: tuple[str, ...] = ()  # labels of terms, or "family=...". It holds while the model has any of them
+    marks: tuple[str, ...] = ()  # terms' labels, "family=...", "spread" or "lines". It holds while the model has any
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,13 @@ def _has_valleys(fine: Array, coarse: Array) -> bool:
     return bool(np.median(ratios) > 1)
 
 
+def _has_noise(x: Array, y: Array) -> bool:
+    """Whether y zigzags along x, by more than a trace."""
+    steps = np.diff(pd.Series(y).groupby(x).mean())
+    signs = np.sign(steps[steps != 0])
+    return bool(np.sum(signs[1:] != signs[:-1]) > 0.2 * len(signs) and _determination(x, y, False, False) < 0.99999)
+
+
 def _fixes(by: pd.Series, of: pd.Series) -> bool:
     """Whether one column is a function of the other, beyond what an honest effect does."""
     (x, y), kinds = _both(by, of), (_is_labels(by), _is_labels(of))
@@ -97,7 +104,7 @@ def _fixes(by: pd.Series, of: pd.Series) -> bool:
     pairs = np.unique(np.column_stack([x, y]), axis=0)
     if not kinds[1] and len(pairs) >= FEWEST_ROWS and _determination(pairs[:, 0], pairs[:, 1], *kinds) < STRONG:
         return False
-    return not _has_valleys(x, y) and (kinds[1] or not _only_trends(x, y))
+    return not _has_valleys(x, y) and (kinds[1] or not (_only_trends(x, y) or _has_noise(x, y)))
 
 
 def leakage(name: str, column: pd.Series, response: str, outcome: pd.Series) -> str:

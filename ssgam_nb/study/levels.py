@@ -51,11 +51,13 @@ class Levels:
     @property
     def is_whole(self) -> bool:
         """Whether it holds whole numbers, none of them negative."""
-        return self.kind == "number" and not (self.numbers[:100] % 1 > 0).any() and self._all_whole
+        return (
+            self.kind == "number" and not (self.numbers[:100] > np.floor(self.numbers[:100])).any() and self._all_whole
+        )
 
     @cached_property
     def _all_whole(self) -> bool:
-        return bool(self.count and self.values[0] >= 0 and not (self.values % 1).any())
+        return bool(self.count and 0 <= self.values[0] <= self.values[-1] < np.inf and not (self.values % 1).any())
 
     @property
     def is_calendar(self) -> bool:

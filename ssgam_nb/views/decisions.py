@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..checks.findings import update
 from ..data.gaps import columns_with_gaps
+from ..design.formula import bare_of
 from ..errors import Message, joined
 from ..fitting.provenance import Decision
 from ..fitting.target import Target
@@ -21,6 +22,8 @@ def _recorded(target: Target) -> list[Decision]:
     """The decisions on record that still hold."""
     marks = {term.label for each in target.predictors.values() for term in each.design.formula.terms}
     marks |= {f"family={target.settings.family}", *(["spread"] if target.settings.spread else [])}
+    if any(f"sm({each.text})" not in marks for each in bare_of(target.design.formula)):
+        marks.add("lines")
     return [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]
 
 
