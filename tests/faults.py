@@ -67,7 +67,7 @@ def with_spare_columns(family, rng, rows, order):
     return formula + " + years_old", data, options
 
 
-def _patients(family, formula="y ~ .", slopes=False):
+def _patients(family, formula="y ~ patient + a + b", slopes=False):
     def make(rng):
         patient = np.repeat(np.arange(40), 8)
         data = pd.DataFrame({"patient": patient + 1, "a": rng.normal(size=40)[patient], "b": rng.normal(size=320)})
@@ -133,7 +133,7 @@ def _leak(rng):
 
 def _gaps(rng):
     formula, data, options, _ = sound("gaussian", rng)
-    return formula, data.assign(c=data["c"].mask(rng.random(len(data)) < 0.2)), options
+    return formula, data.assign(c=data["c"].mask(rng.random(len(data)) < 0.2)), options | {"missing": "drop"}
 
 
 def _uneven_steps(rng):

@@ -17,11 +17,27 @@ from tests.support import ROOT, SCRIPT, fit
 
 SHORT = {"draws": 80, "warmup": 60}
 NO_CURE = ["zeros among Poisson counts", "skewed errors", "steps that differ"]  # no family has these shapes
+NO_FIX = [  # whatever would cure these changes the question or leaves something out
+    "a column that separates",
+    "a level without events",
+    "a wild measurement",
+    "a wild count",
+    "steps that differ",
+    "sampling weights as precisions",
+    "a rounded copy",
+    "the response in other units",
+]
 
 
 def failed(fitted):
     table = fitted.checks().drop("convergence")
     return list(table.index[~table["ok"]])
+
+
+def seen(fitted):
+    """The checks that found a fault, whether or not it would change an answer."""
+    table = fitted.checks().drop("convergence")
+    return list(table.index[table["status"].isin(["failed", "note"])])
 
 
 def fits_with(fault, count):
@@ -34,25 +50,30 @@ def fits_with(fault, count):
 @pytest.mark.filterwarnings("ignore:Dropped .* of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_found_in_nine_of_ten_data_sets(fault):
-    assert sum(FAULTS[fault][0] in failed(each) for each in fits_with(fault, 20)) >= 18
+    assert sum(FAULTS[fault][0] in seen(each) for each in fits_with(fault, 20)) >= 18
 
 
 @pytest.mark.slow_after(1)
 @pytest.mark.filterwarnings("ignore:Dropped .* of 300 rows")
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.alternate(0)
-def test_a_fault_is_reported_and_its_fix_cures_it(fault):
+def test_a_fault_is_reported_and_any_fix_enlarges_the_model_and_cures_it(fault):
     check = FAULTS[fault][0]
-    caught = [each for each in fits_with(fault, 3) if check in failed(each)]
+    caught = [each for each in fits_with(fault, 3) if check in seen(each)]
     assert len(caught) >= 2
     row = caught[0].checks().loc[check]
-    assert " ".join(str(caught[0]).split("Model:")[0].split()).count(f"{row['message']} Try: {row['fix']}") == 1
+    summary = " ".join(str(caught[0]).split("Model:")[0].split())
+    said = f"{row['message']} Try: {row['fix']}" if row["fix"] else row["message"]
+    assert summary.count(said) == (row["status"] == "failed")
     finding = analysis_of(caught[0]).review.findings[check]
     copy = pickle.loads(pickle.dumps(finding))
     assert finding.code and finding.values and (copy, copy.plain) == (finding, finding.plain)
-    assert finding.remedy.adds_series == (" + ar(" in row["fix"])
-    cured = eval(row["fix"], {"fit": caught[0]})
-    assert fault in NO_CURE or check not in failed(cured)
+    assert bool(row["fix"]) == (fault not in NO_FIX)
+    if row["fix"]:
+        cured = eval(row["fix"], {"fit": caught[0]})
+        assert fault in NO_CURE or check not in failed(cured)
+        assert cured.formula.response == caught[0].formula.response and len(cured.data) >= len(caught[0].data)
+        assert set(cured.formula.columns) >= set(caught[0].formula.columns)
 
 
 @pytest.mark.slow
@@ -108,17 +129,18 @@ def test_one_wild_row_is_found_in_large_data():
     x[123_456] = y[123_456] = 9999
     with pytest.warns(ss.DataWarning, match="x is 9999 in row 123456"):
         fitted = fit("y ~ lin(x)", {"x": x, "y": y}, **SHORT)
-    assert fitted.checks().loc["influential rows", "fix"] == "fit.without([123456])"
+    assert fitted.checks().loc["influential rows", "message"].endswith("fit.without([123456]).")
 
 
 def test_rows_without_usable_labels_are_named_by_position(tmp_path):
     formula, data, options = FAULTS["a wild measurement"][1](np.random.default_rng(0))
     data.loc[:4, "a"] = np.nan
     with warnings.catch_warnings(action="ignore"):
-        fitted = fit(formula, data.set_axis(["same"] * 300), **options, **SHORT)
+        fitted = fit(formula, data.set_axis(["same"] * 300), missing="drop", **options, **SHORT)
         fitted.save(tmp_path / "fit.nc")
         for each in (fitted, ss.load(tmp_path / "fit.nc")):
-            cured = eval(each.checks().loc["influential rows", "fix"], {"fit": each})
+            message = each.checks().loc["influential rows", "message"]
+            cured = eval(message[message.index("fit.without(") :].rstrip("."), {"fit": each})
             assert len(cured.design.rows) == 294 and cured.design.rows["y"].max() < 12
     with pytest.raises(ss.InputError, match="no row labelled 'other'"):
         fitted.without("other")
@@ -126,12 +148,12 @@ def test_rows_without_usable_labels_are_named_by_position(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [SCRIPT, 'it\'s "q" . ~', "a`b\\"])
-def test_names_stay_text_in_fixes(name):
+def test_names_stay_text_in_findings(name):
     _, data, _, _ = sound("gaussian", np.random.default_rng(1))
     data = data.assign(y=data["c"] > 0.5).rename(columns={"c": name})
     fitted = fit(f"y ~ a + {quote(name)}", data, family="binomial", **SHORT)
     assert "<script" not in fitted._repr_html_()
-    assert eval(fitted.checks().loc["separation", "fix"], {"fit": fitted}).formula.columns == ("a",)
+    assert quote(name) in fitted.checks().loc["separation", "message"]
 
 
 @pytest.mark.slow
@@ -153,9 +175,7 @@ def test_separation_names_its_columns(formula, response, family, named):
 
 def test_a_selected_term_that_a_flat_one_repeats():
     data = sound("gaussian", np.random.default_rng(1))[1].assign(year=lambda rows: 2000 + 20 * rows["c"])
-    assert (
-        fit("y ~ u(b) + b", data, **SHORT).checks().loc["duplicated columns", "fix"] == 'fit.update(". ~ . - lin(b)")'
-    )
+    assert "lin(b)" in fit("y ~ u(b) + b", data, **SHORT).checks().loc["duplicated columns", "message"]
     assert fit("y ~ u(year) + u(I(year^2))", data, **SHORT).checks().loc["duplicated columns", "ok"]
 
 
@@ -204,7 +224,8 @@ def test_the_root_cause_comes_before_its_symptoms(cause, make):
     table = fitted.checks()
     faults = list(table.index[table["status"] == "failed"])
     assert faults == list(table.index[: len(faults)]) and faults[0] == cause and faults[-1] == "convergence"
-    assert len(faults) > 2 and str(fitted).split("Try: ")[1].startswith(table["fix"].iloc[0])
+    assert table["status"].isin(["failed", "note"]).sum() > 2
+    assert str(fitted).split("Try: ")[1].startswith(table["fix"].iloc[0])
 
 
 @pytest.mark.slow

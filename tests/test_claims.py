@@ -102,7 +102,7 @@ def test_levels_with_very_few_rows_set_nothing():
     data["y"] = (
         9.0 * (f == "a") + (f == "d") - 0.4 * (f == "c") + 9 * (g == "odd") + 9 * data["once"] + rng.normal(0, 0.5, 300)
     )
-    fitted = short("y ~ .", data)
+    fitted = short("y ~ f + g + once", data)
     table = fitted.variables
     assert table.loc["f", "comparison"] == "d vs c" and abs(table.loc["f", "size"] - 1.4) < 0.3
     assert table["verdict"].to_dict() == {"f": "differs", "g": "unclear", "once": "unclear"}

@@ -66,7 +66,7 @@ def test_each_decision_starts_at_its_suggestion_and_one_click_changes_it():
 def test_a_formula_or_an_option_that_is_given_is_kept():
     data = raw().assign(trt=np.arange(200) % 2)
     options = ss.TermPicker(data, "y ~ z + trt + twice").options
-    assert (options["missing"], options["treatment"], options["left_out"]) == ("drop", None, None)
+    assert (options["missing"], options["treatment"], options["left_out"]) == ("keep", None, None)
     assert ss.TermPicker(data).options["treatment"] == "trt"
     options = ss.TermPicker(data, missing="drop", family="student_t", treatment="x").options
     assert (options["missing"], options["family"], options["treatment"]) == ("drop", "student_t", "x")

@@ -322,7 +322,7 @@ DATA = planted("hurdle_gamma", np.random.default_rng(14), rows=60).assign(
         ("kind ~ x0 + offset(x1)", {"family": "categorical"}, "same to every category"),
         ("x1 ~ x0", {"family": "hurdle_gamma"}, "from 0 up"),
         ("I(y + 1) ~ x0", {"family": "hurdle_gamma"}, "never zero.*'gamma'"),
-        ("y ~ x0", {"zeros": "~ x1"}, "zeros goes with family='hurdle_gamma'"),
+        ("y ~ x0", {"family": "gaussian", "zeros": "~ x1"}, "zeros goes with family='hurdle_gamma'"),
         ("y ~ x0", {"family": "hurdle_gamma", "spread": "~ x1"}, "spread goes with"),
         ("y ~ x0", {"spread": "y ~ x1"}, "terms with no response"),
         ("y ~ x0", {"spread": "~ 1"}, "at least one term"),
@@ -358,7 +358,7 @@ def test_a_scatter_that_collapses_on_a_pile_is_not_offered_and_is_caught():
     plain = fit("y ~ rate + size", at_a_ceiling(np.random.default_rng(1)), **SHORT)
     assert not plain.checks()["fix"].str.contains("spread=").any() and "ties" not in plain.checks().index
     table = plain.update(spread="~ rate").checks()
-    assert table.index[0] == "ties" and table["fix"].iloc[0] == "fit.update(spread=None)"
+    assert table.index[0] == "ties" and table["status"].iloc[0] == "failed"
 
 
 @pytest.mark.slow

@@ -133,7 +133,7 @@ def test_long_ids_survive_a_gap(kind):
     ids = [kind(202400000000000100 + k // 10) for k in range(200)]
     data = {"id": [None, *ids[1:]], "y": np.arange(200) // 10 + np.random.default_rng(0).normal(0, 0.3, 200)}
     with pytest.warns(ss.DataWarning, match="Dropped 1 of 200"):
-        fitted = fit("y ~ rnd(id)", data, draws=200)
+        fitted = fit("y ~ rnd(id)", data, missing="drop", draws=200)
     for new in ([ids[60], None], pd.array([int(ids[60]), None], dtype="Int64"), [ids[60]]):
         assert abs(fitted.predict({"id": new})["mean"].iloc[0] - 6) < 4 * 0.3 / np.sqrt(10)
     with pytest.raises(ss.InputError, match="lost their last digits"):

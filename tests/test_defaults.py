@@ -76,7 +76,7 @@ def graded():
 
 
 def test_a_score_gets_a_trend_and_a_departure_that_can_follow_any_pattern(graded):
-    assert graded.variables["verdict"].to_dict() == {"code": "curved", "grade": "linear", "score": "linear"}
+    assert graded.variables["verdict"].to_dict() == {"code": "differs", "grade": "linear", "score": "linear"}
     assert np.allclose(graded.contrasts("code")["mean"], [1, 0, 1], atol=0.45)  # three standard errors
     assert list(graded.contrasts("grade").index) == [f"{grade} vs none" for grade in GRADES[1:]]
     assert "grade: there is a trend over its 4 levels" in said(graded)

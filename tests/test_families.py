@@ -199,7 +199,7 @@ def test_ordinal_responses_that_have_an_order(y):
         ("f ~ x", {"family": "ordinal"}, "order of 'a', 'b', 'c'.*ordered=True"),
         ("unordered ~ x", {"family": "ordinal"}, "is unknown"),
         ("x ~ z", {"family": "ordinal"}, "whole numbers"),
-        ("grade ~ x", {}, "family='ordinal'"),
+        ("grade ~ x", {"family": "gaussian"}, "family='ordinal'"),
         ("y ~ x", {"family": "gamma"}, "has the value 0.*above 0"),
         ("ended ~ x", {"family": "beta_binomial"}, "trials="),
         ("y ~ x", {"family": "negative_binomial", "weights": "n"}, "weights go with"),

@@ -130,7 +130,7 @@ def test_missing_values():
     data = DATA.astype({"n": "Int64"})
     data.loc[[0, 1], "x"], data.loc[[1], "f"], data.loc[5, "n"], data["z"] = np.nan, None, pd.NA, np.nan
     with pytest.warns(ss.DataWarning) as caught:
-        fitted = quick(FORMULA, data)
+        fitted = quick(FORMULA, data, missing="drop")
     assert [str(each.message) for each in caught if each.category is ss.DataWarning] == [
         "Dropped 3 of 120 rows with missing values: 1 in 'n', 1 in 'f', 2 in 'x'."
     ]
@@ -217,7 +217,8 @@ REFUSALS = [
     ("y ~ x", DATA.assign(y=0), {"family": "poisson"}, "same outcome"),
     ("y ~ x", DATA.assign(y=True), {"family": "binomial"}, "same outcome"),
     ("y ~ x", DATA[:0], {}, "no rows"),
-    ("y ~ x", DATA.assign(x=np.nan), {}, "Every row has a missing value"),
+    ("y ~ x", DATA.assign(x=np.nan), {}, "'x' has a gap in every row"),
+    ("y ~ x", DATA.assign(x=np.nan), {"missing": "drop"}, "Every row has a missing value"),
     ("y ~ x", DATA.assign(x=[[1]] * 120), {}, "'x' holds lists"),
     ("y ~ x", pd.concat([DATA, DATA[["z"]].set_axis(["x"], axis=1)], axis=1), {}, "named 'x'"),
     ("y ~ x", "data.csv", {}, "read_table"),

@@ -145,7 +145,7 @@ def test_rows_without_a_response_or_an_offset_still_go(table):
 def test_lost_rows_fail_over_a_twentieth_and_the_fix_keeps_them(table, tmp_path):
     def lost(count):
         data = table[["y", "z", "w"]].assign(z=table["z"].mask(table.index < count))
-        return ss.fit("y ~ .", data, **SHORT)
+        return ss.fit("y ~ .", data, missing="drop", **SHORT)
 
     assert "lost rows" not in lost(0).checks().index and lost(25).checks().loc["lost rows", "ok"]
     fit = lost(26)
@@ -159,7 +159,7 @@ def test_lost_rows_fail_over_a_twentieth_and_the_fix_keeps_them(table, tmp_path)
 def test_a_refusal_for_too_few_rows_offers_to_keep_them(table, complete):
     data = table.assign(z=table["z"].where(table.index < 250 + complete), w=table["w"].where(table.index >= 250))
     with pytest.raises(ss.InputError, match="missing='keep' would use them"):
-        ss.fit("y ~ z + w", data, **SHORT)
+        ss.fit("y ~ z + w", data, missing="drop", **SHORT)
 
 
 def test_a_column_of_gaps_alone_is_refused_by_name(table):

@@ -29,7 +29,7 @@ def patients(count=40, visits=8):
 
 
 def test_a_numeric_id_becomes_groups_and_its_basis_is_not_blamed():
-    first = short("y ~ .", patients())
+    first = short("y ~ who + a + b", patients())
     table, analysis = first.checks(), analysis_of(first)
     assert table.index[0] == "independence" and analysis.review.findings["independence"].undermines
     assert table["fix"].iloc[0] == 'fit.update(". ~ . - lin(who) - sm(who) + rnd(who)")'
@@ -75,7 +75,7 @@ def test_long_tables_hide_neither_pairs_nor_lags():
     assert finding("y ~ lin(a) + lin(b)", pairs)["fix"] == 'fit.update(". ~ . + rnd(who)")'
     x, y = lfilter([1], [1, -0.6], np.random.default_rng(1).normal(size=(2, 60_000)))
     row = finding("y ~ lin(x)", {"x": x, "y": y})
-    assert row["fix"] == 'fit.update(". ~ . + ar()")'
+    assert row["status"] == "failed" and "add ar()" in row["message"] and not row["fix"]
     wider = float(row["message"].split("up to ")[1].split()[0])
     assert abs(wider - np.sqrt(1.36 / 0.64)) < 0.1  # half for the rounding, and half for sampling 20,000 pairs
 
@@ -172,7 +172,7 @@ def test_a_short_series_whose_prices_recur_is_a_series_and_not_subjects():
     data = ss.read_table(ROOT / "tests/data/icecream.csv")
     first = ss.review(data, "cons")
     assert first.options["family"] == "gaussian"  # pints a head, from 0.26 to 0.55
-    assert finding(first.formula, data, **first.options, draws=500)["fix"] == 'fit.update(". ~ . + ar()")'
+    assert "add ar()" in finding(first.formula, data, **first.options, draws=500)["message"]
 
 
 def test_a_series_within_subjects_is_not_taken_for_one_down_the_table():

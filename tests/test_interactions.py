@@ -148,7 +148,7 @@ def test_random_slopes_do_not_hide_a_pair_between_groups():
 def test_a_logarithm_comes_first_only_if_effects_multiply():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.uniform(-1, 1, (400, 3)), columns=[*"abc"])
-    multiplied = fit("y ~ .", data.assign(y=rng.lognormal(data.sum(axis=1), 0.2)), **SHORT)
+    multiplied = fit("y ~ .", data.assign(y=rng.lognormal(data.sum(axis=1), 0.2)), family="gaussian", **SHORT)
     assert multiplied.checks().loc["interactions", "message"].startswith("The effects on y seem to multiply")
     assert mended(multiplied).family == "gamma" and not flagged(mended(multiplied))
     crossed = fit("y ~ .", data.assign(y=rng.normal(10 + 3 * data["a"] * data["b"])), **SHORT)

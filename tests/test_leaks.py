@@ -215,9 +215,12 @@ def test_a_row_is_found_where_the_message_says(family, labelled):
     data.loc[50], data.loc[:9, "x"] = (8, 300), np.nan
     data.loc[20:39, "y"] *= family == "gamma"
     with warnings.catch_warnings(action="ignore"):
-        fitted = quick("y ~ lin(x)", data.rename("p{}".format) if labelled else data, family=family, draws=200)
+        fitted = quick(
+            "y ~ lin(x)", data.rename("p{}".format) if labelled else data, family=family, missing="drop", draws=200
+        )
         check = fitted.checks().loc["influential rows"]
-        assert eval(check["fix"], {"fit": fitted}).data["y"].max() < 300
+        code = check["message"][check["message"].index("fit.without(") :].rstrip(".")
+        assert eval(code, {"fit": fitted}).data["y"].max() < 300
     assert ("row 40 (counting the rows in use from 0)" if labelled else "row 50 (counting from 0)") in check["message"]
 
 

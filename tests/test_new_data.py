@@ -12,6 +12,7 @@ FIT = quick(
     "y ~ x * f + rnd(g) + rnd(g):lin(z) + mrf(r, neighbours=ring) + offset(log(n))",
     DATA,
     family="poisson",
+    missing="drop",
     context=CONTEXT,
 )
 ROWS, WHOLE = DATA[:5], FIT.predict()[:5]

@@ -112,7 +112,8 @@ def test_labels_with_no_evident_order_are_categories():
 
 def test_an_unclear_status_is_not_guessed():
     data = plain().assign(time=np.linspace(1, 9, ROWS) ** 2, status=[0, 1, 2] * 40)
-    assert "no account of censoring" in " ".join(str(ss.review(data, "time")).split())
+    with pytest.raises(ss.InputError, match="status"):
+        ss.review(data, "time")
     assert ss.review(data, "surv(time, status, event=2)").options["family"] == "survival"
 
 
@@ -143,11 +144,12 @@ def test_the_parts_of_a_ratio_and_telling_gaps_are_leaks():
     assert "gap" in ss.review(cases, "y").options["left_out"]["kg"]
 
 
-def test_a_fit_warns_of_a_copy_of_its_response():
+def test_a_copy_of_the_response_is_left_out_of_a_dot_and_fails_a_check_where_it_is_written():
     data = plain().assign(twin=lambda rows: (50 + 10 * rows["y"]).round(1))
     with warnings.catch_warnings(action="default"), pytest.warns(ss.ModelWarning, match="twin .* y"):
-        fitted = ss.fit("y ~ .", data, **SHORT)
-    assert eval(fitted.checks()["fix"].iloc[0], {"fit": fitted}).formula.columns == ("x", "f")
+        ss.fit("y ~ x + f + twin", data, **SHORT)
+    with warnings.catch_warnings(action="default"), pytest.warns(ss.DataWarning, match="Left out column 'twin'"):
+        assert ss.fit("y ~ .", data, **SHORT).formula.columns == ("x", "f")
 
 
 @pytest.mark.slow

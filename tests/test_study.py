@@ -33,7 +33,9 @@ def numbers_for(rng, count, kind):
 
 def panel(rng, kind):
     who, when = np.arange(200) // 5, np.arange(200) % 5
-    data = pd.DataFrame({"who": numbers_for(rng, 40, kind)[who], "when": 3 * when, "age": rng.integers(20, 70, 40)[who]})
+    data = pd.DataFrame(
+        {"who": numbers_for(rng, 40, kind)[who], "when": 3 * when, "age": rng.integers(20, 70, 40)[who]}
+    )
     return data.assign(y=rng.normal(rng.normal(size=40)[who] + when / 3)), {"who"}, "when"
 
 
@@ -115,7 +117,10 @@ def test_labels_are_not_compared_in_all_pairs(monkeypatch):
     monkeypatch.setattr(copies, "_relation", lambda *pair: calls.append(1) or relation(*pair))
     data = pd.DataFrame(np.random.default_rng(1).choice([*"abc"], (300, 60))).add_prefix("q")
     data["code"] = data["q7"].map({"a": "z", "b": "x", "c": "y"})
-    assert list(copies.copies(dict(Columns(data).table(data.columns).items()))) == [("code", "q7", "a recoding")] and len(calls) < 60
+    assert (
+        list(copies.copies(dict(Columns(data).table(data.columns).items()))) == [("code", "q7", "a recoding")]
+        and len(calls) < 60
+    )
 
 
 def follow_up(rows=400):
@@ -148,7 +153,9 @@ def test_two_statuses_for_one_time_are_a_question():
         ss.fit("futime ~ .", data)
     found = ss.review(data, "futime", roles={"relapse": "status"})
     assert found.formula == "surv(futime, relapse) ~ male + x"
-    assert ss.review(data.rename(columns={"futime": "procedure_cost"}), "procedure_cost").options["family"] != "survival"
+    assert (
+        ss.review(data.rename(columns={"futime": "procedure_cost"}), "procedure_cost").options["family"] != "survival"
+    )
 
 
 @pytest.mark.parametrize(("power", "least", "most"), [(1, 18, 20), (0.5, 0, 0), (0, 0, 0)])

@@ -6,12 +6,10 @@ import pytest
 from scipy.special import expit
 
 import ssgam_nb as ss
-from ssgam_nb.checks.findings import update
 from ssgam_nb.cli import main
 from ssgam_nb.model import analysis_of
 from ssgam_nb.posterior.criteria import log_likelihood_chunks, pointwise_loo
 from ssgam_nb.sklearn import SpikeSlabClassifier, SpikeSlabRegressor
-from ssgam_nb.views.changes import remedy_label
 from ssgam_nb.views.code import python_for
 from tests.faults import FAMILIES, FAULTS, surveyed
 from tests.support import assert_close, fit, quick
@@ -166,11 +164,10 @@ def test_leaving_a_row_out_takes_all_its_weight():
         ss.compare({"weighted": fitted, "plain": fitted.update(sampling_weights=None)})
 
 
-def test_the_check_of_weights_comes_first_and_its_fix_is_named():
+def test_the_check_of_weights_comes_first_and_names_the_other_kind():
     formula, data, options = FAULTS["sampling weights as precisions"][1](np.random.default_rng(0))
     fitted = quick(formula, data, **options)
-    assert fitted.checks()["fix"].iloc[0] == str(remedy := update(weights=None, **W))
-    assert remedy_label(remedy, analysis_of(fitted).target) == "Refit with w as sampling weights"
+    assert fitted.checks().index[0] == "weights" and "sampling_weights" in fitted.checks()["message"].iloc[0]
     cured, scope = fitted.update(weights=None, **W), {"data": data}
     exec(python_for(analysis_of(cured).results), scope)
     assert scope["fit"].posterior.equals(cured.posterior)

@@ -23,6 +23,7 @@ def test_lung():
             "surv(time, status, event=2) ~ u(age) + u(sex) + u(ph.ecog)",
             pd.read_csv(ROOT / "tests/data/lung.csv"),
             family="survival",
+            missing="drop",
         )
     assert_close(fitted.coefficients().loc["u(sex)"], -0.553, 0.168)
     assert_close(fitted.coefficients().loc["u(ph.ecog)"], 0.464, 0.114)

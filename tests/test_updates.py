@@ -58,9 +58,9 @@ def test_the_event_can_be_named():
     assert picker.options["event"] == "control"
     picker.formula = "I(1 * k) ~ x"
     assert picker.options["event"] is None
-    for options, message in [({"family": "binomial", "event": "cured"}, "never has"), ({"event": "case"}, "surv")]:
+    for family, event, message in [("binomial", "cured", "never has"), ("gaussian", "case", "surv")]:
         with pytest.raises(ss.InputError, match=message):
-            quick("ill ~ x", DATA, **options)
+            quick("ill ~ x", DATA, family=family, event=event)
 
 
 def test_a_fit_with_two_predictors_takes_fewer_rows():

@@ -15,6 +15,7 @@ from ..design.calls import lifetime
 from ..design.expressions import Expression
 from ..design.formula import Formula
 from ..errors import InputError, Message, listing
+from ..families.registry import FAMILIES
 from ..fitting.request import check_request
 from ..fitting.settings import make_settings
 from ..responses.categories import MOST_LABELS
@@ -67,7 +68,8 @@ def evident_reading(left: Expression, profiles: Mapping[str, Profile], given: Ma
         return Reading(left, {"family": "binomial"}, "has two values")
     if own.kind == "label" and own.distinct > 2 and not own.caution:
         family, why = suggest_closer(name, own) or plain_family(own)
-        return Reading(left, {"family": family} | (_order_of(name, own) if family == "ordinal" else {}), why)
+        order = _order_of(name, own) if FAMILIES[family].response == "ordered" else {}
+        return Reading(left, {"family": family} | order, why)
     if given.get("zeros") and own.kind == "number":
         counts = look_like_counts(own.levels.numbers[own.levels.known])
         return Reading(left, {"family": "hurdle_negative_binomial" if counts else "hurdle_gamma"}, "has a hurdle")

@@ -59,7 +59,7 @@ def _of_the_response(name: str, left: Expression, family: str, why: str, asked: 
     if left.arguments and left.text not in asked:
         undo = str(update(asked, family="gaussian"))
         return Decision(f"modelled {left.text}", f"{name} {why}", undo, (f"family={family}",))
-    other = "student_t" if family == "gaussian" else "gaussian"
+    other = next(each for each in ("gaussian", "student_t") if each != family)
     undo = f'fit.update(family="{other}")' if not left.arguments else ""
     return Decision(f"chose the {FAMILIES[family].title} family", f"{name} {why}", undo, (f"family={family}",))
 
@@ -123,7 +123,7 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
     return request.target(formula, options, roles, decisions)
 
 # %% ../../nbs/api/advice/settling.ipynb #665ebc75
-FAULTY = ("stray text", "infinite", "dates as text", "unusable", "refused", "leak", "constant")  # these get a warning
+FAULTY = ("infinite", "dates as text", "unusable", "refused", "leak", "constant")  # these get a warning
 
 
 def _roles_in(syntax: Syntax) -> dict[str, str]:
@@ -166,6 +166,9 @@ def _studied(request: Request) -> tuple[Target, pd.DataFrame]:
     offset = any(term.kind == "offset" for term in request.syntax.written)
     left = request.syntax.response
     first = first_model(columns, profiles_of(columns), left, request.options, given, finds_exposure=not offset)
+    for name, role in first.roles.items():
+        if role.name == LEFT_OUT and role.code == "stray text":  # a likely covariate, whose loss could confound others
+            raise InputError(f"Column {name!r} {full_reason(role)}. To fit without it, add - {quote(name)}.")
     try:
         settled = _with_structure(request, first, named)
     except InputError:

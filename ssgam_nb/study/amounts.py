@@ -36,11 +36,12 @@ def frequency_column(columns: Mapping[str, Levels], response: Collection[str], s
         name: _is_grid([columns[each] for each in grid if each != name], response)
         for name in sorted(counts, key=lambda name: (name not in FREQUENCIES, -columns[name].count))[:3]
     }
+    if any(name not in grid and each.count > 1 and not each.is_whole for name, each in columns.items()):
+        return None  # a measurement belongs to one case, or is the mean of several
     if named := [name for name in odds if name in FREQUENCIES and odds[name]]:
         return named[0]
     found = [name for name in odds if odds[name] > np.log(100) and not columns[name].is_balanced]
-    measured = [name for name, each in columns.items() if name not in grid and each.count > 1 and not each.is_whole]
-    if not found or measured:
+    if not found:
         return None
     if len(found) == 1 and all(columns[name].count <= MOST_LEVELS for name in grid if name != found[0]):
         return found[0]
