@@ -56,7 +56,7 @@ def test_each_decision_starts_at_its_suggestion_and_one_click_changes_it():
         for choice in reversed(each["choices"]):
             decide(picker, each["column"], choice)
             assert chosen(picker)[each["column"]] == choice
-    assert picker._text.value == ss.review(raw(), "y").formula
+    assert ss.review(raw(), "y").formula == f"{picker._text.value} + rnd(patient):lin(visit) + ar(visit, by=patient)"
     decide(picker, "weight", WEIGHTS)
     decide(picker, None, DROP)
     assert (picker.options["sampling_weights"], picker.options["missing"]) == ("weight", "drop")

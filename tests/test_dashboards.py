@@ -306,17 +306,17 @@ def test_labels_must_be_put_in_order_and_the_order_is_kept(tmp_path):
 def test_each_remedy_is_a_button_and_each_step_has_a_name():
     rng = np.random.default_rng(1)
     data = pd.DataFrame(rng.normal(size=(150, 3)), columns=["a", "b", "y"])
-    data["y"] += data["a"]
-    data.loc[7, ["b", "y"]] = [9, 9]
-    data["copy"] = data["y"] * 2
-    bench = ss.Workbench(data, "y ~ a + lin(b) + copy", draws=12, warmup=40, seed=1)
+    data["y"] += 2 * data["a"] * data["b"]
+    bench = ss.Workbench(data, "y ~ lin(a) + lin(b)", draws=12, warmup=40, seed=1)
     finished(bench)
-    finished(bench, "Refit without copy")
     finished(bench, "Add 1,000 draws")
-    assert len(finished(bench, "Refit without that row").data) == 149 and "changed since" not in bench._headline.value
+    finished(bench, "Refit with a × b")
+    assert "changed since" not in bench._headline.value
     assert_code_reproduces(bench, data=data)
+    bench._choose.picker.formula = "a ~ lin(b)"
+    finished(bench)
     steps = [entry.step for entry in bench._history.entries]
-    assert steps == ["first fit", "without copy", "draws = 1012", "without 1 row"]
+    assert steps[:3] == ["first fit", "draws = 1012", "with a × b"] and steps[3].startswith("response a")
     bench.restore(2)
     bench._tabs.selected_index = REFINE
     assert bench._history._table.value.count("other response or rows") == 1

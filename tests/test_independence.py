@@ -168,6 +168,14 @@ def test_batches_that_are_each_sorted_by_the_answer_are_no_series(shuffled):
     assert fitted.checks().loc["independence", "ok"]
 
 
+def test_a_table_that_lists_the_zeros_first_is_no_series():
+    rng = np.random.default_rng(3)
+    data = pd.DataFrame({"x": rng.normal(size=500)})
+    data["y"] = rng.poisson(np.exp(data["x"] - 1) * rng.exponential(size=500))
+    data = data.sort_values("y", key=lambda y: y > 0, kind="stable", ignore_index=True)
+    assert finding("y ~ x", data, family="negative_binomial")["ok"]
+
+
 def test_a_short_series_whose_prices_recur_is_a_series_and_not_subjects():
     data = ss.read_table(ROOT / "tests/data/icecream.csv")
     first = ss.review(data, "cons")

@@ -33,7 +33,7 @@ def messy():
             "serial": [f"s{k}" for k in row],
             "patient": 100 + 7 * rng.permutation(row // 4),
             "zip": rng.choice(rng.integers(10_000, 99_999, 8), ROWS),
-            "school": rng.integers(8, 19, ROWS),
+            "school": (13 + 2 * data["x"] + rng.normal(size=ROWS)).round().clip(8, 18),
             "again": data["x"],
             "scaled": np.exp(data["x"] / 3).round(3),
             "f_code": data["f"].map({"a": 5, "b": 1, "c": 3}),
@@ -183,9 +183,10 @@ def test_the_command_line_reviews_and_fits(tmp_path, capsys):
     assert main(["fit", file, "--draws", "20", "y ~ x"]) == 0
 
 
-def test_the_workbench_offers_what_the_review_does():
+def test_the_workbench_offers_the_main_effects_and_groups_of_the_review():
     data = messy().drop(columns="high")
     picker = ss.TermPicker(data[[name for name in data if name != "x"]])
     found = ss.review(picker.data, "y")
-    assert set(picker.formula.terms) == set(ss.Formula.parse(found.formula, picker.data).terms)
+    terms = ss.Formula.parse(found.formula, picker.data).terms
+    assert set(picker.formula.terms) == {term for term in terms if len(term.parts) == 1 and term.kind != "ar"}
     picker.close()

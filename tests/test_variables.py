@@ -168,7 +168,7 @@ def test_coefficients_say_what_they_are_measured_from():
 )
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(ss.InputError, match=message):
-        call(quick("y ~ x + f + rnd(g)", mixed_data(), draws=5, warmup=5))
+        call(quick("y ~ x + f + rnd(g)", mixed_data(), draws=5, warmup=5, missing="drop"))
 
 
 def test_a_contrast_far_from_the_data_is_doubted():

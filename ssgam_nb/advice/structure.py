@@ -59,7 +59,8 @@ def _offers(first: FirstModel) -> Iterator[Offer]:
     for name in traits if len(traits) <= MOST_TRAITS else ():
         what = f"offered a slope in {time} that changes with {name}"
         yield Offer(f"{_trait_text(first, name)}:{line}", what, f"{name} is a trait of each {subject}")
-    is_coarse = response.distinct == 2 or FAMILIES[first.chosen["family"]].response == "ordered"
+    family = FAMILIES[first.chosen["family"]]
+    is_coarse = response.distinct == 2 or family.response == "ordered" or family.name.startswith("hurdle")
     if rows >= (FOR_COARSE_SERIES if is_coarse else FOR_SERIES) and not is_nested:
         yield Offer(f"ar({quote(time)}, by={quote(subject)})", f"allowed for a series within each {subject}", why)
 

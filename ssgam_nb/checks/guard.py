@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .dependence import Residuals
+from .dependence import Residuals, all_residuals
 from .pair_tests import Leftover
 from .relatedness import Fault
 from ..posterior.selection import any_in_slab
@@ -28,9 +28,9 @@ def survivors(residuals: Residuals, faults: Sequence[Fault]) -> list[str]:
     terms = {name: [k for k in residuals.terms if name in blocks[k].term.columns] for name in ratios}
     doubted = {k for own in terms.values() for k in own} | {k for fault in faults for k in fault.absorbing}
     shapes = results.contributions(residuals.rows) * residuals.scales[:, None]
-    working = residuals.values + shapes[sorted(doubted)].sum(axis=0)
+    null = all_residuals(results, doubted | set(np.flatnonzero(residuals.scales == 0).tolist()))
     fixed = [k for k in residuals.terms if k not in doubted]
-    start = Leftover.of(residuals.weights * working, residuals.weights, rescaled=True).after(shapes[fixed].T)
+    start = Leftover.of(null.weights * null.values, null.weights, rescaled=True).after(shapes[fixed].T)
     likeliest = sorted(ratios, key=lambda name: -any_in_slab(results, terms[name]).mean())[:MOST_TESTED]
     plain = {k for name in likeliest for k in terms[name] if blocks[k].term.kind in ("lin", "fct", "u")}
     lines = {k: residuals.leading(k, MOST_COLUMNS) for k in plain}

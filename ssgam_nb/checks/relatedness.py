@@ -122,11 +122,12 @@ class Search:
 
     @cached_property
     def responses(self) -> list[Array]:
-        """The response's columns as numbers, and its value on the scale of the predictor."""
+        """The response's columns as numbers, its value on the scale of the predictor, and whether there is any."""
         target = self.results.target
         values = [numbers_or_codes(target.rows[name]) for name in target.response.expression.columns]
         guess = [target.family.guess(target.data)] if len(target.data.y) == self.count else []
-        return [*values, *guess]
+        positive = [1.0 * (values[0] > 0)] if 0.1 < np.mean(values[0] == 0) < 0.9 else []
+        return [*values, *guess, *positive]
 
     @cached_property
     def slow(self) -> list[Clue]:

@@ -358,7 +358,7 @@ class TermPicker(ModelForm):
 
     Args:
         data: a data frame or a dict of columns.
-        formula: one to start from. The default is the model of `review`.
+        formula: one to start from. The default has the main effects and groups of `review`.
         context: objects that the formula names, such as tables of neighbours.
         options: starting values for the options of `fit`, such as `family` or `seed`.
 

@@ -186,7 +186,7 @@ class Workbench(Bench):
 
     Args:
         data: a data frame or a dict of columns. Without it, choose an example or upload a file.
-        formula: one to start from. The default asks for the response, and takes the model of `review`.
+        formula: one to start from. The default asks for the response, and takes `review`'s main effects and groups.
         context: objects that the formula names, such as tables of neighbours.
         geometry: outlines or coordinates for maps, as in `Fit.plot`.
         blocking: sample in the foreground, for notebooks such as Colab that show no updates from a thread.

@@ -141,7 +141,7 @@ class Case:
         laid_out = is_laid_out(own) if own.count > FEW_VALUES else own.is_numbered and own.is_balanced
         if laid_out and self.is_alike:
             return "alike"
-        if in_series and own.count >= 30:
+        if in_series and own.count > (MOST_LEVELS if own.is_balanced else 29):
             return "runs"
         return "named" if own.count > FEW_VALUES and (named or (name in CODES and own.count > MOST_LEVELS)) else ""
 

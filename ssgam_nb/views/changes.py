@@ -129,7 +129,7 @@ def remedy_label(remedy: Remedy, target: Target) -> str:
             changes = [f"with {joined(structure)}"]  # these may use columns that the rows in use lack
         else:
             revised = Formula.parse(text, with_gaps(target.rows), context=formula.context)
-            changes = [each.replace("response ", "for ") for each in formula_changes(formula, revised)]
+            changes = formula_changes(formula, revised)
     if "family" in remedy.options:
         changes.insert(0, f"as {FAMILIES[remedy.options['family']].title}")
     if "spread" in remedy.options:
