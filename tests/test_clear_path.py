@@ -72,7 +72,7 @@ def test_a_formula_or_an_option_that_is_given_is_kept():
     assert (options["missing"], options["family"], options["treatment"]) == ("drop", "student_t", "x")
     picker = ss.TermPicker(data.rename(columns={"y": "response"}))
     picker.formula = "trt ~ z"
-    assert (picker.options["missing"], picker.options["treatment"], picker.problem) == ("drop", None, "")
+    assert (picker.options["missing"], picker.options["treatment"], picker.problem) == ("keep", None, "")
     shares = pd.DataFrame({"y": np.random.default_rng(1).beta(5, 5, 200), "x": data["x"]})
     families = [ss.TermPicker(shares, sampler=sampler).options["family"] for sampler in ("collapsed", "paper")]
     assert families == ["beta", "gaussian"]

@@ -170,7 +170,8 @@ def test_the_files_of_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     data = marked_table(INDEXES["text"]()).drop(columns=["any", "amount", "kind", "phone", "home"])
     data.to_csv("data.csv", index_label=False)
-    assert main(["fit", "data.csv", "--response", "y", "--draws", "40", "--save", "fit.nc", "--report", "r.html"]) == 0
+    files, roles = ["--save", "fit.nc", "--report", "r.html"], ["--role", "lab=left out", "--role", "born=left out"]
+    assert main(["fit", "data.csv", "--response", "y", "--draws", "40", *roles, *files]) == 0
     assert marks_in(Path("r.html").read_bytes()) == set() and marks_in(Path("fit.nc").read_bytes()) == {LABEL, SUBJECT}
 
 

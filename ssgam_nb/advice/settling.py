@@ -166,9 +166,10 @@ def _studied(request: Request) -> tuple[Target, pd.DataFrame]:
     offset = any(term.kind == "offset" for term in request.syntax.written)
     left = request.syntax.response
     first = first_model(columns, profiles_of(columns), left, request.options, given, finds_exposure=not offset)
-    for name, role in first.roles.items():
-        if role.name == LEFT_OUT and role.code == "stray text":  # a likely covariate, whose loss could confound others
-            raise InputError(f"Column {name!r} {full_reason(role)}. To fit without it, add - {quote(name)}.")
+    stray = {name: role for name, role in first.roles.items() if role.name == LEFT_OUT and role.code == "stray text"}
+    if stray:  # likely covariates, whose loss could confound the others
+        faults = " ".join(f"Column {name!r} {full_reason(role)}." for name, role in list(stray.items())[:5])
+        raise InputError(f"{faults} Or pass roles={dict.fromkeys(stray, LEFT_OUT)!r}, or --role on the command line.")
     try:
         settled = _with_structure(request, first, named)
     except InputError:

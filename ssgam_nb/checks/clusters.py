@@ -81,6 +81,8 @@ def _group_fault(search: Search, clue: Clue, found: Likeness, nested: list[str])
             for column in search.design.blocks[index].term.columns
         }
         overstated = {each: ratio for each, ratio in overstated.items() if each in selected & set(nested) - {name}}
+    if clue.kind == "label":  # that its levels differ is its own effect
+        overstated.pop(name, None)
     alike = f"are alike (correlation {found.correlation:.2f})"
     if clue.could_be_id:
         what = f"Rows with the same {name} {alike}, as repeated measures are."
