@@ -125,7 +125,8 @@ class FitSelection(FitBasics):
 
         `verdict` is "linear", "curved", "differs" (factors, groups, maps), "interacts" (only through interactions),
         "small" (clearly not zero, but under the negligible size), "unclear", "no sign" (no support, but an effect that
-        matters is not ruled out) or "negligible" (it is). `probability` is that any of its terms matters; `curve` and
+        matters is not ruled out) or "negligible" (it is). A treatment is not judged, and has "treatment".
+        `probability` is that any of its terms matters; `curve` and
         `interaction` are the same for those terms alone, or NaN if it has none.
 
         `size` is how far the mean response moves between the two values named in `comparison`: a number's 10th and
@@ -228,7 +229,7 @@ class FitEffects(FitBasics):
             >>> table = fit.contrasts("sm1", values=[0.2, 0.8], by="f")
         """
         with one_thread():
-            table = contrast_table(self._results, name, values, by, scale, interval)
+            table = contrast_table(self._analysis.assessment.for_intervals, name, values, by, scale, interval)
         if table.attrs["doubt"]:
             warn(table.attrs["doubt"])
         return table
@@ -266,7 +267,7 @@ class FitEffects(FitBasics):
             >>> list(fit.coefficients(interval=0.95).columns)
             ['mean', 'sd', 'lower', 'upper']
         """
-        return coefficient_table(self._results, interval)
+        return coefficient_table(self._analysis.assessment.for_intervals, interval)
 
     def effect(self, *names: str, interval: float = 0.8) -> xr.Dataset:
         """The `mean`, `lower` and `upper` of an effect on a grid, on the link scale.
@@ -280,7 +281,7 @@ class FitEffects(FitBasics):
             >>> fit.effect("sm1").attrs["terms"]
             ['lin(sm1)', 'sm(sm1)']
         """
-        return effect_dataset(self._results, names, interval)
+        return effect_dataset(self._analysis.assessment.for_intervals, names, interval)
 
 # %% ../nbs/api/model.ipynb #cd87222f
 class FitChecks(FitBasics):
@@ -911,6 +912,8 @@ def fit(
     event: object = None,
     treatment: str | None = None,
     sampling_weights: str | None = None,
+    cluster: str | None = None,
+    stratum: str | None = None,
     hold: bool | list[str] = True,
     order: Sequence[Any] | None = None,
     left_out: Mapping[str, str] | None = None,
@@ -955,10 +958,13 @@ def fit(
         executor: a `concurrent.futures.Executor` to spread groups of four chains over. It does not change the draws.
         event: which of a "binomial" response's two labels to model the probability of. The default is the one that
             says yes, or else the later.
-        treatment: the column whose effect is the question. It is neither selected nor shrunk, the terms that go with it
-            are kept in the model, and its estimate leads the summary and the report.
+        treatment: the column whose effect is the question. It is neither selected nor shrunk, and the terms that go
+            with it are kept in the model. Its effect is that within any groups, and its interval is at least as wide as
+            the design allows. Its estimate leads the summary and the report.
         sampling_weights: the column that says how much of a population each row stands for, on any scale. Estimates are
-            then for that population, and uncertainty reflects the effective sample size. Rows of weight 0 are dropped.
+            then for that population, with the uncertainty of the survey's design. Rows of weight 0 are dropped.
+        cluster: the column of a survey's primary sampling units. They may be numbered afresh in each stratum.
+        stratum: the column of a survey's strata.
         hold: how to predict far from the data; it does not change the draws. With True, a bare column's effect
             soon levels off beyond the data, and the joint effect of collinear ones stays near its range. A line
             written as `lin` or `u`, a treatment, and a trend beside `ar` run on. False lets all lines run on. A list
@@ -974,8 +980,9 @@ def fit(
         zeros: a hurdle's terms for whether there is any, such as "~ a + b". By default it has those of `formula`.
         roles: overrides the study for some columns, as in `{"Holders": "exposure", "ward": "group"}`. The roles are
             "variable" (or its forms "curve", "line", "score" and "factor"), "group", "time", "exposure", "frequency",
-            "status", "left out", and "trials", "weights", "sampling weights" or "treatment".
-        settle: False leaves out the pilots, the groups and their structure, and keeps each basis at its usual size.
+            "status", "left out", and "trials", "weights", "sampling weights", "cluster", "stratum" or "treatment".
+        settle: False leaves out the pilots, the groups and their structure, and a treatment's products. It keeps each
+            basis at its usual size, and a survey's random effects as they are written.
 
     Returns:
         A `Fit`. If it is interrupted at any time after warm-up, it holds the draws made so far.

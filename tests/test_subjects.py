@@ -40,7 +40,7 @@ def test_a_new_subject_starts_where_the_others_did():
 def test_where_slopes_are_independent_the_methods_say_so(formula, options):
     fitted = quick(f"y ~ {formula}", fanning_out(10, 5), **options)
     assert "correlation" not in fitted.posterior
-    assert "independent of the other random effects" in methods(fitted._results, 0.8)
+    assert "independent of the other random effects" in methods(fitted._analysis.assessment, 0.8)
 
 
 def test_the_slope_of_a_factor_is_that_of_its_second_level():

@@ -136,7 +136,7 @@ def first_model(
 
     Without `reads`, it takes the left side and the family as they are, and does not make sure that they run.
     """
-    weights = filter(None, map(options.get, ("trials", "weights", "sampling_weights")))
+    weights = filter(None, map(options.get, ("trials", "weights", "sampling_weights", "cluster", "stratum")))
     answered = is_complete(everything.table([*left.columns, *weights]))
     if not answered.any():
         raise InputError(f"No row has a value of {left.columns[0]!r}." if len(answered) else "The data have no rows.")

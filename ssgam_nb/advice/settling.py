@@ -14,6 +14,7 @@ from .first_model import FirstModel, first_model, without_refused
 from .frequencies import FREQUENCY, counted_rows
 from .given import check_roles
 from .left_side import evident_reading
+from .other_outcomes import refuse_other_outcomes
 from .roles import full_reason, reason_for, terms_of
 from .structure import structure_for
 from ..checks.findings import change_terms, update
@@ -177,6 +178,7 @@ def _studied(request: Request) -> tuple[Target, pd.DataFrame]:
         if first.roles == before.roles:
             raise
         settled = _with_structure(request, first, named)
+    refuse_other_outcomes(settled[0], first.roles.keys() - given.keys())
     for name, role in first.roles.items():
         if role.name == LEFT_OUT and role.code in FAULTY:
             warn(f"Left out column {name!r}, which {full_reason(role)}.")

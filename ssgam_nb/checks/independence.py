@@ -27,7 +27,7 @@ def _search(sample: Sample) -> Search:
 @once_per_sample
 def find_faults(sample: Sample) -> list[Fault]:
     """The kinds of dependence that overstate some variable's evidence."""
-    if len(sample.results.target.rows) < FEWEST_ROWS:
+    if len(sample.results.target.rows) < FEWEST_ROWS or sample.results.target.settings.cluster:
         return []
     search = _search(sample)
     if not search.original.standard.any():
@@ -57,6 +57,8 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
     """Whether related rows overstate the evidence for any variable. `stiff` are the terms with too small a basis."""
     if len(sample.results.target.rows) < FEWEST_ROWS:
         return None
+    if cluster := sample.results.target.settings.cluster:
+        return passed(f"Rows with the same {cluster} may be related in any way, since those are the survey's clusters.")
     faults = find_faults(sample)
     if not faults:
         return passed("No groups, series or places among the rows were found to overstate a variable's evidence.")

@@ -82,7 +82,7 @@ def _series_fault(search: Search, time: Clue | None, by: Clue | None, rho: float
     what = f"Rows that follow each other in {time.name if time else 'the table'}{within} are alike"
     inner = [*([quote(time.name)] if time else []), *([f"by={quote(by.name)}"] if by else [])]
     term, what = f"ar({', '.join(inner)})", f"{what} (serial correlation {rho:.2f})."
-    if search.results.target.settings.sampling_weights is not None:
+    if search.results.target.settings.survey_columns:
         return Fault("series", what, ratios, advice=NO_SERIES)
     if time is None:  # only the user knows whether the rows' order is that of time
         advice = "If that is their order in time, " + Message(f"add {term}.", "choose it as the time order.")

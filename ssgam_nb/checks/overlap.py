@@ -5,14 +5,16 @@ __all__ = ['LOPSIDED_ODDS', 'MOST_ALONE', 'MOST_EXPLAINED', 'check_overlap']
 
 # %% ../../nbs/api/checks/overlap.ipynb #56f1896f
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from .findings import Finding, failed, passed
 from .residuals import Sample
-from ..data.columns import label_of
+from ..data.columns import FEW_VALUES, as_numbers, kind_of, label_of
 from ..data.gaps import seen_rows
+from ..design.blocks import Block
 from ..design.expressions import Expression
-from ..design.terms import AnyTerm, has_grouping, is_flat
+from ..design.terms import EXPOSURE, AnyTerm, has_grouping, is_flat
 from ..errors import joined, more
 from ..fitting.treatment import leading_columns, treatment_terms
 from ..posterior.effect_sizes import has_levels
@@ -45,6 +47,24 @@ def _share_explained(x: Array, dose: Array) -> float:
     coefficients, _, rank, _ = np.linalg.lstsq(x, dose)
     return float(1 - np.var(dose - x @ coefficients) / np.var(dose) * (len(x) - 1) / max(len(x) - rank, 1))
 
+# %% ../../nbs/api/checks/overlap.ipynb #87b51c13
+def _deciding_number(rows: pd.DataFrame, treated: Array, blocks: list[Block]) -> str | None:
+    """A column that has all of one group above some value, and all of the other below."""
+    for name in dict.fromkeys(name for block in blocks for name in block.term.columns):
+        if kind_of(rows[name]) != "label" and rows[name].nunique() > FEW_VALUES:
+            x = as_numbers(rows[name])
+            if x[treated].min() > x[~treated].max() or x[treated].max() < x[~treated].min():
+                return name
+    return None
+
+
+def _at_a_cut_off(treatment: str, number: str) -> str:
+    return f"{treatment} is decided by a cut-off in {number}, so the data show only the jump there." + more(
+        f"The estimate holds if the response would have been smooth in {number} across the cut-off, and its shape on "
+        "each side is modelled well. It need not be the effect far from there. See whether it stands when the rows "
+        "farthest from the cut-off are left out."
+    )
+
 # %% ../../nbs/api/checks/overlap.ipynb #d246b504
 def check_overlap(sample: Sample) -> Finding | None:
     """Whether the treatment varies among rows that are otherwise alike, if there is a treatment."""
@@ -52,10 +72,13 @@ def check_overlap(sample: Sample) -> Finding | None:
     name = target.settings.treatment
     if name is None:
         return None
-    rows = seen_rows(target.rows.iloc[np.unique(sample.owners)], [name])
     barred = {name, *target.response.expression.baseline}
     kept = [block for block in target.design.blocks if is_flat(block.term) or block.term.always]
     blocks = [block for block in kept if not barred & set(block.term.columns) and not has_grouping(block.term)]
+    blocks = [block for block in blocks if block.term.columns or block.term.kind == EXPOSURE]
+    rows = target.rows.iloc[np.unique(sample.owners)]
+    complete = seen_rows(rows, [name, *(column for block in blocks for column in block.term.columns)])
+    rows = complete if complete[name].nunique() > 1 else seen_rows(rows, [name])
     x = np.hstack([np.zeros((len(rows), 0)), *(leading_columns(block, rows) for block in blocks)])
     sources: list[AnyTerm | Expression] = [*(block.term for block in blocks), *target.design.exposure_terms.values()]
     others = joined(list(dict.fromkeys(column for each in sources for column in each.columns)), most=6)
@@ -72,6 +95,8 @@ def check_overlap(sample: Sample) -> Finding | None:
     reference, *treated = [label for label, own in members.items() if own.any()]
     for level in treated:
         both = members[level] | members[reference]
+        if number := _deciding_number(rows[both], members[level][both], blocks):
+            return failed(_at_a_cut_off(name, number), undermines=True, code="cut-off", column=number)
         alone = np.abs(_log_odds(x[both], members[level][both], weights[both])) > np.log(LOPSIDED_ODDS)
         shares = {each: np.average(alone, weights=(weights * members[each])[both]) for each in (level, reference)}
         worst, other = sorted(shares, key=lambda each: -shares[each])

@@ -38,8 +38,9 @@ class SettingsForm:
 
     @property
     def reserved(self) -> list[str]:
-        """The columns that serve as trials or weights."""
-        return [name for name in [self.response.weights.value, self.study.survey.value] if name]
+        """The columns that serve as trials or weights, or describe a survey."""
+        of_the_survey = self.study.survey.value, self.kept.get("cluster"), self.kept.get("stratum")
+        return [name for name in (self.response.weights.value, *of_the_survey) if name]
 
     def read(self, formula: Formula) -> Settings:
         """The settings as shown, for a formula."""
@@ -61,6 +62,8 @@ class SettingsForm:
             zeros=self.kept["zeros"] if kind.composite == "hurdle" else None,
             missing=self.kept["missing"],
             left_out=self.kept["left_out"],
+            cluster=self.kept["cluster"],
+            stratum=self.kept["stratum"],
         )
 
     def load(self, settings: Settings, response: str) -> None:
@@ -68,7 +71,9 @@ class SettingsForm:
         self.options.load(settings)
         if settings.event not in self.event.values():
             self.event = {response: settings.event}
-        self.kept = {name: getattr(settings, name) for name in ("missing", "left_out", "spread", "zeros")}
+        self.kept = {
+            name: getattr(settings, name) for name in ("missing", "left_out", "spread", "zeros", "cluster", "stratum")
+        }
         self.response.family.value = settings.family
         self.study.scatter.value = bool(settings.spread)
         for box, name in [

@@ -33,7 +33,7 @@ from .products import Cells, Margins, Product, fit_interaction, sharing_parts
 from .registry import TERM_TYPES
 from .running_on import reach_for
 from .smooth import Curve, RankCurve, holds
-from .terms import GAPS, Term, is_flat, own_columns
+from .terms import GAPS, MEANS, UNADJUSTED, Term, is_flat, own_columns
 from .timeline import Timeline, with_places
 from .trimmed import fit_trimmed
 from .unpenalised import intercept_block, without_intercept
@@ -183,6 +183,12 @@ class Design:
         """The offset that each curve for an exposure reads, by the curve's position."""
         bases = enumerate(block.basis for block in self.blocks)
         return {index: basis.offset for index, basis in bases if isinstance(basis, ExposureCurve)}
+
+    @cached_property
+    def adjustments(self) -> dict[int, str]:
+        """The variable that each term for a treatment's sake belongs with, by the term's position."""
+        terms = enumerate(block.term.parts[0] for block in self.blocks)
+        return {index: term.option("of") for index, term in terms if term.kind in (MEANS, UNADJUSTED)}
 
     @cached_property
     def spans(self) -> list[slice]:

@@ -34,7 +34,7 @@ class Decision:
     what: str  # follows "We", as in "took id for groups"
     why: str  # a clause
     undo: str  # a line of Python
-    marks: tuple[str, ...] = ()  # terms' labels, "family=...", "spread" or "lines". It holds while the model has any
+    marks: tuple[str, ...] = ()  # terms' labels, "family=...", an option or "lines". It holds while the model has any
 
 
 @dataclass(frozen=True)

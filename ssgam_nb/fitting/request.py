@@ -24,6 +24,7 @@ from ..families.registry import FAMILIES, family_option
 from .arrangement import choose_unit, has_active_set
 from .provenance import Provenance
 from .settings import Settings, beyond_the_paper
+from .study_design import with_clusters, with_products
 from .survey import without_zero_weights
 from .treatment import lacking_term
 from ..responses.parts import JointResponse
@@ -105,12 +106,25 @@ def _plan(
         text = formula if isinstance(formula, str) else plan.formula
         plan = planned(f"{text} + {lacking}", context=dict(context or {}) | plan.formula.context)
     serial = serial_term(plan.shared or plan.formula)
-    if serial and settings.sampling_weights is not None:
+    if serial and settings.survey_columns:
         raise InputError(
-            f"{serial.label} cannot be combined with sampling weights, which weigh each row's likelihood apart from "
-            "the others'. For people who were surveyed more than once, use rnd(person)."
+            f"{serial.label} cannot be combined with sampling weights, clusters or strata, which weigh each row's "
+            "likelihood apart from the others'. People who were surveyed more than once are clusters."
         )
     return plan
+
+
+def _for_the_design(
+    plan: Plan, columns: Columns, settings: Settings, context: Mapping[str, Any] | None, provenance: Provenance
+) -> tuple[Plan, Settings, Provenance]:
+    """A request with what its survey and its treatment call for."""
+    formula, settings, of_survey = with_clusters(plan, settings)
+    formula, of_treatment = with_products(replace(plan, formula=formula), settings, provenance)
+    if not (of_survey or of_treatment):
+        return plan, settings, provenance
+    revised = _plan(formula, columns, settings, context, provenance)
+    revised = replace(revised, notes=list(dict.fromkeys([*plan.notes, *revised.notes])))
+    return revised, settings, replace(provenance, decisions=(*provenance.decisions, *of_survey, *of_treatment))
 
 
 def _refuse_series(plan: Plan, response: ResponseModel, settings: Settings) -> None:
@@ -163,6 +177,8 @@ def check_request(
     provenance = (provenance or Provenance()).of_frame(columns.frame)
     columns, dropped = without_zero_weights(columns, settings.sampling_weights)
     plan = _plan(formula, columns, settings, context, provenance)
+    if settings.settle:
+        plan, settings, provenance = _for_the_design(plan, columns, settings, context, provenance)
     with offering_to_keep(plan.lost, len(plan.rows)):
         response = _read_response(plan.formula.response, plan.rows, settings)
     needed = _memory_for(plan, response, settings)

@@ -18,7 +18,7 @@ from ..sampler.chains import SAMPLERS
 from ..sampler.prior import Prior, as_given
 
 # %% ../../nbs/api/fitting/settings.ipynb #4beed5a9
-COLUMN_OPTIONS = ("trials", "weights", "sampling_weights", "treatment")  # each names one column
+COLUMN_OPTIONS = ("trials", "weights", "sampling_weights", "cluster", "stratum", "treatment")  # each names one column
 SECOND_FORMULAS = ("spread", "zeros")
 
 
@@ -147,6 +147,8 @@ class Settings:
     event: str | None = _of_the_data()
     treatment: str | None = _of_the_data()
     sampling_weights: str | None = _of_the_data()
+    cluster: str | None = _of_the_data()
+    stratum: str | None = _of_the_data()
     hold: bool | tuple[str, ...] = True  # a fit's own settings have no names here: its formula has taken them
     order: tuple[str, ...] | None = _of_the_data()
     left_out: tuple[tuple[str, str], ...] | None = _of_the_data()  # columns, and why they are not in the formula
@@ -186,7 +188,12 @@ class Settings:
     @property
     def reserved_columns(self) -> list[str]:
         """The columns that the options use, and a dot in the formula leaves out."""
-        return [name for name in (self.trials, self.weights, self.sampling_weights) if name is not None]
+        return [*self.weight_columns, *self.survey_columns]
+
+    @property
+    def survey_columns(self) -> list[str]:
+        """The columns that describe how the rows were sampled."""
+        return [name for name in (self.sampling_weights, self.cluster, self.stratum) if name is not None]
 
 # %% ../../nbs/api/fitting/settings.ipynb #beb7002d
 OPTIONS = tuple(item.name for item in fields(Settings))

@@ -26,7 +26,7 @@ from .provenance import Provenance
 from .request import Request, check_request
 from .scales import with_scales
 from .settings import Settings
-from .survey import design_effect, in_population
+from .survey import design_variance, in_population
 from .treatment import adjusted_design
 from ..responses.predictor import Arrangement, Predictor
 from ..responses.response import ResponseModel
@@ -221,12 +221,14 @@ def _predictor_for(response: ResponseModel, design: Design, family: Family | Non
         return Predictor(design, data.offset, arrange(design, data, settings, family))
     notes = check_offset(design, data.offset, settings)
     with one_thread():
-        effect, doubts = design_effect(response, design, data)
+        effect, stretches = design_variance(response, design, data)
         reliable = reliability(response, design, data)
-    design = replace(design, notes=(*design.notes, *notes, *doubts))
+    design = replace(design, notes=(*design.notes, *notes))
 
     def arranged(design: Design) -> Predictor:
         arrangement = replace(arrange(design, data, settings), design_effect=effect, reliability=reliable)
+        narrow = arrangement.order[: arrangement.narrow]
+        arrangement = replace(arrangement, stretches=tuple(each for each in stretches if each[0] in narrow))
         has_latent_effects = design.timeline or arrangement.subject_terms
         active_set = not has_latent_effects and has_active_set(design.dims, len(response.rows), settings)
         return Predictor(design, data.offset, replace(arrangement, active_set=active_set))

@@ -155,6 +155,9 @@ def _compare_levels(gauge: Gauge, variable: Variable) -> Comparison:
     rare, values = tuple(precise_labels(levels[~common])), levels[common]
     if len(values) <= 2:
         return Comparison(values, values, rare) if len(values) == 2 else Comparison(levels, None, rare)
+    if variable.name == gauge.results.target.settings.treatment:
+        farthest = max(int(_distances(gauge, variable, values)[0].argmax()), 1)
+        return Comparison(values, values.iloc[[0, farthest]], rare)
     averages = gauge.row_mean(gauge.effects(gauge.at_mean, variable, values))[:, 0]
     kin = _outer_levels(gauge.results, variable, values)
     if kin is None and len(values) > MOST_LEVELS:

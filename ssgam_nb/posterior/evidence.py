@@ -177,6 +177,7 @@ class Verdict(StrEnum):
     UNCLEAR = "unclear"
     NO_SIGN = "no sign"
     NEGLIGIBLE = "negligible"
+    TREATMENT = "treatment"  # which gets an interval, and is not judged
 
     @property
     def matters(self) -> bool:
@@ -185,8 +186,8 @@ class Verdict(StrEnum):
 
     @property
     def is_real(self) -> bool:
-        """Whether the variable is shown to have an effect of any size."""
-        return self.matters or self is Verdict.SMALL
+        """Whether the variable is shown to have an effect of any size, or is the treatment."""
+        return self.matters or self in (Verdict.SMALL, Verdict.TREATMENT)
 
 
 class Ground(StrEnum):

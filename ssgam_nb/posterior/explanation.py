@@ -51,9 +51,10 @@ def _steps(results: Results, rows: pd.DataFrame) -> dict[str, Array]:
     of_gaps = [([name], [index]) for name, index in design.gap_terms.items()]
     if sum(not was_seen(rows, [name])[0] for name in design.gap_terms) > 1:  # how they share their effect is arbitrary
         of_gaps, steps[GAPS] = [([GAPS], list(design.gap_terms.values()))], nothing
-    apart = {*design.gap_terms.values(), *design.exposure_terms}
+    apart = {*design.gap_terms.values(), *design.exposure_terms, *design.adjustments}
     others = [index for index in range(len(design.blocks)) if index not in apart]
     of_variables = [(design.columns_of(terms), terms) for terms in by_columns(results.target, others).values()]
+    of_variables += [([name], [index]) for index, name in design.adjustments.items()]
     for columns, terms in [*of_variables, *of_gaps]:
         part = link_draws(results, rows, tuple(terms))
         members = [name for name in columns if name in steps]

@@ -39,9 +39,14 @@ def _prior_variances(results: Results, information: Array) -> tuple[Array, float
     return variances, float(least)
 
 
+def _sampled_eta(results: Results) -> Array:
+    """The mean predictor as the sampler's likelihood sees it, which differs in a survey."""
+    return np.asarray(results.fitted[0] + results.target.arrangement.stretching(results.design, results.mean_beta))
+
+
 def _quadratic(results: Results, information: Array) -> tuple[Gram, Array]:
     """The curvature and the gradient, with any series integrated out."""
-    target, eta, values = results.target, results.fitted[0], results.central_parameters
+    target, eta, values = results.target, _sampled_eta(results), results.central_parameters
     timeline = results.design.timeline
     if timeline is None:
         arrangement, narrow = target.arrangement, len(target.layout.segments) == 1
@@ -174,7 +179,8 @@ def _from_rows(
     """Each term's marginal as in `_from_columns`, but from a matrix of the rows, by Woodbury's identity."""
     target, layout = results.target, results.target.layout
     x = np.hstack([dense(each) for each in target.arrangement.segments(target.design, target.design.rows)])
-    gradient = target.family.score(results.fitted[0], target.data, results.central_parameters) @ x - mean / variances
+    gradient = target.family.score(_sampled_eta(results), target.data, results.central_parameters) @ x
+    gradient -= mean / variances
     x *= np.sqrt(information)[:, None]
     largest = layout.spread(np.maximum.reduceat(np.einsum("ij,ij->j", x, x), layout.edges[:-1]))
     sd = np.sqrt(np.minimum(variances, 1e6 / (largest + 1e-300)))

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['FEW_ROWS', 'FEWEST_ROWS', 'quantiles', 'usual_values', 'value_labels', 'precise_labels', 'is_common', 'level_counts',
-           'reference_first']
+           'reference_first', 'arms_of']
 
 # %% ../../nbs/api/posterior/values.ipynb #bd886945
 from typing import Any
@@ -12,7 +12,9 @@ import pandas as pd
 
 from ..data.columns import as_labels, as_numbers, from_numbers, kind_of, label_of
 from ..data.gaps import seen_rows
+from ..design.factor import Factor
 from ..responses.response import ResponseModel
+from ..study.names import CONTROLS
 from ..support.arrays import Array
 
 # %% ../../nbs/api/posterior/values.ipynb #c373dc29
@@ -64,10 +66,20 @@ def is_common(counts: Array) -> Array:
     return np.asarray(common if common.sum() > 1 else counts >= min(FEWEST_ROWS, few_here))
 
 
+def _control_first(levels: pd.Series) -> pd.Series:
+    for names in CONTROLS:
+        is_control = np.array([label_of(level) in names for level in levels])
+        if is_control.sum() == 1:
+            return levels.iloc[np.argsort(~is_control, kind="stable")].reset_index(drop=True)
+    return levels
+
+
 def level_counts(response: ResponseModel, name: str) -> tuple[pd.Series, Array]:
-    """A column's levels in order, and the rows or trials of each."""
+    """A column's levels in order, and the rows or trials of each. A treatment's control group comes first."""
     rows = seen_rows(response.rows, [name])
     labels, levels = as_labels(rows[name]).cat, usual_values(rows[name], discrete=True)
+    if name == response.settings.treatment and kind_of(levels) == "label":
+        levels = _control_first(levels)
     counts = np.bincount(labels.codes, response.row_counts(rows))
     return levels, counts[labels.categories.get_indexer(as_labels(levels).to_numpy(object))]
 
@@ -77,3 +89,11 @@ def reference_first(response: ResponseModel, name: str) -> pd.Series:
     levels, counts = level_counts(response, name)
     first = int(is_common(counts).argmax())
     return levels.iloc[[first, *np.delete(np.arange(len(levels)), first)]]
+
+
+def arms_of(response: ResponseModel) -> pd.Series:
+    """The values of the treatment to compare, with the reference first."""
+    name, design = str(response.settings.treatment), response.main.design
+    column, weights = response.seen(name)
+    is_factor = any(isinstance(design.blocks[index].basis, Factor) for index in design.terms_by_column[name])
+    return reference_first(response, name) if is_factor else usual_values(column, False, weights)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..fitting.results import Results
+from .design_interval import Floor, find_floor, with_floors
 from .effect_sizes import Size, importances
 from ssgam_nb.posterior.evidence import (
     LIKELY,
@@ -111,10 +112,28 @@ class Assessment:
     def _with(self, name: str) -> list[Evidence]:
         return [each for each in self._by_predictor.values() if name in each.variables]
 
+    @cached_property
+    @one_thread()
+    def floors(self) -> dict[str, Floor]:
+        """By predictor, how far the design widens the treatment's interval, where it does."""
+        name = self.results.target.settings.treatment
+        if name is None:
+            return {}
+        own = {part: each for part, each in self._by_predictor.items() if each.results.target.settings.treatment}
+        found = {part: find_floor(each.results, each.overstatement(name).ratio) for part, each in own.items()}
+        return {part: floor for part, floor in found.items() if floor}
+
+    @cached_property
+    def for_intervals(self) -> Results:
+        """The results from which to give effects: those with the treatment's draws as wide as the design allows."""
+        return with_floors(self.results, self.floors)
+
     # One variable
 
     def verdict(self, name: str) -> Verdict:
         """What is concluded of a variable."""
+        if name == self.results.target.settings.treatment:
+            return Verdict.TREATMENT
         return overall_verdict(each.verdicts[name] for each in self._with(name))
 
     def ground(self, name: str) -> Ground | None:
@@ -229,12 +248,19 @@ def _variable_table(assessment: Assessment, shares: pd.Series) -> pd.DataFrame:
     }
     kinds = dict.fromkeys(columns, float) | {"verdict": str, "always": bool, "comparison": str}
     table = pd.DataFrame(columns, pd.Index(names, name="variable")).astype(kinds)
+    if assessment.floors:
+        row, factor = (
+            assessment.results.target.settings.treatment,
+            max(each.factor for each in assessment.floors.values()),
+        )
+        table.loc[row, "at_most"] += (factor - 1) * (table.loc[row, "at_most"] - table.loc[row, "size"])
     if assessment.results.is_joint:
         table["parts"] = [", ".join(assessment.matters_for(name)) for name in names]
         support = list(table["probability"])
     else:
         support = [assessment.evidence.support(each.terms) for each in assessment.variables.values()]
-    tiers = [0 if each.matters else list(Verdict).index(each) for each in verdicts]
+    order = [Verdict.TREATMENT, *Verdict]
+    tiers = [order.index(MATTERS[0] if each.matters else each) for each in verdicts]
     weights = np.where([each.is_real for each in verdicts], table["importance"], support)
     return table.iloc[np.lexsort([-weights, np.array(tiers)])]
 

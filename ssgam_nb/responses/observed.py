@@ -45,13 +45,15 @@ class Observed:
         return float(weights.max() * np.mean(self.by_subject(weights / weights.max()))) if np.ptp(weights) else None
 
     def sampling_weights(self, rows: pd.DataFrame) -> Array | None:
-        """The sampling weights of some of `rows`, on a scale where the subjects' average 1. None if all are alike."""
+        """The sampling weights of some of `rows`, on a scale where the subjects' average 1. None for a plain sample."""
         mean = self._mean_sampling_weight
-        return None if mean is None else np.maximum(as_numbers(rows[self.settings.sampling_weights]) / mean, 1e-100)
+        if mean is None:
+            return np.ones(len(rows)) if self.settings.cluster or self.settings.stratum else None
+        return np.maximum(as_numbers(rows[self.settings.sampling_weights]) / mean, 1e-100)
 
     @cached_property
     def population(self) -> Array | None:
-        """The sampling weights of all `rows`, or None if all are alike."""
+        """The sampling weights of all `rows`, or None for a simple random sample."""
         return self.sampling_weights(self.rows)
 
     def seen(self, name: str) -> tuple[pd.Series, Array | None]:

@@ -175,9 +175,11 @@ class Distributed(Observed):
     @property
     def sampled_data(self) -> Observations:
         """The response as the sampler sees it."""
+        design, arrangement = self.main.design, self.main.arrangement
+        data = replace(self.data, offset=self.data.offset + arrangement.stretching(design, np.zeros(sum(design.dims))))
         if self.family.standardised:
-            return self.main.arrangement.standardise(self.data)
-        return replace(self.data, weights=self.data.weights / self.main.arrangement.mean_weight)
+            return arrangement.standardise(data)
+        return replace(data, weights=data.weights / arrangement.mean_weight)
 
     def on_own_scale(self, values: Values) -> Values:
         """The family's parameters on the user's scale, from the sampler's."""

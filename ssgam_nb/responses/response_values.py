@@ -34,6 +34,8 @@ class Options(Protocol):
     event: str | None
     treatment: str | None
     sampling_weights: str | None
+    cluster: str | None
+    stratum: str | None
     order: tuple[str, ...] | None
 
     @property

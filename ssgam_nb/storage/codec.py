@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design import registry  # noqa: F401  (importing the term types registers their bases)
+from ..design import adjustments, registry  # noqa: F401  (importing the term types registers their bases)
 from ..design.blocks import Basis, Block
 from ..design.calls import Lifetime
 from ..design.expressions import Expression

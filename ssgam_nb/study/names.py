@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['IDS', 'BARE_IDS', 'NAME_TAGS', 'UNITS', 'SITES', 'ROWS', 'SERIALS', 'CODES', 'PEOPLE', 'BARE_NAMES', 'RATES',
            'AMOUNTS', 'OCCASIONS', 'CLOCKS', 'FOLLOW_UPS', 'AGES', 'RESPONSES', 'WEAK_RESPONSES', 'STATUSES', 'EVENTS',
-           'FREQUENCIES', 'EXPOSURES', 'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'COORDINATES',
-           'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names']
+           'FREQUENCIES', 'EXPOSURES', 'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'CONTROLS', 'BASELINES',
+           'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names', 'are_akin']
 
 # %% ../../nbs/api/study/names.ipynb #698913c3
 import re
@@ -26,6 +26,15 @@ class Names:
 
     def __contains__(self, name: str) -> bool:
         return re.search(self.pattern, self.spelled(name)) is not None
+
+# %% ../../nbs/api/study/names.ipynb #3668791b
+_EMPTY_WORDS = {"of", "in", "per", "at", "is", "has", "no", "num", "log", "total", "mean", "pct", "rate", "id"}
+
+
+def are_akin(name: str, other: str) -> bool:
+    """Whether two names share a word of two letters or more."""
+    first, second = (set(re.findall(r"[^\W\d]{2,}", words_of(each))) for each in (name, other))
+    return bool(first & second - _EMPTY_WORDS)
 
 # %% ../../nbs/api/study/names.ipynb #c80a0271
 _ID = "([pcsfhu]?id|idnum|idcode|nr|subj|subject|patient|person|participant|respondent|individual)(id)?"
@@ -78,6 +87,12 @@ SHARES = Names(r"\b(share|prop|proportion|frac|fraction)\b")
 TRIALS = Names(r"^(n|size|total|trials|n trials|tested)$")
 SURVEY_WEIGHTS = Names(r"^(weight|weights|wt|wgt|pweight|sampling weight|survey weight)$")
 TREATMENTS = Names(r"^(treat|treated|treatment|trt|rx|arm|intervention)$")
+CONTROLS = [  # the labels of a control group, the surer first
+    Names(r"\b(placebo|pbo|sham|vehicle)\b"),
+    Names(r"^(controls?|ctl|ctrl|cont?)\b|\bcontrols?$"),
+    Names(r"^(no|not|non|none|nothing|untreated|unexposed|standard|usual|tau|wait ?list|obs|observation|reference)\b"),
+]
+BASELINES = Names(r"\b(pre|preop|pretest|base|baseline|before|prior|previous|initial|lag)\b")
 COORDINATES = [
     (Names(r"\b(lon|long|lng|longitude)$"), Names(r"\b(lat|latitude)$")),
     (Names(r"\b(east|easting)$"), Names(r"\b(north|northing)$")),

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['Array', 'Matrix', 'BAND', 'dense', 'scale_rows', 'row_chunks', 'some_rows', 'weighted_variance', 'group_means',
-           'whitening', 'make_read_only', 'sorted_quantiles', 'summarise', 'metropolis']
+           'sums_by', 'whitening', 'make_read_only', 'sorted_quantiles', 'summarise', 'metropolis']
 
 # %% ../../nbs/api/support/arrays.ipynb #d48beb2f
 from collections.abc import Iterator
@@ -52,6 +52,11 @@ def weighted_variance(values: Array, weights: Array | None) -> float:
 def group_means(values: Array, codes: Array) -> Array:
     """The mean of some values in each group. The `codes` number the groups from 0."""
     return np.asarray(np.bincount(codes, values) / np.bincount(codes))
+
+
+def sums_by(rows: Array, codes: Array, count: int = 0) -> Array:
+    """The sum of a matrix's rows in each group, of which there are at least `count`."""
+    return np.array([np.bincount(codes, column, count) for column in rows.T]).T
 
 
 def whitening(gram: Array, least: float = 1e-7) -> Array:

@@ -125,7 +125,10 @@ class Analysis:
                 [variables_table(assessment)] if assessment.variables else [],
                 self.findings(interval),
                 model_facts(results),
-                [*variation_tables(results, interval), *term_tables(results, self.inclusion, interval)],
+                [
+                    *variation_tables(results, interval),
+                    *term_tables(assessment.for_intervals, self.inclusion, interval),
+                ],
                 treatment_lines(assessment, interval),
                 [*filter(None, [decisions_in_brief(self.target)]), *cautions(assessment)],
             )
@@ -149,7 +152,8 @@ class Analysis:
         """A run of another formula or other settings on the same data."""
         settings, context = settings or self.settings, context or self.context
         target = prepare(formula, self.source, settings, context, self.origin)
-        return Run(replace(target, provenance=self.origin_of(target.design.formula, target.settings)))
+        origin = self.origin_of(target.design.formula, target.settings)
+        return Run(replace(target, provenance=replace(origin, decisions=target.provenance.decisions)))
 
     def origin_of(self, formula: Formula, settings: Settings) -> Provenance:
         """The record of a refit. Taking out a faulty column, or giving it another job, is no selection."""

@@ -21,7 +21,10 @@ MOST_IN_BRIEF = 8
 def _recorded(target: Target) -> list[Decision]:
     """The decisions on record that still hold."""
     marks = {term.label for each in target.predictors.values() for term in each.design.formula.terms}
-    marks |= {f"family={target.settings.family}", *(["spread"] if target.settings.spread else [])}
+    marks |= {
+        f"family={target.settings.family}",
+        *(name for name in ("spread", "cluster") if getattr(target.settings, name)),
+    }
     if any(f"sm({each.text})" not in marks for each in bare_of(target.design.formula)):
         marks.add("lines")
     return [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]

@@ -56,10 +56,9 @@ _IN_THE_MEAN = {
 def _across_predictors(assessment: Assessment, name: str, interval: float) -> str:
     """The entry of a variable in a fit with several predictors."""
     response, mean = assessment.results.response, assessment.for_the_mean
-    leads = name == response.settings.treatment  # so its net change has been given
-    net = "" if leads or response.mean_part else _net_change(assessment, name, interval)
+    net = "" if response.mean_part else _net_change(assessment, name, interval)
     if response.shares_terms:
-        return "" if leads else f"{name}: {lowered(net) or 'its levels differ.'}"
+        return f"{name}: {lowered(net) or 'its levels differ.'}"
     parts = [assessment.predictors[part] for part in assessment.matters_for(name)]
     titles = [words_for(each.results.response).part_title for each in parts]
     sentences = [f"{name} matters for {' and for '.join(titles)}."]
@@ -75,12 +74,13 @@ def _across_predictors(assessment: Assessment, name: str, interval: float) -> st
 
 
 def _entries(assessment: Assessment, interval: float) -> list[str]:
-    target = assessment.results.target
+    treatment = assessment.results.target.settings.treatment
     if assessment.results.is_joint:
         return [_across_predictors(assessment, name, interval) for name in assessment.having(*MATTERS)[:MOST_DESCRIBED]]
     names = assessment.having(Verdict.LINEAR, Verdict.CURVED, Verdict.DIFFERS)[:MOST_DESCRIBED]
-    said = [name for name in names if name == target.settings.treatment and target.rows[name].nunique() == 2]
-    sentences = dict(describe_effect(assessment, name, interval) for name in names if name not in said)
+    if assessment.evidence.verdicts.get(str(treatment)) is Verdict.CURVED:  # its shape, which the lead does not give
+        names.insert(0, str(treatment))
+    sentences = dict(describe_effect(assessment, name, interval) for name in names)
     return [f"{whose}: {sentence}" for whose, sentence in sentences.items()]
 
 # %% ../../nbs/api/views/findings.ipynb #98d247b2

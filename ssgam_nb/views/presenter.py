@@ -183,7 +183,7 @@ class Presenter:
 
     def draw(self, chosen: Sequence[Shown], options: PlotOptions) -> list[AnyChart]:
         """The panels of some effects."""
-        results, charts = self.assessment.results, []
+        results, charts = self.assessment.for_intervals, []
         if not results.is_joint:  # all are on one scale, and so may share a range
             return effect_charts(results, {each.effect: each.caption for each in chosen}, options)
         for effect, caption, part in chosen:

@@ -252,7 +252,7 @@ def _methods(page: Page, analysis: Analysis, interval: float) -> None:
     terms, others = _terms(analysis)
     page.add(
         _METHODS,
-        methods=methods(results, interval),
+        methods=methods(analysis.assessment, interval),
         left_out=pd.Series(results.target.left_out).rename_axis("column").to_frame("reason"),
         code=python_for(results, name_groups=False),
         citation=CITATION,

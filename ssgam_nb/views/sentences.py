@@ -93,7 +93,7 @@ def _described_shape(results: Results, variable: Variable, tail: float, curved: 
 def _of_number(assessment: Assessment, variable: Variable, interval: float) -> str:
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
     first, second = precise_labels(comparison.pair)
-    curved = assessment.verdict(name) == Verdict.CURVED
+    curved = assessment.evidence.verdicts[name] is Verdict.CURVED
     shape, course = _described_shape(assessment.results, variable, min(comparison.tail, 0.05), curved)
     if curved and shape.turns and assessment.evidence.support(variable.curves) < SURE:
         course = f"probably {course}"
@@ -325,9 +325,12 @@ def which_matter(assessment: Assessment) -> str:
         for names, how in [(sure, ""), ([name for name in mattering if name not in sure], "probably ")]
         if names
     ]
-    offered = counted(len(assessment.variables), "variable")
+    other = "other " * len(assessment.having(Verdict.TREATMENT))
+    if other and len(assessment.variables) == 1:
+        return ""
+    offered = counted(len(assessment.variables) - bool(other), f"{other}variable")
     if not mattering:
-        return f"No single variable is clearly shown to matter for {words_for(response).subject}."
+        return f"No {other or 'single '}variable is clearly shown to matter for {words_for(response).subject}."
     return f"For {words_for(response).subject}, of the {offered} offered, {'; '.join(clauses)}."
 
 

@@ -38,6 +38,7 @@ MEANINGS = {
     Verdict.UNCLEAR: "these data cannot settle it",
     Verdict.NO_SIGN: "the data show no effect, but do not rule out one that matters",
     Verdict.NEGLIGIBLE: "the data rule out any effect large enough to count",
+    Verdict.TREATMENT: "its effect is the question, and so gets an interval and no verdict",
 }
 
 
@@ -120,7 +121,7 @@ def quoted(
     """The contrasts at some values of a variable, by default the pair of its comparison."""
     size = assessment.sizes[name]
     values = listed_values(assessment, name).iloc[:2] if values is None else values
-    table = contrasts_at(assessment.results, assessment.variables[name], values, by, scale, interval)
+    table = contrasts_at(assessment.for_intervals, assessment.variables[name], values, by, scale, interval)
     is_the_size = scale == "response" and by is None and values.iloc[:2].equals(size.comparison.pair)
     if table.attrs["sampled"] and is_the_size and not assessment.results.is_joint:
         table.iloc[0] += size.difference - table["mean"].iloc[0]
@@ -217,7 +218,7 @@ def contrasts_by_measure(assessment: Assessment, name: str, interval: float, ref
     results, rows = assessment.results, []
     if results.response.mean_part is None:
         values = listed_values(assessment, name, reference).iloc[: max(48 // len(results.predictors), 2)]
-        table = contrasts_at(results, assessment.variables[name], values, None, "response", interval)
+        table = contrasts_at(assessment.for_intervals, assessment.variables[name], values, None, "response", interval)
         for label, band in table.iterrows():
             figures = with_interval(band, ratio=False)
             if isinstance(label, tuple):
