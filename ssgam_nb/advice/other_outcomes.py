@@ -39,17 +39,18 @@ def _both_estimates(target: Target, suspects: Collection[str]) -> str | None:
 def refuse_other_outcomes(target: Target, by_the_dot: Collection[str]) -> None:
     """Refuse to adjust a treatment's effect for what may be its consequences, unless the user has named them."""
     treatment, responses = target.settings.treatment, target.response.expression.columns
-    names = [name for name in target.design.formula.columns if name in by_the_dot and name != treatment]
-    suspects = [name for name in names if name not in BASELINES and any(are_akin(name, each) for each in responses)]
-    suspects = [name for name in suspects if name not in responses]
+    names = [name for name in target.design.formula.columns if name in by_the_dot and name not in BASELINES]
+    names = [name for name in names if name not in (treatment, *responses)]
+    suspects = [name for name in names if any(are_akin(name, each) for each in responses)]
     parts = [each for each in target.predictors.values() if suspects and treatment_terms(each)]
     if estimates := next(filter(None, (_both_estimates(each, suspects) for each in parts)), None):
-        akin = [name for name in names if name not in BASELINES and any(are_akin(name, each) for each in suspects)]
-        kin = [name for name in dict.fromkeys([*suspects, *akin]) if name not in responses]
+        akin = [name for name in names if any(are_akin(name, each, letters=4) for each in suspects)]
+        kin = list(dict.fromkeys([*suspects, *akin]))
         without, with_them = (sign.join([target.provenance.asked, *map(quote, kin)]) for sign in (" - ", " + "))
         raise InputError(
-            f"{joined(kin, most=30)} {'is' if len(kin) == 1 else 'are'} named like {responses[0]}, and may be other "
-            f"outcomes. The effect of {treatment} depends on whether it is adjusted for them. {estimates}"
+            f"{joined(kin, most=30)} {'is' if len(kin) == 1 else 'are'} named like {responses[0]}, or like each other, "
+            f"and may be other outcomes. "
+            f"The effect of {treatment} depends on whether it is adjusted for them. {estimates}"
             + Message(
                 f" If they were measured after {treatment}, fit {without!r}. If before, fit {with_them!r}. Leave out "
                 f"any other column that {treatment} can change, too."

@@ -63,6 +63,9 @@ def consequence(whole: Sample) -> str:
     if not np.isfinite(sample.score).all():
         return ""
     mains = {k: ratio for k, ratio in _understated(sample, supported).items() if len(terms[k].parts) == 1}
+    by_design = {index for index, *_ in results.target.arrangement.stretches}  # whose intervals allow for it
+    by_design |= set(results.design.terms_by_column.get(str(results.target.settings.treatment), ()))
+    mains = {k: ratio for k, ratio in mains.items() if k not in by_design}
     if mains:
         names = joined(list(dict.fromkeys(name for k in mains for name in terms[k].columns)), most=6)
         return f"Intervals for {names} should be up to {np.sqrt(max(mains.values())):.1f} times as wide."

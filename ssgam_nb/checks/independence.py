@@ -5,6 +5,7 @@ __all__ = ['find_faults', 'misled_columns', 'check_independence']
 
 # %% ../../nbs/api/checks/independence.ipynb #72288f08
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -63,10 +64,13 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
     if not faults:
         return passed("No groups, series or places among the rows were found to overstate a variable's evidence.")
     ratios = pd.Series(misled_columns(sample)).sort_values(ascending=False, kind="stable")
-    harm = (
-        f"Taking them as independent overstates the evidence on {joined(list(ratios.index), most=8)}: "
-        f"intervals should be up to {np.sqrt(ratios.iloc[0]):.1f} times as wide, and noise can seem to matter."
-    )
+    misled = ratios.drop(sample.results.target.settings.treatment, errors="ignore")
+    harm = "The treatment's interval allows for that."
+    if len(misled):
+        harm = (
+            f"Taking them as independent overstates the evidence on {joined(list(misled.index), most=8)}: "
+            f"intervals should be up to {np.sqrt(misled.iloc[0]):.1f} times as wide, and noise can seem to matter."
+        )
     remedy = _remedy(faults, stiff)
     advice = dict.fromkeys(each.advice for each in faults if not each.add and not (each.refine and remedy))
     message = faults[0].what
@@ -74,4 +78,6 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
         message += more(sentence)
     surviving = survivors(_search(sample).original, faults)
     overstated = {name: Overstated(float(ratio), name in surviving) for name, ratio in ratios.items()}
-    return failed(message, remedy, undermines=True, code=faults[0].code, faults=faults, overstated=overstated)
+    finding = failed(message, remedy, undermines=True, code=faults[0].code, faults=faults, overstated=overstated)
+    lacks_groups = any(each.code == "groups" and not each.drop for each in faults)  # which may confound it too
+    return finding if len(misled) or lacks_groups else replace(finding, status="note", undermines=False)

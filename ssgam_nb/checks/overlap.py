@@ -14,6 +14,7 @@ from ..data.columns import FEW_VALUES, as_numbers, kind_of, label_of
 from ..data.gaps import seen_rows
 from ..design.blocks import Block
 from ..design.expressions import Expression
+from ..design.factor import Factor
 from ..design.terms import EXPOSURE, AnyTerm, has_grouping, is_flat
 from ..errors import joined, more
 from ..fitting.treatment import leading_columns, treatment_terms
@@ -58,6 +59,14 @@ def _deciding_number(rows: pd.DataFrame, treated: Array, blocks: list[Block]) ->
     return None
 
 
+def _are_clusters(block: Block, rows: pd.DataFrame, treatment: str) -> bool:
+    """Whether a factor's levels were treated whole, several to an arm. The interval then goes by their number."""
+    if not isinstance(block.basis, Factor):
+        return False
+    arms = rows.groupby(block.term.columns[0], observed=True)[treatment].nunique()
+    return bool(arms.max() == 1 and len(arms) > rows[treatment].nunique())
+
+
 def _at_a_cut_off(treatment: str, number: str) -> str:
     return f"{treatment} is decided by a cut-off in {number}, so the data show only the jump there." + more(
         f"The estimate holds if the response would have been smooth in {number} across the cut-off, and its shape on "
@@ -76,6 +85,7 @@ def check_overlap(sample: Sample) -> Finding | None:
     kept = [block for block in target.design.blocks if is_flat(block.term) or block.term.always]
     blocks = [block for block in kept if not barred & set(block.term.columns) and not has_grouping(block.term)]
     blocks = [block for block in blocks if block.term.columns or block.term.kind == EXPOSURE]
+    blocks = [block for block in blocks if not _are_clusters(block, target.rows, name)]
     rows = target.rows.iloc[np.unique(sample.owners)]
     complete = seen_rows(rows, [name, *(column for block in blocks for column in block.term.columns)])
     rows = complete if complete[name].nunique() > 1 else seen_rows(rows, [name])

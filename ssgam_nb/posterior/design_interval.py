@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['MOST_CELLS', 'MOST_OWN', 'LEAST_STRETCH', 'Clusters', 'WorkingModel', 'working_model', 'cluster_variance', 'Floor',
-           'find_floor', 'with_floors']
+           'find_floor', 'for_the_design']
 
 # %% ../../nbs/api/posterior/design_interval.ipynb #5338475d
 from collections.abc import Iterator, Mapping
@@ -96,16 +96,22 @@ def _without_series(results: Results, x: Array, information: Array) -> Array:
     return np.asarray(((ordered - rho * np.roll(ordered, 1, axis=0)) / np.sqrt(1 - rho**2))[timeline.points])
 
 
-def _without_groups(results: Results, x: Array) -> Array:
-    """Some columns, less the share of each group's mean that a random intercept takes. The first is the constant."""
+def _random_columns(results: Results) -> Iterator[tuple[Array, Array]]:
+    """Each random intercept or slope: its groups, and what they multiply in units of its standard deviation."""
+    rows = results.design.rows
     for index, block in enumerate(results.design.blocks):
-        if isinstance(block.basis, Groups) and not block.basis.others:
-            alpha = results.flat("alpha")[:, results.design.selectable_places[index]]
-            variance = SHAPE_VARIANCE * np.median(alpha * block.transform[0]) ** 2
-            codes, constant = np.maximum(block.basis.codes(results.design.rows), 0), x[:, :1]
-            sums = sums_by(constant * x, codes)
-            taken = 1 - 1 / np.sqrt(1 + variance * sums[:, :1])
-            x = x - constant * (taken * sums / (sums[:, :1] + 1e-300))[codes]
+        if isinstance(block.basis, Groups):
+            alpha = np.median(results.flat("alpha")[:, results.design.selectable_places[index]])
+            loadings = np.sqrt(SHAPE_VARIANCE) * alpha * block.transform[0] * block.basis.loadings(rows)
+            yield from ((np.maximum(block.basis.codes(rows), 0), column) for column in loadings.T[:MOST_LEVELS])
+
+
+def _without_groups(x: Array, groupings: list[Array]) -> Array:
+    """Some columns, less what the random effects take of each. Those have the first columns, which are used up."""
+    for codes in groupings:
+        sums = sums_by(x[:, :1] * x, codes)
+        taken = (1 - 1 / np.sqrt(1 + sums[:, :1])) * sums / (sums[:, :1] + 1e-300)
+        x = (x - x[:, :1] * taken[codes])[:, 1:]
     return x
 
 
@@ -125,8 +131,10 @@ def working_model(results: Results, own: list[int], others: list[int]) -> Workin
     information = np.maximum(information, 1e-9 * information.mean())
     z = eta - data.offset + np.nan_to_num(family.score(eta, data, values)) / information
     treated = design.columns_at(design.rows, own)
-    x = np.column_stack([np.ones(len(z)), treated, *_columns(results, others), z]) * np.sqrt(information)[:, None]
-    x = _without_groups(results, _without_series(results, x, information))
+    random = list(_random_columns(results))
+    x = np.column_stack([*(column for _, column in random), np.ones(len(z)), treated, *_columns(results, others), z])
+    x = _without_series(results, x * np.sqrt(information)[:, None], information)
+    x = _without_groups(x, [codes for codes, _ in random])
     x, z = x[:, :-1], x[:, -1]
     lengths = np.linalg.norm(x, axis=0) + 1e-300
     root = whitening((x / lengths).T @ (x / lengths)) / lengths[:, None]
@@ -150,14 +158,19 @@ def _root(covariance: Array) -> Array:
     return whitening(covariance / sd / sd[:, None]) / sd[:, None]
 
 
-def _ratios(model: WorkingModel, covariance: Array, clusters: Clusters) -> tuple[Array, Array]:
-    """Uncorrelated directions of unit variance, and the variance that some clusters give each."""
+def _principal(covariance: Array, other: Array) -> tuple[Array, Array]:
+    """Directions that are uncorrelated under two covariances, and have the variance 1 under the first; and the other."""
     root = _root(covariance)
-    influence = sums_by(model.q @ (model.loadings @ root) * model.residuals[:, None], clusters.codes)
-    directions = root @ np.linalg.eigh(influence.T @ influence)[1]
-    variances, freedom = np.transpose(
-        [cluster_variance(model, model.loadings @ a, clusters.codes) for a in directions.T]
-    )
+    variances, vectors = np.linalg.eigh(root.T @ other @ root)
+    return root @ vectors, variances
+
+
+def _by_clusters(model: WorkingModel, covariance: Array, clusters: Clusters) -> tuple[Array, Array]:
+    """Uncorrelated directions of unit variance, and the variance that some clusters give each."""
+    influence = sums_by(model.q @ model.loadings * model.residuals[:, None], clusters.codes)
+    directions, _ = _principal(covariance, influence.T @ influence)
+    found = [cluster_variance(model, model.loadings @ each, clusters.codes) for each in directions.T]
+    variances, freedom = np.transpose(found)
     if clusters.is_doubtful and variances.mean() < 2:
         return directions, np.ones(len(variances))
     return directions, variances * (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
@@ -172,7 +185,7 @@ class Floor(NamedTuple):
     columns: Array
     stretch: Array  # multiplies the draws' departures from their mean, from the right
     factor: float  # of the standard deviation, on average over the coefficients
-    clusters: str  # those that ask for most, or "" for what a check has found
+    clusters: str  # the last that asked for more, or "" for what a check has found
 
 
 def find_floor(results: Results, overstated: float = 1.0) -> Floor | None:
@@ -186,30 +199,50 @@ def find_floor(results: Results, overstated: float = 1.0) -> Floor | None:
         return None
     columns = np.r_[*(design.spans[index] for index in own)]
     posterior = np.atleast_2d(np.cov(results.flat("beta")[:, columns].T))
-    stretch, why, most = np.sqrt(overstated) * np.eye(len(columns)), "", overstated
-    if response.population is None:
-        model, tried = working_model(results, own, others), list(ways.values())
-        if all(each.is_doubtful for each in tried):
-            tried.insert(0, Clusters("the observations", response.subjects[response.owners]))
-        for clusters in tried:
-            covariance = stretch.T @ posterior @ stretch
-            directions, ratios = _ratios(model, covariance, clusters)
-            more = np.sqrt(np.maximum(ratios, 1)) - 1
-            stretch = stretch + stretch @ (directions * more) @ directions.T @ covariance
-            if np.mean(1 + more) ** 2 > (LEAST_STRETCH if why or most > 1 else 1):
-                why = clusters.name
+    model, tried = working_model(results, own, others), list(ways.values())
+    if all(each.is_doubtful for each in tried):
+        tried.insert(0, Clusters("the observations", response.subjects[response.owners]))
+    is_survey, stretch, why = response.population is not None, np.eye(len(columns)), None
+    by_the_check = overstated * (posterior if is_survey else model.loadings.T @ model.loadings)
+    for clusters in [*([] if is_survey else tried), *([None] if overstated > 1 else [])]:
+        covariance = stretch.T @ posterior @ stretch
+        directions, ratios = (
+            _by_clusters(model, covariance, clusters) if clusters else _principal(covariance, by_the_check)
+        )
+        more = np.sqrt(np.maximum(ratios, 1)) - 1
+        stretch = stretch + stretch @ (directions * more) @ directions.T @ covariance
+        if why is None or 1 + more.mean() > LEAST_STRETCH:
+            why = clusters.name if clusters else ""
     factor = float(np.sqrt(np.mean((stretch.T @ posterior @ stretch).diagonal() / (posterior.diagonal() + 1e-300))))
-    return Floor(columns, stretch, factor, why) if factor > LEAST_STRETCH else None
+    return Floor(columns, stretch, factor, why or "") if factor > LEAST_STRETCH else None
+
+# %% ../../nbs/api/posterior/design_interval.ipynb #2ccbb9f4
+def _site_slopes(results: Results) -> dict[int, Groups]:
+    treatment, blocks = results.target.settings.treatment, enumerate(results.design.blocks)
+    return {k: each.basis for k, each in blocks if isinstance(each.basis, Groups) and treatment in each.term.columns}
 
 
-def with_floors(results: Results, floors: Mapping[str, Floor]) -> Results:
-    """The results with stretched draws, given the floors by their predictors' names."""
+def _centre_slopes(results: Results, beta: Array) -> None:
+    rows = results.target.rows
+    for index, groups in _site_slopes(results).items():
+        sizes = np.bincount(np.maximum(groups.codes(rows), 0), results.response.row_weights(rows), len(groups.cells))
+        slopes = beta[..., results.design.spans[index]].reshape(*beta.shape[:2], len(sizes), -1)
+        if groups.root is None:
+            centred = slopes - np.average(slopes, axis=2, weights=sizes, keepdims=True)
+            beta[..., results.design.spans[index]] = centred.reshape(*beta.shape[:2], -1)
+
+
+def for_the_design(results: Results, floors: Mapping[str, Floor]) -> Results:
+    """The results with a treatment's draws for the population of sites, and stretched to any predictor's floor."""
     posterior = results.posterior
-    for name, floor in floors.items():
-        key = "beta" if results.response.shares_terms or name == results.response.main_name else f"{name}_beta"
-        whole = posterior[key].to_numpy().copy()
-        beta = whole[:, :, results.predictors[name].target.place] if results.response.shares_terms else whole
-        mean = beta[..., floor.columns].mean(axis=(0, 1))
-        beta[..., floor.columns] = mean + (beta[..., floor.columns] - mean) @ floor.stretch
-        posterior = posterior.assign({key: posterior[key].copy(data=whole)})
-    return replace(results, posterior=posterior) if floors else results
+    for name, part in results.predictors.items():
+        if name in floors or _site_slopes(part):
+            key = "beta" if results.response.shares_terms or name == results.response.main_name else f"{name}_beta"
+            whole = posterior[key].to_numpy().copy()
+            beta = whole[:, :, part.target.place] if results.response.shares_terms else whole
+            _centre_slopes(part, beta)
+            if floor := floors.get(name):
+                mean = beta[..., floor.columns].mean(axis=(0, 1))
+                beta[..., floor.columns] = mean + (beta[..., floor.columns] - mean) @ floor.stretch
+            posterior = posterior.assign({key: posterior[key].copy(data=whole)})
+    return replace(results, posterior=posterior) if posterior is not results.posterior else results

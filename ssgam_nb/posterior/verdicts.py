@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..fitting.results import Results
-from .design_interval import Floor, find_floor, with_floors
+from .design_interval import Floor, find_floor, for_the_design
 from .effect_sizes import Size, importances
 from ssgam_nb.posterior.evidence import (
     LIKELY,
@@ -126,7 +126,7 @@ class Assessment:
     @cached_property
     def for_intervals(self) -> Results:
         """The results from which to give effects: those with the treatment's draws as wide as the design allows."""
-        return with_floors(self.results, self.floors)
+        return for_the_design(self.results, self.floors)
 
     # One variable
 

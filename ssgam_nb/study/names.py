@@ -31,9 +31,9 @@ class Names:
 _EMPTY_WORDS = {"of", "in", "per", "at", "is", "has", "no", "num", "log", "total", "mean", "pct", "rate", "id"}
 
 
-def are_akin(name: str, other: str) -> bool:
-    """Whether two names share a word of two letters or more."""
-    first, second = (set(re.findall(r"[^\W\d]{2,}", words_of(each))) for each in (name, other))
+def are_akin(name: str, other: str, letters: int = 2) -> bool:
+    """Whether two names share a word of so many letters or more."""
+    first, second = (set(re.findall(rf"[^\W\d]{{{letters},}}", words_of(each))) for each in (name, other))
     return bool(first & second - _EMPTY_WORDS)
 
 # %% ../../nbs/api/study/names.ipynb #c80a0271
