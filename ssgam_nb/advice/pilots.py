@@ -143,8 +143,8 @@ def _next_model(
         review = Review(results, source, only=() if step is CURVES else step)
         target = _with_curves(results, source, context) if step is CURVES and not results.is_joint else results.target
         found = [each for each in review.findings.values() if each.remedy and each.remedy.method == "update"]
-        found = [each if _is_allowed(each, target) else each.values.get("otherwise") for each in found]
-        found = list(filter(None, found))
+        allowed = (each if _is_allowed(each, target) else each.values.get("otherwise") for each in found)
+        found = list(filter(None, allowed))
         for finding in [each for each in found if not each.ok][:1] if step is NOISE else found:
             target = _mended(target, finding, source, context)
         if review.flagged:

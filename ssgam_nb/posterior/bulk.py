@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ..data.frames import is_complete
-from ..data.gaps import columns_with_gaps
 from ..design.design import Design
 from ..design.groups import Groups
 from ..fitting.results import Results
@@ -38,10 +37,10 @@ def _ends(draws: Array, interval: float) -> Array:
 
 @one_thread()
 def bands_in_bulk(results: Results, rows: pd.DataFrame, kind: str, interval: float) -> Array | None:
-    """The mean and the interval at each clean row, or None if they need the general way."""
+    """The mean and the interval at each clean row, or None if all need the general way. Rows with gaps always do."""
     design, response, unit = results.design, results.response, results.target.arrangement.unit
     usual = kind == "link" or (kind == "response" and not response.prediction_coords)
-    simulated = design.timeline or columns_with_gaps(rows) or not is_plain(design, range(len(design.blocks)))
+    simulated = design.timeline or not is_plain(design, range(len(design.blocks)))
     if len(rows) < BULK or results.is_joint or simulated or not usual:
         return None
     deviations = ((results.flat("beta") - results.mean_beta).T / unit).astype("float32", order="C")

@@ -240,13 +240,15 @@ def _observation_chunks(results: Results, rows: pd.DataFrame, new_data: Any) -> 
 
 def _summaries(results: Results, rows: pd.DataFrame, new_data: Any, kind: str, interval: float) -> Array:
     """The columns of `predict` for some clean rows, which were read from `new_data`."""
-    if (table := bands_in_bulk(results, rows, kind, interval)) is not None:
-        return table
-    response = results.response
-    table = np.full((len(rows), len(BAND if kind == "link" else response.prediction_columns)), np.nan)
+    response, rest = results.response, np.arange(len(rows))
+    table = bands_in_bulk(results, rows, kind, interval)
+    if table is None:
+        table = np.full((len(rows), len(BAND if kind == "link" else response.prediction_columns)), np.nan)
+    else:
+        rest = rest[~was_seen(rows, columns_with_gaps(rows))]
     chunks = _observation_chunks if kind == "observation" else partial(_chunks_of_kind, kind=kind)
-    for positions, draws in chunks(results, rows, new_data):
-        table[positions] = summarise(draws, interval) if kind == "link" else response.summarise(draws, interval)
+    for positions, draws in chunks(results, rows if len(rest) == len(rows) else rows.iloc[rest], new_data):
+        table[rest[positions]] = summarise(draws, interval) if kind == "link" else response.summarise(draws, interval)
     return table
 
 

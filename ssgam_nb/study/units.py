@@ -143,6 +143,8 @@ class Case:
             return "alike"
         if in_series and own.count > (MOST_LEVELS if own.is_balanced else 29):
             return "runs"
+        if own.values[0] > 1 and own.values[-1] < 30:  # such as years of school; codes start from 1, or are long
+            return ""
         return "named" if own.count > FEW_VALUES and (named or (name in CODES and own.count > MOST_LEVELS)) else ""
 
 
