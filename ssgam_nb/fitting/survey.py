@@ -103,7 +103,8 @@ def design_variance(response: ResponseModel, design: Design, data: Observations)
     sampling, owners = sampling_of(response), response.subjects[response.owners]
     pilot = fit_pilot(response, design, data, range(len(design.blocks)))
     moves, mean_weight = pilot.x @ pilot.inverse, group_means(data.multipliers, owners).mean()
-    kept = 1 - np.minimum(np.bincount(owners, pilot.weights * np.vecdot(moves, pilot.x)), 0.9)[:, None]
+    leverage = np.bincount(owners, pilot.weights * np.vecdot(moves, pilot.x))
+    kept = np.sqrt(1 - np.minimum(leverage, 0.9))[:, None]
     centre = pilot.weights @ pilot.x / pilot.weights.sum()
     moves[:, 0] = moves @ centre  # the level of an average row
     roots, influences, effects = {}, {}, {}

@@ -159,7 +159,7 @@ def _root(covariance: Array) -> Array:
 
 
 def _principal(covariance: Array, other: Array) -> tuple[Array, Array]:
-    """Directions that are uncorrelated under two covariances, and have the variance 1 under the first; and the other."""
+    """Uncorrelated directions with the variance 1 under one covariance, and their variances under another."""
     root = _root(covariance)
     variances, vectors = np.linalg.eigh(root.T @ other @ root)
     return root @ vectors, variances

@@ -128,6 +128,8 @@ def find_variables(target: Target) -> dict[str, Variable]:
         contains = tuple(inner for inner, outer in nesting.items() if name in outer)
         within = tuple(outer for outer in nesting.get(name, ()) if outer not in contains)
         own = [index for index in own if not set(terms[index].columns) & set(contains)] or own
+        if name == target.settings.treatment:  # sites that were treated whole are a sample, and do not move with it
+            contains = tuple(inner for inner in contains if inner in nesting.get(name, ()))
         main = tuple(index for index in own if _is_main(terms[index]) or set(terms[index].columns) <= {name, *within})
         parts = [part for index in own for part in terms[index].parts if name in part.columns]
         scored = any(is_score(part, rows) for part in parts)
