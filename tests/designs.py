@@ -1,4 +1,4 @@
-"""Studies in which a treatment's interval can mislead. Each gives its table, its predictor and the true effect on that."""
+"""Studies in which a treatment's interval can mislead. Each gives a table, a predictor and the effect on that."""
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,7 @@ def staggered_policy(rng):
 
 
 def clusters_sampled(rng):
-    """The treatment works only in the oversampled clusters, and is undone a little in the rest."""
+    """The treatment works only in the oversampled clusters."""
     cluster = np.arange(800) // 8
     light = cluster % 2 == 0
     data = table(rng, 800, g=cluster, a=cluster // 2 % 2, w=np.where(light, 1, 9))

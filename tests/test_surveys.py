@@ -11,8 +11,9 @@ from ssgam_nb.model import analysis_of
 from ssgam_nb.posterior.criteria import log_likelihood_chunks, pointwise_loo
 from ssgam_nb.sklearn import SpikeSlabClassifier, SpikeSlabRegressor
 from ssgam_nb.views.code import python_for
+from tests import designs
 from tests.faults import FAMILIES, FAULTS, surveyed
-from tests.support import assert_close, fit, quick
+from tests.support import ROOT, assert_close, fit, quick
 
 W = {"sampling_weights": "w"}
 
@@ -62,7 +63,10 @@ def test_every_family_has_its_pseudo_likelihood_and_survives_a_file(family, tmp_
     fitted = quick(formula, data, **options, treatment="f", draws=50, warmup=60)
     results = analysis_of(fitted).results
     deviance = -2 * sum(chunk.sum(axis=2) for chunk in log_likelihood_chunks(results))
-    assert np.allclose(results.stats["deviance"], deviance) and deviance.mean() < results.target.null_fit[1]
+    target, beta, values = results.target, results.flat("beta")[0], results.parameters
+    eta = target.design.matrix() @ beta + target.data.offset + target.arrangement.stretching(target.design, beta)
+    first = target.family.log_density(eta, target.data, {name: each[0] for name, each in values.items()}).sum()
+    assert np.isclose(results.stats["deviance"][0, 0], -2 * first) and deviance.mean() < target.null_fit[1]
     assert fitted.checks().drop("convergence")["ok"].all()
     fitted.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
@@ -135,15 +139,57 @@ def test_precisions_and_sampling_weights_go_together():
     assert np.isclose(fitted.posterior["phi"].mean(), 4, rtol=0.15) and fitted.checks().loc["weights", "ok"]
 
 
-def test_a_variable_that_the_weights_cost_more_is_named():
-    rng = np.random.default_rng(1)
-    data = pd.DataFrame(rng.normal(size=(2000, 7)), columns=[*"abcdexy"])
-    data = data.assign(t=np.arange(2000) < 40, w=np.where(np.arange(2000) < 40, 5.0, 1.0))
-    with pytest.warns(ss.DataWarning, match="cost more precision for t "):
-        quick("y ~ .", data, **W)
-    treated = quick("y ~ .", data, treatment="t", draws=200, **W)
-    _, low, high = treated.contrasts("t").iloc[0]
-    assert not treated.design.notes and np.isclose((high - low) / 2.563, data["y"][:40].std() / 40**0.5, rtol=0.25)
+@pytest.mark.parametrize(("rows", "weight", "effect"), [(1000, 0.02, 0.3), (60, 5, 0.7)])
+def test_a_minority_has_the_precision_of_its_own_rows_whatever_their_weight(rows, weight, effect):
+    rng, minor = np.random.default_rng(1), np.arange(2000) < rows
+    data = pd.DataFrame(rng.normal(size=(2000, 3)), columns=[*"xzy"]).assign(minor=minor, w=np.where(minor, weight, 1))
+    data["y"] += effect * minor + 0.3 * data["x"]
+    fitted = fit("y ~ minor + x + z", data, draws=300, thin=1, **W)
+    x = np.c_[np.ones(2000), minor, data["x"]]
+    beta, errors = classical(x, data["y"].to_numpy(), data["w"].to_numpy(), lambda eta: eta, np.ones_like)
+    mean, lower, upper = fitted.contrasts("minor").iloc[0]
+    assert_close({"mean": mean, "sd": (upper - lower) / 2.563}, beta[1], errors[1])
+    assert_close(fitted.coefficients().loc["lin(x)"], beta[2], errors[2])
+    assert fitted.variables["verdict"].to_dict() == {"minor": "differs", "x": "linear", "z": "no sign"}
+
+
+@pytest.mark.parametrize("name", ["nhanes", "schools"])
+def test_real_surveys_agree_with_svyglm(name):
+    formula, roles = {
+        "nhanes": ("HI_CHOL ~ u(race) + u(agecat) + u(RIAGENDR)", {"SDMVPSU": "cluster", "SDMVSTRA": "stratum"}),
+        "schools": ("api00 ~ u(ell) + u(meals) + u(mobility)", {"stype": "stratum"}),
+    }[name]
+    data = pd.read_csv(ROOT / f"tests/data/{name}.csv.gz")
+    theirs = pd.read_csv(ROOT / "tests/reference/surveys.csv").query("survey == @name")[1:]
+    ours = fit(formula, data, roles=roles, thin=1, **W).coefficients(interval=0.95)[1:]
+    assert (np.abs(ours["mean"].to_numpy() - theirs["estimate"]) < theirs["error"] / 3).all()
+    assert np.allclose(ours["upper"] - ours["lower"], theirs["upper"] - theirs["lower"], rtol=0.2, atol=0)
+
+
+def test_random_groups_become_the_clusters_and_leave_the_weights_their_say(tmp_path):
+    fitted, truth = designs.fitted("clusters sampled", "gaussian", seed=1)
+    mean, lower, upper = fitted.contrasts("a", interval=0.95).iloc[0]
+    assert lower < truth < upper and "rnd(g)" not in fitted.design.labels and fitted.checks()["ok"].all()
+    assert "sampling weights w, clusters g, no strata" in " ".join(str(fitted).split())
+    as_written = eval(fitted.decisions["undo"].item(), {"fit": fitted})
+    assert as_written.contrasts("a")["mean"].item() > upper and as_written.decisions.empty
+    scope = {"data": fitted.data}
+    exec(python_for(analysis_of(fitted).results), scope)
+    assert scope["fit"].posterior.equals(fitted.posterior)
+
+
+def test_clusters_need_no_weights_and_a_design_needs_two_of_them():
+    rng, school = np.random.default_rng(1), np.arange(600) // 20
+    data = pd.DataFrame({"school": school, "x": rng.normal(size=30)[school], "one": 1})
+    data["y"] = rng.normal(rng.normal(size=30)[school])
+    means = data.groupby("school").mean()
+    beta, errors = classical(
+        np.c_[np.ones(30), means["x"]], means["y"].to_numpy(), np.ones(30), lambda eta: eta, np.ones_like
+    )
+    assert_close(fit("y ~ u(x)", data, cluster="school", thin=1).coefficients().loc["u(x)"], beta[1], errors[1])
+    for design in ({"cluster": "one"}, {"cluster": "school", "stratum": "school"}):
+        with pytest.raises(ss.InputError, match="two clusters or more"):
+            quick("y ~ x", data, **design)
 
 
 @pytest.mark.slow
@@ -187,8 +233,8 @@ def test_the_command_line_and_the_report(tmp_path, capsys):
     survey(200).to_csv(tmp_path / "survey.csv", index=False)
     options = ["--sampling-weights", "w", "--draws", "50", "--seed", "1", "--report", str(tmp_path / "fit.html")]
     main(["fit", str(tmp_path / "survey.csv"), "y ~ .", *options])
-    assert "sampling weights w; effective sample size" in capsys.readouterr().out
-    assert "did not allow for any clusters or strata" in (tmp_path / "fit.html").read_text()
+    assert "sampling weights w, no clusters, no strata; effective" in capsys.readouterr().out
+    assert "linearised sandwich variances" in (tmp_path / "fit.html").read_text()
 
 
 @pytest.mark.parametrize("coarse", [False, True])
@@ -210,9 +256,3 @@ def test_survival_is_weighted_and_counts_subjects(coarse):
     one, other = (pointwise_loo(analysis_of(each).results)[0] for each in fits)
     assert len(other) == 600 and other.mean() == pytest.approx(one.mean(), rel=0.05)
     assert ss.compare({"x": fits[1], "none": fits[1].update(". ~ . - u(x)")}).index[0] == "x"
-
-
-def test_groups_in_a_survey_are_not_said_to_be_ignored():
-    data = ss.datasets.sleepstudy().assign(w=np.arange(180) % 3 + 1)
-    text = " ".join(str(quick("Reaction ~ lin(Days) + rnd(Subject)", data, sampling_weights="w")).split())
-    assert "not allowed for, except by the random effects for Subject" in text

@@ -64,7 +64,7 @@ def check_independence(sample: Sample, stiff: Collection[str] = ()) -> Finding |
     if not faults:
         return passed("No groups, series or places among the rows were found to overstate a variable's evidence.")
     ratios = pd.Series(misled_columns(sample)).sort_values(ascending=False, kind="stable")
-    misled = ratios.drop(sample.results.target.settings.treatment, errors="ignore")
+    misled = ratios[ratios.index != sample.results.target.settings.treatment]
     harm = "The treatment's interval allows for that."
     if len(misled):
         harm = (

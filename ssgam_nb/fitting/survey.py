@@ -14,6 +14,7 @@ from ..data.columns import as_numbers
 from ..data.frames import Columns
 from ..data.outcomes import require
 from ..design.design import Design
+from ..design.terms import has_grouping
 from ..errors import InputError, joined
 from ..families.base import Observations
 from .pilot import fit_pilot
@@ -123,7 +124,8 @@ def design_variance(response: ResponseModel, design: Design, data: Observations)
     stretches = []
     for term in offered:
         block, own = design.blocks[term], pilot.terms == term
-        if has_levels(block, design.rows) and has_pure_cell(response, design, data, block.term.columns):
+        is_pure = has_levels(block, design.rows) and has_pure_cell(response, design, data, block.term.columns)
+        if is_pure or has_grouping(block.term):
             continue
         directions, ratios = _ratios(influences[term] / np.sqrt(effect), sampling)
         root, scales = roots[term] @ directions / pilot.scales[own, None], pilot.scales[own]

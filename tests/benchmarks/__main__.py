@@ -20,6 +20,7 @@ from tests.benchmarks.hard import PEERS
 from tests.benchmarks.panels import COMPARED, PANELS, TIMED
 from tests.composites import KINDS
 from tests.crossed import SHAPES
+from tests.designs import DESIGNS
 from tests.detection import INFORMATION
 from tests.faults import FAMILIES
 
@@ -123,6 +124,10 @@ def cases():
     yield from ((f"ar, long, {family}", 1, None, ("serial", "long", family)) for family in ("gaussian", "poisson"))
     for name in ("coverage", "noise"):
         yield from ((f"surveys, {name}, {family}", 1, None, ("surveys", name, family)) for family in SURVEYED)
+    for family in SURVEYED:
+        yield from (
+            (f"designs, {name}, {family}", 1, None, ("designs", "coverage", f"{name},{family}")) for name in DESIGNS
+        )
     yield from ((f"surveys, {name}", 1, None, ("surveys", name, "")) for name in ("false_alarms", "weights_check"))
     yield from ((f"review, {name}", 1, None, ("first_models", name, "")) for name in ("raw_tables", "leakage_errors"))
     yield "reading", 1, None, ("files", "reading", "")
