@@ -3431,6 +3431,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ssgam_nb/fitting/study_design.py'),
                                                'ssgam_nb.fitting.study_design._sites': ( 'api/fitting/study_design.html#_sites',
                                                                                          'ssgam_nb/fitting/study_design.py'),
+                                               'ssgam_nb.fitting.study_design._through_all_visits': ( 'api/fitting/study_design.html#_through_all_visits',
+                                                                                                      'ssgam_nb/fitting/study_design.py'),
                                                'ssgam_nb.fitting.study_design.with_clusters': ( 'api/fitting/study_design.html#with_clusters',
                                                                                                 'ssgam_nb/fitting/study_design.py'),
                                                'ssgam_nb.fitting.study_design.with_products': ( 'api/fitting/study_design.html#with_products',

@@ -87,7 +87,9 @@ def test_whole_sites_are_judged_by_their_number(sites):
     rng, site = np.random.default_rng(1), np.arange(360) // 30
     data = pd.DataFrame({"site": [f"s{k}" for k in site], "a": site % 2, "y": rng.normal(rng.normal(size=12)[site])})
     means, fitted = data["y"].groupby(site).mean(), fit(f"y ~ a + {sites}", data, treatment="a", **SHORT)
-    assert agree(effect(fitted), t_interval(means[1::2], means[::2])) and fitted.checks().loc["overlap", "ok"]
+    (mean, half), (of_means, right) = effect(fitted), t_interval(means[1::2], means[::2])
+    assert abs(half / right - 1) < 0.2 and abs(mean - of_means) < right / 2  # the sites' prior is not quite normal
+    assert fitted.checks().loc["overlap", "ok"]
 
 
 def test_an_effect_that_varies_is_averaged_over_all_rows_until_that_is_undone():
@@ -135,7 +137,7 @@ def outcomes(rng):
 
 def test_other_outcomes_are_asked_about_and_both_answers_run():
     data = outcomes(np.random.default_rng(1))
-    with pytest.raises(ss.InputError, match="with them, and a difference of -1.* without") as refusal:
+    with pytest.raises(ss.InputError, match=r"with them, and a difference of -1.* without") as refusal:
         quick("pain_2 ~ .", data, treatment="drug")
     without, with_them = (quick(text, data, treatment="drug") for text in str(refusal.value).split("'")[1::2])
     assert effect(without, "drug")[0] < -1 < -0.5 < effect(with_them, "drug")[0]

@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ..data.columns import as_labels, kind_of, numbers_or_codes
+from ..data.columns import FEW_VALUES, as_labels, kind_of, numbers_or_codes
 from ..data.gaps import seen_rows
 from ..design.editing import with_terms
+from ..design.expressions import Expression
 from ..design.formula import Formula
 from ..design.plan import Plan
-from ..design.terms import AnyTerm, Interaction, Term, key_of
+from ..design.terms import AnyTerm, Interaction, Term, key_of, map_parts
 from ..errors import joined
 from .provenance import Decision, Provenance
 from .settings import Settings
 from .treatment import is_effect_of
-from .visits import MOST_TRIED, levels_of, visit_column
+from .visits import MOST_TRIED, MOST_VISITS, levels_of, visit_column
 from ..study.levels import is_constant, ranks_of
 from ..study.units import time_of
 from ..support.arrays import Array, some_rows, whitening
@@ -88,8 +89,22 @@ def _products(plan: Plan, name: str) -> Iterator[tuple[list[AnyTerm], str, str]]
     yield products, f"offered an effect of {name} that varies with {names}", f"{name} goes with {names}"
 
 
+def _through_all_visits(plan: Plan, treatment: str | None) -> Plan:
+    """The plan with a smooth of the time that can follow any pattern over its visits, if those are few."""
+    time = visit_column(plan.formula, plan.rows, treatment)
+    if time is None or (count := plan.rows[time].nunique()) > MOST_VISITS:
+        return plan
+    options = {"keep": 1.0} | ({"k": count, "knots": "rank"} if count > FEW_VALUES else {})
+
+    def whole(part: Term) -> Term:
+        return part.with_options(**options) if part == Term("sm", (Expression.column(time),)) else part
+
+    return replace(plan, formula=with_terms(plan.formula, [map_parts(term, whole) for term in plan.formula.terms]))
+
+
 def with_products(plan: Plan, settings: Settings, origin: Provenance) -> tuple[Formula, list[Decision]]:
     """The formula with any products that its treatment needs, and that it was not offered before."""
+    plan = _through_all_visits(plan, settings.treatment)
     terms, decisions = list(plan.formula.terms), []
     offered = {label for each in origin.decisions for label in each.marks} | set(origin.dropped_terms)
     written = {key_of(term) for term in terms} | {frozenset(term.columns) for term in terms if len(term.parts) > 1}

@@ -360,6 +360,7 @@ class ResponseModel(Predictive):
     def deviance_shift(self, part: "ResponseModel") -> float:
         """What the sampler's deviance for a predictor lacks of minus twice the log likelihood, at any point."""
         family, sampled = part.family, part.sampled_data
+        sampled = sampled if family.standardised else replace(sampled, offset=part.data.offset)  # without any stretch
         values = typical_values(family)
         whole = family.log_density(family.guess(part.data), part.data, by_chain(part.on_own_scale(values))).sum()
         as_sampled = Given(family, family.guess(sampled)[None], sampled, values).log_likelihood[0]
