@@ -118,7 +118,9 @@ def test_each_visit_has_its_own_effect(months):
     assert set(table.index.get_level_values("arm")) == {"drug vs placebo"} and np.allclose(
         table["mean"], raw, atol=0.08
     )
-    change = said(fitted).partition(f"from visit {months[0]} to {months[-1]}, the change is ")[2].split()
+    change = (
+        said(fitted).partition(f"from visit {months[0]} to {months[-1]}, the change where arm is drug is ")[2].split()
+    )
     assert abs(float(change[0]) - (raw.iloc[0] - raw.iloc[-1])) < 0.08 and change[1] == "lower"
 
 
@@ -143,14 +145,19 @@ def test_other_outcomes_are_asked_about_and_both_answers_run():
     assert effect(without, "drug")[0] < -1 < -0.5 < effect(with_them, "drug")[0]
 
 
-def test_a_baseline_in_a_trial_is_seldom_asked_about():
-    asked = 0
-    for rng in map(np.random.default_rng, range(20)):
-        try:
-            fit("pain_1 ~ .", outcomes(rng).drop(columns="pain_2"), treatment="drug", chains=1, draws=1, warmup=0)
-        except ss.InputError:
-            asked += 1
-    assert asked <= stats.binom.ppf(0.999, 20, 0.0125)
+def test_a_baseline_and_an_idle_namesake_are_not_asked_about():
+    rng = np.random.default_rng(1)
+    data = outcomes(rng).drop(columns="pain_2").assign(pain_elsewhere=rng.normal(size=200))
+    data["pain_0"] += data["drug"]
+    assert {"pain_0", "pain_elsewhere"} < set(quick("pain_1 ~ .", data, treatment="drug").formula.columns)
+
+
+def test_matched_pairs_get_the_odds_ratio_of_their_discordant_pairs():
+    exposed = np.repeat([[1, 0], [0, 1], [1, 1], [0, 0]], [60, 20, 70, 70], axis=0).ravel()
+    data = {"case": np.tile([1, 0], 220), "pair": np.arange(440) // 2, "a": exposed}
+    fitted = fit("case ~ rnd(pair)", data, treatment="a", **SHORT)
+    assert agree(effect(fitted, scale="link"), (np.log(3), 1.96 * np.sqrt(1 / 60 + 1 / 20)))
+    assert "conditional logistic regression" in said(fitted)
 
 
 def test_a_cut_off_is_named_and_no_rows_are_advised_that_do_not_exist():

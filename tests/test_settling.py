@@ -10,7 +10,7 @@ from ssgam_nb.model import analysis_of
 from ssgam_nb.views.code import python_for
 from ssgam_nb.views.methods import methods
 from tests.faults import FAMILIES, FAULTS, sound
-from tests.support import SCRIPT
+from tests.support import ROOT, SCRIPT
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SHORT = {"draws": 60, "warmup": 60, "thin": 1, "seed": 1, "progress": False}
@@ -207,3 +207,9 @@ def test_heavy_tails_alone_are_a_note():
     formula, data, _ = FAULTS["t errors"][1](np.random.default_rng(0))
     row = fit(formula, data).checks().loc["heavy tails"]
     assert row["ok"] and row["status"] == "note" and row["fix"] == 'fit.update(family="student_t")'
+
+
+def test_a_table_of_counts_with_numbered_rows_has_no_groups():
+    cells = pd.read_csv(ROOT / "tests/data/housing.csv").drop(columns="rownames", errors="ignore")
+    found = ss.review(cells.assign(number=range(len(cells))), "Sat")
+    assert found.formula == "Sat ~ Infl + Type + Cont" and list(found.options["left_out"]) == ["number"]

@@ -137,7 +137,7 @@ def review(data: Any, response: str, **options: Any) -> DataReview:
     frame = as_frame(data)
     left = _left_side(response, frame)
     options, roles = check_roles(options, frame)
-    columns, roles, _ = counted_rows(Columns(frame), left, options, roles)
+    columns, roles, options, _ = counted_rows(Columns(frame), left, options, roles)
     cases = columns.frame
     profiles = profiles_of(columns)
     found = first_model(columns, profiles, left, options, roles)

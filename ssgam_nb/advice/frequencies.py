@@ -16,7 +16,7 @@ from ..design.expressions import Expression
 from ..errors import InputError
 from ..fitting.settings import COLUMN_OPTIONS
 from ..study.amounts import frequency_column
-from ..study.profile import profiles_of
+from ..study.profile import Profile, profile, profiles_of
 from ..study.roles import Role
 from ..support import limits
 
@@ -53,19 +53,27 @@ def repeated(frame: pd.DataFrame, name: str) -> tuple[pd.DataFrame, str]:
     return rows.drop(columns=name).reset_index(drop=True), f"{code}.drop(columns={name!r}).reset_index(drop=True)"
 
 
+def _names_the_rows(own: Profile) -> bool:
+    """Whether a column counts the rows or gives each a label. Once they are repeated, it would pass for groups."""
+    return own.distinct == len(own.values) and (own.kind == "label" or (np.diff(own.levels.numbers) == 1).all())
+
+
 def counted_rows(
     columns: Columns,
     left: Expression,
     options: Mapping[str, Any],
     roles: Mapping[str, str],
     written: Collection[str] = (),
-) -> tuple[Columns, dict[str, str], str]:
-    """The rows to fit, the roles with that of any frequency, and the code that makes those rows."""
+) -> tuple[Columns, dict[str, str], dict[str, Any], str]:
+    """The rows to fit, the roles with that of any frequency, the options, and the code that makes those rows."""
     name = next((name for name, role in roles.items() if role == "frequency"), None)
     weighted = any(options.get(option) for option in COLUMN_OPTIONS if option != "treatment")
     if name is None and not weighted:
         name = _found(columns, left, [*roles, *written, options.get("treatment")])
     if name is None:
-        return columns, dict(roles), ""
+        return columns, dict(roles), dict(options), ""
     rows, code = repeated(columns.frame, name)
-    return Columns(rows), {**roles, name: "frequency"}, code
+    spare = [each for each in rows.columns if each not in (*left.columns, *roles, *written, options.get("treatment"))]
+    ids = {each: "only names the table's rows" for each in spare if _names_the_rows(profile(columns, each))}
+    reasons = {"left_out": ids | dict(options.get("left_out") or {})} if ids else {}
+    return Columns(rows), {**roles, name: "frequency"}, dict(options) | reasons, code

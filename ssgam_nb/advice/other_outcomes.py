@@ -6,10 +6,8 @@ __all__ = ['refuse_other_outcomes']
 # %% ../../nbs/api/advice/other_outcomes.ipynb #075d29a4
 from collections.abc import Collection
 
-import numpy as np
-
 from ..design.expressions import quote
-from ..design.terms import has_grouping
+from ..design.terms import GAPS
 from ..errors import InputError, Message, joined
 from ..fitting.pilot import pilot_effect
 from ..fitting.target import Target
@@ -22,14 +20,15 @@ from ..views.comparisons import link_effect_in_words
 def _both_estimates(target: Target, suspects: Collection[str]) -> str | None:
     """The effect on one predictor with some columns and without, in words, if the two differ materially."""
     own, blocks = treatment_terms(target), target.design.blocks
-    others = [k for k, block in enumerate(blocks) if len(block.term.parts) == 1 and not has_grouping(block.term)]
-    fewer = [k for k in others if set(suspects).isdisjoint(blocks[k].term.columns)]
+    others = [k for k, block in enumerate(blocks) if block.term.kind in ("lin", "fct", "u", GAPS)]
+    apart = [k for name, k in target.design.gap_terms.items() if name in suspects]
+    fewer = [k for k in others if set(suspects).isdisjoint(blocks[k].term.columns) and k not in apart]
     values = arms_of(target.response)
     for pair in (values.iloc[[0, k]] for k in range(1, min(len(values), 8))):
         (adjusted, small), (plain, error) = (
             pilot_effect(target.response, own, terms, pair) for terms in (others, fewer)
         )
-        if abs(adjusted - plain) > max(error, 2.5 * np.sqrt(abs(error**2 - small**2))):
+        if abs(adjusted - plain) > min(error, small) / 2:
             first, second = precise_labels(pair)
             with_them, without = (link_effect_in_words(target.response, each) for each in (adjusted, plain))
             return f"For {second} against {first}, a quick fit gives {with_them} with them, and {without} without."
@@ -52,7 +51,7 @@ def refuse_other_outcomes(target: Target, by_the_dot: Collection[str]) -> None:
             f"and may be other outcomes. "
             f"The effect of {treatment} depends on whether it is adjusted for them. {estimates}"
             + Message(
-                f" If they were measured after {treatment}, fit {without!r}. If before, fit {with_them!r}. Leave out "
-                f"any other column that {treatment} can change, too."
+                f" If they were measured after {treatment}, fit {without!r}. If before, fit {with_them!r}. Each "
+                f"can be added or left out by itself. Leave out any other column that {treatment} can change, too."
             )
         )

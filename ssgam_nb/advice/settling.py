@@ -29,7 +29,7 @@ from ..fitting.provenance import Decision, Provenance
 from ..fitting.request import check_request
 from ..fitting.settings import make_settings
 from ..fitting.target import Target, build_target
-from ..study.profile import profile, profiles_of
+from ..study.profile import Profile, profile, profiles_of
 from ..study.roles import LEFT_OUT, Role, as_given
 
 # %% ../../nbs/api/advice/settling.ipynb #3cd890cc
@@ -56,12 +56,13 @@ def without_idle_rows(columns: Columns, left: Expression, roles: Mapping[str, Ro
     return columns, ""
 
 # %% ../../nbs/api/advice/settling.ipynb #df08d51c
-def _of_the_response(name: str, left: Expression, family: str, why: str, asked: str) -> Decision:
+def _of_the_response(own: Profile, left: Expression, family: str, why: str, asked: str) -> Decision:
+    name = left.columns[0]
     if left.arguments and left.text not in asked:
         undo = str(update(asked, family="gaussian"))
         return Decision(f"modelled {left.text}", f"{name} {why}", undo, (f"family={family}",))
     other = next(each for each in ("gaussian", "student_t") if each != family)
-    undo = f'fit.update(family="{other}")' if not left.arguments else ""
+    undo = f'fit.update(family="{other}")' if not left.arguments and own.kind != "label" else ""
     return Decision(f"chose the {FAMILIES[family].title} family", f"{name} {why}", undo, (f"family={family}",))
 
 
@@ -111,7 +112,9 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
         names = [left.columns[0], *filter(None, [options.get("trials")])]
         if reading := evident_reading(left, {name: profile(columns, name) for name in names}, options):
             options = reading.options | options
-            decisions.append(_of_the_response(names[0], left, options["family"], reading.why, origin.asked))
+            decisions.append(
+                _of_the_response(profile(columns, names[0]), left, options["family"], reading.why, origin.asked)
+            )
     bare = {term.columns[0] for term in syntax.written if term.kind == RAW}
     special = {name for term in syntax.written if term.kind in ("rnd", "offset") for name in term.columns}
     roles = {
@@ -150,8 +153,8 @@ def _with_structure(request: Request, first: FirstModel, named: Collection[str])
     decisions = list(_of_the_roles(first))
     if "family" not in request.options or first.left != syntax.response:
         why = first.roles[first.left.columns[0]].values["why"].partition(", which suggests")[0]
-        name, asked = first.left.columns[0], request.origin.asked
-        decisions.insert(0, _of_the_response(name, first.left, first.chosen["family"], why, asked))
+        own, asked = first.profiles[first.left.columns[0]], request.origin.asked
+        decisions.insert(0, _of_the_response(own, first.left, first.chosen["family"], why, asked))
     fitted = without_idle_rows(columns, first.left, roles)[0]
     for offer in structure_for(first, text, fitted, context):
         labels = tuple(term.label for term in Formula.parse(f"{first.left.text} ~ {offer.text}", fitted.frame).terms)
@@ -213,7 +216,7 @@ def settle(
     columns, roles, code, decisions = Columns(frame), given, "", []
     if set(syntax.response.columns) <= set(frame.columns):
         written = {name for term in syntax.leaves.values() for name in term.columns}
-        columns, roles, code = counted_rows(columns, syntax.response, options, given, written)
+        columns, roles, options, code = counted_rows(columns, syntax.response, options, given, written)
     for name in roles.keys() - given.keys():
         why, undo = f"{name} {reason_for(FREQUENCY)}", update(roles={name: "variable"})
         decisions.append(Decision(f"counted each row {name} times", why, str(undo)))

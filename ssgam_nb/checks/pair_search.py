@@ -126,7 +126,9 @@ def _uncrossed(sample: Sample, candidates: list[Candidate]) -> list[Pair]:
     terms = sample.results.design.formula.terms
     crossed = {frozenset(pair) for term in terms for pair in combinations(term.columns, 2)}
     plain = [each for each in candidates if not each.is_grouping]
-    slopes = [(x, groups) for groups in candidates if groups.is_grouping for x in plain if x.slope]
+    treatment = sample.results.target.settings.treatment  # whose interval allows for an effect that differs by group
+    sloping = [each for each in plain if each.slope and each.name != treatment]
+    slopes = [(x, groups) for groups in candidates if groups.is_grouping for x in sloping]
     return [(a, b) for a, b in [*combinations(plain, 2), *slopes] if frozenset([a.name, b.name]) not in crossed]
 
 

@@ -52,6 +52,11 @@ def _association(own: Term, other: Term, rows: pd.DataFrame) -> tuple[float, flo
     rows = seen_rows(rows.iloc[some_rows(len(rows), MOST_ROWS)], [*own.columns, *other.columns])
     if len(rows) < 10 or (other.kind == "fct" and other.variables[0](rows).nunique() > MOST_LEVELS):
         return 1.0, 0.0
+    if own.kind == "fct" and other.kind == "lin":
+        x = pd.Series(ranks_of(numbers_or_codes(other.variables[0](rows))))
+        ends = x.groupby(own.variables[0](rows).to_numpy()).quantile(np.array([0.05, 0.95])).unstack()
+        if (ends[0.05] > 0).any() or (ends[0.95] < 0).any():
+            return 1.0, 0.0
     correlations = _orthonormal(own, rows).T @ _orthonormal(other, rows)
     statistic = len(rows) * np.sum(correlations**2)
     is_nested = np.sum(correlations**2) > min(correlations.shape) - 1e-6  # so that the product has nothing to vary

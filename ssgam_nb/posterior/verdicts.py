@@ -5,12 +5,14 @@ __all__ = ['MATTERS', 'KINDS', 'overall_verdict', 'weigh', 'Assessment']
 
 # %% ../../nbs/api/posterior/verdicts.ipynb #7fcb7609
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..fitting.results import Results
+from .contrasts import ROWS_FOR_TREATMENT, contrasts_at
 from .design_interval import Floor, find_floor, for_the_design
 from .effect_sizes import Size, importances
 from ssgam_nb.posterior.evidence import (
@@ -168,7 +170,8 @@ class Assessment:
 
     def is_hidden(self, name: str) -> bool:
         """Whether a missed interaction is all that shows a variable to matter. Nothing then bounds its size."""
-        return bool(self.missed_partners(name)) and not self.verdict(name).matters
+        verdict = self.verdict(name)
+        return bool(self.missed_partners(name)) and not verdict.matters and verdict is not Verdict.TREATMENT
 
     def is_sure(self, name: str) -> bool:
         """Whether a variable matters beyond reasonable doubt."""
@@ -196,9 +199,22 @@ class Assessment:
     def sizes(self) -> Mapping[str, Size]:
         """Each variable's comparison, and its size in the mean. That is NaN if it has no say in the mean."""
         if self.results.response.mean_part is None:
-            return self.net_sizes
-        unknown = {name: Size(self._with(name)[-1].sizes[name].comparison) for name in self.variables}
-        return unknown | self.for_the_mean.evidence.sizes
+            sizes = self.net_sizes
+        else:
+            unknown = {name: Size(self._with(name)[-1].sizes[name].comparison) for name in self.variables}
+            sizes = unknown | self.for_the_mean.evidence.sizes
+        name = self.results.target.settings.treatment
+        return sizes | {name: self._of_treatment(name, sizes[name])} if name in sizes else sizes
+
+    def _of_treatment(self, name: str, size: Size) -> Size:
+        """A treatment's size is its contrast, and its bound is the far end of that interval."""
+        results = self.for_intervals.for_the_mean
+        if size.comparison.pair is None:
+            return size
+        variable = find_variables(results.target)[name]
+        table = contrasts_at(results, variable, size.comparison.pair, None, "response", 0.95, ROWS_FOR_TREATMENT)
+        band = table.iloc[table["mean"].abs().argmax()]
+        return replace(size, difference=band["mean"], size=abs(band["mean"]), at_most=band.abs().max())
 
     @cached_property
     @one_thread()
@@ -248,12 +264,6 @@ def _variable_table(assessment: Assessment, shares: pd.Series) -> pd.DataFrame:
     }
     kinds = dict.fromkeys(columns, float) | {"verdict": str, "always": bool, "comparison": str}
     table = pd.DataFrame(columns, pd.Index(names, name="variable")).astype(kinds)
-    if assessment.floors:
-        row, factor = (
-            assessment.results.target.settings.treatment,
-            max(each.factor for each in assessment.floors.values()),
-        )
-        table.loc[row, "at_most"] += (factor - 1) * (table.loc[row, "at_most"] - table.loc[row, "size"])
     if assessment.results.is_joint:
         table["parts"] = [", ".join(assessment.matters_for(name)) for name in names]
         support = list(table["probability"])

@@ -92,7 +92,7 @@ CONTROLS = [  # the labels of a control group, the surer first
     Names(r"^(controls?|ctl|ctrl|cont?)\b|\bcontrols?$"),
     Names(r"^(no|not|non|none|nothing|untreated|unexposed|standard|usual|tau|wait ?list|obs|observation|reference)\b"),
 ]
-BASELINES = Names(r"\b(pre|preop|pretest|base|baseline|before|prior|previous|initial|lag)\b")
+BASELINES = Names(r"\b(pre|preop|pretest|base|baseline|bl|before|prior|previous|initial|lag|0)\b")
 COORDINATES = [
     (Names(r"\b(lon|long|lng|longitude)$"), Names(r"\b(lat|latitude)$")),
     (Names(r"\b(east|easting)$"), Names(r"\b(north|northing)$")),

@@ -59,6 +59,10 @@ def known_order(labels: list[str]) -> list[str] | None:
     """Some labels from lowest to highest, if that is evident."""
     if all(re.fullmatch(r"-?\d+|True|False", label) for label in labels):
         return sorted(labels, key=lambda label: int(label.replace("True", "1").replace("False", "0")))
+    numbers = [re.match(r"(\d+)[\W_]+[^\W\d]", label) for label in labels]  # as in "1_Death" and "2. Worse"
+    places = [int(each[1]) for each in numbers if each]
+    if len(set(places)) == len(labels):
+        return [label for _, label in sorted(zip(places, labels, strict=True))]
     for scale in (text.split(", ") for text in _SCALES):
         if all(label.lower() in scale for label in labels):
             return sorted(labels, key=lambda label: scale.index(label.lower()))

@@ -152,13 +152,14 @@ def _treatment(assessment: Assessment) -> str:
     if (name := target.settings.treatment) is None:
         return ""
     labels = [target.design.labels[index] for index in kept_for_treatment(target)]
+    is_matched = any(each.estimate is not None for each in assessment.floors.values())
     shrunk = any(target.design.blocks[index].term.always for index in treatment_terms(target))
     return (
         f"The effect of {name} was estimated without selection{'' if shrunk else ' or shrinkage'}. "
         f"To keep its confounders we used double selection: a forward regression of {name} on the other candidates. "
         + (f"We therefore kept {joined(labels, most=30)} throughout." if labels else "It chose none.")
         + "".join(f" {sentence}" for sentence in guards_in_words(assessment))
-        + ("" if target.response.population is not None else FLOOR_METHOD[bool(assessment.floors)])
+        + ("" if target.response.population is not None or is_matched else FLOOR_METHOD[bool(assessment.floors)])
     )
 
 

@@ -17,6 +17,7 @@ from ..checks.review import Review
 from ..design.design import Design
 from ..design.terms import AnyTerm, Term
 from ..errors import InputError, listing
+from ..fitting.visits import visit_column
 from ..posterior.effects import Effect, choose_effect, terms_within
 from ..posterior.evidence import Verdict
 from ..posterior.verdicts import Assessment
@@ -128,11 +129,15 @@ def _turn(assessment: Assessment, shown: Shown) -> int:
     """How soon an effect gets room, from 0."""
     verdicts = [assessment.table["verdict"].get(name) for name in columns_of(shown.effect)]
     only_interacts, supported = Verdict.INTERACTS in verdicts, shown.caption.supported
+    target = assessment.results.target
+    name = target.settings.treatment
+    if set(shown.effect.columns) == {name, visit_column(target.design.formula, target.rows, name)}:
+        return 0
     if supported:
         return 1 if len(verdicts) > 1 and not only_interacts else 0
     if len(verdicts) > 1 or only_interacts:  # its panel would be flat
         return _NEVER
-    if shown.effect.columns == (assessment.results.target.settings.treatment,):
+    if shown.effect.columns == (name,):
         return 0
     return _NEVER if verdicts[0] in IDLE_VERDICTS else 2
 

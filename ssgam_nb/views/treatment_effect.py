@@ -110,7 +110,7 @@ def _at_visits(assessment: Assessment, name: str) -> Iterator[str]:
         draws = draws_by(results, assessment.variables[name], values.iloc[[0, k]], time, scale)
         start, end = next(iter(draws)), next(reversed(draws))
         each = "; ".join(f"at {time} {visit}, {estimate(own)}" for visit, own in draws.items())
-        change = f"{subject} is multiplied by" if response.ratio_name else "the change is"
+        change = f"{subject} is multiplied by" if response.ratio_name else f"the change where {name} is {label} is"
         yield f"Where {name} is {label} rather than {first}, {subject} is: {each}."
         yield f"The difference in change: from {time} {start} to {end}, {change} {estimate(draws[end] - draws[start])}."
 
@@ -171,6 +171,9 @@ def guards_in_words(assessment: Assessment) -> Iterator[str]:
         yield f"The {lacking:,} rows that lack {joined(basis.columns, 'or')} cannot be adjusted, and have no say in it."
     if assessment.floors:
         floor = max(assessment.floors.values(), key=lambda each: each.factor)
+        if floor.estimate is not None:
+            yield f"Each {floor.clusters} has one case, so the estimate is that of conditional logistic regression."
+            return
         source = f"takes only {floor.clusters} as independent" if floor.clusters else "allows for related rows"
         yield f"Its interval is the design's, which {source}, and is {floor.factor:.2g} times as wide as the model's."
 
