@@ -178,6 +178,20 @@ def test_random_groups_become_the_clusters_and_leave_the_weights_their_say():
     assert scope["fit"].posterior.equals(fitted.posterior)
 
 
+def test_weighted_units_do_not_confound_a_treatment_that_varies_within_them():
+    """Its effect is 1 in the light units, which are a tenth of the population, and 0 in the rest."""
+    rng, unit = np.random.default_rng(1), np.arange(1200) // 6
+    level, light = rng.normal(size=200)[unit], unit % 2
+    data = pd.DataFrame({"g": unit, "a": rng.logistic(size=1200) < 1.5 * level, "w": 9 - 8 * light})
+    data["y"] = rng.normal(2 * level + light * data["a"])
+    within = data[["a", "y"]] - data.groupby("g")[["a", "y"]].transform("mean")
+    size = data["w"] @ within["a"] ** 2
+    slope = data["w"] @ (within["a"] * within["y"]) / size
+    error = np.linalg.norm(np.bincount(unit, data["w"] * within["a"] * (within["y"] - slope * within["a"]))) / size
+    mean, lower, upper = fit("y ~ rnd(g)", data, treatment="a", settle=True, thin=1, **W).contrasts("a").iloc[0]
+    assert abs(mean - slope) < error / 3 and 0.9 < (upper - lower) / 2.563 / error < 1.35
+
+
 def test_clusters_need_no_weights_and_a_design_needs_two_of_them():
     rng, school = np.random.default_rng(1), np.arange(600) // 20
     data = pd.DataFrame({"school": school, "x": rng.normal(size=30)[school], "one": 1})

@@ -131,14 +131,15 @@ def with_clusters(plan: Plan, settings: Settings) -> tuple[Formula, Settings, li
         return plan.formula, settings, []
     cluster = settings.cluster or min(groups, key=lambda name: rows[name].nunique())
 
-    def lies_within(term: AnyTerm) -> bool:
+    def goes(term: AnyTerm) -> bool:
         names = [name for part in term.parts if part.kind == "rnd" for name in part.columns]
         if not names:
             return False
         cells = rows.groupby(names, observed=True).ngroup().to_numpy()
-        return is_constant(as_labels(rows[cluster]).cat.codes.to_numpy(), cells)
+        kept_whole = filter(None, [cluster, settings.treatment])
+        return all(is_constant(as_labels(rows[name]).cat.codes.to_numpy(), cells) for name in kept_whole)
 
-    gone = [term for term in plan.formula.terms if lies_within(term)]
+    gone = [term for term in plan.formula.terms if goes(term)]
     if not gone:
         return plan.formula, settings, []
     labels = [term.label for term in gone]

@@ -121,11 +121,12 @@ def design_variance(response: ResponseModel, design: Design, data: Observations)
     level = effects.pop(-1)
     offered = [term for term in effects if design.blocks[term].term.columns not in ((), response.expression.baseline)]
     effect = float(max(level, np.mean([effects[term] for term in offered] or [0]), 1e-6))
+    if any(has_grouping(block.term) for block in design.blocks):
+        return DesignVariance(effect)
     stretches = []
     for term in offered:
         block, own = design.blocks[term], pilot.terms == term
-        is_pure = has_levels(block, design.rows) and has_pure_cell(response, design, data, block.term.columns)
-        if is_pure or has_grouping(block.term):
+        if has_levels(block, design.rows) and has_pure_cell(response, design, data, block.term.columns):
             continue
         directions, ratios = _ratios(influences[term] / np.sqrt(effect), sampling)
         root, scales = roots[term] @ directions / pilot.scales[own, None], pilot.scales[own]

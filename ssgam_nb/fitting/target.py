@@ -236,6 +236,8 @@ def _predictor_for(response: ResponseModel, design: Design, family: Family | Non
     with one_thread():
         if settings.treatment is not None:
             design = adjusted_design(response.with_predictor(response.main_name, arranged(design)))
+            if design.adjustments:  # which move the estimates that a survey's stretches start from
+                effect, stretches = design_variance(response, design, data)
         predictor = arranged(design)
         return replace(predictor, arrangement=with_scales(response.with_predictor(response.main_name, predictor)))
 

@@ -131,7 +131,7 @@ def _survey(results: Results) -> str:
     settings = results.target.settings
     if not settings.survey_columns:
         return ""
-    by_term = "" if results.response.shares_terms else ", and its curvature in each term was matched to that term's own"
+    by_term = ", and matched in each term to that term's own" if results.target.arrangement.stretches else ""
     return (
         f"We allowed for the survey's design ({design_in_words(settings)}) in a pseudo-likelihood and in all averages, "
         "so that estimates refer to the population. We estimated linearised sandwich variances from a pilot "
@@ -159,7 +159,7 @@ def _treatment(assessment: Assessment) -> str:
         f"To keep its confounders we used double selection: a forward regression of {name} on the other candidates. "
         + (f"We therefore kept {joined(labels, most=30)} throughout." if labels else "It chose none.")
         + "".join(f" {sentence}" for sentence in guards_in_words(assessment))
-        + ("" if target.response.population is not None or is_matched else FLOOR_METHOD[bool(assessment.floors)])
+        + ("" if target.arrangement.stretches or is_matched else FLOOR_METHOD[bool(assessment.floors)])
     )
 
 
