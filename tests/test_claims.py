@@ -36,7 +36,7 @@ def at_most_share(marks, share):
     return stats.binom.sf(np.sum(marks) - 1, len(marks), share) > 0.001
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_real_effects_are_not_dismissed_and_bounds_hold():
     table = pd.concat(studies.study(family, 200, seed=1) for family in FAMILIES)
     real = table.query("times_negligible >= 2")

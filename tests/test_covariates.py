@@ -233,7 +233,7 @@ def test_a_main_effect_that_an_interaction_lacks_is_asked_for():
         quick("y ~ lin(z) + lin(z):lin(x)", {"x": x, "z": z, "y": rng.normal(x * (2 + z))})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_intervals_in_an_empty_cell_are_honest():
     covered, cells = [], pd.DataFrame([(a, b) for a in "pqr" for b in "STU"], columns=["a", "b"])
     for seed in range(40):
@@ -293,6 +293,7 @@ def test_renaming_one_of_many_levels_changes_nothing():
     st.sampled_from([1e-6, 1e6, -1.0]),
     st.sampled_from(["gaussian", "binomial"]),
 )
+@pytest.mark.long
 def test_row_order_level_names_column_order_and_units_change_nothing(seed, names, order, factor, family):
     rng, place = np.random.default_rng(seed), np.arange(144)
     data = pd.DataFrame(

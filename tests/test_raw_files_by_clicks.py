@@ -84,6 +84,7 @@ def test_chicks_are_groups_and_their_number_has_no_curve(bench, tmp_path):
     assert fit.checks().loc["independence", "ok"]
 
 
+@pytest.mark.long
 def test_the_titanic_keeps_all_passengers_drops_the_copy_and_finds_sex_by_class(bench, tmp_path):
     start(bench, "titanic.csv", "Survived")
     is_chosen(bench, "Gaps: Keep those rows")

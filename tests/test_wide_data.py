@@ -50,7 +50,7 @@ def test_a_sensitivity_run_has_the_v0_that_it_is_named_for():
     assert (prior.v0, prior.b_w) == (0.00025, wide_fit().prior.b_w)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_the_papers_prior_the_spikes_take_the_error_variance():
     fitted = fit("y ~ .", table(150, 220, noise=0.2), prior=ss.Prior.paper(), draws=100, warmup=150, thin=1)
     assert fitted.prior == ss.Prior.paper(b_w=1) and np.sqrt(fitted.posterior["phi"].median()) < 0.1

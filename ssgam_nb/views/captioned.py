@@ -34,13 +34,15 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/api/views/captioned.ipynb #e3aea8e3
 class CaptionedTable(pd.DataFrame):  # type: ignore[misc]
-    """A data frame that shows `attrs["note"]` beneath itself."""
+    """A data frame that shows `attrs["note"]` beneath itself, and never cuts a cell short."""
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n\n{textwrap.fill(self.attrs.get('note', ''), 110)}".rstrip()
+        with pd.option_context("display.max_colwidth", None):
+            return f"{super().__repr__()}\n\n{textwrap.fill(self.attrs.get('note', ''), 110)}".rstrip()
 
     def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
+        with pd.option_context("display.max_colwidth", None):
+            table = super()._repr_html_()
         source = '{{ frame|safe }}<p class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">{{ note }}</p>'
         return table and render(source, frame=table, note=self.attrs.get("note", ""))
 
