@@ -102,7 +102,8 @@ def test_a_correction_is_no_selection():
     for column, choice in [("patient", GROUPS), ("male", LEAVE_OUT), ("twice", LEAVE_OUT), ("weight", WEIGHTS)]:
         decide(bench._choose.picker, column, choice)
     assert note not in str(finished(bench)) + words_in(bench)
-    decide(bench._choose.picker, "patient", LEAVE_OUT)
+    assert "clusters patient" in str(bench.fit)
+    bench._choose.picker.formula = "y ~ sex + rnd(patient)"
     assert note in str(finished(bench)) and note in bench._browser._text.value
 
 

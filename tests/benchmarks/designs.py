@@ -6,7 +6,7 @@ from tests.designs import errors
 
 
 def coverage(case, seed, count=60):
-    error, half = errors(*case.split(","), range(1000 * seed, 1000 * seed + count), draws=100, warmup=100)
+    error, half = errors(*case.split(","), range(count * (seed - 1), count * seed), draws=100, warmup=100)
     return {
         "covers": np.mean(np.abs(error) < half),
         "bias, in standard deviations": error.mean() / error.std(),
