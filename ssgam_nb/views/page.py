@@ -36,6 +36,7 @@ tr, pre, .note, .facts, .row > div {break-inside: avoid}
   .ssgam table, pre {font-size: 8.5pt} .row {display: block} .row > div {display: inline-block;
   vertical-align: top; margin: 0 6px 14px 0}
   .ssgam .tables {display: block} .ssgam .tables > div {overflow: visible}
+  body .ssgam th, body .ssgam td {padding: 2px 3px !important}
 }
 </style></head><body><h1>{{ title }}</h1>
 {% call ui.block() %}{% for section in sections %}{{ section|safe }}{% endfor %}{% endcall %}

@@ -53,7 +53,6 @@ def noise(family, seed, count=30):
             found[f"{label}, matter"] += int(table["verdict"].isin(MATTERS).sum())
             found[f"{label}, over 0.75"] += int((table["probability"] >= 0.75).sum())
             found[f"{label}, over 0.5"] += int((table["probability"] >= 0.5).sum())
-            found["notes"] += len(fit.design.notes)
     return {**found, "columns": 8 * int(count)}
 
 
@@ -64,13 +63,13 @@ def _failed(formula, data, options, seed):
 
 
 def false_alarms(_, seed, count=10):
-    """The checks that fail, and the notes, on informative samples from populations in which the model is right."""
+    """The checks that fail on informative samples from populations in which the model is right."""
     found = Counter()
     for family in faults.FAMILIES:
         for k in range(int(count)):
             rng = np.random.default_rng([seed, k])
             names, fit = _failed(*faults.surveyed(family, rng, [150, 400, 1000][k % 3]), seed)
-            found.update([f"{family}: {name}" for name in names] + ["notes"] * len(fit.design.notes) + ["data sets"])
+            found.update([f"{family}: {name}" for name in names] + ["data sets"])
     return dict(found)
 
 
