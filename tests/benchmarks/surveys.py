@@ -68,7 +68,7 @@ def false_alarms(_, seed, count=10):
     for family in faults.FAMILIES:
         for k in range(int(count)):
             rng = np.random.default_rng([seed, k])
-            names, fit = _failed(*faults.surveyed(family, rng, [150, 400, 1000][k % 3]), seed)
+            names, _ = _failed(*faults.surveyed(family, rng, [150, 400, 1000][k % 3]), seed)
             found.update([f"{family}: {name}" for name in names] + ["data sets"])
     return dict(found)
 
