@@ -33,7 +33,7 @@ def messy():
             "serial": [f"s{k}" for k in row],
             "patient": 100 + 7 * rng.permutation(row // 4),
             "zip": rng.choice(rng.integers(10_000, 99_999, 8), ROWS),
-            "school": (13 + 2 * data["x"] + rng.normal(size=ROWS)).round().clip(8, 18),
+            "school": rng.integers(8, 19, ROWS),
             "again": data["x"],
             "scaled": np.exp(data["x"] / 3).round(3),
             "f_code": data["f"].map({"a": 5, "b": 1, "c": 3}),

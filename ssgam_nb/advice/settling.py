@@ -110,11 +110,10 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
         formula = with_left_side(str(formula), left.text)
     if "family" not in options and set(left.columns) <= set(columns.frame.columns):
         names = [left.columns[0], *filter(None, [options.get("trials")])]
-        if reading := evident_reading(left, {name: profile(columns, name) for name in names}, options):
+        profiles = {name: profile(columns, name) for name in names}
+        if reading := evident_reading(left, profiles, options):
             options = reading.options | options
-            decisions.append(
-                _of_the_response(profile(columns, names[0]), left, options["family"], reading.why, origin.asked)
-            )
+            decisions.append(_of_the_response(profiles[names[0]], left, options["family"], reading.why, origin.asked))
     bare = {term.columns[0] for term in syntax.written if term.kind == RAW}
     special = {name for term in syntax.written if term.kind in ("rnd", "offset") for name in term.columns}
     roles = {

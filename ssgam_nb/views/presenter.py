@@ -129,15 +129,15 @@ def _turn(assessment: Assessment, shown: Shown) -> int:
     """How soon an effect gets room, from 0."""
     verdicts = [assessment.table["verdict"].get(name) for name in columns_of(shown.effect)]
     only_interacts, supported = Verdict.INTERACTS in verdicts, shown.caption.supported
-    target = assessment.results.target
+    target, columns = assessment.results.target, shown.effect.columns
     name = target.settings.treatment
-    if set(shown.effect.columns) == {name, visit_column(target.design.formula, target.rows, name)}:
+    if name in columns and set(columns) == {name, visit_column(target.design.formula, target.rows, name)}:
         return 0
     if supported:
         return 1 if len(verdicts) > 1 and not only_interacts else 0
     if len(verdicts) > 1 or only_interacts:  # its panel would be flat
         return _NEVER
-    if shown.effect.columns == (name,):
+    if columns == (name,):
         return 0
     return _NEVER if verdicts[0] in IDLE_VERDICTS else 2
 
