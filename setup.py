@@ -9,7 +9,7 @@ here = Path(__file__).parent
 parser = ConfigParser()
 parser.read(here / "settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
-extras = {name: settings[f"{name}_requirements"].split() for name in ("dask", "sklearn")}
+dask = settings["dask_requirements"].split()
 
 setup(
     name=settings["name"],
@@ -23,6 +23,6 @@ setup(
     package_data={"ssgam_nb": ["py.typed"], "ssgam_nb.data": ["files/*"]},
     include_package_data=False,
     install_requires=settings["requirements"].split(),
-    extras_require=extras | {"dev": [*extras["dask"], *extras["sklearn"], *settings["dev_requirements"].split()]},
+    extras_require={"dask": dask, "dev": [*dask, *settings["dev_requirements"].split()]},
     entry_points={"console_scripts": settings["console_scripts"].split()},
 )

@@ -2,14 +2,16 @@
 
 # %% auto #0
 __all__ = ['InputError', 'ConvergenceWarning', 'ModelWarning', 'DataWarning', 'Message', 'as_message', 'on_screen', 'more',
-           'calling_frame', 'warn', 'listing', 'joined', 'to_digits', 'as_share', 'counted', 'unknown', 'plain_text',
-           'check_choice', 'check_flag', 'check_whole', 'check_number']
+           'calling_frame', 'warn', 'kept_warnings', 'listing', 'joined', 'to_digits', 'as_share', 'counted', 'unknown',
+           'plain_text', 'check_choice', 'check_flag', 'check_whole', 'check_number']
 
 # %% ../nbs/api/errors.ipynb #efa56318
 import difflib
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from numbers import Integral, Real
 from os import sep
@@ -91,9 +93,27 @@ def calling_frame() -> tuple[FrameType | None, int]:
     return frame, level
 
 
+_kept_back: ContextVar[list[str] | None] = ContextVar("kept_back", default=None)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn from the first frame outside this package."""
-    warnings.warn(message, category, stacklevel=calling_frame()[1])
+    kept = _kept_back.get()
+    if kept is None:
+        warnings.warn(message, category, stacklevel=calling_frame()[1])
+    else:
+        kept.append(message)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Gather this thread's calls of `warn` in a list. Python's own filters would silence other threads too."""
+    kept: list[str] = []
+    token = _kept_back.set(kept)
+    try:
+        yield kept
+    finally:
+        _kept_back.reset(token)
 
 # %% ../nbs/api/errors.ipynb #f2f0b290
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -18,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from .advice import settling
+from .advice.cross_validation import cross_validate, validate_on
 from .advice.frequencies import repeated
 from .advice.pilots import piloted, with_larger_bases
 from .advice.settling import asks_for_all_columns
@@ -25,7 +26,7 @@ from .data.frames import as_frame
 from .data.gaps import with_gaps
 from .design.design import Design
 from .design.formula import Formula
-from .errors import ConvergenceWarning, ModelWarning, check_whole, warn
+from .errors import ConvergenceWarning, ModelWarning, check_number, check_whole, warn
 from .fitting.precision import precision
 from .fitting.provenance import Provenance, provenance_of
 from .fitting.results import Results
@@ -34,6 +35,7 @@ from .fitting.settings import OPTIONS
 from .fitting.workers import check_executor, complete
 from .posterior import criteria, prediction, selection
 from .posterior.effects import effect_dataset
+from .posterior.survival import survival_curves
 from .sampler.prior import Prior
 from .storage import fits as storage
 from .support.converter import start_helper
@@ -45,12 +47,13 @@ from ssgam_nb.views.captioned import (
     coefficient_table,
     contrast_table,
     explanation_table,
-    noted_curves,
 )
 from .views.captions import Labels
 from .views.decisions import decision_table
+from .views.means import Estimates, mean_table, slope_table
 from .views.rendering import Summary
 from .views.summary import kept_terms
+from .views.validation import Validation
 from .views.variable_tables import plot_variables
 from .views.words import words_for
 
@@ -216,8 +219,9 @@ class FitEffects(FitBasics):
                 may be the time of a survival model.
             scale: "response" for a difference in the mean response, "link" for one in the predictor, or "ratio" for
                 the odds, rate or hazard ratio, whose `mean` is geometric. The mean response of a survival model is the
-                restricted mean survival time, and that of an ordinal one is the mean category. For a transformed
-                response, "original" gives the difference in its own units. A hurdle gives its overall mean, and a
+                restricted mean survival time, or the cumulative incidence if events compete. That of an ordinal model
+                is the mean category. For a transformed response,
+                "original" gives the difference in its own units. A hurdle gives its overall mean, and a
                 categorical response each category's probability; for both, "ratio" is the ratio of those.
             interval: the probability between `lower` and `upper`.
 
@@ -233,6 +237,51 @@ class FitEffects(FitBasics):
         if table.attrs["doubt"]:
             warn(table.attrs["doubt"])
         return table
+
+    def means(
+        self, name: str, by: str | None = None, *, values: Any = None, scale: str = "response", interval: float = 0.8
+    ) -> Estimates:
+        """The adjusted mean at each level or value of a variable: `mean`, `lower` and `upper`. Its `plot()` draws it.
+
+        Every row of the data is given each value in turn, and the predictions are averaged. So the differences between
+        these means are the `contrasts`. With random effects, they are for the population that the groups came from.
+
+        Args:
+            name: a column of the data.
+            by: another column, as in `contrasts`.
+            values: those to give. By default, all levels, or a number's 5th, 10th, ..., 95th percentiles.
+            scale: "response", "link" or "original", as in `contrasts`.
+            interval: the probability between `lower` and `upper`.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
+            >>> list(fit.means("f").index)
+            ['f1', 'f2', 'f3']
+            >>> chart = fit.means("sm1", by="f").plot()
+        """
+        with one_thread():
+            return mean_table(self._analysis.assessment, name, values, by, scale, interval)
+
+    def slopes(
+        self, name: str, values: Any = None, by: str | None = None, *, scale: str = "response", interval: float = 0.8
+    ) -> Estimates:
+        """How fast the adjusted mean changes for each unit of a number, or each day of a date, in the form of `means`.
+
+        The table says beneath itself what shape the curve has. `attrs["shape"]` has the same: the stretches in which
+        it surely `rises` and `falls`; its `peaks` and `troughs`, each as an estimate and the ends of its interval; and
+        the probabilities that it `only_rises` and `only_falls`. With `by`, or categories, each label has its own.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
+            >>> slopes = fit.slopes("sm1")
+            >>> len(slopes.attrs["shape"]["peaks"])
+            1
+            >>> chart = slopes.plot()
+        """
+        with one_thread():
+            return slope_table(self._analysis.assessment, name, values, by, scale, interval)
 
     def explain(self, row: Any, *, interval: float = 0.8, category: object = None) -> Explanation:
         """How each variable moves one prediction, as a table whose `plot()` draws it.
@@ -413,12 +462,51 @@ class FitPredictions(FitBasics):
         """
         return prediction.predict_terms(self._results, new_data)
 
+    def validate(
+        self,
+        new_data: Any = None,
+        *,
+        folds: int = 5,
+        subjects: str | bool = True,
+        interval: float = 0.95,
+        progress: bool | None = None,
+        executor: Executor | None = None,
+    ) -> Validation:
+        """How well the model predicts rows that it has not seen. The report includes the latest result.
+
+        It cross-validates the whole procedure: what was settled from the data is settled again in each fold. Subjects
+        stay whole, and a series is forecast from its past. The result has a `sentence`, a `table` of measures, the
+        held-out `predictions`, and a `plot()` of their calibration.
+
+        Args:
+            new_data: other rows, with their responses, to score this fit on. Nothing is then refitted.
+            folds: how many parts to hold out in turn.
+            subjects: the column whose groups stay whole. True finds it. False asks about new rows of known groups, and
+                forecasts every series.
+            interval: the probability of each measure's interval, and of the predictions' intervals.
+            progress: show a progress bar.
+            executor: a `concurrent.futures.Executor` to spread the folds over. It does not change the result.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("y ~ sm1 + f + noise2", ss.datasets.didactic(), seed=1)
+            >>> list(fit.validate().table.index)
+            ['RMSE', 'R2', 'coverage', 'log score']
+        """
+        whole, progress = self._analysis.whole, self._progress if progress is None else progress
+        check_number("interval", interval, 0, 1)
+        if new_data is None:
+            whole.validation = cross_validate(whole, folds, subjects, interval, progress, executor)
+        else:
+            whole.validation = validate_on(whole, new_data, subjects, interval)
+        return whole.validation
+
     def survival(self, new_data: Any, *, times: Sequence[float] | None = None, interval: float = 0.8) -> xr.Dataset:
         """Survival curves, from a survival model or one of `split_survival` rows.
 
         They have `mean`, `lower` and `upper` along `obs` and `time`. `new_data` has the covariates of one subject in
-        each row. `times` defaults to a grid over follow-up. If competing events may have been censored, a warning
-        and the attribute `note` say what the curves mean.
+        each row. `times` defaults to a grid over follow-up. If another event competes, the curves are those of a
+        world without it, and a warning and the attribute `note` say so. Use `incidence` then.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -426,10 +514,28 @@ class FitPredictions(FitBasics):
             >>> fit.survival({"karno": [30, 80]}, times=[30, 90, 365])["mean"].shape
             (2, 3)
         """
-        curves = noted_curves(self._results, new_data, times, interval)
-        if "note" in curves.attrs:
+        curves = survival_curves(self._results, new_data, times, interval)
+        if self._results.response.competes:
+            curves.attrs["note"] = (
+                "These curves are for a world in which the competing event could not occur. One minus a curve "
+                "overstates the share who really have the event: use incidence() for that."
+            )
             warn(curves.attrs["note"])
         return curves
+
+    def incidence(self, new_data: Any, *, times: Sequence[float] | None = None, interval: float = 0.8) -> xr.Dataset:
+        """The cumulative incidence: the probability of having had the event by each time, in the form of `survival`.
+
+        It allows for a competing event, which gets a model of its own with the same terms. That is any label of the
+        status but those of the event and of censoring, or what `competing=` names in `surv()`.
+
+        Examples:
+            >>> import ssgam_nb as ss
+            >>> fit = ss.fit("surv(time, status) ~ karno", ss.datasets.veteran(), seed=1)
+            >>> fit.incidence({"karno": [30, 80]}, times=[30, 90, 365])["mean"].shape
+            (2, 3)
+        """
+        return survival_curves(self._results, new_data, times, interval, of_incidence=True)
 
 # %% ../nbs/api/model.ipynb #126ea0cf
 class _Default(str):
@@ -530,7 +636,7 @@ class FitEffectCharts(FitBasics):
     ) -> "AnyChart":
         """The curves of `survival` as a chart, each labelled by the values in which its row differs from the others.
 
-        `width`, `height` and `labels` are as in `plot`.
+        If another event competes, they are those of `incidence`. `width`, `height` and `labels` are as in `plot`.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -544,7 +650,7 @@ class FitEffectCharts(FitBasics):
         names = Labels(target, labels)
         used = set(self.formula.columns) - {*self.formula.response.baseline, *target.identifiers}
         return plot_survival(
-            noted_curves(self._results, frame, times, interval),
+            survival_curves(self._results, frame, times, interval, target.response.competes),
             frame.loc[:, frame.columns.isin(used)].rename(columns=names),
             names(time_label(self._results)),
             check_size("width", width),

@@ -12,16 +12,10 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-
-from .fitting.settings import OPTIONS
-
-try:
-    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
-    from sklearn.utils import Tags, check_consistent_length, check_random_state
-    from sklearn.utils.multiclass import check_classification_targets
-    from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
-except ImportError as error:
-    raise ImportError('ssgam_nb.sklearn needs scikit-learn 1.6 or later: pip install "ssgam_nb[sklearn]"') from error
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone
+from sklearn.utils import Tags, check_consistent_length, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from .data.columns import as_labels, kind_of, label_of
 from .data.frames import as_frame
@@ -31,6 +25,7 @@ from .design.formula import Formula
 from .design.terms import has_grouping
 from .errors import DataWarning, InputError, check_choice, listing, warn
 from .families.registry import FAMILIES
+from .fitting.settings import OPTIONS
 from .model import analysis_of, fit
 from .responses.categories import MOST_LABELS
 from .sampler.prior import Prior

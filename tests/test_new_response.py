@@ -36,9 +36,9 @@ class SignedResponse(JointResponse):
     def expected(self, etas, values):
         return (2 * expit(etas["sign"]) - 1) * self.family.mean(etas["size"], values)
 
-    def log_density(self, etas, data, positions, values):
+    def log_density(self, etas, data, values):
         size = self.family.log_density(etas["size"], replace(data, y=np.abs(data.y), multipliers=None), values)
-        return self.counted(size + np.log(expit(np.sign(data.y) * etas["sign"])), positions)
+        return data.counted(size + np.log(expit(np.sign(data.y) * etas["sign"])))
 
     def draw(self, rng, etas, weights, values):
         sign = np.where(rng.logistic(etas["sign"]) > 0, 1, -1)

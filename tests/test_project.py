@@ -130,7 +130,7 @@ def imported_by(folder):
 @pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("folder", "extras"),
-    [("ssgam_nb", ["sklearn_"]), *((name, ["sklearn_", "dask_", "dev_"]) for name in ("tests", "tools"))],
+    [("ssgam_nb", []), *((name, ["dask_", "dev_"]) for name in ("tests", "tools"))],
 )
 def test_every_import_is_declared(folder, extras):
     declared = {canonicalize_name(each.name) for each in requirements(extras)}
@@ -145,7 +145,7 @@ def test_every_import_is_declared(folder, extras):
 
 
 @pytest.mark.parametrize(
-    ("lock", "extras"), [("requirements.lock", ["sklearn_", "dask_", "dev_"]), ("tests/colab/requirements.lock", [])]
+    ("lock", "extras"), [("requirements.lock", ["dask_", "dev_"]), ("tests/colab/requirements.lock", [])]
 )
 def test_the_locks_meet_the_requirements(lock, extras):
     locked = [Requirement(line) for line in (ROOT / lock).read_text().splitlines() if not line.startswith("#")]

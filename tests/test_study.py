@@ -137,14 +137,14 @@ def follow_up(rows=400):
     ("response", "left", "later"),
     [
         ("futime", "surv(futime, death)", {"ptime", "progressed"}),
-        ("ptime", "surv(ptime, progressed)", {"futime", "death"}),
-        ("surv(ptime, progressed)", "surv(ptime, progressed)", {"futime", "death"}),
+        ("ptime", "surv(ptime, progressed, competing=death, competing_time=futime)", set()),
+        ("surv(ptime, progressed)", "surv(ptime, progressed, competing=death, competing_time=futime)", set()),
         ("death", "death", {"futime", "ptime", "progressed"}),
     ],
 )
 def test_a_time_gets_its_own_status_and_later_events_go(response, left, later):
     found = ss.review(follow_up(), response)
-    assert found.formula == f"{left} ~ male + x" and set(found.options["left_out"]) == later
+    assert found.formula == f"{left} ~ male + x" and set(found.options.get("left_out", ())) == later
 
 
 def test_two_statuses_for_one_time_are_a_question():

@@ -55,7 +55,7 @@ class Candidates:
         left, profiles = Expression.column(name), self.profiles if with_status else {name: self.profiles[name]}
         family = given.get("family") or suggest_family(name, profiles)[0]
         if family == suggest_family(name, profiles)[0] and looks_like_follow_up(name, profiles):
-            left = lifetime(name, status_columns(profiles, name)[0], None, None, None, None)
+            left = lifetime(name, status_columns(profiles, name)[0])
         elif looks_like_follow_up(name, self.profiles):
             given = {"family": family, **given}
         try:

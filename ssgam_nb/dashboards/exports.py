@@ -23,11 +23,12 @@ from .controls import Notice, control, refill, watch
 from .parts import Downloader, hint, hint_html, markup, row, show, working
 from ..model import Fit, analysis_of
 from ..posterior.contrasts import contrast_scales
+from ..posterior.survival import survival_curves
 from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.fits import as_bytes
 from ..support.arrays import BAND
 from ..support.converter import ConverterError
-from ..views.captioned import captioned, noted_curves
+from ..views.captioned import captioned
 from ..views.code import python_for
 from ..views.diagnostic_plots import survival_charts
 from ..views.effect_plots import PlotOptions
@@ -95,21 +96,21 @@ def figures_of(fit: Fit, interval: float, geometry: Any = None, scale: str = "li
             part = f" ({each.part})" if each.part else ""
             figures[f"Effect of {each.caption.title}{part}"] = partial(panels, each)
     for name, chart in survival_charts(assessment, assessment.having(*MATTERS), interval).items():
-        figures[f"Survival by {name}"] = partial(chart, 420, 260)
+        figures[f"{words_for(assessment.results.response).curves} by {name}"] = partial(chart, 420, 260)
     if len(fit.inclusion):
         figures |= {"Terms": fit.plot_inclusion, "Models": fit.plot_models}
     return figures | {"Residuals": fit.plot_residuals, "Traces": fit.plot_trace}
 
 
 def scored(fit: Fit, rows: pd.DataFrame, interval: float, time: float | None = None) -> pd.DataFrame:
-    """Some rows with their predictions beside them. With a `time`, that is the chance of no event by then."""
+    """Some rows with their predictions beside them. With a `time`, that is survival or incidence by then."""
     titles = words_for(analysis_of(fit).response).prediction_titles(percent(interval))
     if time is None:
         table = fit.predict(rows, interval=interval)
     else:
-        curves = noted_curves(analysis_of(fit).results, rows, [time], interval)
-        proviso = ", if competing events could not occur" if "note" in curves.attrs else ""
-        titles[0] = f"probability of no event by {time:g}{proviso}"
+        results = analysis_of(fit).results
+        curves = survival_curves(results, rows, [time], interval, results.response.competes)
+        titles[0] = f"probability of {curves.attrs['event'] or 'no event'} by {time:g}"
         table = pd.DataFrame({name: curves[name].to_numpy()[:, 0] for name in BAND}, rows.index)
     return pd.concat([rows, table.set_axis(titles, axis=1)], axis=1)
 

@@ -82,8 +82,13 @@ class SurvivalForm:
         """The left side, once a status has been chosen."""
         status = self.status.value
         entry = None if self.entry.value in (time, status) else self.entry.value
-        subject = None if self._typed.get("id") in (time, status, entry) else self._typed.get("id")
-        return lifetime(time, status, entry, self.event.value, subject, self._typed.get("step"))
+        kept = (
+            self._typed
+            if status == self._typed.get("status")
+            else {key: self._typed.get(key) for key in ("id", "step")}
+        )
+        kept = {option: value for option, value in kept.items() if value not in (time, status, entry)}
+        return lifetime(time, status, **kept | {"entry": entry, "event": self.event.value})
 
     def question(self, left: Expression) -> str:
         """What the user has still to say, if anything."""

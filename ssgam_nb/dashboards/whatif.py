@@ -120,11 +120,11 @@ def _prediction_html(fit: Fit, row: pd.DataFrame, about: dict[str, Any], interva
     return render_block(_PREDICTION, outcome=about["outcome"], mean=mean, low=low, high=high, level=level, new=new)
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #b7f31e4a
-_WHY, _CURVE = "What moves the prediction", "Survival of the what-if row"
+_WHY, _CURVE = "What moves the prediction", "The what-if row over time"
 
 
 def _has_curve(fit: Fit) -> bool:
-    return "survival curves" in words_for(analysis_of(fit).response).charts
+    return bool(words_for(analysis_of(fit).response).curves)
 
 
 class WhatIf:

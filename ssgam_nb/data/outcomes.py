@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['TRIALS_OPTION', 'MOST_CATEGORIES', 'PILE', 'HAIR', 'FARTHEST_NUDGE', 'require', 'as_events', 'clear_event',
-           'may_be_status', 'as_endpoints', 'in_order', 'as_grades', 'look_like_counts', 'as_counts', 'piled_end',
-           'with_exact_ends']
+           'may_be_status', 'censoring_labels', 'as_endpoints', 'in_order', 'as_grades', 'look_like_counts',
+           'as_counts', 'piled_end', 'with_exact_ends']
 
 # %% ../../nbs/api/data/outcomes.ipynb #46ec6b52
 import re
@@ -77,6 +77,19 @@ def may_be_status(levels: list[str]) -> bool:
     return any(level.lower() in _HAPPENED | _CENSORED | _ANSWERS for level in levels)
 
 
+def censoring_labels(labels: pd.Series, times: Array) -> list[str]:
+    """Of the labels in the rows without the event, those that say that follow-up merely stopped.
+
+    If none says so in words, it is the commonest among the longest times, since those outlived the study.
+    """
+    levels = list(labels.cat.remove_unused_categories().cat.categories)
+    stopped = r"(?<!un)cens|lost|withdr|drop|moved|emigr|alive|ongoing|end of|\bno\b|free"
+    named = [level for level in levels if level.lower() in _CENSORED or re.search(stopped, level.lower())]
+    if named or not levels:
+        return named
+    return [labels[times >= np.quantile(times, 0.9)].mode().iloc[0]]
+
+
 def as_endpoints(column: pd.Series, label: str | None, option: str) -> tuple[Array, str, list[str]]:
     """1 for the event and 0 for censoring, the event's label, and notes. `option` is how the user gives `label`."""
     labels, name = as_labels(column), str(column.name)
@@ -89,7 +102,7 @@ def as_endpoints(column: pd.Series, label: str | None, option: str) -> tuple[Arr
         counts = ", ".join(f"{level!r} in {count:,} rows" for level, count in labels.value_counts()[:8].items())
         raise InputError(
             f"Column {name!r} {problem} {counts}. Recode it as 1 for the event and 0 otherwise, or name the event's "
-            f"label, as in {option}. All other labels then count as censored."
+            f"label, as in {option}. Any other label but that of censoring is then a competing event."
         )
     events = (labels == event).to_numpy(float) if event in levels else np.zeros(1)
     if not events.any():

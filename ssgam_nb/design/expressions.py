@@ -26,7 +26,7 @@ from ..support.arrays import Array
 _WORD = r"[^\W\d][\w.]*"
 _TOKEN = re.compile(
     r"""(?P<quoted>`(?:[^`]|``)*`)|(?P<text>"\w*"|'\w*')"""
-    r"""|event\s*=\s*(?P<label>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+    r"""|(?P<takes_label>event|censored)\s*=\s*(?P<label>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
     r"|(?P<number>(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?(?![\w.]))|(?P<other_word>[0-9][\w.]*+)"
     rf"|(?P<call>{_WORD})\s*\(|(?P<option>[A-Za-z_]+)\s*=|(?P<word>{_WORD})"
     r"|(?P<symbol>[-+*/:^~(),.])|(?P<space>\s+)|(?P<other>.)",
@@ -68,7 +68,7 @@ def mask(text: str, calls: Collection[str]) -> tuple[str, dict[str, str]]:
             name = piece[1:-1].replace("``", "`") if kind == "quoted" else piece
             piece = f" {placeholders.setdefault(name, f'_{len(placeholders)}_')} "
         elif kind == "label":
-            piece = f"event={placeholders.setdefault(_unquote(piece), f'_{len(placeholders)}_')} "
+            piece = f"{match['takes_label']}={placeholders.setdefault(_unquote(piece), f'_{len(placeholders)}_')} "
         elif kind == "call":
             if piece in _HINTS:
                 raise InputError(f"Unknown function {piece!r}. " + _HINTS[piece])

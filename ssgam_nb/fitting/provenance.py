@@ -52,6 +52,9 @@ class Provenance:
     roles: tuple[tuple[str, str], ...] = ()  # that the user gave, and that of any column of frequencies
     settled: tuple[str, ...] = ()  # the options that the user left to the data
     decisions: tuple[Decision, ...] = ()
+    revised: bool = (
+        False  # whether its terms have been changed or carried over, so that `asked` no longer leads to them
+    )
     overstated: tuple[tuple[str, str, float, bool], ...] = ()  # in a file: by predictor and variable, as checks found
 
     def of_frame(self, frame: pd.DataFrame) -> "Provenance":
@@ -69,7 +72,7 @@ class Provenance:
         lost = [term for term in before.terms if term.has_coefficients and not present.has(*term.parts)]
         gone = [term.label for term in lost if not recast & set(term.columns)]
         dropped = dict.fromkeys(label for label in [*self.dropped_terms, *gone] if label not in labels)
-        return replace(self, dropped_terms=tuple(dropped))
+        return replace(self, dropped_terms=tuple(dropped), revised=self.revised or after != before)
 
     def after_removal(self, index: pd.Index, kept: Array) -> "Provenance":
         """The record once only the marked rows remain."""

@@ -33,7 +33,7 @@ def log_likelihood_chunks(results: Results) -> Iterator[Array]:
         if has_correlated_errors(results):
             carried_over, data = given_the_past(results, rows, partial(regression_draws, results))
             etas = {name: eta + carried_over for name, eta in etas.items()}
-        densities = target.response.log_density(etas, data, rows, results.parameters)
+        densities = target.response.log_density(etas, data, results.parameters)
         if len(target.data.y) > len(target.response.first_rows):
             densities = np.add.reduceat(densities, np.flatnonzero(np.diff(owner[rows], prepend=-1)))
             densities[0] += carried

@@ -248,33 +248,16 @@ def find_floor(results: Results, overstated: float = 1.0) -> Floor | None:
     return Floor(columns, stretch, factor, why or "") if factor > LEAST_STRETCH else None
 
 # %% ../../nbs/api/posterior/design_interval.ipynb #2ccbb9f4
-def _site_slopes(results: Results) -> dict[int, Groups]:
-    treatment, blocks = results.target.settings.treatment, enumerate(results.design.blocks)
-    return {k: each.basis for k, each in blocks if isinstance(each.basis, Groups) and treatment in each.term.columns}
-
-
-def _centre_slopes(results: Results, beta: Array) -> None:
-    rows = results.target.rows
-    for index, groups in _site_slopes(results).items():
-        sizes = np.bincount(np.maximum(groups.codes(rows), 0), results.response.row_weights(rows), len(groups.cells))
-        slopes = beta[..., results.design.spans[index]].reshape(*beta.shape[:2], len(sizes), -1)
-        if groups.root is None:
-            centred = slopes - np.average(slopes, axis=2, weights=sizes, keepdims=True)
-            beta[..., results.design.spans[index]] = centred.reshape(*beta.shape[:2], -1)
-
-
 def for_the_design(results: Results, floors: Mapping[str, Floor]) -> Results:
-    """The results with a treatment's draws for the population of sites, and stretched to any predictor's floor."""
+    """The results with a treatment's draws stretched to any predictor's floor."""
     posterior = results.posterior
     for name, part in results.predictors.items():
-        if name in floors or _site_slopes(part):
+        if floor := floors.get(name):
             key = "beta" if results.response.shares_terms or name == results.response.main_name else f"{name}_beta"
             whole = posterior[key].to_numpy().copy()
             beta = whole[:, :, part.target.place] if results.response.shares_terms else whole
-            _centre_slopes(part, beta)
-            if floor := floors.get(name):
-                mean = beta[..., floor.columns].mean(axis=(0, 1))
-                centre = mean if floor.estimate is None else floor.estimate
-                beta[..., floor.columns] = centre + (beta[..., floor.columns] - mean) @ floor.stretch
+            mean = beta[..., floor.columns].mean(axis=(0, 1))
+            centre = mean if floor.estimate is None else floor.estimate
+            beta[..., floor.columns] = centre + (beta[..., floor.columns] - mean) @ floor.stretch
             posterior = posterior.assign({key: posterior[key].copy(data=whole)})
     return replace(results, posterior=posterior) if posterior is not results.posterior else results

@@ -4,7 +4,7 @@
 __all__ = ['MOST_LEVELS', 'BOUND', 'Gauge', 'Comparison', 'has_levels', 'compare', 'Size', 'size_of', 'importances']
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #2847e208
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -41,7 +41,7 @@ def _capped_measure(results: Results) -> Measure:
     def capped(etas: Etas, values: Values, rows: pd.DataFrame) -> Array:
         return mean({name: np.minimum(eta, highest) for name, eta in etas.items()}, values, rows)
 
-    return Measure(measure.outcome, capped)
+    return replace(measure, mean=capped)
 
 
 class Gauge:
@@ -216,14 +216,13 @@ def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Ch
     scenarios, extremes = gauge.many_draws, _extremes(gauge, variable, comparison)
     ranges = np.maximum(gauge.row_mean(extremes[1] - extremes[0]), _twice_sd(gauge, gauge.unshrunk, variable, change))
     low, high = np.quantile(ranges, [1 - BOUND, BOUND])
-    without_spike = dict.fromkeys(scenarios.predictors, gauge.unshrunk)
-    cases = [(without_spike, _extremes(gauge, variable, comparison, offset=True) if change.offset else extremes)]
-    if comparison.pair is not None:
-        [fitted] = scenarios.predictors.values()
-        cases.append((dict(scenarios.predictors), gauge.effects(fitted, variable, comparison.pair, offset=True)))
+    cases = [] if comparison.pair is None else [scenarios.under(change, lambda each: each)]
+    if not (certain and cases):
+        others = scenarios.others(change, {gauge.results.response.main_name: gauge.unshrunk})
+        effects = _extremes(gauge, variable, comparison, offset=True) if change.offset else extremes
+        cases.append(scenarios.outcomes(others, effects))
     at_most = 0.0
-    for sources, effects in cases[-1:] if certain else cases:
-        lowest, highest = scenarios.outcomes(scenarios.others(change, sources), effects)
+    for lowest, highest in cases:
         at_most = max(at_most, float(np.quantile(weighted_mean(np.abs(highest - lowest), scenarios.shares), BOUND)))
     return Size(comparison, at_most, (low, high))
 
@@ -231,7 +230,9 @@ def _bounds(gauge: Gauge, variable: Variable, comparison: Comparison, change: Ch
 def _moves(gauge: Gauge, scenarios: Scenarios, variable: Variable, change: Change) -> tuple[float, float, float]:
     """The average move of a row's mean response, the average of its size, and the standard error of that."""
     if variable.grouping:
-        means = scenarios.outcomes(scenarios.others(change), gauge.effects(gauge.at_mean, variable, None)).mean(axis=2)
+        main = gauge.results.response.main_name
+        others = scenarios.others(change, {main: scenarios.predictors[main]})
+        means = scenarios.outcomes(others, gauge.effects(gauge.at_mean, variable, None)).mean(axis=2)
     else:
         means = scenarios.under(change, lambda each: each.mean(axis=2))
     shares = scenarios.shares
@@ -260,7 +261,10 @@ def size_of(
     if len(gauge.many_draws.shares) < len(scenarios.shares) and not (roughly or same_in_all_rows):
         rough = _moves(gauge, gauge.many_draws, variable, change)[1]
         at_most *= np.clip(size / rough, 0.5, 2) if rough else 1  # undoes the luck of the fewer rows
-    at_most = min(max(at_most, size) + 2 * error, 1 if results.response.mean_is_probability else np.inf)
+    at_most = min(
+        max(at_most, size) + 2 * error,
+        1 if results.response.mean_is_probability or results.response.competes else np.inf,
+    )
 
     first, second = gauge.effects(gauge.at_mean, variable, pair)
     on_link = gauge.row_mean(np.abs(second - first))[0]

@@ -16,10 +16,11 @@ from ..data.gaps import columns_with_gaps, was_seen, with_gaps
 from ..design.formula import offsets_of
 from ..errors import InputError, Message, check_number, listing, unknown
 from ..fitting.results import Results
+from .competing import competing_fit, with_competing
 from .far_rows import HELD, Marks, is_beyond, pull_back, widened
 from .gaps import Unseen
 from .prediction import prediction_chunks, read_rows, regression_draws
-from .scenarios import link_draws
+from .scenarios import link_draws, with_draws
 from .selection import by_columns, find_variables
 from .series import series_draws
 from ..support.arrays import BAND, Array, summarise
@@ -120,12 +121,18 @@ def _explain_link(
     copies = outcome.expand(clean)
     steps, unseen = _steps(results, copies), Unseen(results, clean)
     draws = np.array(list(steps.values()))  # (steps, rows, draws)
-    means = target.family.mean(draws.cumsum(axis=0), results.parameters)
-    running = summarise(outcome.combine(means), interval)
+
+    def outcomes(eta: Array) -> Array:
+        if not target.response.competes:
+            return outcome.combine(target.family.mean(eta, results.parameters))
+        competing = link_draws(with_draws(competing_fit(results), eta.shape[-1]), copies)
+        return outcome.combine(with_competing(eta, competing))
+
+    running = summarise(outcomes(draws.cumsum(axis=0)), interval)
 
     if columns_with_gaps(clean):
-        whole = target.family.mean(unseen.widen(copies, draws.sum(axis=0), linked=True), results.parameters)
-        running[-1, 1:] = summarise(outcome.combine(whole[None]), interval)[0, 1:]
+        whole = unseen.widen(copies, draws.sum(axis=0), linked=True)
+        running[-1, 1:] = summarise(outcomes(whole[None]), interval)[0, 1:]
         draws = draws + [unseen.errors(copies, name) for name in steps]
     return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, outcome.name, interval)
 

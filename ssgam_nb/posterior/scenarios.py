@@ -7,7 +7,7 @@ __all__ = ['AT_ONCE', 'Predictors', 'BUDGET', 'link_draws', 'coefficients_of', '
 # %% ../../nbs/api/posterior/scenarios.ipynb #b273735c
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -22,7 +22,9 @@ from ..families.base import Values
 from ..fitting.draws import label_draws
 from ..fitting.results import Results
 from .bulk import is_plain
+from .competing import COMPETING, competing_fit, with_competing
 from .own_units import OwnUnits, is_transformed
+from .population import for_the_population
 from .prediction import link_chunks, refuse_one_link
 from .selection import Variable
 from ..responses.response import Etas, Outcome, ResponseModel
@@ -143,6 +145,7 @@ class Measure:
 
     outcome: Outcome
     mean: Callable[[Etas, Values, pd.DataFrame], Array] | None = None
+    beside: Mapping[str, Results] = field(default_factory=dict)  # predictors that it needs besides the fit's own
 
 
 def measure_on(results: Results, scale: str, time: float | None = None) -> Measure:
@@ -154,6 +157,9 @@ def measure_on(results: Results, scale: str, time: float | None = None) -> Measu
     if scale == "original" and is_transformed(response):
         units = OwnUnits(results)
         return Measure(Outcome(f"mean {units.name}"), units.mean)
+    if response.competes:
+        beside = {COMPETING: competing_fit(results)}
+        return Measure(response.mean_outcome(time), lambda etas, *_: with_competing(*etas.values()), beside)
 
     def mean(etas: Etas, values: Values, rows: pd.DataFrame) -> Array:
         if len(etas) == 1:
@@ -178,7 +184,9 @@ class Scenarios:
     """A measure at some of the user's rows, as one variable is changed in each of a fit's predictors."""
 
     def __init__(self, predictors: Predictors, rows: pd.DataFrame, shares: Array, measure: Measure) -> None:
-        self.predictors, self.shares, self.measure = predictors, shares, measure
+        count = next(iter(predictors.values())).posterior["w"].size
+        self.predictors = {**predictors, **{name: with_draws(each, count) for name, each in measure.beside.items()}}
+        self.shares, self.measure = shares, measure
         self.rows = measure.outcome.expand(rows)
 
     @cached_property
@@ -190,9 +198,13 @@ class Scenarios:
 
         If the change's own terms are to come from other `sources`, it takes up the difference in their level, as the
         intercept would. Rows count by how much their mean responds, so the average response stays as it was.
+        A predictor that the `sources` lack is left alone.
         """
         others = {}
         for name, each in self.predictors.items() if self.measure.mean else ():
+            if sources is not None and name not in sources:
+                others[name] = self._etas[name]
+                continue
             own = change.within(each.design)
             part = own.part(each, self.rows)
             others[name] = self._etas[name] - part
@@ -206,7 +218,7 @@ class Scenarios:
         """The measure (cases, rows, draws) for effects of that shape on each predictor. One row may stand for all."""
         means = effects[0]
         if self.measure.mean:
-            etas = {name: others[name] + effect for name, effect in zip(others, effects, strict=True)}
+            etas = {**others, **{name: others[name] + effect for name, effect in zip(others, effects, strict=False)}}
             values = {name: value for each in self.predictors.values() for name, value in each.parameters.items()}
             means = self.measure.mean(etas, values, self.rows)
         elif means.shape[1] == 1:
@@ -246,25 +258,50 @@ def weighted_sample(response: ResponseModel, rows: pd.DataFrame, most: int) -> t
     return rows.iloc[positions], counts / most
 
 
+def _averages(predictors: Predictors, change: Change, rows: pd.DataFrame, shares: Array, measure: Measure) -> Array:
+    def centred(some: Predictors) -> Predictors:
+        return {name: for_the_population(each, rows, shares, change.settings.columns) for name, each in some.items()}
+
+    predictors, measure = centred(predictors), replace(measure, beside=centred(measure.beside))
+    first = next(iter(predictors.values()))
+    is_linear = measure.mean is None and measure.outcome.copies is None
+    if is_linear and change.terms and is_plain(first.design, change.terms):
+        numbers = len(rows) * sum(first.design.dims[index] for index in change.terms)
+        return change.by_value(partial(change.mean_effect, first, rows, shares), numbers)
+    per_row = max(first.posterior["w"].size, 100) * measure.outcome.most_copies
+    parts = (Scenarios(predictors, rows.iloc[k], shares[k], measure) for k in pieces(len(rows), per_row))
+    return np.asarray(sum(part.average(change) for part in parts))
+
+
 def average_draws(
-    results: Results, change: Change, rows: pd.DataFrame, measure: Measure, most_rows: int, budget: int = BUDGET
+    results: Results,
+    change: Change,
+    rows: pd.DataFrame,
+    measure: Measure,
+    most_rows: int,
+    budget: int = BUDGET,
+    checked_on: int = 0,
 ) -> tuple[Array, bool]:
-    """The average at each value, up to a constant, of shape (values, draws); and whether the rows were sampled."""
-    linear = measure.mean is None
+    """The average at each value, of shape (values, draws), and whether the rows were sampled.
+
+    A linear measure gives it only up to a constant. A sample's error may be undone, at the posterior mean, by being
+    `checked_on` more rows.
+    """
+    linear, response = measure.mean is None, results.response
     if linear and change.is_uniform:
         rows = rows.iloc[:1]
-    if linear and not set(change.columns) & set(results.response.times_to_compare):
+    if linear and not set(change.columns) & set(response.times_to_compare):
         measure = Measure(Outcome(measure.outcome.name))
     per_row = results.posterior["w"].size * measure.outcome.most_copies
     most = min(most_rows // measure.outcome.cost, budget // (per_row * (len(change.settings) + 1)))
-    some, shares = weighted_sample(results.response, rows, max(most, 50))
-    if linear and measure.outcome.copies is None and change.terms and is_plain(results.design, change.terms):
-        numbers = len(some) * sum(results.design.dims[index] for index in change.terms)
-        means = change.by_value(partial(change.mean_effect, results, some, shares), numbers)
-    else:
-        parts = (Scenarios(results.predictors, some.iloc[k], shares[k], measure) for k in pieces(len(some), per_row))
-        means = np.asarray(sum(part.average(change) for part in parts))
-    return means, len(some) < len(rows)
+    some = weighted_sample(response, rows, max(most, 50))
+    means, sampled = _averages(results.predictors, change, *some, measure), len(some[0]) < len(rows)
+    if sampled and checked_on:
+        at_mean = {name: with_draws(each, 1) for name, each in results.predictors.items()}
+        many = weighted_sample(response, rows, checked_on // measure.outcome.most_copies)
+        luck = _averages(at_mean, change, *some, measure) - _averages(at_mean, change, *many, measure)
+        means -= np.tile(luck, results.posterior["w"].size)
+    return means, sampled
 
 # %% ../../nbs/api/posterior/scenarios.ipynb #c1ed41a6
 def with_draws(results: Results, count: int, beta: Array | None = None) -> Results:

@@ -136,10 +136,10 @@ class CategoricalResponse(JointResponse, LabelledResponse):
             wider = {label: wider[label] + step[:, None] for label, step in zip(wider, steps, strict=True)}
         return wider
 
-    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
+    def log_density(self, etas: Etas, data: Observations, values: Values) -> Array:
         eta = _stacked(etas)
-        own = eta[self.y[positions].astype(int) - 1, np.arange(len(positions))]
-        return self.counted(own - np.log(np.exp(eta).sum(axis=0)), positions)
+        own = eta[data.y[:, 0].astype(int) - 1, np.arange(len(data.y))]
+        return data.counted(own - np.log(np.exp(eta).sum(axis=0)))
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         eta = _stacked(etas)

@@ -105,7 +105,10 @@ class HurdleResponse(JointResponse):
 
     @cached_property
     def data(self) -> Observations:
-        return self.observations(self.main.offset, self.main.arrangement.design_effect)
+        weights, reliability = self.weights.copy(), self.main.arrangement.reliability
+        if reliability is not None and self._row_family().weight_option:
+            weights[self.y > 0] *= reliability  # what the gaps cost an amount
+        return replace(self.observations(self.main.offset, self.main.arrangement.design_effect), weights=weights)
 
     def _amount(self, settings: Options, predictor: Predictor | None = None) -> AmountResponse:
         some = self.y > 0
@@ -143,20 +146,11 @@ class HurdleResponse(JointResponse):
     def expected(self, etas: Etas, values: Values) -> Array:
         return np.asarray(LOGIT.inverse(etas["zeros"]) * self.family.mean(etas["amount"], values))
 
-    @cached_property
-    def _precisions(self) -> Array:
-        """Each row's weight, with what its gaps cost."""
-        weights = self.weights.copy()
-        reliability = self.main.arrangement.reliability
-        if reliability is not None and self.family.weight_option:
-            weights[self.y > 0] *= reliability
-        return weights
-
-    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
-        y, weights = self.y[positions, None], self._precisions[positions, None]
-        positive = Observations(np.where(y > 0, y, 1), weights, 0 * y)
+    def log_density(self, etas: Etas, data: Observations, values: Values) -> Array:
+        some = data.y > 0
+        positive = Observations(np.where(some, data.y, 1), data.weights, data.offset)
         amounts = self._row_family().log_density(etas["amount"], positive, values)
-        return self.counted(np.where(y > 0, etas["zeros"] + amounts, 0) - softplus(etas["zeros"]), positions)
+        return data.counted(np.where(some, etas["zeros"] + amounts, 0) - softplus(etas["zeros"]))
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         some = rng.random(etas["zeros"].shape) < LOGIT.inverse(etas["zeros"])

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data.columns import as_labels
 from ..data.outcomes import as_grades, in_order
+from ..design.blocks import level_codes
 from ..design.expressions import Expression
 from ..families.base import Values
 from .observed import Observed
@@ -25,6 +26,11 @@ class LabelledResponse(ResponseModel):
     def observes_the_same(self, other: Observed) -> bool:
         """Whether another response has the same labels, which `y` only numbers."""
         return np.array_equal(*(as_labels(each.expression(each.rows)).to_numpy() for each in (self, other)))
+
+    def outcomes_in(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """A label that it has never seen gives a gap."""
+        codes = level_codes(self.expression(rows), self.categories)
+        return pd.DataFrame({"y": np.where(codes < 0, np.nan, codes + 1), "weights": 1.0}, rows.index)
 
     @property
     def prediction_coords(self) -> dict[str, list[str]]:

@@ -81,10 +81,6 @@ class JointResponse(ResponseModel):
         first, second = (model.predictors[name].rows_problem() for name in (main, other))
         return TwoPredictors(first, second, other, coupled=False)
 
-    def counted(self, densities: Array, positions: Array) -> Array:
-        """The log densities (rows, draws) of some rows, each times any multiplier that its row has."""
-        return self.data[positions].counted(densities.T).T
-
     def as_part(self, name: str, kind: type[Part], settings: Options, own: Predictor | None, **changes: Any) -> Part:
         """A part that has the same rows and values, but for some changes. It has its `own` predictor once built."""
         predictors = {} if own is None else {kind.main_name: own}

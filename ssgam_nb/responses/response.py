@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.exposure import Intervals, intervals_of_split_rows
-from ..data.frames import with_values
+from ..data.frames import Columns, with_values
 from ..design.design import Design
 from ..design.expressions import LOG_BASES, Expression
 from ..design.formula import SPLIT_OFFSET
@@ -246,6 +246,15 @@ class Quantified(Distributed):
         """Typical values of its own column of times, by the column's name, if it has one."""
         return {}
 
+    @property
+    def competes(self) -> bool:
+        """Whether another event can rule out the one that it is about."""
+        return False
+
+    def of_competing_event(self) -> Self:
+        """The same rows, with that other event in its place and no predictor yet."""
+        raise NotImplementedError
+
     def mean_outcome(self, time: float | None = None) -> Outcome:
         """What contrasts and sizes are differences in. A `time` is one of `times_to_compare`."""
         return Outcome(self.mean_name)
@@ -297,8 +306,8 @@ class Predictive(Quantified):
         """Predictors that were widened for gaps, moved if need be so that the predictions stay as they were."""
         return wider
 
-    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
-        """The log likelihood (rows, draws) of the design's rows at some positions, whose observations are `data`."""
+    def log_density(self, etas: Etas, data: Observations, values: Values) -> Array:
+        """The log likelihood (rows, draws) of some observations, whose arrays have the shape (rows, 1)."""
         return self.family.log_density(etas[self.main_name], data, values)
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
@@ -344,6 +353,15 @@ class ResponseModel(Predictive):
         column, weights = expression(rows), trials_or_weights(rows, settings)
         y, event = READERS[FAMILIES[settings.family].response](column, weights, settings)
         return cls(expression, settings, rows, y, weights, event, notes=reading_notes(column, y, settings))
+
+    def outcomes_in(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The `y` and `weights` of other clean rows. They are read with its own, so that labels mean the same."""
+        both = self.read(self.expression, self._followed_by(rows), self.settings)
+        return pd.DataFrame({"y": both.y, "weights": both.weights}).iloc[len(self.rows) :].set_axis(rows.index)
+
+    def _followed_by(self, rows: pd.DataFrame) -> pd.DataFrame:
+        names = [*self.expression.columns, *self.settings.weight_columns]
+        return Columns(pd.concat([self.rows[names], rows[names]])).table(names)
 
     def settle(self, plan: Plan) -> Plan:
         """The plan, with what the response has to say about it."""

@@ -114,9 +114,9 @@ class ScatterResponse(JointResponse):
         assert isinstance(part, MeanResponse)
         return replace(part, log_scatter=others["spread"].fitted[0])
 
-    def log_density(self, etas: Etas, data: Observations, positions: Array, values: Values) -> Array:
+    def log_density(self, etas: Etas, data: Observations, values: Values) -> Array:
         data = replace(data, weights=data.weights * precision_for(etas["spread"]))
-        return self.counted(self._row_family().log_density(etas["mean"], data, values), positions)
+        return data.counted(self._row_family().log_density(etas["mean"], data, values))
 
     def draw(self, rng: np.random.Generator, etas: Etas, weights: Array, values: Values) -> Array:
         return self.family.simulate(rng, etas["mean"], weights * precision_for(etas["spread"]), values)

@@ -25,6 +25,7 @@ from ..fitting.draws import arrays_of, labelled
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from ..fitting.target import Target
+from ..posterior.competing import COMPETING, competing_draws, competing_fit
 from ..responses.predictor import Predictor
 from ..responses.registry import response_kind
 from .codec import Encoder, decode
@@ -84,6 +85,7 @@ def as_bytes(results: Results) -> bytes:
         "arrangement": target.arrangement,
         "provenance": target.provenance,
         "thin": results.thin,
+        COMPETING: target.response.competes,
         "checkpoints": results.checkpoints,
         "rows": descriptions,
         "other_predictors": {
@@ -106,6 +108,9 @@ def as_bytes(results: Results) -> bytes:
     root = root.assign_attrs(format=FORMAT, format_version=VERSION, seal=np.bytes_(PROMISE), formula=formula)
     model = {name: (f"{name}_index", values) for name, values in (encoder.pools() | {"manifest": manifest}).items()}
     groups = {"/": root, "sample_stats": results.stats, "data": xr.Dataset(data), "model": xr.Dataset(model)}
+    if target.response.competes:
+        draws = competing_fit(results).posterior
+        groups[COMPETING] = draws.drop_vars(set(draws.coords) - {"chain", "draw"})
     file = io.BytesIO()
     for name, group in groups.items():
         group.to_netcdf(file, mode="w" if name == "/" else "a", group=name, engine="h5netcdf")
@@ -142,6 +147,8 @@ def _read(content: bytes, root: xr.Dataset, version: int) -> Results:
     if version < 4:
         origin = without_labels(origin, rows.index, response.main.design.lost)
     target = Target(response, settings, origin)
+    if record.get(COMPETING):
+        competing_draws[response] = labelled(target, arrays_of(_group(content, COMPETING)))
     posterior = labelled(target, arrays_of(root)).assign_attrs(seed=root.attrs["seed"])
     return Results(target, posterior, labelled(target, stats), record["checkpoints"], record["thin"])
 

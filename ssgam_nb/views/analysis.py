@@ -37,6 +37,7 @@ from .rendering import Alert, Summary
 from .sentences import cautions
 from .summary import diagnostics_of, model_facts, revision_notes, term_tables, variables_table
 from .treatment_effect import treatment_lines
+from .validation import Validation
 from .variation import variation_tables
 from .words import words_for
 
@@ -57,6 +58,7 @@ class Analysis:
         titles = {name: words_for(each.response).part_title for name, each in results.predictors.items()}
         self.review = Review(results, source, titles)
         self.assessment = Assessment(results, weigh(results, self.review.predictors))
+        self.validation: Validation | None = None  # the latest, for the report
         self._findings: dict[float, list[str]] = {}
         self._summaries: dict[float, Summary] = {}
 
@@ -69,6 +71,7 @@ class Analysis:
             "context": own_context,
             "origin": origin,
             "given": None,
+            "validation": None,
         }
 
     def of_part(self, name: str) -> "Analysis":
@@ -143,7 +146,7 @@ class Analysis:
         kept = {
             name: getattr(self.origin, name) for name in ("dropped_terms", "asked", "roles", "settled", "decisions")
         }
-        moved.source, moved.origin, moved.given = source, replace(origin, **kept), None
+        moved.source, moved.origin, moved.given = source, replace(origin, **kept, revised=True), None
         return moved
 
     def rerun(

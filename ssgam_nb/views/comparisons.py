@@ -105,7 +105,8 @@ def in_words(
     text = f"{subject} {ratio} times as high ({spans})"
     if changes_with_time(assessment.results.target, assessment.variables[name]):
         text += " on average over the times of the events"
-    if pair is None and not words.relative_to:
-        difference = assessment.sizes[name].difference
-        text += f". The {response.mean_name} is {_amount([difference], 3)}"
+    if response.times_to_compare:
+        text += f". The {response.mean_name} is {difference_in_words(bands('response'), intervals, response.competes)}"
+    elif pair is None and not words.relative_to:
+        text += f". The {response.mean_name} is {_amount([assessment.sizes[name].difference], 3)}"
     return text

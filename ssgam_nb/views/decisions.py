@@ -25,6 +25,8 @@ def _recorded(target: Target) -> list[Decision]:
         f"family={target.settings.family}",
         *(name for name in ("spread", "cluster") if getattr(target.settings, name)),
     }
+    if target.response.expression.arguments.get("competing"):
+        marks.add("competing")
     if any(f"sm({each.text})" not in marks for each in bare_of(target.design.formula)):
         marks.add("lines")
     return [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]

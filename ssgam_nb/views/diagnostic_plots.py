@@ -25,11 +25,11 @@ from ..errors import InputError, unknown
 from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
 from ..posterior.effects import find_term
+from ..posterior.survival import survival_curves
 from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
 from ..study.profile import typical_row
 from ..support.arrays import Array
-from .captioned import noted_curves
 from .summary import diagnostics_of
 from .words import part_titles, words_for
 
@@ -78,7 +78,7 @@ def plot_residuals(results: Results) -> AnyChart:
 def plot_survival(
     curves: xr.Dataset, people: pd.DataFrame, time: str = "time", width: int | None = None, height: int | None = None
 ) -> AnyChart:
-    """The curves of `Fit.survival`, labelled by the first columns in which the people differ."""
+    """The curves of `Fit.survival` or `Fit.incidence`, labelled by the first columns in which the people differ."""
     if not len(people):
         raise InputError("There are no rows to draw survival curves for.")
     differing = [name for name in people.columns if people[name].astype(str).nunique() > 1][:3]
@@ -87,16 +87,17 @@ def plot_survival(
         labels = [f"{row + 1}: {label}" for row, label in enumerate(labels)]
     table = curves.assign_coords(obs=labels).to_dataframe(["obs", "time"]).reset_index()
     table = table.rename(columns={"obs": "group", "time": "x"})
-    names = {"x": time, "value": "probability of survival"}
+    event = curves.attrs["event"]
+    names = {"x": time, "value": f"probability of {event} by then" if event else "probability of survival"}
     if len(people) > 1:
         names["group"] = ", ".join(differing)
     else:
         table = table.drop(columns="group")
     start = curves.attrs["start"]
     notes = [f"Among those who reach time {start:g}"] if start > 0 else []
-    notes += ["As if competing events could not occur"] if "note" in curves.attrs else []
-    title = f"Survival by {names['group']}" if differing else "Survival"
-    panel = Panel(title, table, names, notes, interval=curves.attrs["interval"], centred=False, domain=(0, 1))
+    title = ("Cumulative incidence" if event else "Survival") + (f" by {names['group']}" if differing else "")
+    domain = (0, float(table["upper"].max()) if event else 1)
+    panel = Panel(title, table, names, notes, interval=curves.attrs["interval"], centred=False, domain=domain)
     return picture(curve_chart(replace(panel, width=width or 420, height=height)))
 
 
@@ -110,16 +111,16 @@ def survival_charts(
 ) -> dict[str, Callable[..., AnyChart]]:
     """How to draw, at a width and a height, a typical subject's curves by each variable that has few usual values.
 
-    There are none unless the response lists them among its charts.
+    There are none unless the response has a time.
     """
     results, rows = assessment.results, assessment.results.target.rows
 
     def chart(values: pd.Series, width: int, height: int) -> AnyChart:
         people = with_values(typical_row(rows), values)
-        curves = noted_curves(results, people, None, interval)
+        curves = survival_curves(results, people, None, interval, results.response.competes)
         return plot_survival(curves, people[[values.name]], time_label(results), width, height)
 
-    if "survival curves" not in words_for(results.response).charts:
+    if not words_for(results.response).curves:
         return {}
     usual = {
         name: usual_values(rows[name], assessment.variables[name].discrete, results.response.population)

@@ -4,14 +4,20 @@
 __all__ = ['findings']
 
 # %% ../../nbs/api/views/findings.ipynb #b90689ee
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
+from ..posterior.competing import competing_fit
 from ..posterior.evidence import Verdict
+from ..posterior.selection import any_in_slab
+from ..posterior.stand_ins import SURE
 from ..posterior.values import precise_labels
 from ..posterior.verdicts import MATTERS, Assessment
 from ..support.arrays import summarise
 from ..support.threads import one_thread
-from .comparisons import changes_in_words
+from .comparisons import changes_in_words, difference_in_words
 from .gaps import gap_sentences, of_sparse_columns
 from .rendering import figure, lowered
 from ssgam_nb.views.sentences import (
@@ -23,6 +29,7 @@ from ssgam_nb.views.sentences import (
     which_matter,
 )
 from .serial import serial_sentences
+from .variable_tables import quoted
 from .words import part_titles, words_for
 
 # %% ../../nbs/api/views/findings.ipynb #73654176
@@ -73,6 +80,25 @@ def _across_predictors(assessment: Assessment, name: str, interval: float) -> st
     return " ".join(filter(None, sentences))
 
 
+def _through_competing_event(assessment: Assessment, interval: float) -> Iterator[str]:
+    """An entry for each variable that clearly moves the incidence, but is shown to matter only for the other hazard."""
+    results, treatment = assessment.results, assessment.results.target.settings.treatment
+    for name, variable in assessment.variables.items() if results.response.competes else ():
+        pair = assessment.sizes[name].comparison.pair
+        if name == treatment or pair is None or assessment.verdict(name).matters:
+            continue
+        if any_in_slab(competing_fit(results), variable.terms).mean() < SURE:
+            continue
+        band = quoted(assessment, name, "response", interval).to_numpy()[:1]
+        if band[0, 1] * band[0, 2] > 0:
+            first, second = precise_labels(pair)
+            change = difference_in_words(band, [interval], True)
+            yield (
+                f"{name} goes with the competing event, and so changes how many live to have this one. At {second} "
+                f"rather than {first}, the {results.response.mean_name} is {change}."
+            )
+
+
 def _entries(assessment: Assessment, interval: float) -> list[str]:
     treatment = assessment.results.target.settings.treatment
     if assessment.results.is_joint:
@@ -81,7 +107,8 @@ def _entries(assessment: Assessment, interval: float) -> list[str]:
     if assessment.evidence.verdicts.get(str(treatment)) is Verdict.CURVED:  # its shape, which the lead does not give
         names.insert(0, str(treatment))
     sentences = dict(describe_effect(assessment, name, interval) for name in names)
-    return [f"{whose}: {sentence}" for whose, sentence in sentences.items()]
+    indirect = islice(_through_competing_event(assessment, interval), MOST_DESCRIBED)
+    return [*(f"{whose}: {sentence}" for whose, sentence in sentences.items()), *indirect]
 
 # %% ../../nbs/api/views/findings.ipynb #98d247b2
 def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str]) -> list[str]:

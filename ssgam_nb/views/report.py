@@ -102,7 +102,7 @@ lie.</p>
   {% if count > most %}<p class=aside>The first {{ most }} of {{ "{:,}".format(count) }} are drawn.</p>{% endif %}
 {% endfor %}
 {% if curves %}
-  <h3>Survival curves</h3>
+  <h3>{{ of_curves }} over time</h3>
   <p class=aside>For a subject whose other variables have their median or commonest value.</p>
   {{ row(curves) }}
 {% endif %}
@@ -132,7 +132,7 @@ def _effects(page: Page, analysis: Analysis, interval: float, geometry: Any) -> 
         groups.append((title, page.charts(align_titles(charts, len(charts) or 1)), most, len(own)))
     curves = survival_charts(assessment, assessment.having(*MATTERS)[:4], interval).values()
     drawn = page.charts([chart(WIDTH, HEIGHT) for chart in curves])
-    page.add(_EFFECTS, meaning=words.chart_meaning, groups=groups, curves=drawn)
+    page.add(_EFFECTS, meaning=words.chart_meaning, groups=groups, curves=drawn, of_curves=words.curves)
 
 # %% ../../nbs/api/views/report.ipynb #775bc9a5
 MOST_NAMED = 100
@@ -193,6 +193,12 @@ def _contrasts(page: Page, analysis: Analysis, interval: float) -> None:
     if names:
         table = pd.concat(analysis.presenter.contrasts(name, interval) for name in names[:MOST_CONTRASTED])
         page.add(_CONTRASTS, table=table, interval=interval, count=len(names), most=MOST_CONTRASTED)
+
+
+def _validation(page: Page, analysis: Analysis) -> None:
+    if analysis.validation is not None:
+        source = "<h2>How well it predicts</h2>{{ result|safe }}{{ row(charts) }}"
+        page.add(source, result=analysis.validation._repr_html_(), charts=page.charts(analysis.validation.panels(220)))
 
 
 def _series(page: Page, analysis: Analysis, interval: float) -> None:
@@ -274,6 +280,7 @@ def _page(analysis: Analysis, name: str | None, interval: float, geometry: Any) 
         _pairs(page, analysis)
         _contrasts(page, analysis, interval)
     _series(page, analysis, interval)
+    _validation(page, analysis)
     _methods(page, analysis, interval)
     return page
 

@@ -11,24 +11,21 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..design.expressions import quote
 from ..design.terms import is_nested
 from ..errors import Message, counted, joined
 from ..fitting.results import Results
-from ..posterior.coefficients import coefficients
 from ..posterior.contrasts import possible_rows
 from ..posterior.effect_sizes import has_levels
 from ..posterior.evidence import FAIRLY_CLEAR, LIKELY, Ground, Verdict
 from ..posterior.scenarios import moves_offset
 from ..posterior.selection import Variable, by_columns
-from ..posterior.shapes import Shape, shape_of
+from ..posterior.shapes import TAIL, Shape, shape_of
 from ..posterior.stand_ins import SURE, UNLIKELY
 from ..posterior.values import FEWEST_ROWS, precise_labels, value_labels
 from ..posterior.verdicts import MATTERS, Assessment
-from ..support.arrays import BAND
 from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
-from .rendering import figure, percent, upper_figure, with_article
+from .rendering import figure, upper_figure, with_article
 from .variable_tables import GROUNDS, meaning, quoted, telling_pair, terms_crossing, with_interval
 from .words import words_for
 
@@ -94,7 +91,7 @@ def _of_number(assessment: Assessment, variable: Variable, interval: float) -> s
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
     first, second = precise_labels(comparison.pair)
     curved = assessment.evidence.verdicts[name] is Verdict.CURVED
-    shape, course = _described_shape(assessment.results, variable, min(comparison.tail, 0.05), curved)
+    shape, course = _described_shape(assessment.results, variable, min(comparison.tail, TAIL), curved)
     if curved and shape.turns and assessment.evidence.support(variable.curves) < SURE:
         course = f"probably {course}"
     span = " from {} to {}".format(*precise_labels(shape.values.iloc[[0, -1]])) if curved else ""
@@ -140,25 +137,11 @@ def _level_count(assessment: Assessment, name: str) -> float:
     return int(assessment.results.target.rows[name].nunique()) if assessment.variables[name].discrete else 0
 
 
-def _population_slope(results: Results, name: str, interval: float) -> str:
-    """The sentence on a variable's one coefficient, beside its random slopes."""
-    table = coefficients(results, interval)
-    own = table[table.index.isin([f"{kind}({quote(name)})" for kind in ("lin", "u")])]
-    start = " For the population that they came from, "
-    if len(own) != 1:
-        return start + "the interval in " + Message("fit.coefficients()", "the table of coefficients") + " is wider."
-    mean, lower, upper = (figure(each) for each in own[BAND].iloc[0])
-    where = f" on the {results.target.family.scale} scale" if results.target.family.scale else ""
-    return f"{start}its slope is {mean} for each unit{where} ({percent(interval)} interval {lower} to {upper})."
-
-
 def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> str:
     """The least and the greatest contrast of one variable over the levels or quartiles of another, or over time."""
     results, partner = assessment.results, assessment.variables.get(by)
     if assessment.sizes[name].comparison.pair is None:
         return ""
-    if any(term.kind == "rnd" and term.columns == (by,) for term in results.design.formula.terms):
-        return f" Its interval is for the levels of {by} in these data.{_population_slope(results, name, interval)}"
     if partner and (partner.grouping or (partner.discrete and results.target.rows[by].nunique() > 12)):
         return ""
     scale = "ratio" if results.response.ratio_name else "response"

@@ -12,7 +12,6 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from ..data.coarse_times import EXACT, VISITS
-from ..data.columns import as_labels
 from ..design.formula import offset_columns, offsets_of
 from ..errors import as_share, counted, joined
 from ..fitting.results import Results
@@ -34,7 +33,7 @@ class Words(Generic[Response]):
     """The phrases with which sentences, charts and reports speak of a response."""
 
     row_word = "rows"
-    charts: tuple[str, ...] = ()  # what to draw besides effects
+    curves = ""  # what to draw over time, besides effects
     plot_scale = "link"  # the default of `Fit.plot`
     relative_to = ""  # what a bound is a multiple of, if the mean has no units to give a difference in
     direction = ""  # a sentence on what a higher response is, unless that is evident
@@ -150,30 +149,24 @@ class OrdinalWords(LabelWords):
 # %% ../../nbs/api/views/words.ipynb #da7cee26
 class SurvivalWords(Words[SurvivalResponse]):
     row_word = "subjects"
-    charts = ("survival curves",)
 
     def __init__(self, response: SurvivalResponse) -> None:
         super().__init__(response)
         self.subject = f"the time to {response.event_name}"
         self.rising = f"the hazard of {response.event_name}"
+        self.curves = "Cumulative incidence" if response.competes else "Survival"
+        self.relative_to = "the hazard" if response.competes else ""  # the incidence moves with the other event too
         self.chart_scale = "link"  # a hazard would be no easier to read
         self.chart_meaning = f"how far a variable moves the log of the hazard. {LOG_STEPS}"
 
     @property
     def caveats(self) -> list[str]:
-        """A warning of competing events, if the status has two or more labels besides the event's."""
-        response = self.response
-        status = response.expression.columns[1]
-        others = [label for label in as_labels(response.rows[status]).cat.categories if label != response.event]
-        if len(others) < 2:
+        if not self.response.competes:
             return []
         return [
-            f"Rows where {status} is {joined(others, 'or', most=6)} count as censored. If one of those is a competing "
-            f"event, which rules out {response.event_name}, the hazard ratios are cause-specific: "
-            "they hold among those who have had neither. "
-            "The survival curves and the mean time are then those of a world in which the competing event could not "
-            "occur, and only if it is independent of the event given the covariates. One minus a curve then "
-            "overstates the share who really have the event (the cumulative incidence)."
+            f"We took {self.response.competing_name} for a competing event, in {self.response.competing.sum():,} "
+            "rows. So hazard ratios hold among those who have had neither event, and risks are cumulative incidences, "
+            "from a model of each event's hazard with the same terms."
         ]
 
     @property
@@ -215,7 +208,8 @@ class SurvivalWords(Words[SurvivalResponse]):
         response = self.response
         span = f"from {response.cuts[0]:g} to {response.cuts[-1]:g}"
         facts = {
-            "Event": f"{response.event_name}; other subjects are censored",
+            "Event": f"{response.event_name}; {f'{response.competing_name} competes, and ' * response.competes}"
+            "other subjects are censored",
             "Baseline": f"a smooth hazard in {len(response.cuts) - 1} intervals of {response.time} {span}",
         } | self._assumptions()
         if response.step != EXACT:

@@ -18,6 +18,7 @@ from statistics import median
 
 from tests.benchmarks.hard import PEERS
 from tests.benchmarks.panels import COMPARED, PANELS, TIMED
+from tests.benchmarks.questions import MODELS as VALIDATED
 from tests.composites import KINDS
 from tests.crossed import SHAPES
 from tests.designs import DESIGNS
@@ -130,6 +131,10 @@ def cases():
         )
     yield from ((f"surveys, {name}", 1, None, ("surveys", name, "")) for name in ("false_alarms", "weights_check"))
     yield from ((f"review, {name}", 1, None, ("first_models", name, "")) for name in ("raw_tables", "leakage_errors"))
+    yield from ((f"questions, AUC, {size}", 1, None, ("questions", "validation", size)) for size in "01")
+    yield from ((f"questions, cost, {name}", 1, None, ("questions", "cost", name)) for name in VALIDATED)
+    yield from ((f"questions, curves, {family}", 1, None, ("questions", "curves", family)) for family in SURVEYED[:2])
+    yield "questions, incidence", 1, None, ("questions", "incidence", "")
     yield "reading", 1, None, ("files", "reading", "")
     yield "executor", 1, None, ("speed", "spread", "2")
     yield from ((f"refusal, {what}", 1, None, ("speed", "refuse", what)) for what in ("terms", "basis", "memory"))
