@@ -166,4 +166,4 @@ def test_competing_events_are_explained(other, tmp_path):
         curves = fitted.survival(new)
     texts = [fitted, curves.attrs, [each.message for each in caught], fitted.plot_survival(new).to_dict()]
     texts.append((tmp_path / "fit.html").read_text(encoding="utf-8").partition("<script")[0])
-    assert ["competing" in str(text) for text in texts] == [other == "stroke"] * 5
+    assert ["incidence" in str(text) for text in texts] == [other == "stroke"] * 5

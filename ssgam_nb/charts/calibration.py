@@ -15,9 +15,9 @@ def calibration_chart(groups: pd.DataFrame, title: str, what: str, note: str, si
     ends = groups[["predicted", "observed", "lower", "upper"]]
     span = [float(ends.min().min()), float(ends.max().max())]
     scale = alt.Scale(domain=span, nice=False, zero=False, padding=8)
-    x = alt.X("predicted:Q", title=wrapped(f"predicted {what}", size + 40), scale=scale, axis=axis())
+    x = alt.X("predicted:Q", title=wrapped(f"predicted {what}", size + 40), scale=scale, axis=axis(labelSeparation=8))
     observed = wrapped(f"observed {what}", size + 40)
-    y = alt.Y("observed:Q", title=observed, scale=scale, axis=axis())
+    y = alt.Y("observed:Q", title=observed, scale=scale, axis=axis(labelSeparation=8))
     diagonal = alt.Chart(pd.DataFrame({"predicted": span, "observed": span}))
     base = alt.Chart(groups).encode(x, tooltip=[number_tip(name) for name in groups.columns])
     layers = [

@@ -160,8 +160,8 @@ def fit_block(
 # %% ../../nbs/api/design/blocks.ipynb #fda4389f
 def level_codes(column: pd.Series, levels: tuple[str, ...]) -> Array:
     """Each row's position among `levels`, or -1."""
-    labels = as_labels(column).cat
-    return np.asarray(np.append(pd.Index(levels).get_indexer(labels.categories), -1)[labels.codes.to_numpy()])
+    labels, places = as_labels(column).array, {level: place for place, level in enumerate(levels)}
+    return np.asarray(np.array([*(places.get(label, -1) for label in labels.categories.tolist()), -1])[labels.codes])
 
 
 def indicators(codes: Array, width: int) -> Matrix:

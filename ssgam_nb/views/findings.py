@@ -4,11 +4,9 @@
 __all__ = ['findings']
 
 # %% ../../nbs/api/views/findings.ipynb #b90689ee
-from collections.abc import Iterator
-from itertools import islice
-
 import numpy as np
 
+from ..errors import joined
 from ..posterior.competing import competing_fit
 from ..posterior.evidence import Verdict
 from ..posterior.selection import any_in_slab
@@ -80,23 +78,25 @@ def _across_predictors(assessment: Assessment, name: str, interval: float) -> st
     return " ".join(filter(None, sentences))
 
 
-def _through_competing_event(assessment: Assessment, interval: float) -> Iterator[str]:
-    """An entry for each variable that clearly moves the incidence, but is shown to matter only for the other hazard."""
+def _through_competing_event(assessment: Assessment, interval: float) -> str:
+    """An entry on the variables that clearly move the incidence, but are shown to matter only for the other hazard."""
     results, treatment = assessment.results, assessment.results.target.settings.treatment
+    bands = {}
     for name, variable in assessment.variables.items() if results.response.competes else ():
-        pair = assessment.sizes[name].comparison.pair
-        if name == treatment or pair is None or assessment.verdict(name).matters:
+        if name == treatment or assessment.sizes[name].comparison.pair is None or assessment.verdict(name).matters:
             continue
-        if any_in_slab(competing_fit(results), variable.terms).mean() < SURE:
-            continue
-        band = quoted(assessment, name, "response", interval).to_numpy()[:1]
-        if band[0, 1] * band[0, 2] > 0:
-            first, second = precise_labels(pair)
-            change = difference_in_words(band, [interval], True)
-            yield (
-                f"{name} goes with the competing event, and so changes how many live to have this one. At {second} "
-                f"rather than {first}, the {results.response.mean_name} is {change}."
-            )
+        if any_in_slab(competing_fit(results), variable.terms).mean() >= SURE:
+            bands[name] = quoted(assessment, name, "response", interval).to_numpy()[:1]
+    names = [name for name, band in bands.items() if band[0, 1] * band[0, 2] > 0]
+    if not names:
+        return ""
+    names.sort(key=lambda name: -abs(bands[name][0, 0]))
+    first, second = precise_labels(assessment.sizes[names[0]].comparison.pair)
+    return (
+        f"{joined(names)}: not shown to change this event's hazard, but the competing event's, and so how many live to "
+        f"have this one. Where {names[0]} is {second} rather than {first}, the {results.response.mean_name} is "
+        f"{difference_in_words(bands[names[0]], [interval], True)}."
+    )
 
 
 def _entries(assessment: Assessment, interval: float) -> list[str]:
@@ -107,8 +107,8 @@ def _entries(assessment: Assessment, interval: float) -> list[str]:
     if assessment.evidence.verdicts.get(str(treatment)) is Verdict.CURVED:  # its shape, which the lead does not give
         names.insert(0, str(treatment))
     sentences = dict(describe_effect(assessment, name, interval) for name in names)
-    indirect = islice(_through_competing_event(assessment, interval), MOST_DESCRIBED)
-    return [*(f"{whose}: {sentence}" for whose, sentence in sentences.items()), *indirect]
+    indirect = _through_competing_event(assessment, interval)
+    return [*(f"{whose}: {sentence}" for whose, sentence in sentences.items()), indirect]
 
 # %% ../../nbs/api/views/findings.ipynb #98d247b2
 def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str]) -> list[str]:
