@@ -20,6 +20,7 @@ _HOMES = {
     "comparison": ["compare", "sensitivity"],
     "teaching.basis_explorer": ["BasisExplorer"],
     "dashboards.browser": ["EffectBrowser"],
+    "teaching.evidence_explorer": ["EvidenceExplorer"],
     "teaching.mixing_explorer": ["MixingExplorer"],
     "dashboards.monitor": ["monitor"],
     "dashboards.picker": ["TermPicker"],
@@ -72,6 +73,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow that, and read a na
     from .model import Fit as Fit, fit as fit, load as load
     from .sampler.prior import Prior as Prior
     from .teaching.basis_explorer import BasisExplorer as BasisExplorer
+    from .teaching.evidence_explorer import EvidenceExplorer as EvidenceExplorer
     from .teaching.mixing_explorer import MixingExplorer as MixingExplorer
     from .teaching.prior_explorer import PriorExplorer as PriorExplorer
 else:

@@ -97,24 +97,36 @@ def test_the_explorers_redraw(page, tmp_path):
         "import ssgam_nb as ss\nss.PriorExplorer()",
         "ss.BasisExplorer()",
         "ss.MixingExplorer()",
+        "ss.EvidenceExplorer()",
     )
     with jupyterlab(tmp_path) as address:
         run_notebook(page, address("explore.ipynb"))
-        prior, basis, mixing = (page.locator(".jp-OutputArea-output").nth(k) for k in range(3))
+        prior, basis, mixing, evidence = (page.locator(".jp-OutputArea-output").nth(k) for k in range(4))
 
         expect(marks(prior, "line")).to_have_count(2 + 1 + 2 + 8 + 8)
+        show_me = prior.get_by_role("button", name="Show me")
+        expect(show_me).to_be_disabled()  # although the browser has rounded the sliders
         spike = marks(prior, "line").first.get_attribute("d")
         slide(prior, 0.85)
         expect(marks(prior, "line").first).not_to_have_attribute("d", spike)
+        expect(show_me).to_be_enabled()
 
         expect(marks(basis, "line")).to_have_count(20 + 2)
         press(basis, "Reduced")
         expect(marks(basis, "line")).to_have_count(8 + 2)
 
         nmig = marks(mixing.locator("g.concat_0_group"), "rect").or_(mixing.locator("g.concat_0_marks > *"))
-        expect(nmig.nth(20)).to_be_attached()
-        slide(mixing, 0.85)
         expect(nmig).to_have_count(4)  # no chain ever switches
+        press(mixing, "Next")
+        press(mixing, "Show me")
+        expect(nmig.nth(20)).to_be_attached()
+
+        expect(marks(evidence, "symbol")).to_have_count(3 * 2)
+        dot = marks(evidence, "symbol").first.get_attribute("transform")
+        press(evidence, "Next")
+        press(evidence, "Show me")
+        expect(evidence).to_contain_text("shrunk estimate 0.483")
+        expect(marks(evidence, "symbol").first).not_to_have_attribute("transform", dot)
 
 
 def test_the_quick_start_shows_its_charts_and_keeps_them_without_a_kernel(page, tmp_path):
