@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['MOST_REFINEMENTS', 'FitBasics', 'FitSelection', 'FitEffects', 'FitChecks', 'FitPredictions', 'FitEffectCharts',
            'FitSelectionCharts', 'FitExports', 'Fit', 'analysis_of', 'fit_of', 'refine_with', 'warn_if_unconverged',
-           'fit', 'fit_with', 'load', 'reopened']
+           'with_enough_bases', 'fit', 'fit_with', 'load', 'reopened']
 
 # %% ../nbs/api/model.ipynb #5d9ceda7
 import os
@@ -21,7 +21,7 @@ from .advice import settling
 from .advice.cross_validation import cross_validate, validate_on
 from .advice.frequencies import repeated
 from .advice.pilots import piloted, with_larger_bases
-from .advice.settling import asks_for_all_columns
+from .advice.settling import asks_afresh
 from .data.frames import as_frame
 from .data.gaps import with_gaps
 from .design.design import Design
@@ -32,10 +32,10 @@ from .fitting.provenance import Provenance, provenance_of
 from .fitting.results import Results
 from .fitting.run import Run
 from .fitting.settings import OPTIONS
-from .fitting.workers import check_executor, complete
+from .fitting.workers import check_executor, complete, progress_bar
 from .posterior import criteria, prediction, selection
 from .posterior.effects import effect_dataset
-from .posterior.survival import survival_curves
+from .posterior.survival import survival_curves, up_to_time
 from .sampler.prior import Prior
 from .storage import fits as storage
 from .support.converter import start_helper
@@ -183,7 +183,7 @@ class FitSelection(FitBasics):
         return selection.visited_models(self._results, threshold)
 
     def summary(self) -> Summary:
-        """Any failed checks, the variables and the findings; then the model, its terms and the most probable models.
+        """All that a printed fit says and more: every finding, the model, its terms and the most probable models.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -191,20 +191,27 @@ class FitSelection(FitBasics):
             >>> str(fit.summary()).splitlines()[0]
             'Spike-and-slab additive model for Gaussian data'
         """
-        return self._analysis.summary()
+        return self._analysis.summary
 
     def __repr__(self) -> str:
-        return repr(self.summary())
+        return repr(self._analysis.brief)
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return self._analysis.brief._repr_html_()
 
 # %% ../nbs/api/model.ipynb #a4755d87
 class FitEffects(FitBasics):
     """What a `Fit` says of the sizes and shapes of effects."""
 
     def contrasts(
-        self, name: str, *, values: Any = None, by: str | None = None, scale: str = "response", interval: float = 0.8
+        self,
+        name: str,
+        *,
+        values: Any = None,
+        by: str | None = None,
+        scale: str = "response",
+        interval: float = 0.8,
+        time: float | None = None,
     ) -> pd.DataFrame:
         """How the response differs between values of a variable: the `mean`, `lower` and `upper` against the first.
 
@@ -224,6 +231,7 @@ class FitEffects(FitBasics):
                 "original" gives the difference in its own units. A hurdle gives its overall mean, and a
                 categorical response each category's probability; for both, "ratio" is the ratio of those.
             interval: the probability between `lower` and `upper`.
+            time: in a survival model, the time up to which the mean or the incidence runs. The default is a late one.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -233,13 +241,21 @@ class FitEffects(FitBasics):
             >>> table = fit.contrasts("sm1", values=[0.2, 0.8], by="f")
         """
         with one_thread():
-            table = contrast_table(self._analysis.assessment.for_intervals, name, values, by, scale, interval)
+            results = up_to_time(self._analysis.assessment.for_intervals, time)
+            table = contrast_table(results, name, values, by, scale, interval)
         if table.attrs["doubt"]:
             warn(table.attrs["doubt"])
         return table
 
     def means(
-        self, name: str, by: str | None = None, *, values: Any = None, scale: str = "response", interval: float = 0.8
+        self,
+        name: str,
+        by: str | None = None,
+        *,
+        values: Any = None,
+        scale: str = "response",
+        interval: float = 0.8,
+        time: float | None = None,
     ) -> Estimates:
         """The adjusted mean at each level or value of a variable: `mean`, `lower` and `upper`. Its `plot()` draws it.
 
@@ -251,6 +267,7 @@ class FitEffects(FitBasics):
             by: another column, as in `contrasts`.
             values: those to give. By default, all levels, or a number's 5th, 10th, ..., 95th percentiles.
             scale: "response", "link" or "original", as in `contrasts`.
+            time: for a survival model, as in `contrasts`.
             interval: the probability between `lower` and `upper`.
 
         Examples:
@@ -261,10 +278,17 @@ class FitEffects(FitBasics):
             >>> chart = fit.means("sm1", by="f").plot()
         """
         with one_thread():
-            return mean_table(self._analysis.assessment, name, values, by, scale, interval)
+            return mean_table(self._analysis.assessment, name, values, by, scale, interval, time)
 
     def slopes(
-        self, name: str, values: Any = None, by: str | None = None, *, scale: str = "response", interval: float = 0.8
+        self,
+        name: str,
+        values: Any = None,
+        by: str | None = None,
+        *,
+        scale: str = "response",
+        interval: float = 0.8,
+        time: float | None = None,
     ) -> Estimates:
         """How fast the adjusted mean changes for each unit of a number, or each day of a date, in the form of `means`.
 
@@ -281,7 +305,7 @@ class FitEffects(FitBasics):
             >>> chart = slopes.plot()
         """
         with one_thread():
-            return slope_table(self._analysis.assessment, name, values, by, scale, interval)
+            return slope_table(self._analysis.assessment, name, values, by, scale, interval, time)
 
     def explain(self, row: Any, *, interval: float = 0.8, category: object = None) -> Explanation:
         """How each variable moves one prediction, as a table whose `plot()` draws it.
@@ -496,7 +520,8 @@ class FitPredictions(FitBasics):
         whole, progress = self._analysis.whole, self._progress if progress is None else progress
         check_number("interval", interval, 0, 1)
         if new_data is None:
-            whole.validation = cross_validate(whole, folds, subjects, interval, progress, executor)
+            with progress_bar(check_whole("folds", folds, 2), progress, "Validating", "folds") as bar:
+                whole.validation = cross_validate(whole, folds, subjects, interval, bar.update, executor)
         else:
             whole.validation = validate_on(whole, new_data, subjects, interval)
         return whole.validation
@@ -527,7 +552,7 @@ class FitPredictions(FitBasics):
         """The cumulative incidence: the probability of having had the event by each time, in the form of `survival`.
 
         It allows for a competing event, which gets a model of its own with the same terms. That is any label of the
-        status but those of the event and of censoring, or what `competing=` names in `surv()`.
+        status but those of the event and of censoring, or a column of its own that `competing=` names in `surv()`.
 
         Examples:
             >>> import ssgam_nb as ss
@@ -726,7 +751,7 @@ class FitExports(FitBasics):
     """A `Fit` in forms for other people and programs."""
 
     def report(
-        self, path: str | os.PathLike[str], *, geometry: Any = None, name: str | None = None, interval: float = 0.8
+        self, path: str | os.PathLike[str], *, geometry: Any = None, name: str | None = None, interval: float = 0.95
     ) -> None:
         """Write one HTML page for a colleague: findings, effects, contrasts, methods, code and diagnostics.
 
@@ -744,9 +769,10 @@ class FitExports(FitBasics):
             >>> fit.report("fit.html", name="the simulated example")
         """
         start_helper()
+        from ssgam_nb.views.effect_plots import PlotOptions
         from ssgam_nb.views.report import write_report
 
-        write_report(self._analysis.whole, path, name, interval, geometry)
+        write_report(self._analysis.whole, path, name, PlotOptions(interval=interval, geometry=geometry))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file for `load`. It contains the data in use. A failed save harms no old file.
@@ -771,7 +797,7 @@ class FitExports(FitBasics):
 
 # %% ../nbs/api/model.ipynb #19c34009
 class Fit(FitEffects, FitChecks, FitPredictions, FitEffectCharts, FitSelectionCharts, FitExports):
-    """A fitted model, made by `fit` or `load`. In a notebook it shows its summary.
+    """A fitted model, made by `fit` or `load`. It prints as its answer, on one screen.
 
     Start with `variables` for which matter, `plot()` for their shapes, `contrasts()` for their sizes, and `report()`.
 
@@ -847,7 +873,7 @@ class Fit(FitEffects, FitChecks, FitPredictions, FitEffectCharts, FitSelectionCh
         progress = options.pop("progress", self._progress)
         executor = options.pop("executor", None)
         start = self._analysis if data is None else _on_other_data(self._analysis, data)
-        if "roles" in options or (isinstance(formula, str) and asks_for_all_columns(formula, context)):
+        if asks_afresh(formula, options, context):
             frame, origin = start.given or (start.source, start.origin)
             formula, options = settling.asked_again(start.target, formula, options, frame)
             return fit_with(formula, frame, options, origin, context, progress, executor)
@@ -975,19 +1001,25 @@ def _carry_out(
     return fit_of(latest.results(), source, context, progress)
 
 
+def with_enough_bases(run: Run, sample: Callable[[Run], Fit]) -> Fit:
+    """Sample a new model. A bare column's basis grows until it is enough."""
+    fitted = sample(run)
+    for _ in range(MOST_REFINEMENTS if run.target.settings.settle else 0):
+        analysis = analysis_of(fitted)
+        larger = with_larger_bases(analysis.results, analysis.review.flagged, analysis.source, analysis.context)
+        if larger is None:
+            break
+        fitted = sample(Run(larger))
+    return fitted
+
+
 def _fit_afresh(
     run: Run, source: pd.DataFrame, context: Mapping[str, Any] | None, progress: bool, executor: Executor | None
 ) -> Fit:
-    """Sample a new model, with warnings on its data and its terms. A bare column's basis grows until it is enough."""
+    """Sample a new model, with warnings on its data and its terms."""
 
     def job(sample: Callable[[Run], Fit]) -> Fit:
-        fitted = sample(run)
-        for _ in range(MOST_REFINEMENTS if run.target.settings.settle else 0):
-            analysis = analysis_of(fitted)
-            larger = with_larger_bases(analysis.results, analysis.review.flagged, source, analysis.context)
-            if larger is None:
-                break
-            fitted = sample(Run(larger))
+        fitted = with_enough_bases(run, sample)
         warn_if_unconverged(fitted)
         _warn_of_faults(fitted)
         return fitted
@@ -1124,7 +1156,8 @@ def fit_with(
     """Fit a model as `fit` does, for a caller that knows where its data came from."""
     check_executor(executor)
     settled = settling.settle(formula, frame, options, context, provenance)
-    fitted = _fit_afresh(piloted(settled, context, progress), settled.source, context, progress, executor)
+    run = piloted(settled, context, lambda pilot: complete([pilot], None, progress))
+    fitted = _fit_afresh(run, settled.source, context, progress, executor)
     if settled.source is not frame:
         analysis_of(fitted).given = frame, provenance
     return fitted

@@ -1,6 +1,6 @@
 """Clicking through the Workbench, and looking at each screen as a user would.
 
-Set SSGAM_SCREENS to a folder to get a picture of every screen at two sizes.
+Set SSGAM_SCREENS to a folder to get a picture of every screen at two sizes, and SSGAM_DARK too for the dark theme.
 """
 
 import os
@@ -57,6 +57,9 @@ def flaws(place):
 
 def keep_picture(page, name):
     if folder := os.environ.get("SSGAM_SCREENS"):
+        if os.environ.get("SSGAM_DARK"):
+            page.evaluate("jupyterapp.commands.execute('apputils:change-theme', {theme: 'JupyterLab Dark'})")
+            expect(page.locator("#jupyterlab-splash")).to_have_count(0)
         page.wait_for_timeout(1200)
         page.screenshot(path=Path(folder, f"{name}.png"))
 
@@ -88,6 +91,22 @@ def run(bench, number, button="Run", seconds=None):
     press(bench, button)
     expect(bench).to_contain_text(f"Fit {number}:", timeout=seconds and 1000 * seconds)
     expect(bench.locator(".lm-mod-current")).to_have_text("Read")
+
+
+def settle(bench, seconds=300):
+    """Press Run, and then each remedy that is offered, until none is. Gives the labels of those."""
+    button, pressed = "Run", []
+    while button and len(pressed) < 5:
+        before = re.findall(r"Fit (\d+):", bench.inner_text())
+        press(bench, button)
+        expect(bench).to_contain_text(re.compile(rf"Fit (?!{before[0] if before else 0}:)\d+:"), timeout=1000 * seconds)
+        if not bench.locator(".ssgam-banner").is_visible():
+            bench.locator(".ssgam-checks").click()
+        expect(bench.locator(".ssgam-banner")).to_contain_text("passed")
+        button = next(iter(bench.locator(".ssgam-banner button").all_inner_texts()), "").strip()
+        pressed += [button] if button else []
+    assert not button, pressed
+    return pressed
 
 
 def mend(bench, number, button, seconds=None):

@@ -328,8 +328,8 @@ def test_text_in_exported_tables_stays_text():
     bench, files = ss.Workbench(data, "y ~ `=cmd` + f", **SHORT), {}
     finished(bench)
     bench._downloader.offer, bench._tabs.selected_index = files.__setitem__, WHAT_IF
-    upload(bench._what_if.files.upload, "new.csv", data.to_csv(index=False).encode())
-    for button in (bench._export.buttons["Tables"], bench._what_if.save):
+    upload(bench._what_if.scoring.files.upload, "new.csv", data.to_csv(index=False).encode())
+    for button in (bench._export.buttons["Tables"], bench._what_if.scoring.save):
         button.click()
     assert set(files) == {"tables.xlsx", "predictions.xlsx"}
     for content in files.values():

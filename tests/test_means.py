@@ -59,6 +59,8 @@ def test_a_hill_has_a_peak_and_a_line_only_rises():
     slopes = fitted.slopes(SCRIPT, interval=0.99)
     ((_, lower, upper),), shape = slopes.attrs["shape"]["peaks"], slopes.attrs["shape"]
     assert lower < 0.4 < upper and shape["rises"][0][1] <= 0.42 and shape["falls"][0][0] >= 0.38
+    ends = [shape["rises"][0][1], shape["falls"][0][0]]
+    assert np.sign(fitted.slopes(SCRIPT, ends)["mean"]).tolist() == [1, -1]
     assert shape["only_rises"] == 0 and "peaks at" in repr(slopes) and SCRIPT not in slopes._repr_html_()
     shape = fitted.slopes("line").attrs["shape"]
     assert shape["only_rises"] > 0.95 and not shape["falls"] and not shape["peaks"]
@@ -88,6 +90,7 @@ def test_incidence_is_that_of_aalen_and_johansen_on_the_raw_table(tmp_path):
     with pytest.warns(ss.DataWarning, match="overstates"):
         assert 1 - fitted.survival(sexes, times=[240])["mean"].max() > 1.5 * curves["mean"].max()
 
+    assert np.allclose(fitted.means("sex", time=120)["mean"], curves["mean"].sel(time=120), atol=0.001)
     assert "cumulative incidence" in fitted.contrasts("sex").attrs["scale"]
     assert "Cumulative incidence" in str(fitted.plot_survival(sexes).to_dict())
     fitted.save(tmp_path / "fit.nc")

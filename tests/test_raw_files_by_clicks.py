@@ -4,13 +4,14 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import ssgam_nb as ss
 from tests.lab import jupyterlab, open_tab, press, run_notebook, write_notebook
-from tests.screens import CELL, DATA, download, flaws, look, mend, menu, run, upload
+from tests.screens import CELL, DATA, download, flaws, look, mend, menu, run, settle, upload
 
 pytestmark = pytest.mark.browser
 A4 = {"width": 673, "height": 1001}  # within the report's margins, in pixels
@@ -170,3 +171,88 @@ def test_1000_houses_run_and_no_finding_rests_on_one(bench, tmp_path):
             assert fit.data[name].value_counts()[comparison.split(" vs ")].min() >= 5
     report = printed_report(bench, tmp_path, "ames")
     assert report.count("Kitchen.Qual (") == 1 and "\nKitchen.Qual\t" not in report
+
+
+def cox(data, time, status, names):
+    """Each variable's z in Cox's regression, with Breslow's ties, on the complete rows."""
+    data = data.dropna(subset=names)
+    x = ((data[names] - data[names].mean()) / data[names].std()).to_numpy()
+    events, beta = data[status].to_numpy() == 1, np.zeros(len(names))
+    at_risk = data[time].to_numpy() >= data[time].to_numpy()[events, None]
+    for _ in range(30):
+        shares = at_risk * np.exp(x @ beta)
+        shares /= shares.sum(axis=1, keepdims=True)
+        means = shares @ x
+        information = (x.T * shares.sum(axis=0)) @ x - means.T @ means
+        beta += np.clip(np.linalg.solve(information, (x[events] - means).sum(axis=0)), -0.1, 0.1)
+    return pd.Series(beta / np.sqrt(np.diag(np.linalg.inv(information))), names)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("file", "time", "status", "later"),
+    [
+        ("rotterdam.csv.gz", "dtime", "death", ["rtime", "recur"]),
+        ("mgus2.csv.gz", "futime", "death", ["ptime", "pstat"]),
+        ("mgus2.csv.gz", "ptime", "pstat", ["futime", "death"]),
+    ],
+)
+def test_survival_tables_agree_with_cox(file, time, status, later, bench, tmp_path):
+    start(bench, file, time)
+    expect(menu(bench, "Event")).to_have_value(status)
+    settle(bench, seconds=600)
+    look(bench.page, f"{time}-read")
+    fit, data = ss.load(exported(bench, "Fit", tmp_path)), pd.read_csv(DATA / file)
+    names = list(data.columns[1:].difference([time, status, *later]))
+    assert set(fit.variables.index) == set(names)
+    order = {"<=20": 0, "20-50": 1, ">50": 2, "F": 0, "M": 1}
+    z = cox(data.assign(**{name: data[name].map(order) for name in {"size", "sex"} & set(names)}), time, status, names)
+    for name in z.index[z.abs() > 4]:
+        values = sorted(data[name].dropna(), key=lambda value: order.get(value, value))
+        pair = [values[len(values) // 20], values[-len(values) // 20]]
+        assert fit.variables.loc[name, "probability"] > 0.9
+        assert np.sign(fit.contrasts(name, values=pair, scale="link")["mean"].item()) == np.sign(z[name])
+    assert abs(z[fit.variables.index[0]]) >= z.abs().nlargest(3).min()
+    press(bench, "One variable")
+    expect(bench).to_contain_text("Cumulative incidence by" if status == "pstat" else "Survival by")
+    look(bench.page, f"{time}-variable")
+    open_tab(bench, "What if")
+    look(bench.page, f"{time}-what-if")
+
+
+def test_licorice_eases_the_throat_once_later_outcomes_are_left_out(bench, tmp_path):
+    start(bench, "licorice.csv", "pacu30min_throatPain")
+    expect(bench.locator(".ssgam-reason")).to_contain_text("measured after treat")
+    expect(bench.get_by_label("pacu30min_swallowPain: measured after")).to_be_checked()
+    bench.get_by_label("These ticks are right").check()
+    settle(bench)
+    look(bench.page, "licorice-read")
+    fit, data = ss.load(exported(bench, "Fit", tmp_path)), pd.read_csv(DATA / "licorice.csv")
+    arms = data.groupby("treat")["pacu30min_throatPain"].agg(["mean", "sem"])
+    effect = fit.contrasts("treat", interval=0.95).iloc[0]
+    assert effect["upper"] < 0 and abs(effect["mean"] - arms["mean"].diff()[1]) < np.hypot(*arms["sem"])
+    assert all(name == "treat" or name.startswith("preOp") for name in fit.variables.index)
+
+
+@pytest.mark.long
+def test_rats_grow_faster_on_two_of_the_diets(bench, tmp_path):
+    start(bench, "rats.csv", "weight")
+    settle(bench)
+    bench.locator(".ssgam-settled-count").click()
+    expect(bench.locator(".ssgam-settled")).to_contain_text("offered a slope in Time for each Rat")
+    look(bench.page, "rats-read")
+    bench.locator(".ssgam-link", has_text="Time").click()
+    menu(bench, "Table of").select_option("Slopes")
+    expect(bench).to_contain_text("it surely rises")
+    look(bench.page, "rats-slopes")
+    press(bench, "How well it predicts")
+    press(bench, "Validate")
+    expect(bench).to_contain_text("For a new Rat, the model predicts better", timeout=300_000)
+    look(bench.page, "rats-validation")
+    fit, data = ss.load(exported(bench, "Fit", tmp_path)), pd.read_csv(DATA / "rats.csv")
+    assert (fit.variables.loc[["Diet", "Time"], "probability"] > 0.9).all()
+    own = data.groupby(["Diet", "Rat"]).apply(lambda rows: np.polyfit(rows["Time"], rows["weight"], 1)[0])
+    gains = fit.contrasts("Time", values=[1, 64], by="Diet", interval=0.95) / 63
+    assert own.groupby("Diet").mean().between(gains["lower"].to_numpy(), gains["upper"].to_numpy()).all()
+    assert gains["mean"].iloc[0] < gains["mean"].iloc[1:].min()
+    assert "How well it predicts" in printed_report(bench, tmp_path, "rats")

@@ -14,7 +14,7 @@ from scipy.special import expit
 
 import ssgam_nb as ss
 from ssgam_nb.advice import cross_validation
-from tests.support import SCRIPT, fit, quick
+from tests.support import ROOT, SCRIPT, fit, quick
 
 
 def table_of(rows, seed):
@@ -214,3 +214,18 @@ def test_a_dask_cluster_that_loses_a_worker_in_a_fold():
             done.set()
             killer.join()
     assert killed and there.predictions.equals(fitted.validate().predictions)
+
+
+def test_new_rows_count_by_their_frequencies():
+    cells = pd.read_csv(ROOT / "tests/data/housing.csv")
+    fitted = quick("Sat ~ Infl + Type", cells, roles={"Freq": "frequency"})
+    validation = fitted.validate(cells)
+    assert len(validation.predictions) == cells["Freq"].sum() and validation.table.loc["AUC", "lower"] > 0.55
+
+
+def test_a_far_forecast_is_scored_as_its_interval_implies():
+    series = pd.DataFrame({"t": range(200), "y": np.random.default_rng(1).normal(size=200).cumsum()})
+    later = series[150:].assign(y=lambda rows: rows["y"] + 15)
+    rows = quick("y ~ ar(t)", series[:150], draws=250).validate(later).predictions[20:]
+    implied = stats.norm.logpdf(rows["observed"], rows["mean"], (rows["upper"] - rows["lower"]) / 3.92)
+    assert rows["log_score"].mean() == pytest.approx(implied.mean(), rel=0.25)

@@ -4,7 +4,7 @@
 __all__ = ['DRAWS', 'Procedure', 'procedure_of', 'cross_validate', 'validate_on']
 
 # %% ../../nbs/api/advice/cross_validation.ipynb #74d3481d
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,21 +14,23 @@ import numpy as np
 import pandas as pd
 
 from .folds import Folds, jackknife_groups, make_folds, subject_columns, subject_numbers
+from .frequencies import repeated
 from .pilots import last_pilot
 from .settling import Settled, asked_again, settle
 from ..data.frames import as_frame
 from ..design.algebra import Syntax
 from ..design.expressions import with_left_side
 from ..design.formula import Formula
-from ..errors import InputError, check_whole, counted, kept_warnings, warn
+from ..errors import InputError, counted, kept_warnings, warn
 from ..families.registry import FAMILIES
 from ..fitting.provenance import Provenance
 from ..fitting.results import Results
 from ..fitting.run import Run
 from ..fitting.settings import Settings
 from ..fitting.target import prepare
-from ..fitting.workers import check_executor, complete, do_jobs, progress_bar
-from ..posterior.held_out import held_out, unknown_labels
+from ..fitting.workers import check_executor, complete, do_jobs
+from ..posterior.held_out import held_out
+from ..posterior.screening import unknown_labels
 from ..support.threads import one_thread
 from ..views.analysis import Analysis
 from ..views.validation import Validation
@@ -61,7 +63,7 @@ class Procedure:
 
     def fitted_to(self, rows: pd.DataFrame) -> Results:
         """A short run of the model that it finds."""
-        run = last_pilot(self.settled_on(rows), self.context, progress=False)
+        run = last_pilot(self.settled_on(rows), self.context, lambda pilot: complete([pilot]))
         run.aim_for(DRAWS)
         complete([run])
         return run.results()
@@ -133,17 +135,21 @@ def _unscored(count: int) -> str:
 
 
 def cross_validate(
-    analysis: Analysis, count: int, subjects: str | bool, interval: float, progress: bool, executor: Executor | None
+    analysis: Analysis,
+    count: int,
+    subjects: str | bool,
+    interval: float,
+    done: Callable[[], object],
+    executor: Executor | None = None,
 ) -> Validation:
-    """The result of `Fit.validate` for the fit's own rows."""
+    """The result of `Fit.validate` for the fit's own rows. It calls `done` after each fold."""
     check_executor(executor)
     given = _rows_in_use(analysis)
     frame = given.reset_index(drop=True)
-    folds = make_folds(analysis.target, frame, check_whole("folds", count, 2), subjects)
+    folds = make_folds(analysis.target, frame, count, subjects)
     procedure, numbers = procedure_of(analysis, frame), range(1, folds.numbers.max() + 1)
     jobs = [partial(_fold, procedure, frame[folds.training(k)], frame[folds.numbers == k], interval) for k in numbers]
-    with progress_bar(len(jobs), progress, "Validating", "folds") as bar:
-        tables = do_jobs(jobs, executor, bar)
+    tables = do_jobs(jobs, executor, done)
     tables = [
         own.set_axis(np.flatnonzero(folds.numbers == k)[own.index]) for k, own in enumerate(tables, 1) if len(own)
     ]
@@ -158,6 +164,8 @@ def cross_validate(
 def validate_on(analysis: Analysis, new_data: Any, subjects: str | bool, interval: float) -> Validation:
     """The result of `Fit.validate` for other rows."""
     results, frame, training = analysis.results, as_frame(new_data), _rows_in_use(analysis)
+    for name in [name for name, role in analysis.origin.roles if role == "frequency" and name in frame.columns]:
+        frame = repeated(frame, name)[0]
     for name, marks in unknown_labels(results, frame).items():
         warn(f"In {counted(marks.sum(), 'row')}, {name} has a label that is new. Its commonest label stands in.")
     with kept_warnings() as notes, one_thread():

@@ -5,7 +5,7 @@ __all__ = ['PILOT', 'CURVES', 'BASES', 'STEPS', 'NOISE', 'MOST_PILOTS', 'MOST_OF
            'MOST_CURVES', 'with_larger_bases', 'last_pilot', 'piloted']
 
 # %% ../../nbs/api/advice/pilots.ipynb #614a5a40
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -28,7 +28,6 @@ from ..fitting.results import Results
 from ..fitting.revision import revised_settings
 from ..fitting.run import Run
 from ..fitting.target import Target, prepare
-from ..fitting.workers import complete
 from ..posterior.selection import inclusion
 from ..study.copies import FEWEST_ROWS
 from ..support.threads import one_thread
@@ -154,13 +153,13 @@ def _next_model(
     return None
 
 
-def last_pilot(settled: Settled, context: Mapping[str, Any] | None, progress: bool) -> Run:
+def last_pilot(settled: Settled, context: Mapping[str, Any] | None, finish: Callable[[Run], object]) -> Run:
     """The short run of a model to which pilots have nothing more to add. Without a dot, they only enlarge bases."""
     target, source, studied = settled
     pilot = Run(target.with_settings(**PILOT))
     taken: list[tuple[str, ...]] = []
     for _ in range(MOST_PILOTS if target.settings.settle else 0):
-        complete([pilot], None, progress)
+        finish(pilot)
         free = "family" in target.provenance.settled and target.design.timeline is None
         steps = [*STEPS, *([NOISE] if free else [])] if studied else [BASES]
         steps = [step for step in steps if taken.count(step) < MOST_OF_A_STEP]
@@ -173,10 +172,10 @@ def last_pilot(settled: Settled, context: Mapping[str, Any] | None, progress: bo
     return pilot
 
 
-def piloted(settled: Settled, context: Mapping[str, Any] | None, progress: bool) -> Run:
-    """The run of a model, once any pilots have added what it lacks."""
+def piloted(settled: Settled, context: Mapping[str, Any] | None, finish: Callable[[Run], object]) -> Run:
+    """The run of a model, once any pilots have added what it lacks. `finish` samples each pilot."""
     if not (settled.studied and settled.target.settings.settle):
         return Run(settled.target)
     own = {name: getattr(settled.target.settings, name) for name in PILOT}
-    pilot = last_pilot(settled, context, progress)
+    pilot = last_pilot(settled, context, finish)
     return Run(pilot.target.with_settings(**own), problem=pilot.problem)

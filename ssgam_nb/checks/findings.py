@@ -4,6 +4,7 @@
 __all__ = ['Remedy', 'Finding', 'passed', 'failed', 'not_tested', 'update', 'change_terms', 'model_the_scatter', 'switch_family']
 
 # %% ../../nbs/api/checks/findings.ipynb #e73e8d23
+import ast
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -31,6 +32,13 @@ class Remedy:
     def __str__(self) -> str:
         named = (f"{name}={_literal(value)}" for name, value in self.options.items())
         return f"fit.{self.method}({', '.join([*map(_literal, self.arguments), *named])})"
+
+    @classmethod
+    def parse(cls, line: str) -> "Remedy":
+        """The remedy that prints as a line, such as a decision's undo. Nothing in it is run."""
+        call: Any = ast.parse(line, mode="eval").body
+        options = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
+        return cls(call.func.attr, tuple(map(ast.literal_eval, call.args)), options)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import pandas as pd
 from .chooser import FileChooser
 from .controls import Mute, control, refill
 from .parts import hint, markup, replace_children, row, show
-from .picker import TermPicker
+from .picker import Choices, TermPicker
 from .sources import EXAMPLES, Source, example, first_rows_html
 from ..data.frames import column_of
 from ..fitting.provenance import Provenance
@@ -60,7 +60,7 @@ class ChooseTab:
     def problem(self) -> str:
         """Why nothing can be run, or ""."""
         if self.files.unsettled:
-            return f"{self.files.unsettled} has not been read. Settle that on the Choose tab, or choose other data."
+            return f"{self.files.unsettled} has not been read. Settle that on the Choose tab, or give it up there."
         return self.picker.problem
 
     def use(self, source: Source) -> None:
@@ -82,16 +82,27 @@ class ChooseTab:
         chosen = self.choice.value
         self._take(example(chosen) if isinstance(chosen, str) else self._own[chosen])
 
-    def show_model(self, source: Source, target: Target) -> object:
+    def show_model(self, source: Source, target: Target) -> Choices | None:
         """Show a model and its data, and return the picker's `choices`."""
         if source is not self.source:
             self.files.forget()
             self.use(source)
-        self.picker.load(target.design.formula, target.settings, order=target.response.categories)
+        self.picker.show_model(target)
         return self.picker.choices()
+
+    def follow_refit(self, source: Source, target: Target, run_with: Choices | None) -> Choices | None:
+        """As `show_model`, but keep what has been chosen since the fit that is refitted was `run_with` its choices."""
+        pending = self.picker.choices()
+        if pending is None or run_with is None or pending[:2] != run_with[:2]:
+            return None  # the user is at work on another model
+        choices = self.show_model(source, target)
+        if pending != run_with:
+            self.picker.repeat_changes(run_with, pending)
+        return choices
 
     def arrange(self) -> None:
         """Open the first rows while the response is asked for. Hide the last data while a file is unread."""
+        self.files.give_up.description = f"Go back to {self.source.title}"[:60]
         self._preview.value = render(_PREVIEW, size=self._size, rows=self._rows, opened=self.picker.is_asking)
         for box in (self._slot, self._preview):
             show(box, not self.files.unsettled)

@@ -12,10 +12,10 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from .controls import Mute, Notice, control, data_warnings, refill, watch
+from .controls import Mute, Notice, control, refill, watch
 from .parts import row, show
 from .uploads import Uploader
-from ..errors import InputError, as_message
+from ..errors import InputError, as_message, kept_warnings
 from ..files.reading import read_table, reading_code
 from ..fitting.provenance import Provenance
 
@@ -145,7 +145,9 @@ class FileChooser:
         self._browse = widgets.ToggleButton(description="Pick a file on the server", layout={"width": "auto"})
         watch(self.notice.guarded(self._toggle_server), self._browse)
         self.buttons = row(self.upload, self._browse, self.reading.toggle)
-        self.details = widgets.VBox([self.server.widget, self.notice.widget, self.reading.widget])
+        self.give_up = self.notice.button("Give up this file", self._give_up, icon="undo")
+        self.details = widgets.VBox([self.server.widget, self.notice.widget, self.reading.widget, row(self.give_up)])
+        show(self.give_up, False)
 
     def forget(self) -> None:
         """Put away the last file's questions."""
@@ -153,6 +155,11 @@ class FileChooser:
         self.unsettled = ""
         self.reading.clear()
         self.notice.say()
+        show(self.give_up, False)
+
+    def _give_up(self) -> None:
+        self.forget()
+        self._changed()
 
     def _toggle_server(self) -> None:
         if self._browse.value:
@@ -172,7 +179,7 @@ class FileChooser:
             return
         (name, path), options = self._file, self.reading.values()
         try:
-            with data_warnings() as doubts:
+            with kept_warnings() as doubts:
                 frame = read_table(path, **options)
             self.unsettled = ""
             self._use(frame, Provenance(Path(name).name, loading=f"data = {reading_code(name, options)}"))
@@ -183,4 +190,5 @@ class FileChooser:
                 raise
             self.notice.say(f"{name}: " + self.reading.ask(str(error)), error=True)
         finally:
+            show(self.give_up, bool(self.unsettled))
             self._changed()

@@ -175,8 +175,14 @@ def _of_outcome(candidates: Candidates, name: str, formula: Formula, treatment: 
     return 0, f"{name} goes closely with {response}. If {treatment} can change it too, leave it out.", (USE, LEAVE_OUT)
 
 
-def decisions(candidates: Candidates, formula: Formula, settings: Settings) -> list[Decision]:
-    """The decisions on a model as it stands, the gravest first."""
+def decisions(
+    candidates: Candidates,
+    formula: Formula,
+    settings: Settings,
+    former: Collection[str] = (),
+    after: Collection[str] = (),
+) -> list[Decision]:
+    """The decisions on a model, the gravest first. Some columns are `former` responses, or came `after` a treatment."""
     found = list(_of_gaps(candidates, formula, settings))
     leaks = candidates.leaks(formula)
     kinds: defaultdict[str, set[str]] = defaultdict(set)
@@ -184,13 +190,15 @@ def decisions(candidates: Candidates, formula: Formula, settings: Settings) -> l
         if term.has_coefficients and (len(term.parts) == 1 or is_nested(term)):
             for name in own_columns(term, formula.terms):
                 kinds[name].add(term.parts[0].kind)
-    taken = {*formula.response.columns, *settings.weight_columns, settings.treatment}
+    taken = {*formula.response.columns, *settings.weight_columns, settings.treatment, *after}
     for name in candidates.usable:
         if name in taken or "mrf" in kinds[name]:
             continue
         role = leaking(leaks[name]) if name in leaks else candidates.role(name, formula)
         grouped = "rnd" in kinds[name]
         asked = _question(name, role, grouped) or _of_outcome(candidates, name, formula, settings.treatment)
+        if name in former:
+            asked = 0, f"{name} was the response before, and may be another outcome.", (LEAVE_OUT, USE)
         if asked:
             rank, text, choices = asked
             in_formula = GROUPS if grouped else USE if kinds[name] else LEAVE_OUT

@@ -16,6 +16,7 @@ from ..charts.rankings import side_by_side_chart
 from ..charts.style import AnyChart
 from .controls import Notice, control, refill
 from .parts import markup, row, show
+from .picker import Choices
 from .sources import Source, source_of
 from .view import ChartView
 from ..errors import InputError, joined
@@ -39,7 +40,7 @@ class Entry:
     fit: Fit
     source: Source
     step: str
-    choices: object = None
+    choices: Choices | None = None
 
     @property
     def analysis(self) -> Analysis:
@@ -61,14 +62,15 @@ class Lineage:
 
     source: Source
     before: Fit | None  # they are named by how they differ from this
-    choices: object = None
+    choices: Choices | None = None
     becomes_current: bool = True
     place: int = -1  # of the latest among the entries
 
     def record(self, entries: list[Entry], fit: Fit, continued: bool) -> None:
         """Add a fit to some entries. A continued one replaces the entry that it grew from."""
         if continued:
-            analysis_of(fit).origin = entries[self.place].analysis.origin
+            earlier = entries[self.place].analysis
+            analysis_of(fit).origin, analysis_of(fit).given = earlier.origin, earlier.given
             entries[self.place] = replace(entries[self.place], fit=fit)
         elif not any(entry.fit is fit for entry in entries):  # it is given again after an interrupt
             if self.before:
@@ -122,12 +124,21 @@ class History:
         """The entry of the current fit, which there must be."""
         return self.entries[self.position]
 
+    def take_in(self, entry: Entry) -> int:
+        """Add an entry from a file, unless the same fit is there already. Gives its position."""
+        new = entry.analysis.results
+        for position, known in enumerate(each.analysis.results for each in self.entries):
+            if str(known.design.formula) == str(new.design.formula) and known.posterior.equals(new.posterior):
+                return position
+        self.entries.append(entry)
+        return len(self.entries) - 1
+
     def as_file(self) -> bytes:
         """The content of a file of all the entries, with their data."""
         if not self.entries:
             raise InputError("There is no fit to save yet.")
         named = [(entry.step, entry.analysis) for entry in self.entries]
-        steps = [SavedFit(step, each.results, each.source, each.origin) for step, each in named]
+        steps = [SavedFit(step, each.results_to_save, each.source, each.origin) for step, each in named]
         return history_as_bytes(steps, self.position)
 
     def _score(self, results: Results) -> Array:

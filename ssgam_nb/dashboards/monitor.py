@@ -22,7 +22,7 @@ from .parts import close_all, markup, row
 from .view import ChartView
 from ..data.frames import as_frame
 from ..design.formula import Formula
-from ..errors import check_flag, on_screen
+from ..errors import check_flag, kept_warnings, on_screen
 from ..fitting.precision import precision
 from ..fitting.provenance import provenance_of
 from ..fitting.run import Run
@@ -127,7 +127,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         self._halt = threading.Event()
         self._notice, self._progress = Notice(str if advise else on_screen), Progress()
         self._run: Run | None = None
-        self._source = pd.DataFrame()
+        self.source = pd.DataFrame()  # of the present run. A job may change it
         self._receive: Receive | None = None
         self._batch = Settings.draws  # what Continue adds to a finished run
         button = partial(self._notice.button, disabled=True)
@@ -168,10 +168,11 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
     def start(self, job: Job, source: pd.DataFrame, receive: Receive | None = None) -> None:
         """Stop any sampling, and do a job on the data `source`. `receive` gets each fit as it is made."""
         self.stop()
+        self.source, self._run = source, None
 
         def sample(run: Run) -> Fit:
             self.fit, self._run, self._batch = None, run, run.target.settings.draws
-            self._source, self._receive = source, receive
+            self._receive = receive
             self._sample(run)
             if self.fit is None or self._halt.is_set():
                 raise _Stopped
@@ -180,10 +181,23 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
         self._progress.status.value, self._progress.bar.value = "Building the design…", 0
         self._launch(lambda: job(sample))
 
+    def try_out(self, pilot: Run) -> None:
+        """Sample a pilot, within a job."""
+        self.fit = None
+        for _ in pilot.chunks(0.07):
+            self.report("Trying out the model, to see what it lacks…", pilot.done / pilot.total)
+
+    def report(self, status: str, share: float) -> None:
+        """Say how far a job is that has no run to show, and end it if Stop was pressed."""
+        if self._halt.is_set():
+            self._progress.status.value = "Stopped before there was a result."
+            raise _Stopped
+        self._progress.status.value, self._progress.bar.value = status, share
+
     def adopt(self, fit: Fit, receive: Receive) -> None:
         """Show a finished fit, and make Continue extend it."""
         analysis = analysis_of(fit)
-        self.fit, self._run, self._source, self._receive = fit, None, analysis.source, receive
+        self.fit, self._run, self.source, self._receive = fit, None, analysis.source, receive
         self._batch, self._more.disabled = analysis.settings.draws, False
         status = f"The current fit, with {self._batch:,} draws in each chain"
         self._progress.show(snapshot_of_results(analysis.results), analysis.settings.warmup, 1.0, status, fit)
@@ -217,7 +231,8 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
     def _work(self, work: Callable[[], object]) -> None:
         with self._notice.guard():
             try:
-                work()
+                with kept_warnings():  # the fit shows its notes, and a thread's warnings would land in any cell
+                    work()
             except _Stopped:
                 pass
             except KeyboardInterrupt:  # in blocking mode: before the first sweep, or a second time in the checks
@@ -256,7 +271,7 @@ class Monitor(widgets.VBox):  # type: ignore[misc]
 
     def _hand_over(self, run: Run, continued: bool) -> None:
         if self.fit is None or analysis_of(self.fit).results is not run.results():
-            self.fit = fit_of(run.results(), self._source)
+            self.fit = fit_of(run.results(), self.source)
         fit = self.fit
         draw = partial(self._progress.show, snapshot(run), run.target.settings.warmup, run.done / run.total)
         draw("Checking the model…")
@@ -302,5 +317,5 @@ def monitor(
         from IPython.display import display
 
         display(watching)  # type: ignore[no-untyped-call]
-    watching.start(lambda sample: sample(piloted(settled, context, progress=False)), settled.source)
+    watching.start(lambda sample: sample(piloted(settled, context, watching.try_out)), settled.source)
     return watching

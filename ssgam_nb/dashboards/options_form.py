@@ -76,7 +76,7 @@ class OptionsForm:
 
     def load(self, settings: Settings) -> None:
         """Show these settings."""
-        self._base = settings
+        self.base = settings
         for name, box in self.inputs.items():
             value = getattr(settings.prior if hasattr(settings.prior, name) else settings, name)
             if name in (*_PRIOR, "heredity", "negligible", "seed", "thin"):  # these are typed or chosen as text
@@ -90,8 +90,8 @@ class OptionsForm:
         self.inputs["v0"].disabled = numbers["negligible"] is not None
         if self.inputs["v0"].disabled:
             numbers["v0"] = None  # since the negligible size sets it
-        prior = replace(self._base.prior, heredity=values.pop("heredity") or None, **numbers)
+        prior = replace(self.base.prior, heredity=values.pop("heredity") or None, **numbers)
         for name in ("seed", "thin"):
             text = values[name].strip()
             values[name] = int(text) if text.isdecimal() else text
-        return replace(self._base, prior=prior, **values, **response)
+        return replace(self.base, prior=prior, **values, **response)

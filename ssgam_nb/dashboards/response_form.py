@@ -153,7 +153,8 @@ class ResponseForm:
         self.family.value = options["family"]
         self.log.value = False
         choose(self.weights, options.get("trials") or options.get("weights"))
-        status = next(iter(status_columns(self._profiles, name)), None)
+        statuses = status_columns(self._profiles, name)
+        status = statuses[0] if len(statuses) == 1 else None  # among several, only the user can choose
         self.survival.show({"status": status, "entry": None, "event": None})
         self.order.start(self._profiles[name], options.get("order"))
 

@@ -73,8 +73,8 @@ def example(name: str) -> Source:
 _SIDEWAYS = '<div style="overflow-x: auto; white-space: nowrap">{{ ui.table(table, []) }}</div>'
 
 
-def first_rows_html(frame: pd.DataFrame) -> str:
+def first_rows_html(frame: pd.DataFrame, count: int = 4, longest: int = 40) -> str:
     """A frame's first rows, which scroll sideways."""
-    head = frame.iloc[:4, :200].apply(lambda column: ordinary(column).astype(object)).astype(object)
-    text = head.where(head.notna(), "").map(lambda value: label_in_brief(value)[:40])
+    head = frame.iloc[:count, :200].apply(lambda column: ordinary(column).astype(object)).astype(object)
+    text = head.where(head.notna(), "").map(lambda value: label_in_brief(value)[:longest])
     return render_block(_SIDEWAYS, table=text)

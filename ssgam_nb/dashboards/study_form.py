@@ -4,16 +4,28 @@
 __all__ = ['StudyForm']
 
 # %% ../../nbs/api/dashboards/study_form.ipynb #089c4831
+from collections.abc import Collection
+
 import ipywidgets as widgets
 
 from .controls import choose, control, menu
 from .decisions import Candidates
-from .parts import hint, hint_html, row, show
+from .parts import hint, hint_html, markup, row, show
+from .tick_list import TickList
 from ..design.formula import Formula, serial_term
 from ..design.terms import ROW
 from ..families.base import Family
+from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/study_form.ipynb #f7d7cc68
+_AFTER = """
+<div style="line-height: 1.4; padding: 5px 0"><b>Which columns were measured after {{ name }}?</b> Tick them, and they
+are left out: to adjust for them could hide its effect.
+{% if suggested %} Those named like outcomes are ticked.{% endif %}
+</div>
+"""
+
+
 class StudyForm:
     """The question of the treatment, in `question`, and the others, with some `further` ones, in `widget`."""
 
@@ -21,6 +33,7 @@ class StudyForm:
         profiles, usable = candidates.profiles, candidates.usable
         numbers = [name for name in usable if profiles[name].kind == "number" and profiles[name].values.min() >= 0]
         repeated = [name for name in usable if profiles[name].distinct < profiles[name].values.count()]
+        self._names = usable
         self.treatment = menu("Treatment", usable, "none: find which variables matter")
         self.groups = menu("Groups", repeated, "add…")
         self.time = menu("Time order", [name for name in usable if profiles[name].kind != "label"], "none")
@@ -35,7 +48,12 @@ class StudyForm:
         }
         self._lines = {box: row(box, hint(text)) for box, text in lines.items()}
         self._why = hint("")
-        self.question = row(self.treatment, self._why)
+        self.after: set[str] = set()  # the columns that were measured after the treatment
+        self.ticks, self._ask = TickList(), markup()
+        self.confirmed = control(widgets.Checkbox, "These ticks are right", value=True, indent=False)
+        self.has_suggestions = False  # for those, which must then be confirmed
+        self._later = widgets.VBox([self._ask, self.ticks, self.confirmed])
+        self.question = widgets.VBox([row(self.treatment, self._why), self._later])
         self.widget = widgets.VBox([*self._lines.values(), further])
 
     def show(self, formula: Formula, family: Family, suggested: str | None) -> None:
@@ -47,5 +65,21 @@ class StudyForm:
         why = "Choose one to estimate its effect fairly, allowing for what goes with it."
         if name is not None:
             start = f"{name} is named like one. " if name == suggested else ""
-            why = f"{start}Its effect will lead the answer. Leave out any column that it may change."
+            why = f"{start}Its effect will lead the answer."
         self._why.value = hint_html(why)
+        self._ask.value = render(_AFTER, name=name, suggested=self.has_suggestions)
+        offered = {*formula.columns, *self.after} - {name, *formula.response.columns}
+        self.after -= set(formula.columns)
+        self.ticks.rows = [(each, each in self.after) for each in self._names if name and each in offered]
+        show(self._later, bool(self.ticks.rows))
+        show(self.confirmed, self.has_suggestions)
+
+    def suggest_after(self, names: Collection[str]) -> None:
+        """Tick some columns as measured after the treatment, and ask whether that is right."""
+        self.after, self.has_suggestions = set(names), bool(names)
+        self.confirmed.value = not names
+
+    @property
+    def problem(self) -> str:
+        """What the user has still to say, if anything."""
+        return "" if self.confirmed.value else f"Confirm which columns were measured after {self.treatment.value}."

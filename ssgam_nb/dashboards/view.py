@@ -42,6 +42,14 @@ function sized(spec, room) {
   if (!spec.layer || spec.layer.some((layer) => layer.projection) || spec.projection) return spec;
   return {...spec, width: Math.min(Math.max(room, 380), 640), autosize: {type: "fit-x", contains: "padding"}};
 }
+// Vega gives an axis no clicks, so the names on it get theirs from the page.
+function link(el, model) {
+  for (const name of el.querySelectorAll("g[aria-label^='Y-axis'] .role-axis-label text")) {
+    if (!name.textContent.trim()) continue;
+    name.classList.add("ssgam-link");
+    name.onclick = () => model.send({name: name.__data__.datum.value});
+  }
+}
 function render({model, el}) {
   let drawn = null, spec = null, dark = null, room = 0, rows = null, queue = Promise.resolve(), open = true;
   el.classList.add("ssgam-chart");
@@ -61,6 +69,7 @@ function render({model, el}) {
         const {term, label} = item?.datum ?? {};
         if (term || label) model.send({term, label});
       });
+      if (model.get("links")) link(el, model);
     }
     if (drawn && rows !== model.get("rows")) {
       rows = model.get("rows");
@@ -82,22 +91,28 @@ export default {render};
 
 
 class ChartView(anywidget.AnyWidget):
-    """Shows one Altair chart at a time. A click on a mark with a `term` or a `label` arrives through `on_msg`."""
+    """Shows one Altair chart at a time. A click on a mark with a `term` or a `label` arrives through `on_msg`.
+
+    With `links`, so does one on a `name` along the upright axis.
+    """
 
     _esm = _SCRIPT
     _css = """
     .ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%}
     .ssgam-working {opacity: .3; cursor: progress; transition: opacity 0s .3s}
+    .ssgam-link {fill: var(--jp-content-link-color, #0072b2); text-decoration: underline}
+    .ssgam-link {cursor: pointer; pointer-events: all}
     .ssgam-chart svg {max-width: 100%; height: auto}
     .ssgam-grow .ssgam-chart svg {width: 100%; max-width: max(min(100%, 56vw), min(100%, 720px))}
     """
     library = traitlets.Unicode(vega_bundle("export default vegaEmbed;")).tag(sync=True)
     fill = traitlets.Bool(False).tag(sync=True)
+    links = traitlets.Bool(False).tag(sync=True)
     spec = traitlets.Unicode("").tag(sync=True)
     rows = traitlets.Unicode("{}").tag(sync=True)
 
-    def __init__(self, chart: AnyChart | None = None, fill: bool = False) -> None:
-        super().__init__(fill=fill)
+    def __init__(self, chart: AnyChart | None = None, fill: bool = False, links: bool = False) -> None:
+        super().__init__(fill=fill, links=links)
         self.show(chart)
 
     def show(self, chart: AnyChart | None) -> None:

@@ -4,6 +4,8 @@
 __all__ = ['MOST_FIELDS', 'MOST_LEVELS', 'NEW_GROUP', 'GAP', 'WhatIf']
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #6f629ff4
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,23 +14,22 @@ import pandas as pd
 
 from ..charts.style import AnyChart
 from .browser import interval_menu
-from .chooser import FileChooser
 from .controls import Notice, watch
-from .exports import Figures, scored
-from .parts import Downloader, column, hint, markup, replace_children, row, section, show, working
-from .sources import first_rows_html
+from .exports import Figures
+from .parts import Downloader, column, hint, markup, replace_children, row, show, working
+from .scoring import ScoringPanel
 from .view import ChartView
 from ..data.columns import kind_of, label_in_brief, label_of
-from ..data.gaps import columns_with_gaps, seen_rows
+from ..data.gaps import seen_rows
 from ..design.formula import Formula
 from ..design.terms import ROW
 from ..errors import InputError
-from ..fitting.provenance import Provenance
 from ..model import Fit, analysis_of
+from ..posterior.own_units import readable_scale
 from ..study.profile import typical_row
 from ..support.arrays import summarise
+from ..views.captioned import explanation_table
 from ..views.rendering import figure, percent, render, render_block
-from ..views.sheets import as_file
 from ..views.words import words_for
 
 # %% ../../nbs/api/dashboards/whatif.ipynb #d6a55a5a
@@ -60,16 +61,21 @@ def _field(rows: pd.DataFrame, name: str, discrete: bool, is_group: bool) -> tup
     return widgets.Text(text, placeholder=blank, continuous_update=False, layout=layout), span
 
 
+def _put(box: widgets.Widget, value: Any) -> None:
+    """Put a value in a field, if it can hold it. The field that it came from may have been of another kind."""
+    if isinstance(box, widgets.Dropdown):
+        labels = dict(box.options)
+        box.value = value if value in labels.values() else labels.get(label_of(value), box.value)
+    elif isinstance(box, widgets.Text):
+        box.value = "" if value is GAP else label_of(value)
+    else:
+        with suppress(ValueError, TypeError):
+            box.value = float(value)
+
+
 def _all_terms(fit: Fit) -> Formula:
     """The formula, with the terms of any second predictor."""
     return analysis_of(fit).results.design.shared or fit.formula
-
-
-def _same_form(one: Fit, other: Fit) -> bool:
-    """Whether two fits have the same data, the same columns and gaps in the same ones."""
-    if analysis_of(one).source is not analysis_of(other).source or _all_terms(one).columns != _all_terms(other).columns:
-        return False
-    return columns_with_gaps(analysis_of(one).target.rows) == columns_with_gaps(analysis_of(other).target.rows)
 
 
 def _open_groups(formula: Formula) -> set[str]:
@@ -132,25 +138,23 @@ class WhatIf:
 
     def __init__(self, downloader: Downloader) -> None:
         self._fit: Fit | None = None
-        self._downloader, self.notice, self.level = downloader, Notice(), interval_menu()
+        self.notice, self.level = Notice(), interval_menu()
         self.inputs: dict[str, widgets.Widget] = {}
         self._charts: dict[str, AnyChart] = {}
-        self._typical, self._rows = dict[str, Any](), pd.DataFrame()
+        self._typical: dict[str, Any] = {}
+        self._entered: dict[str, Any] = {}  # what the user has put in the form, which outlasts a refit
         tracks = "fit-content(45%) minmax(110px, 1fr) auto"
         self._form = widgets.GridBox(
             layout={"grid_template_columns": tracks, "align_items": "center", "grid_gap": "0 8px"}
         )
-        self._answer, self._scores = markup(), markup()
+        self._answer, self.scoring = markup(), ScoringPanel(downloader)
         self._why, self._curve = ChartView(fill=True), ChartView(fill=True)
-        self.files = FileChooser("Upload rows to score", self._take_rows)
-        self.save = self.files.notice.button("Download predictions", self._save, icon="download", disabled=True)
         self._second = column(self._curve, flex="1 1 380px")
-        buttons = row(self.notice.button("Typical values", self._build), self.level)
+        buttons = row(self.notice.button("Typical values", self._reset), self.level)
         charts = row(self._second, column(self._why, flex="1 1 420px"), align_items="flex-start")
         left = column(buttons, self._form, flex="1 1 340px", max_width="520px")
         right = column(self._answer, self.notice.widget, charts, flex="3 1 500px")
-        scoring = [section("Score a file"), row(self.files.buttons, self.save), self.files.details, self._scores]
-        self._body = widgets.VBox([row(left, right, align_items="flex-start", grid_gap="0 24px"), *scoring])
+        self._body = widgets.VBox([row(left, right, align_items="flex-start", grid_gap="0 24px"), self.scoring.widget])
         self._empty = hint("Run a model, and you can try out its predictions here.")
         self.widget = widgets.VBox([self._empty, self._body])
         self._redraw = self.notice.guarded(self._draw)
@@ -163,19 +167,18 @@ class WhatIf:
 
     def clear(self) -> None:
         """Forget the last fit, and any rows that it scored."""
-        self._fit, self._rows, self._scores.value, self.save.disabled = None, pd.DataFrame(), "", True
-        self.files.forget()
+        self._fit, self._entered = None, {}
+        self.scoring.clear()
+        self.scoring.files.forget()
         self.expire()
         show(self._empty, True)
 
     def show(self, fit: Fit) -> None:
-        """Use a fit. The form keeps its values if it still has the same columns."""
+        """Use a fit. The form keeps what the user has entered."""
         earlier, self._fit = self._fit, fit
         show(self._empty, False)
         if fit is not earlier:
-            same = earlier is not None and _same_form(earlier, fit)
-            kept = {name: box.value for name, box in self.inputs.items()} if same else {}
-            self.notice.guarded(lambda: self._build(kept))()
+            self.notice.guarded(self._build)()
         show(self._body, True)
 
     def figures(self, fit: Fit) -> Figures:
@@ -189,7 +192,15 @@ class WhatIf:
 
         return {title: partial(chart, title) for title in ([_WHY, _CURVE] if _has_curve(fit) else [_WHY])}
 
-    def _build(self, kept: dict[str, Any] | None = None) -> None:
+    def _reset(self) -> None:
+        self._entered = {}
+        self._build()
+
+    def _enter(self, name: str) -> None:
+        self._entered[name] = self.inputs[name].value
+        self._redraw()
+
+    def _build(self) -> None:
         assert self._fit is not None
         assessment, formula = analysis_of(self._fit).assessment, _all_terms(self._fit)
         rows, variables = assessment.results.target.rows, assessment.variables
@@ -201,31 +212,33 @@ class WhatIf:
             discrete = name in variables and variables[name].discrete
             is_group = name in groups and kind_of(rows[name]) != "date"
             box, span = _field(rows, name, discrete, is_group)
-            value = (kept or {}).get(name)
-            if value is not None and (not isinstance(box, widgets.Dropdown) or value in dict(box.options).values()):
-                box.value = value
-            watch(self._redraw, box)
+            if name in self._entered:
+                _put(box, self._entered[name])
+            watch(partial(self._enter, name), box)
             self.inputs[name] = box
             label = "place in the series" if name == ROW else name
             cells += [markup(render(_LABEL, label=label)), box, hint(span)]
         replace_children(self._form, cells)
         self._draw()
 
-    def row(self) -> pd.DataFrame:
-        """The form as one row. Columns that it has no room for keep their typical value."""
+    def row(self, names: Iterable[str] | None = None) -> pd.DataFrame:
+        """The form, or some columns of it, as one row. Those that it has no room for keep their typical value."""
         assert self._fit is not None
         rows = analysis_of(self._fit).target.rows
         values = self._typical | {name: box.value for name, box in self.inputs.items()}
-        return pd.DataFrame({name: [_as_kind(values[name], rows[name])] for name in self._typical}, index=[0])
+        names = self._typical if names is None else names
+        return pd.DataFrame({name: [_as_kind(values[name], rows[name])] for name in names}, index=[0])
 
     def _draw(self) -> None:
         if (fit := self._fit) is None:
             return
         interval, self._answer.value, self._charts = self.level.value, "", {}
+        results = analysis_of(fit).results
+        self.scoring.use(results, interval, results.response.curve_time(self.row(results.response.times_to_compare)))
         try:
             with self.notice.relay(), working(self._answer, self._why, self._curve):
                 row = self.row()
-                steps = fit.explain(row, interval=interval)
+                steps = explanation_table(results, row, interval, scale=readable_scale(results))
                 unknown = [name for name, box in self.inputs.items() if getattr(box, "label", None) == NEW_GROUP]
                 steps.loc[steps.index.isin(unknown), "value"] = NEW_GROUP
                 steps.attrs["identifiers"] = [name for name in steps.attrs["identifiers"] if name not in unknown]
@@ -236,29 +249,3 @@ class WhatIf:
             self._why.show(self._charts.get(_WHY))
             self._curve.show(self._charts.get(_CURVE))
             show(self._second, _CURVE in self._charts)
-        if len(self._rows):
-            self.files.notice.guarded(self._preview)()
-
-    def _scored(self, rows: pd.DataFrame) -> pd.DataFrame:
-        assert self._fit is not None
-        time = analysis_of(self._fit).response.curve_time(self.row())
-        with self.files.notice.relay():
-            return scored(self._fit, rows, self.level.value, time)
-
-    def _take_rows(self, frame: pd.DataFrame, _: Provenance) -> None:
-        self._rows = frame
-        self._preview()
-
-    def _preview(self) -> None:
-        self._scores.value, self.save.disabled = "", True
-        table = self._scored(self._rows.head(4))
-        predictions_first = table.iloc[:, [*range(self._rows.shape[1], table.shape[1]), *range(self._rows.shape[1])]]
-        keeps_gaps = self._fit is not None and analysis_of(self._fit).settings.missing == "keep"
-        gaps = 0 if keeps_gaps else self._rows.filter(self.inputs).isna().any(axis=1).sum()
-        blank = f"Gaps leave {gaps:,} of them without a prediction. " if gaps else ""
-        first_rows = first_rows_html(predictions_first)
-        self._scores.value = f"The file has {len(self._rows):,} rows. {blank}These are the first:{first_rows}"
-        self.save.disabled = False
-
-    def _save(self) -> None:
-        self._downloader.offer(*as_file(self._scored(self._rows), "predictions"))

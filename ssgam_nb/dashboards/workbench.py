@@ -12,7 +12,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .banner import Banner
+from .banner import ChecksBanner, DecisionsBanner
 from .browser import EffectBrowser
 from .choose_tab import ChooseTab
 from .controls import ERROR, WARNING, Notice, watch
@@ -36,21 +36,25 @@ from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/workbench.ipynb #965efb12
 _HEADLINE = """
+{% macro mark(text) %} <span style="background: {{ warning }}44; padding: 2px 6px">{{ text }}</span>{% endmacro %}
 <div style="line-height: 1.5; overflow-wrap: anywhere">
-{% if busy %}The Watch tab shows how far it is, and can stop it.{% elif problem or entry %}
-  {% if problem %}<span class="ssgam-reason" style="color: {{ colour }}">{{ problem }}</span>{% endif %}
-  {% if problem and entry %}<br>{% endif %}
-  {% if entry %}<b>Fit {{ number }}:</b> {{ entry.label }}{% endif %}
-  {% if stale %} <span style="background: {{ warning }}44; padding: 2px 6px">The choices have changed
-    since.{% if not problem %} Press Run.{% endif %}</span>
+{% if busy %}The Watch tab shows how far it is, and can stop it.
+{% elif problem %}<span class="ssgam-reason" style="color: {{ colour }}">{{ problem }}</span>
+{% elif not entry %}<span style="opacity: .7">Check the choices below, then press Run.</span>{% endif %}
+{% if entry %}
+  {% if busy or problem %}<br>{% endif %}
+  <b>{{ "Still on show is fit %d," % number if busy else "Fit %d:" % number }}</b> {{ entry.label }}
+  {% if stale and not busy %}
+    {{ mark("The choices have changed since." + ("" if problem else " Press Run.")) }}
   {% endif %}
-{% else %}<span style="opacity: .7">Check the choices below, then press Run.</span>{% endif %}
+  {% if entry.analysis.target.provenance.stopped %}{{ mark("Stopped early. Continue it on the Watch tab.") }}{% endif %}
+{% endif %}
 </div>
 """
 
 
-def _headline(choose: ChooseTab, history: History, busy: bool, has_answer: bool) -> str:
-    entry = history.current if has_answer else None
+def _headline(choose: ChooseTab, history: History, busy: bool, shown: bool) -> str:
+    entry = history.current if shown else None
     return render(
         _HEADLINE,
         busy=busy,
@@ -75,7 +79,9 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         self._history = History(self._notice, self._monitor.when_idle(self._restore))
         self._runner = Runner(self._monitor, self._history, self._choose, self._tabs, self._select)
         self._refine = RefineTab(self._notice, self._runner, lambda: self._browser.threshold)
-        self._banner = Banner(self._notice, self._monitor.when_idle(self._runner.mend))
+        self._banner = ChecksBanner(self._notice, self._monitor.when_idle(self._runner.mend))
+        self._settled = DecisionsBanner(self._notice, self._monitor.when_idle(self._runner.mend))
+        self._browser.validate = self._monitor.when_idle(self._runner.validate)
         self._export = ExportPanel(self._notice, self._downloader, self._history.as_file)
         run = self._monitor.when_idle(self._runner.run)
         self._run = self._notice.button("Run", run, icon="play", button_style="primary")
@@ -89,12 +95,14 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         }
         titled(self._tabs, pages)
         unseen = self._downloader, self._still.widget
-        top = row(self._run, self._export.toggle, self._banner.toggle, self._headline, *unseen)
-        super().__init__([top, self._export.widget, self._notice.widget, self._banner.widget, self._tabs])
+        top = row(self._run, self._export.toggle, self._banner.toggle, self._settled.toggle, self._headline, *unseen)
+        opened = self._export.widget, self._notice.widget, self._banner.widget, self._settled.widget
+        super().__init__([top, *opened, self._tabs])
         self.add_class("ssgam-workbench")
         self._tabs.observe(lambda _: self._show_tab(), "selected_index")
-        watch(self._offer_exports, self._browser.menus.level, self._browser.menus.response)
-        widgets.link((self._browser.menus.level, "value"), (self._what_if.level, "value"))
+        menus = self._browser.menus
+        watch(self._offer_exports, menus.level, menus.response, menus.reference, self._export.toggle)
+        widgets.link((menus.level, "value"), (self._what_if.level, "value"))
         self._monitor.on_change = self._show_status
         self._show_status()
 
@@ -118,8 +126,9 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         for action in self._refine.actions.values():
             action.disabled = busy or not shown
         self._banner.offer(has_answer)
+        self._settled.offer(has_answer)
         self._choose.arrange()
-        self._headline.value = _headline(self._choose, self._history, busy, has_answer)
+        self._headline.value = _headline(self._choose, self._history, busy, shown)
 
     def _show_tab(self) -> None:
         """Draw the costly tabs only when they are looked at."""
@@ -129,9 +138,8 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         self._refine.compare()
 
     def _offer_exports(self) -> None:
-        fit, menus = self._browser.fit, self._browser.menus
-        if fit:
-            self._export.show(fit, menus.level.value, menus.scale, self._browser.geometry, self._what_if.figures(fit))
+        if fit := self._browser.fit:
+            self._export.show(fit, self._browser.menus.options(self._browser.geometry), self._what_if.figures(fit))
 
     def _select(self, position: int) -> None:
         self._history.position = position
@@ -140,6 +148,7 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         located = set(MAP_COORDINATES[0]) <= set(frame.columns)
         self._what_if.expire()
         self._banner.show(entry.fit)
+        self._settled.show(entry.fit)
         self._browser.geometry = frame if self._geometry is None and located else self._geometry
         self._browser.fit = entry.fit
         self._refine.show(entry.fit)
@@ -162,9 +171,9 @@ class Bench(widgets.VBox):  # type: ignore[misc]
         if saved is None:
             return False
         self._monitor.stop()
-        (entries, position), earlier = saved, len(self._history.entries)
-        self._history.entries += entries
-        self._restore(earlier + position)
+        entries, current = saved
+        positions = [self._history.take_in(entry) for entry in entries]
+        self._restore(positions[current])
         self._tabs.selected_index = READ
         return True
 
@@ -186,7 +195,7 @@ class Workbench(Bench):
 
     Args:
         data: a data frame or a dict of columns. Without it, choose an example or upload a file.
-        formula: one to start from. The default asks for the response, and takes `review`'s main effects and groups.
+        formula: one to start from. The default asks for the response, and settles the rest as a dot does in `fit`.
         context: objects that the formula names, such as tables of neighbours.
         geometry: outlines or coordinates for maps, as in `Fit.plot`.
         blocking: sample in the foreground, for notebooks such as Colab that show no updates from a thread.

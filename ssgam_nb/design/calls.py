@@ -194,6 +194,11 @@ def read_lifetime(node: ast.expr, names: dict[str, str]) -> Lifetime | None:
     known = [*NAME_COLUMNS, *NAME_VALUES]
     for name in options.keys() - known:
         raise unknown("option of surv()", name, known)
+    if isinstance(options.get("competing"), ast.Constant):
+        raise InputError(
+            "competing= of surv() names a column that says whether that event came. For a label of the status, give "
+            "just event=, and censored= if need be: every other label competes."
+        )
     if len(node.args) != 2 or len(options) < len(node.keywords):
         raise InputError(
             "surv() takes the column of times and the column of statuses, then perhaps the column of entry times and "

@@ -52,9 +52,8 @@ class Provenance:
     roles: tuple[tuple[str, str], ...] = ()  # that the user gave, and that of any column of frequencies
     settled: tuple[str, ...] = ()  # the options that the user left to the data
     decisions: tuple[Decision, ...] = ()
-    revised: bool = (
-        False  # whether its terms have been changed or carried over, so that `asked` no longer leads to them
-    )
+    revised: bool = False  # whether its terms were changed or carried over, so that `asked` no longer leads to them
+    stopped: bool = False  # whether its run was cut short
     overstated: tuple[tuple[str, str, float, bool], ...] = ()  # in a file: by predictor and variable, as checks found
 
     def of_frame(self, frame: pd.DataFrame) -> "Provenance":

@@ -6,6 +6,7 @@ __all__ = ['GROUP', 'MOST_THINNING', 'FEWEST_TO_JUDGE', 'Run']
 # %% ../../nbs/api/fitting/run.ipynb #6ec5a97b
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -119,7 +120,8 @@ class Run:
         return self._results
 
     def _gather(self) -> Results:
-        target = self.target.with_settings(draws=self.draws)
+        origin = replace(self.target.provenance, stopped=self.done < self.total)
+        target = replace(self.target.with_settings(draws=self.draws), provenance=origin)
         draws = {name: np.asarray(self.trace(name)) for name in self._recorded() if not name.startswith("warmup_")}
         parts = [(self.earlier.posterior, self.earlier.stats)] if self.earlier else []
         if draws:

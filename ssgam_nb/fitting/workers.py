@@ -152,18 +152,20 @@ def _do(nonce: str, job: Callable[[], Outcome]) -> Outcome:
         return job()
 
 
-def do_jobs(jobs: Sequence[Callable[[], Outcome]], executor: Executor | None, bar: Any) -> list[Outcome]:
-    """The outcome of each job. A `progress_bar` counts them."""
+def do_jobs(
+    jobs: Sequence[Callable[[], Outcome]], executor: Executor | None, done: Callable[[], object]
+) -> list[Outcome]:
+    """The outcome of each job. It calls `done` as each ends."""
     began = time.perf_counter()
     outcomes = {0: jobs[0]()}
-    bar.update()
+    done()
     if executor is not None:
         tasks = [partial(lambda job: executor.submit(_do, secrets.token_hex(8), job), job) for job in jobs[1:]]
         for index, outcome in _run_tasks(tasks, PATIENCE + 10 * (time.perf_counter() - began)):
             outcomes[1 + index] = outcome
-            bar.update()
+            done()
     for index, job in enumerate(jobs):
         if index not in outcomes:
             outcomes[index] = job()
-            bar.update()
+            done()
     return [outcomes[index] for index in range(len(jobs))]

@@ -21,7 +21,7 @@ from ..errors import InputError, check_choice, check_number, unknown, warn
 from ..fitting.results import Results
 from ..fitting.visits import visit_column, visits_of
 from .far_rows import Marks, is_beyond, widened
-from .own_units import is_transformed
+from .own_units import is_transformed, readable_scale
 from .scenarios import BUDGET, Change, Measure, average_draws, measure_on, moves_offset
 from .selection import Variable, find_variables
 from .values import arms_of, precise_labels, quantiles, usual_values, value_labels
@@ -63,7 +63,7 @@ def read_values(results: Results, variable: Variable, given: Any, fewest: int = 
 
 def contrast_scales(results: Results) -> list[str]:
     """The scales on which a reader wants a contrast."""
-    return ["response", "ratio"] if results.response.ratio_name else ["response"]
+    return [readable_scale(results), *(["ratio"] if results.response.ratio_name else [])]
 
 
 def _measure(results: Results, scale: str, time: float | None = None) -> Measure:

@@ -19,6 +19,7 @@ from ..fitting.results import Results
 from .competing import competing_fit, with_competing
 from .far_rows import HELD, Marks, is_beyond, pull_back, widened
 from .gaps import Unseen
+from .own_units import OwnUnits
 from .prediction import prediction_chunks, read_rows, regression_draws
 from .scenarios import link_draws, with_draws
 from .selection import by_columns, find_variables
@@ -113,7 +114,7 @@ def _explain_parts(
 
 
 def _explain_link(
-    results: Results, frame: pd.DataFrame, clean: pd.DataFrame, values: dict[str, str], interval: float
+    results: Results, frame: pd.DataFrame, clean: pd.DataFrame, values: dict[str, str], interval: float, scale: str
 ) -> pd.DataFrame:
     """The steps in a single predictor, for a row as the user gave it in `frame`, and as it was read."""
     target = results.target
@@ -122,7 +123,11 @@ def _explain_link(
     steps, unseen = _steps(results, copies), Unseen(results, clean)
     draws = np.array(list(steps.values()))  # (steps, rows, draws)
 
+    units = OwnUnits(results) if scale == "original" else None
+
     def outcomes(eta: Array) -> Array:
+        if units:
+            return outcome.combine(units.mean({target.response.main_name: eta}, results.parameters, frame))
         if not target.response.competes:
             return outcome.combine(target.family.mean(eta, results.parameters))
         competing = link_draws(with_draws(competing_fit(results), eta.shape[-1]), copies)
@@ -134,11 +139,14 @@ def _explain_link(
         whole = unseen.widen(copies, draws.sum(axis=0), linked=True)
         running[-1, 1:] = summarise(outcomes(whole[None]), interval)[0, 1:]
         draws = draws + [unseen.errors(copies, name) for name in steps]
-    return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, outcome.name, interval)
+    name = f"mean {units.name}" if units else outcome.name
+    return _table(dict(zip(steps, draws[:, -1], strict=True)), values, running, name, interval)
 
 
-def explain(results: Results, row: Any, interval: float, category: object = None) -> pd.DataFrame:
-    """How each variable moves the prediction for one row."""
+def explain(
+    results: Results, row: Any, interval: float, category: object = None, scale: str = "response"
+) -> pd.DataFrame:
+    """How each variable moves the prediction for one row. That is on the "response" scale, or the "original" one."""
     check_number("interval", interval, 0, 1)
     target, frame = results.target, _one_row(results, row)
     clean = read_rows(results, frame)
@@ -154,7 +162,7 @@ def explain(results: Results, row: Any, interval: float, category: object = None
     def steps_with(marks: Marks) -> pd.DataFrame:
         if results.is_joint:
             return _explain_parts(results, clean.assign(**marks), values, interval, category)
-        return _explain_link(results, frame, clean.assign(**marks), values, interval)
+        return _explain_link(results, frame, clean.assign(**marks), values, interval, scale)
 
     table = steps_with({})
     if is_beyond(results, clean).any():

@@ -91,7 +91,7 @@ MOST_RANKS = 500
 
 def _concordant_pairs(table: pd.DataFrame) -> tuple[float, float]:
     entry, times, events, weights = table[["entry", "time", "observed", "weight"]].to_numpy().T
-    ranks = stats.rankdata(table["risk"].round(9), "dense") - 1
+    ranks = stats.rankdata(table["log_hazard"].round(9), "dense") - 1
     ranks = ranks * min(MOST_RANKS, ranks.max() + 1) // (ranks.max() + 1)
     ended = events > 0
     moments = np.unique(times[ended])
@@ -108,8 +108,8 @@ def _concordant_pairs(table: pd.DataFrame) -> tuple[float, float]:
 def _of_times(table: pd.DataFrame) -> dict[str, float]:
     from sklearn.linear_model import PoissonRegressor
 
-    events, expected, risk, weights = table[["observed", "expected", "risk", "weight"]].to_numpy().T
-    risk, slope = risk - table.groupby("fold")["risk"].transform("mean").to_numpy(), np.nan
+    events, expected, risk, weights = table[["observed", "expected", "log_hazard", "weight"]].to_numpy().T
+    risk, slope = risk - table.groupby("fold")["log_hazard"].transform("mean").to_numpy(), np.nan
     if events.any() and np.ptp(risk) > 1e-6:
         excess = PoissonRegressor(alpha=1e-6).fit(stats.zscore(risk)[:, None], events / expected, weights * expected)
         slope = 1 + excess.coef_.item() / risk.std()

@@ -182,6 +182,8 @@ class FollowUp(ResponseModel):
     cuts: Array
     step: float  # to within which an event's time is known
 
+    horizon: float | None = None  # up to which its mean outcome runs, if the user chose that
+
     main_name = "hazard"
     inputs = ("status",)
 
@@ -317,6 +319,8 @@ class HazardOverTime(FollowUp):
     @cached_property
     def _horizon(self) -> float:
         """The time up to which survival is averaged: a round number."""
+        if self.horizon is not None:
+            return self.horizon
         late = float(f"{np.quantile(self.times, 0.9):.2g}")
         return late if self.cuts[0] < late <= self.cuts[-1] else float(self.cuts[-1])
 

@@ -9,11 +9,12 @@ import json
 import zipfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..fitting.provenance import Provenance
+from ..fitting.provenance import Decision, Provenance
 from ..fitting.results import Results
 from . import fits
 from .migration import without_labels
@@ -62,6 +63,13 @@ def is_history(path: Path) -> bool:
         return file.read(37)[30:] == b"data-0/"
 
 
+def _with_tuples(value: Any) -> Any:
+    """A field of a provenance, from JSON. Only a decision is a dict there."""
+    if isinstance(value, dict):
+        return Decision(**{name: _with_tuples(each) for name, each in value.items()})
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
 def read_history(path: Path, name: str) -> tuple[list[SavedFit], int]:
     """The steps, and which was current."""
     with fits.reading(name), zipfile.ZipFile(path) as archive:
@@ -73,7 +81,7 @@ def read_history(path: Path, name: str) -> tuple[list[SavedFit], int]:
             frames.append(unpack_frame(arrays, about))
         for number, step in enumerate(contents["steps"], 1):
             frame = frames[step["data"]]
-            origin = Provenance(**step["origin"] | {"dropped_terms": tuple(step["origin"]["dropped_terms"])})
+            origin = Provenance(**{name: _with_tuples(value) for name, value in step["origin"].items()})
             if contents["version"] < 4:
                 origin = without_labels(origin, frame.index)
             steps.append(SavedFit(step["name"], fits.from_bytes(archive.read(f"fit-{number}.nc"), name), frame, origin))

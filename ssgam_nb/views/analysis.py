@@ -33,9 +33,18 @@ from ..support import limits
 from ..support.arrays import make_read_only
 from .decisions import decisions_in_brief
 from .findings import findings
-from .rendering import Alert, Summary
+from .rendering import LEVEL, Alert, Summary
 from .sentences import cautions
-from .summary import diagnostics_of, model_facts, revision_notes, term_tables, variables_table
+from ssgam_nb.views.summary import (
+    MOST_IN_BRIEF,
+    brief_table,
+    closing_words,
+    diagnostics_of,
+    model_facts,
+    revision_notes,
+    term_tables,
+    variables_table,
+)
 from .treatment_effect import treatment_lines
 from .validation import Validation
 from .variation import variation_tables
@@ -53,14 +62,15 @@ class Analysis:
         self.results, self.target, self.response = results, results.target, results.response
         self.formula, self.settings = results.design.formula, results.target.settings
         self.source, self.context = source, (results.design.shared or self.formula).context | dict(context or {})
-        self.origin = replace(results.target.provenance, overstated=())  # of `source`, and so of any refit
+        self.origin = replace(
+            results.target.provenance, overstated=(), stopped=False
+        )  # of `source`, and so of any refit
         self.given: tuple[pd.DataFrame, Provenance] | None = None  # the user's frame, if `source` was made from it
         titles = {name: words_for(each.response).part_title for name, each in results.predictors.items()}
         self.review = Review(results, source, titles)
         self.assessment = Assessment(results, weigh(results, self.review.predictors))
         self.validation: Validation | None = None  # the latest, for the report
         self._findings: dict[float, list[str]] = {}
-        self._summaries: dict[float, Summary] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle has only the rows and columns in use, as a saved fit has. Any refit then starts from those."""
@@ -111,31 +121,46 @@ class Analysis:
         untested = (each.message for each in self.review.having("not tested").values())
         return [*untested, *self.target.notes, *self.review.notes, *revision_notes(self.target.provenance)]
 
-    def findings(self, interval: float = 0.8) -> list[str]:
+    def findings(self, interval: float = LEVEL) -> list[str]:
         """The findings in sentences."""
         if interval not in self._findings:
             self._findings[interval] = findings(self.assessment, interval)
         return self._findings[interval]
 
-    def summary(self, interval: float = 0.8) -> Summary:
-        """The summary, with intervals of some probability."""
-        if interval not in self._summaries:
-            results, assessment = self.results, self.assessment
-            failed = [Alert(each.message, each.fix) for each in self.review.having("failed").values()]
-            self._summaries[interval] = Summary(
-                f"Spike-and-slab additive model for {self.target.family.title} data",
-                [*failed, *map(Alert, self.notes)],
-                [variables_table(assessment)] if assessment.variables else [],
-                self.findings(interval),
-                model_facts(results),
-                [
-                    *variation_tables(results, interval),
-                    *term_tables(assessment.for_intervals, self.inclusion, interval),
-                ],
-                treatment_lines(assessment, interval),
-                [*filter(None, [decisions_in_brief(self.target)]), *cautions(assessment)],
-            )
-        return self._summaries[interval]
+    def _alerts(self, notes: list[str]) -> list[Alert]:
+        return [*(Alert(each.message, each.fix) for each in self.review.having("failed").values()), *map(Alert, notes)]
+
+    @property
+    def _title(self) -> str:
+        return f"Spike-and-slab additive model for {self.target.family.title} data"
+
+    @cached_property
+    def brief(self) -> Summary:
+        """What a fit prints. Beside a treatment, the other variables were only adjusted for, and are not described."""
+        assessment = self.assessment
+        return Summary(
+            f"{self._title}, from {words_for(self.response).count}",
+            self._alerts([*self.target.notes, *self.review.notes, *revision_notes(self.target.provenance)]),
+            [brief_table(assessment)] if assessment.variables else [],
+            findings(assessment, LEVEL, MOST_IN_BRIEF if self.settings.treatment is None else 0),
+            treatment_lines(assessment, LEVEL),
+            [*filter(None, [decisions_in_brief(self.target)]), closing_words(assessment)],
+        )
+
+    @cached_property
+    def summary(self) -> Summary:
+        """The whole summary."""
+        results, assessment = self.results, self.assessment
+        return Summary(
+            self._title,
+            self._alerts(self.notes),
+            [variables_table(assessment)] if assessment.variables else [],
+            self.findings(),
+            treatment_lines(assessment, LEVEL),
+            [*filter(None, [decisions_in_brief(self.target)]), *cautions(assessment)],
+            model_facts(results),
+            [*variation_tables(results, LEVEL), *term_tables(assessment.for_intervals, self.inclusion, LEVEL)],
+        )
 
     def with_source(self, source: pd.DataFrame, origin: Provenance) -> "Analysis":
         """A start for refits on other data. How the old rows were loaded and chosen no longer applies.

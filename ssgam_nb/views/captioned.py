@@ -169,14 +169,16 @@ class Explanation(CaptionedTable):
         return picture(waterfall_chart(running, about["band"], about["outcome"], about["interval"], width))
 
 
-def explanation_table(results: Results, row: Any, interval: float, category: object = None) -> Explanation:
+def explanation_table(
+    results: Results, row: Any, interval: float, category: object = None, scale: str = "response"
+) -> Explanation:
     """The table of `Fit.explain`."""
     results = results.for_the_mean
-    table = explain(results, row, interval, category)
+    table = explain(results, row, interval, category, scale)
     made = Explanation(table)
-    scale = f"the {table.attrs['outcome']}" if results.is_joint else results.response.link_name
+    steps = f"the {table.attrs['outcome']}" if results.is_joint else results.response.link_name
     note = (
-        f"mean, lower and upper give each step on the scale of {scale}, with its "
+        f"mean, lower and upper give each step on the scale of {steps}, with its "
         f"{percent(interval)} interval. prediction is the {table.attrs['outcome']} after that step."
     )
     if results.response.competes:

@@ -71,7 +71,7 @@ def bounds_of(assessment: Assessment, names: Sequence[str]) -> tuple[list[float]
     """The figure to quote as each variable's bound, and what follows the last of them."""
     response, sizes = assessment.results.response, [assessment.sizes[name] for name in names]
     if base := words_for(response).relative_to:
-        return [float(np.exp(size.link_bounds[1])) for size in sizes], f" times {base}"
+        return [float(response.ratios(np.array(size.link_bounds[1]))) for size in sizes], f" times {base}"
     if response.mean_is_probability:
         return [100 * size.at_most for size in sizes], " percentage points"
     return [size.at_most for size in sizes], ""
@@ -87,6 +87,7 @@ class Caption:
     supported: bool
     averaged: Variable | None = None  # a factor to draw by its contrasts, which take in its interactions
     reference: object = None  # the level to measure a factor from, in place of its first with enough rows
+    as_means: bool = False  # whether to draw adjusted means, and not the response of an average row
 
 
 def columns_of(effect: Effect) -> list[str]:
@@ -118,8 +119,11 @@ def _doubts(assessment: Assessment, name: str) -> list[str]:
     return [f"Up to {upper_figure(bound)}{unit}{where} is still possible"]
 
 # %% ../../nbs/api/views/captions.ipynb #28b83cd3
-def describe(assessment: Assessment, effect: Effect, labels: Labels, response: bool) -> Caption:
-    """The caption of an effect. It goes by a term's label only if it shows just part of its columns' effect."""
+def describe(assessment: Assessment, effect: Effect, labels: Labels, response: bool, as_means: bool = False) -> Caption:
+    """The caption of an effect. It goes by a term's label only if it shows just part of its columns' effect.
+
+    `as_means` asks for adjusted means, which it gets if it is the whole effect of one or two plain variables.
+    """
     target, evidence, blocks = assessment.results.target, assessment.evidence, assessment.results.design.blocks
     columns = set(columns_of(effect))
     related = {*effect.terms, *target.design.terms_using(columns)}
@@ -132,6 +136,9 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
     elif effect.per is not None:
         title = f"Slope in {labels(effect.per)} by {', '.join(map(labels, effect.columns))}"
 
+    plain = {name for name, each in assessment.variables.items() if not each.grouping} - target.identifiers
+    spatial = any(part.kind in ("srf", "mrf") for index in own for part in blocks[index].term.parts)
+    as_means = as_means and whole and not spatial and len(columns) <= 2 and columns <= plain
     kept = bool(evidence.kept & set(own))
     standing = "kept in the model" if kept else f"probability {as_probability(evidence.probability(own))}"
     notes, supported, averaged = [standing.capitalize()], evidence.is_supported(own), None
@@ -141,16 +148,16 @@ def describe(assessment: Assessment, effect: Effect, labels: Labels, response: b
         notes = [f"Groups within groups; {standing}"]
     elif len(term.parts) > 1:
         notes = [f"Interaction: {standing}"]
-        if len(own) < len(effect.terms):
+        if len(own) < len(effect.terms) and not as_means:
             notes.append("Drawn with the main effects added")
     elif whole and len(columns) == 1:
         variable = assessment.variables[effect.columns[0]]
         averaged = variable if variable.discrete and not variable.grouping and not response else None
         notes = [f"Without its interactions; {standing}"]
-        if variable.terms == tuple(own) or averaged:
+        if variable.terms == tuple(own) or averaged or as_means:
             notes = [_verdict_note(assessment, variable.name, kept), *_doubts(assessment, variable.name)]
             supported = assessment.verdict(variable.name).is_real
-    return Caption(title, notes, _value_title(target, effect, labels, response), supported, averaged)
+    return Caption(title, notes, _value_title(target, effect, labels, response), supported, averaged, as_means=as_means)
 
 
 def for_all_categories(assessment: Assessment, effect: Effect, caption: Caption) -> Caption:

@@ -7,6 +7,7 @@ __all__ = ['ordering_code', 'python_for']
 import re
 from dataclasses import fields, replace
 from pprint import pformat
+from textwrap import wrap
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from ..design.relations import Relation
 from ..fitting.results import Results
 from ..fitting.settings import Settings
+from .summary import revision_notes
 
 # %% ../../nbs/api/views/code.ipynb #f301cfd3
 def _literal(option: str, relation: Relation) -> str:
@@ -76,6 +78,7 @@ def python_for(results: Results, name_groups: bool = True) -> str:
     lines = ["import ssgam_nb as ss", ""]
     if "pd." in origin.loading + origin.selection or (correlations and name_groups):
         lines.insert(0, "import pandas as pd")
+    lines += [f"# {line}" for note in revision_notes(origin) for line in wrap(repr(note)[1:-1], 100)]
     lines.append(origin.loading or f"# {origin.variable} is the data frame that was fitted.")
     for name in () if name_groups else correlations:
         lines.append(f"# {name} is the table of correlations between the groups.")

@@ -40,23 +40,18 @@ def _amount(band: Sequence[float], digits: int, unit: str = "") -> str:
     return f"{figure(abs(band[0]), digits, max(map(abs, band)))}{unit} {'higher' if band[0] > 0 else 'lower'}"
 
 
-def _listed(intervals: Sequence[float], spans: Iterable[str]) -> str:
-    return "; ".join(f"{percent(each)} interval {span}" for each, span in zip(intervals, spans, strict=True))
-
-
-def difference_in_words(bands: Array, intervals: Sequence[float], of_probability: bool, aside: str = "") -> str:
-    """A difference such as "12 percentage points higher (80% interval 8 to 15)", from a band for each interval."""
+def difference_in_words(band: Array, interval: float, of_probability: bool, aside: str = "") -> str:
+    """A difference such as "12 percentage points higher (95% interval 8 to 15)"."""
     digits, unit = (2, " percentage points") if of_probability else (3, "")
-    scaled = (100 * bands if of_probability else bands).tolist()
-    spans = _listed(intervals, (_span(band, digits) for band in scaled))
-    return f"{_amount(scaled[0], digits, unit)} ({spans}{aside})"
+    scaled = (100 * band if of_probability else band).tolist()
+    return f"{_amount(scaled, digits, unit)} ({percent(interval)} interval {_span(scaled, digits)}{aside})"
 
 
-def changes_in_words(assessment: Assessment, bands: Array, chosen: Iterable[int], intervals: Sequence[float]) -> str:
-    """Some of the changes in a mean that several predictors make. Each has a band for each of the intervals."""
+def changes_in_words(assessment: Assessment, bands: Array, chosen: Iterable[int], interval: float) -> str:
+    """Some of the changes in a mean that several predictors make, each of which has a band."""
     response = assessment.results.response
     return "; ".join(
-        f"{words_for(response).moved(k)} is {difference_in_words(bands[k], intervals, response.mean_is_probability)}"
+        f"{words_for(response).moved(k)} is {difference_in_words(bands[k], interval, response.mean_is_probability)}"
         for k in chosen
     )
 
@@ -82,31 +77,30 @@ def ratio_in_words(band: Array, interval: float) -> str:
 
 
 def in_words(
-    assessment: Assessment, name: str, intervals: Sequence[float], pair: pd.Series | None = None, named: bool = False
+    assessment: Assessment, name: str, interval: float, pair: pd.Series | None = None, named: bool = False
 ) -> str:
     """How the outcome at the second of two values stands to that at the first. If it was just `named`, it is "it"."""
     response, words = assessment.results.response, words_for(assessment.results.response)
 
-    def bands(scale: str) -> Array:
-        return np.array([quoted(assessment, name, scale, each, values=pair).iloc[0] for each in intervals])
+    def band(scale: str) -> Array:
+        return np.asarray(quoted(assessment, name, scale, interval, values=pair).iloc[0])
 
     subject = "it is" if named else f"{rising(assessment, name)} is"
     if response.ratio_name is None:
-        return f"{subject} {difference_in_words(bands('response'), intervals, False)}"
-    ratios = bands("ratio").tolist()
-    ratio = ratio_figure(ratios[0][0])
-    spans = _listed(intervals, (f"{ratio_figure(low)} to {ratio_figure(high)}" for _, low, high in ratios))
+        return f"{subject} {difference_in_words(band('response'), interval, False)}"
+    ratio, lower, upper = map(ratio_figure, band("ratio").tolist())
     if response.mean_is_probability:
-        aside = f"; {response.ratio_name} {ratio}" if len(intervals) == 1 else ""
-        text = f"{subject} {difference_in_words(bands('response'), intervals, True, aside)}"
-        return text if aside else f"{text}. The {response.ratio_name} is {ratio} ({spans})"
+        aside = f"; {response.ratio_name} {ratio}"
+        if name == assessment.results.target.settings.treatment:  # a journal will ask for its interval
+            aside += f", {lower} to {upper}"
+        return f"{subject} {difference_in_words(band('response'), interval, True, aside)}"
     if rising(assessment, name) == words.rising:
         subject = words.ratio_subject(named)
-    text = f"{subject} {ratio} times as high ({spans})"
+    text = f"{subject} {ratio} times as high ({percent(interval)} interval {lower} to {upper})"
     if changes_with_time(assessment.results.target, assessment.variables[name]):
         text += " on average over the times of the events"
     if response.times_to_compare:
-        text += f". The {response.mean_name} is {difference_in_words(bands('response'), intervals, response.competes)}"
+        text += f". The {response.mean_name} is {difference_in_words(band('response'), interval, response.competes)}"
     elif pair is None and not words.relative_to:
         text += f". The {response.mean_name} is {_amount([assessment.sizes[name].difference], 3)}"
     return text

@@ -20,15 +20,13 @@ from ..charts.style import AnyChart, arrange, legible
 from ..charts.traces import residual_charts, trace_chart
 from ..checks.residuals import quantile_residuals
 from ..data.columns import label_in_brief
-from ..data.frames import with_values
 from ..errors import InputError, unknown
 from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
 from ..posterior.effects import find_term
-from ..posterior.survival import survival_curves
+from ..posterior.survival import adjusted_curves
 from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
-from ..study.profile import typical_row
 from ..support.arrays import Array
 from .summary import diagnostics_of
 from .words import part_titles, words_for
@@ -95,6 +93,7 @@ def plot_survival(
         table = table.drop(columns="group")
     start = curves.attrs["start"]
     notes = [f"Among those who reach time {start:g}"] if start > 0 else []
+    notes += ["Averaged over the subjects"] * curves.attrs.get("averaged", 0)
     title = ("Cumulative incidence" if event else "Survival") + (f" by {names['group']}" if differing else "")
     domain = (0, float(table["upper"].max()) if event else 1)
     panel = Panel(title, table, names, notes, interval=curves.attrs["interval"], centred=False, domain=domain)
@@ -109,16 +108,15 @@ def time_label(results: Results) -> str:
 def survival_charts(
     assessment: Assessment, names: Sequence[str], interval: float
 ) -> dict[str, Callable[..., AnyChart]]:
-    """How to draw, at a width and a height, a typical subject's curves by each variable that has few usual values.
+    """How to draw, at a width and a height, the adjusted curves by each variable that has few usual values.
 
     There are none unless the response has a time.
     """
     results, rows = assessment.results, assessment.results.target.rows
 
     def chart(values: pd.Series, width: int, height: int) -> AnyChart:
-        people = with_values(typical_row(rows), values)
-        curves = survival_curves(results, people, None, interval, results.response.competes)
-        return plot_survival(curves, people[[values.name]], time_label(results), width, height)
+        curves = adjusted_curves(results, values, interval).assign_attrs(averaged=1)
+        return plot_survival(curves, values.to_frame(), time_label(results), width, height)
 
     if not words_for(results.response).curves:
         return {}

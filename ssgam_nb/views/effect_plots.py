@@ -6,7 +6,7 @@ __all__ = ['CHARTS', 'check_size', 'PlotOptions', 'align_titles', 'effect_charts
 
 # %% ../../nbs/api/views/effect_plots.ipynb #9cd7bc00
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..charts.style import PALETTE, AnyChart, legible
 from ..errors import check_choice, check_flag, check_number, check_whole
 from ..fitting.results import Results
 from ..posterior.effects import Effect, grid_rows, make_grid
+from ..posterior.means import means_on_grid
 from ..posterior.scenarios import link_draws
 from ..support.arrays import BAND, summarise
 from .captions import Caption, Labels
@@ -55,7 +56,8 @@ class PlotOptions:
     width: int | None = None
     height: int | None = None
     labels: Mapping[str, str] | None = None
-    reference: object = None  # the level from which a factor's effect is measured
+    references: Mapping[str, object] = field(default_factory=dict)  # the levels from which factors are measured
+    as_means: bool = False  # whether the response's scale shows adjusted means, as contrasts do
     slices: bool = False  # whether the interaction of two numbers is drawn as curves, and not as a surface
     show_all: bool = True
     name_groups: bool = False
@@ -143,11 +145,13 @@ def _all_categories(results: Results, effect: Effect, caption: Caption, options:
     one, on_response = next(iter(results.predictors.values())), options.scale == "response"
     rows = grid_rows(make_grid(results.design, effect, drawn=True))
     labels = Labels(results.target, options.labels, options.name_groups)
-    kind, (panel,) = make_panels(one, effect, caption, labels, options.interval, True, False)
+    kind, (panel,) = make_panels(one, effect, replace(caption, as_means=False), labels, options.interval, True, False)
     terms = (0, *effect.terms) if on_response and results.design.formula.intercept else effect.terms
     etas = {label: link_draws(part, rows, terms) for label, part in results.predictors.items()}
     draws = np.moveaxis(results.response.expected(etas, {}), -1, 0) if on_response else list(etas.values())
     bands = {label: summarise(own, options.interval) for label, own in zip(etas, draws, strict=True)}
+    if caption.as_means:
+        bands = dict(zip(etas, means_on_grid(results, rows, options.interval)[0].swapaxes(0, 1), strict=True))
     most = sorted(bands, key=lambda label: -np.ptp(bands[label][:, 0]))[: len(PALETTE)]
     tables = [
         panel.table.assign(group=legible(label), **dict(zip(BAND, band.T, strict=True)))
@@ -160,7 +164,7 @@ def _all_categories(results: Results, effect: Effect, caption: Caption, options:
         panel,
         table=pd.concat(tables, ignore_index=True),
         names=panel.names | {"group": labels.response, "value": value},
-        notes=[*panel.notes, *notes],
+        notes=[*panel.notes, *notes, *["Averaged over the rows"] * caption.as_means],
         points=panel.points if kind == "curve" else pd.DataFrame(),
         centred=not on_response,
         domain=(0, 1) if on_response and (options.common_scale or not panel.supported) else None,
@@ -180,4 +184,4 @@ def category_charts(results: Results, effect: Effect, caption: Caption, options:
     parts = sorted(results.predictors.values(), key=lambda part: -np.linalg.norm(part.mean_beta[span]))
     linked = replace(options, scale="link")
     shown = parts[: 3 if caption.supported else 1]
-    return [chart for part in shown for chart in part_charts(part, effect, caption, linked)]
+    return [chart for part in shown for chart in part_charts(part, effect, replace(caption, as_means=False), linked)]

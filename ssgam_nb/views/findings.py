@@ -17,7 +17,7 @@ from ..support.arrays import summarise
 from ..support.threads import one_thread
 from .comparisons import changes_in_words, difference_in_words
 from .gaps import gap_sentences, of_sparse_columns
-from .rendering import figure, lowered
+from .rendering import LEVEL, figure, lowered
 from ssgam_nb.views.sentences import (
     MOST_DESCRIBED,
     describe_effect,
@@ -46,7 +46,7 @@ def _net_change(assessment: Assessment, name: str, interval: float) -> str:
         moved = words_for(response).moved(largest)
         return f"Between its levels (the 10th and the 90th percentile), {moved} moves by about {figure(size.size, 2)}."
     first, second = precise_labels(size.comparison.pair)
-    changes = changes_in_words(assessment, bands[:, None], ends, [interval])
+    changes = changes_in_words(assessment, bands, ends, interval)
     return f"Where it is {second} rather than {first}, {changes}."
 
 
@@ -86,24 +86,24 @@ def _through_competing_event(assessment: Assessment, interval: float) -> str:
         if name == treatment or assessment.sizes[name].comparison.pair is None or assessment.verdict(name).matters:
             continue
         if any_in_slab(competing_fit(results), variable.terms).mean() >= SURE:
-            bands[name] = quoted(assessment, name, "response", interval).to_numpy()[:1]
-    names = [name for name, band in bands.items() if band[0, 1] * band[0, 2] > 0]
+            bands[name] = quoted(assessment, name, "response", interval).to_numpy()[0]
+    names = [name for name, band in bands.items() if band[1] * band[2] > 0]
     if not names:
         return ""
-    names.sort(key=lambda name: -abs(bands[name][0, 0]))
+    names.sort(key=lambda name: -abs(bands[name][0]))
     first, second = precise_labels(assessment.sizes[names[0]].comparison.pair)
     return (
         f"{joined(names)}: not shown to change this event's hazard, but the competing event's, and so how many live to "
         f"have this one. Where {names[0]} is {second} rather than {first}, the {results.response.mean_name} is "
-        f"{difference_in_words(bands[names[0]], [interval], True)}."
+        f"{difference_in_words(bands[names[0]], interval, True)}."
     )
 
 
-def _entries(assessment: Assessment, interval: float) -> list[str]:
+def _entries(assessment: Assessment, interval: float, most: int) -> list[str]:
     treatment = assessment.results.target.settings.treatment
     if assessment.results.is_joint:
-        return [_across_predictors(assessment, name, interval) for name in assessment.having(*MATTERS)[:MOST_DESCRIBED]]
-    names = assessment.having(Verdict.LINEAR, Verdict.CURVED, Verdict.DIFFERS)[:MOST_DESCRIBED]
+        return [_across_predictors(assessment, name, interval) for name in assessment.having(*MATTERS)[:most]]
+    names = assessment.having(Verdict.LINEAR, Verdict.CURVED, Verdict.DIFFERS)[:most]
     if assessment.evidence.verdicts.get(str(treatment)) is Verdict.CURVED:  # its shape, which the lead does not give
         names.insert(0, str(treatment))
     sentences = dict(describe_effect(assessment, name, interval) for name in names)
@@ -111,14 +111,14 @@ def _entries(assessment: Assessment, interval: float) -> list[str]:
     return [*(f"{whose}: {sentence}" for whose, sentence in sentences.items()), indirect]
 
 # %% ../../nbs/api/views/findings.ipynb #98d247b2
-def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str]) -> list[str]:
+def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str], most: int) -> list[str]:
     """What is left to say, with a paragraph for each of several selections. `sparse` is said once."""
     paragraphs = []
     for part, own in assessment.selections.items():
         predictors = own.results.predictors.values()
         gaps = [sentence for each in predictors for sentence in gap_sentences(each, interval)]
-        of_rows = [*gaps[:MOST_DESCRIBED], *serial_sentences(own.results, interval)]
-        of_terms = [*of_interactions(own, interval), *of_unsupported_pairs(own)]
+        of_rows = [*gaps[:most], *serial_sentences(own.results, interval)]
+        of_terms = [*of_interactions(own, interval, most), *of_unsupported_pairs(own)]
         of_terms += of_the_rest(own) if own.variables else []
         if not part:
             return [*of_terms, *sparse, *of_rows]
@@ -128,14 +128,14 @@ def _of_each_selection(assessment: Assessment, interval: float, sparse: list[str
 
 
 @one_thread()
-def findings(assessment: Assessment, interval: float = 0.8) -> list[str]:
-    """What a fit found: one opening paragraph, and then one for each finding."""
+def findings(assessment: Assessment, interval: float = LEVEL, most: int = MOST_DESCRIBED) -> list[str]:
+    """What a fit found: an opening paragraph, and one for each finding. At `most` so many variables are described."""
     if not assessment.variables:
-        return _of_each_selection(assessment, interval, [])
+        return _of_each_selection(assessment, interval, [], most)
     sparse = of_sparse_columns(next(iter(assessment.results.predictors.values())))
     quality = words_for(assessment.results.response).quality(assessment.results)
     return [
         f"{which_matter(assessment)} {quality}".strip(),
-        *filter(None, _entries(assessment, interval)),
-        *_of_each_selection(assessment, interval, sparse),
+        *filter(None, _entries(assessment, interval, most)),
+        *_of_each_selection(assessment, interval, sparse, most),
     ]

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_numbers, from_numbers, kind_of, label_of
-from ..errors import joined
+from ..design.formula import offset_columns
+from ..errors import Message, joined
+from ..fitting.results import Results
 from ..posterior import means
-from ..posterior.contrasts import find_variable
-from ..posterior.effect_sizes import has_levels
 from ..posterior.shapes import SURE, TAIL, Shape
+from ..posterior.survival import up_to_time
 from ..posterior.values import value_labels
 from ..posterior.verdicts import Assessment
 from .captioned import CaptionedTable, rows_averaged
@@ -79,25 +80,43 @@ def _drawable(
         if column in labels.unnamed:
             levels = table.index.unique(place)
             shown |= dict(zip(map(label_of, levels), labels.levels(column, levels), strict=True))
+    is_number = kind_of(results.target.rows[name]) != "label" and name not in labels.unnamed
     order = list(range(table.index.nlevels))
     order.insert(0, order.pop(by is not None))
-    chart |= {"levels": order, "curve": not has_levels(results, find_variable(results, name)), "shown": shown}
+    chart |= {"levels": order, "curve": is_number, "shown": shown}
     made.attrs = {"scale": table.attrs["scale"], "interval": interval, "chart": chart}
     return made
 
 # %% ../../nbs/api/views/means.ipynb #20051781
+def _averaged_over(results: Results, name: str, by: str | None) -> str:
+    """The rows of an average, and what it leaves as it is."""
+    text, timeline = f"averaged over {rows_averaged(results, by)}", results.design.timeline
+    if offsets := [each for each in offset_columns(results.design.formula) if each != name]:
+        text += f", each with its own {joined(offsets)}"
+    if timeline and name == timeline.term.columns[0]:
+        text += f". It is the trend alone, without the swings that {timeline.term.label} accounts for"
+    return text
+
+
 def mean_table(
-    assessment: Assessment, name: str, values: Any, by: str | None, scale: str, interval: float
+    assessment: Assessment,
+    name: str,
+    values: Any,
+    by: str | None,
+    scale: str,
+    interval: float,
+    time: float | None = None,
 ) -> Estimates:
     """The table of `Fit.means`."""
     assessment = assessment.for_the_mean
-    table = means.means(assessment.for_intervals, name, values, by, scale, interval)
+    table = means.means(up_to_time(assessment.for_intervals, time), name, values, by, scale, interval)
     outcome = table.attrs["scale"]
     made = _drawable(assessment, table, name, by, interval, title=f"Means by {name}", value=outcome, centred=False)
     made.attrs["note"] = (
-        f"The {outcome} if every row had that value of {name} and all else stayed as it is, averaged over "
-        f"{rows_averaged(assessment.results, by)}. lower and upper bound the {percent(interval)} interval. "
-        "Two intervals may overlap although the difference is clear: see the contrasts."
+        f"The {outcome} if every row had that value of {name} and all else stayed as it is, "
+        f"{_averaged_over(assessment.results, name, by)}."
+        + Message(f" lower and upper bound the {percent(interval)} interval.")
+        + " Two intervals may overlap although the difference between them is clear."
     )
     return made
 
@@ -115,8 +134,11 @@ def _facts(shape: Shape, interval: float) -> dict[str, Any]:
 
 
 def _told(shape: Shape, facts: dict[str, Any], interval: float) -> Iterator[str]:
+    span = np.ptp(as_numbers(shape.values))
+
     def labels(values: Any) -> list[str]:
-        return value_labels(pd.Series(values))
+        points = pd.Series(values)
+        return value_labels(points.dt.round("D") if points.dtype.kind == "M" and span > 100 else points)
 
     low, high = labels(shape.values.iloc[[0, -1]])
     sure = [
@@ -124,20 +146,33 @@ def _told(shape: Shape, facts: dict[str, Any], interval: float) -> Iterator[str]
         for name in ("rises", "falls")
         if facts[name]
     ]
-    yield f"it surely {', and '.join(sure)}." if sure else "there is no stretch in which it surely rises or falls."
-    for name, verb in [("peaks", "peaks"), ("troughs", "is lowest")]:
-        for place, lower, upper in map(labels, facts[name]):
-            yield f"It {verb} at {place} ({percent(interval)} interval {lower} to {upper})."
+    course = f"it surely {', and '.join(sure)}" if sure else "there is no stretch in which it surely rises or falls"
+    yield f"between {low} and {high}, where most rows lie, {course}."
+    turns = shape.turns or []
+    bands = iter(sorted([*facts["peaks"], *facts["troughs"]]))
+    for turn, (is_peak, _), band in zip(turns, shape.turning_places(), bands, strict=True):
+        place, lower, upper = labels(band)
+        if shape.curve[turn] in (shape.curve.min(), shape.curve.max()):
+            verb = "peaks" if is_peak else "is lowest"
+        else:
+            verb = "has a lesser peak" if is_peak else "has a dip"
+        yield f"It {verb} at {place} ({percent(interval)} interval {lower} to {upper})."
     way = "falls" if facts["only_falls"] > facts["only_rises"] else "rises"
-    yield f"The probability that it only {way} from {low} to {high} is {as_probability(facts[f'only_{way}'])}."
+    yield f"The probability that it only {way} is {as_probability(facts[f'only_{way}'])}."
 
 
 def slope_table(
-    assessment: Assessment, name: str, values: Any, by: str | None, scale: str, interval: float
+    assessment: Assessment,
+    name: str,
+    values: Any,
+    by: str | None,
+    scale: str,
+    interval: float,
+    time: float | None = None,
 ) -> Estimates:
     """The table of `Fit.slopes`."""
     assessment = assessment.for_the_mean
-    results = assessment.for_intervals
+    results = up_to_time(assessment.for_intervals, time)
     table = means.slopes(results, name, values, by, scale, interval)
     unit = "unit" if kind_of(results.target.rows[name]) == "number" else "day"
     change = f"change in the {table.attrs['scale']} for each {unit} of {name}"
@@ -146,14 +181,14 @@ def slope_table(
     shapes = means.shapes(results, name, by, scale, tail)
     facts = {key: _facts(shape, interval) for key, shape in shapes.items()}
     sentences = [
-        f"The {change}, with all else as it is, averaged over {rows_averaged(results, by)}.",
-        f"lower and upper bound the {percent(interval)} interval.",
+        f"The {change}, with all else as it is, {_averaged_over(results, name, by)}.",
     ]
     for key, shape in shapes.items():
         whose = ", ".join([f"{by} = {key[0]}", *key[1:]] if by else key)
-        start = f"For {whose}," if key else f"As {name} grows,"
+        start = f"For {whose}," if key else f"As {name} grows"
         sentences += [start, *_told(shape, facts[key], interval)]
-    made.attrs["note"] = " ".join([*sentences, f'"Surely" is with a probability of {percent(SURE)}.'])
+    sentences.append(f'"Surely" is with a probability of {percent(SURE)}.')
+    made.attrs["note"] = " ".join(sentences) + Message(f" lower and upper bound the {percent(interval)} interval.")
     by_label = {key[0] if len(key) == 1 else key: own for key, own in facts.items()}
     made.attrs["shape"] = facts.get((), by_label)
     return made

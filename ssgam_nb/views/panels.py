@@ -25,6 +25,7 @@ from ..errors import counted
 from ..fitting.results import Results
 from ..posterior.contrasts import ROWS_FOR_TEXT
 from ..posterior.effects import Effect, evaluate, grid_rows, levels_of, make_grid, view_of
+from ..posterior.means import means_on_grid
 from ..posterior.prediction import regression_draws
 from ..posterior.scenarios import Change, average_draws, measure_on, with_draws
 from ..posterior.series import at_fitted_points, noise_share, series_sd, timeline_of
@@ -164,7 +165,8 @@ def make_panels(
     grid = make_grid(design, effect, drawn=True)
     roles = assign_roles(results, effect, grid)
     spatial = any(part.kind == "srf" for index in effect.terms for part in design.blocks[index].term.parts)
-    slices = slices and roles.kind == "surface" and not spatial
+    slices = (slices or caption.as_means) and roles.kind == "surface" and not spatial
+    caption = replace(caption, as_means=caption.as_means and not roles.facets)
     if slices:
         second = roles.fields["y"]
         cuts = slice_values(results, second)
@@ -188,7 +190,7 @@ def make_panels(
         names["value"] += f", against {against}"
 
     of_levels = [column for column in effect.columns if levels_of(design, effect, column) is not None]
-    notes = [*caption.notes, *labels.naming_notes(of_levels)]
+    notes = [*caption.notes, *labels.naming_notes(of_levels), *["Averaged over the rows"] * caption.as_means]
     count = prod(len(grid[column]) for column in roles.facets)
     if count > MOST_FACETS:
         notes.append(f"The first {MOST_FACETS} of {count:,} facets are drawn")
@@ -203,7 +205,12 @@ def make_panels(
         held = dict(zip(roles.facets, values, strict=True))
         rows = grid_rows(grid | {column: pd.Series([value]) for column, value in held.items()})
         table = _tidy(rows, roles.fields, labels)
-        table[BAND] = evaluate(results, effect, rows, interval, response, origin)
+        if caption.as_means:
+            drawn = rows[second].isin(cuts).to_numpy() if slices else np.ones(len(rows), dtype=bool)
+            bands, names["value"] = means_on_grid(results, rows[drawn][list(roles.fields.values())], interval)
+            table.loc[drawn, BAND] = bands[:, 0]
+        else:
+            table[BAND] = evaluate(results, effect, rows, interval, response, origin)
         if origin is not None and caption.averaged and not residuals:
             change = Change(results, caption.averaged, rows.iloc[:, 0], offset=False)
             if change.terms != effect.terms:

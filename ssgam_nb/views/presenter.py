@@ -100,8 +100,12 @@ def _captioned(assessment: Assessment, part: str, names: Sequence[str], options:
     for effect in effects:
         if not response and len(effect.columns) > 1:  # the baseline hazard would hide a change with time
             effect = replace(effect, terms=tuple(k for k in effect.terms if k not in target.response.baseline))
-        caption = describe(assessment, effect, labels, response)
-        chosen.append(Shown(effect, replace(caption, reference=options.reference), part))
+        caption = describe(
+            assessment, effect, labels, response, options.as_means and response and not options.residuals
+        )
+        if options.as_means and response and not caption.as_means and effect.per is None and target.family.scale:
+            caption = replace(caption, notes=[*caption.notes, "For an average row"])
+        chosen.append(Shown(effect, replace(caption, reference=options.references.get(effect.columns[0])), part))
     ranks = {name: rank for rank, name in enumerate(assessment.table.index)}
 
     def place(each: Shown) -> tuple[bool, int, int]:
@@ -118,7 +122,11 @@ def _effects(assessment: Assessment, part: str, names: Sequence[str], options: P
     if options.residuals:
         raise InputError("A row's category has no partial residual. Use plot_residuals().")
     chosen = _captioned(next(iter(assessment.predictors.values())), "", names, replace(options, scale="link"))
-    return [Shown(effect, for_all_categories(assessment, effect, caption)) for effect, caption, _ in chosen]
+    as_means = options.as_means and options.scale == "response"
+    return [
+        Shown(effect, replace(for_all_categories(assessment, effect, caption), as_means=as_means))
+        for effect, caption, _ in chosen
+    ]
 
 # %% ../../nbs/api/views/presenter.ipynb #0f4a396f
 MOST_PANELS, MOST_PAIRS = 12, 8

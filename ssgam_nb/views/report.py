@@ -6,14 +6,15 @@ __all__ = ['ON_FIRST_PAGE', 'MOST_EFFECTS', 'MOST_UNSUPPORTED', 'WIDTH', 'HEIGHT
 
 # %% ../../nbs/api/views/report.ipynb #e547dc9d
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ..checks.findings import Finding
-from ..errors import InputError, check_number, counted, joined
+from ..errors import InputError, counted, joined
 from ..posterior.verdicts import MATTERS, Assessment
 from ..storage.writing import check_destination, write_atomically
 from ..support.parallel import side_by_side
@@ -103,7 +104,7 @@ lie.</p>
 {% endfor %}
 {% if curves %}
   <h3>{{ of_curves }} over time</h3>
-  <p class=aside>For a subject whose other variables have their median or commonest value.</p>
+  <p class=aside>Averaged over the subjects, with their other variables as they are.</p>
   {{ row(curves) }}
 {% endif %}
 """
@@ -116,9 +117,9 @@ def _with_a_sign(assessment: Assessment) -> list[str]:
     return [name for name in assessment.table.index if name not in idle][:MOST_LISTED]
 
 
-def _effects(page: Page, analysis: Analysis, interval: float, geometry: Any) -> None:
+def _effects(page: Page, analysis: Analysis, options: PlotOptions) -> None:
     assessment, presenter, words = analysis.assessment, analysis.presenter, words_for(analysis.response)
-    options = PlotOptions(interval=interval, geometry=geometry, scale=words.chart_scale, width=WIDTH, slices=True)
+    options = replace(options, scale=words.chart_scale, width=WIDTH, slices=True, as_means=True)
     effects = presenter.choose([], options)
     alone = {(name,) for name in _with_a_sign(assessment)}
     supported = [each for each in effects if each.caption.supported]
@@ -130,7 +131,7 @@ def _effects(page: Page, analysis: Analysis, interval: float, geometry: Any) -> 
     for title, own, most in [("", supported, MOST_EFFECTS), ("Without clear support", doubtful, MOST_UNSUPPORTED)]:
         charts = presenter.draw(presenter.in_reading_order(own[:most]), options)
         groups.append((title, page.charts(align_titles(charts, len(charts) or 1)), most, len(own)))
-    curves = survival_charts(assessment, assessment.having(*MATTERS)[:4], interval).values()
+    curves = survival_charts(assessment, assessment.having(*MATTERS)[:4], options.interval).values()
     drawn = page.charts([chart(WIDTH, HEIGHT) for chart in curves])
     page.add(_EFFECTS, meaning=words.chart_meaning, groups=groups, curves=drawn, of_curves=words.curves)
 
@@ -172,7 +173,7 @@ _CHARTS = "<h2>{{ heading }}</h2><p>{{ text }}</p>{{ row(charts) }}"
 _CONTRASTS = """
 <div class="contrasts{% if table|length < 30 %} whole{% endif %}">
 <h2>Contrasts</h2>
-<p class=aside>Each variable's first line is the comparison of the findings, averaged over the rows. The brackets hold
+<p class=aside>Each comparison is averaged over the rows. The brackets hold
 {{ percent(interval) }} intervals. For a variable that may not matter, they are narrow because the estimate is shrunk:
 see "at most" above for what the data rule out.{% if count > most %} These are the first {{ most }} of
 {{ count }} variables.{% endif %}</p>
@@ -188,10 +189,11 @@ def _pairs(page: Page, analysis: Analysis) -> None:
         page.add(_CHARTS, heading="The search for interactions", text=text, charts=charts)
 
 
-def _contrasts(page: Page, analysis: Analysis, interval: float) -> None:
+def _contrasts(page: Page, analysis: Analysis, interval: float, references: Mapping[str, object]) -> None:
     names = [name for name in _with_a_sign(analysis.assessment) if not analysis.assessment.variables[name].grouping]
     if names:
-        table = pd.concat(analysis.presenter.contrasts(name, interval) for name in names[:MOST_CONTRASTED])
+        listed = names[:MOST_CONTRASTED]
+        table = pd.concat(analysis.presenter.contrasts(name, interval, references.get(name)) for name in listed)
         page.add(_CONTRASTS, table=table, interval=interval, count=len(names), most=MOST_CONTRASTED)
 
 
@@ -271,29 +273,26 @@ def _methods(page: Page, analysis: Analysis, interval: float) -> None:
     )
 
 # %% ../../nbs/api/views/report.ipynb #8d3fb52f
-def _page(analysis: Analysis, name: str | None, interval: float, geometry: Any) -> Page:
-    page = Page(f"What matters for {words_for(analysis.response).subject}?")
+def _page(analysis: Analysis, name: str | None, options: PlotOptions) -> Page:
+    page, interval = Page(f"What matters for {words_for(analysis.response).subject}?"), options.interval
     _answer(page, analysis, name, interval)
     if analysis.assessment.variables:
-        _effects(page, analysis, interval, geometry)
+        _effects(page, analysis, options)
         _variables(page, analysis.assessment, interval)
         _pairs(page, analysis)
-        _contrasts(page, analysis, interval)
+        _contrasts(page, analysis, interval, options.references)
     _series(page, analysis, interval)
     _validation(page, analysis)
     _methods(page, analysis, interval)
     return page
 
 
-def write_report(
-    analysis: Analysis, path: str | os.PathLike[str], name: str | None, interval: float, geometry: Any
-) -> None:
-    """Write the page of `Fit.report`."""
+def write_report(analysis: Analysis, path: str | os.PathLike[str], name: str | None, options: PlotOptions) -> None:
+    """Write the page of `Fit.report`, with the interval, the geometry and the references of some options."""
     check_destination(path)
-    check_number("interval", interval, 0, 1)
     if not isinstance(name, str | None):
         raise InputError(f"name must be text, not {type(name).__name__}.")
     # The script takes seconds to put together, which another core can do meanwhile.
-    jobs: list[Callable[[], Any]] = [partial(_page, analysis, name, interval, geometry), page_script]
+    jobs: list[Callable[[], Any]] = [partial(_page, analysis, name, options), page_script]
     html = side_by_side(jobs)[0].html()
     write_atomically(path, lambda draft: draft.write_text(html, encoding="utf-8", errors="replace"))

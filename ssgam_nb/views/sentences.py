@@ -52,7 +52,7 @@ def _of_levels(assessment: Assessment, variable: Variable, interval: float, brie
         how = f"there is a trend over its {count:,} levels" if steady else f"its {count:,} levels differ{within}"
         start = "for" if briefly and not within else f"{how}. For example, for"
     first, second = precise_labels(size.comparison.pair)
-    return f"{start} {second} rather than {first}, {in_words(assessment, name, [interval])}."
+    return f"{start} {second} rather than {first}, {in_words(assessment, name, interval)}."
 
 
 _STEEPEST = {
@@ -97,7 +97,7 @@ def _of_number(assessment: Assessment, variable: Variable, interval: float) -> s
     span = " from {} to {}".format(*precise_labels(shape.values.iloc[[0, -1]])) if curved else ""
     return (
         f"as it grows{span}, {rising(assessment, name)} {course}. "
-        f"At {second} rather than {first}, {in_words(assessment, name, [interval], named=True)}."
+        f"At {second} rather than {first}, {in_words(assessment, name, interval, named=True)}."
     )
 
 
@@ -158,11 +158,11 @@ def _by_level(assessment: Assessment, name: str, by: str, interval: float) -> st
     )
 
 
-def of_interactions(assessment: Assessment, interval: float) -> list[str]:
+def of_interactions(assessment: Assessment, interval: float, most: int = MOST_DESCRIBED) -> list[str]:
     """A sentence on each supported interaction of one selection. If that has one predictor, it gives figures."""
     with_figures = not assessment.results.is_joint
     sentences = []
-    for columns, support in list(assessment.interactions.items())[:MOST_DESCRIBED]:
+    for columns, support in list(assessment.interactions.items())[:most]:
         first, *others = sorted(columns, key=lambda name: _level_count(assessment, name))
         how = "may depend" if 0.5 <= support < LIKELY else "depends"
         partners = joined([name if name in assessment.variables else "time" for name in others])
@@ -176,6 +176,8 @@ def of_interactions(assessment: Assessment, interval: float) -> list[str]:
         detail = _by_level(assessment, first, others[0], interval) if with_figures and len(others) == 1 else ""
         opening = f"The effect of {first} {how} on {partners}{sure}"
         sentences.append(f"{opening}, so any one figure for it is an average.{detail}")
+    if others := [" × ".join(columns) for columns in list(assessment.interactions)[most:]]:
+        sentences.append(f"These interact too: {joined(others)}.")
     return sentences
 
 
@@ -291,7 +293,8 @@ def of_the_rest(assessment: Assessment) -> list[str]:
     for name in take(Verdict.NO_SIGN, has_offset):
         say(f"There is no sign of an effect of {name} beyond that of its offset, but one is not ruled out.")
     if names := take(Verdict.NO_SIGN):
-        say(f"There is no sign of an effect of {joined(names, 'or')}; {up_to(assessment, names)}.")
+        where = " on this event's hazard" * assessment.results.response.competes
+        say(f"There is no sign of an effect of {joined(names, 'or')}{where}; {up_to(assessment, names)}.")
     if names := take(Verdict.NEGLIGIBLE):
         bound = f": under {least}" if least else f"; {up_to(assessment, names)}"
         beyond = " and the offset" if any(map(has_offset, names)) else ""

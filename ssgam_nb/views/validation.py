@@ -67,7 +67,7 @@ class Validation:
     _scored: pd.DataFrame
     _baseline: pd.DataFrame  # the same rows, as a model with no variables predicts them
     _groups: Array  # of the rows, for the jackknife
-    _interval: float
+    interval: float
     _whom: str  # follows "For", as in "new rows"
     _method: str
 
@@ -75,7 +75,7 @@ class Validation:
     def _table(self) -> pd.DataFrame:
         measure = partial(measures, kind=kind_of_outcome(self._response), categories=self._response.categories)
         baseline = measure(self._baseline).drop("calibration slope", errors="ignore")
-        return with_intervals(measure, self._scored, self._groups, self._interval).assign(baseline=baseline)
+        return with_intervals(measure, self._scored, self._groups, self.interval).assign(baseline=baseline)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -91,7 +91,7 @@ class Validation:
     def _quoted(self, name: str, digits: int = 2) -> str:
         value, lower, upper, baseline = self._table.loc[name]
         shown = partial(figure, digits=digits, like=value if name == "RMSE" else 0.5)
-        band = "" if np.isnan(lower) else f" ({percent(self._interval)} interval {shown(lower)} to {shown(upper)})"
+        band = "" if np.isnan(lower) else f" ({percent(self.interval)} interval {shown(lower)} to {shown(upper)})"
         return shown(value) + band + ("" if np.isnan(baseline) else f", against {shown(baseline)} with no variables")
 
     def _faults(self) -> Iterator[str]:
@@ -100,7 +100,7 @@ class Validation:
             "calibration slope": (0.9, 1, 1.1, "are too extreme", "are too cautious"),
             "calibration intercept": (-0.1, 0, 0.1, "are too high", "are too low"),
             "observed/expected": (0.9, 1, 1.1, "are too high", "are too low"),
-            "coverage": (self._interval - 0.03, self._interval, np.inf, "have intervals that are too narrow", ""),
+            "coverage": (self.interval - 0.03, self.interval, np.inf, "have intervals that are too narrow", ""),
         }
         for name, (low, best, high, if_low, if_high) in bounds.items():
             value, lower, upper, _ = self._table.reindex([name]).iloc[0]
@@ -112,11 +112,12 @@ class Validation:
         """What it means, in one sentence."""
         name = next(each for each in ("R2", "AUC", "concordance") if each in self._table.index)
         value, lower, _, baseline = self._table.loc[name]
-        if np.isnan(value):
-            return f"For {self._whom}, too few different outcomes were scored to say how well the model predicts."
+        if np.isnan(lower):
+            return f"For {self._whom}, too few different outcomes or groups were scored to judge the model."
         facts = f"its {name} is {self._quoted(name)}"
         if name == "R2":
             facts = f"its typical error in {self._response.name} is {self._quoted('RMSE', 3)}, and R² is {value:.2f}"
+            facts += f", against {baseline:.2f}" if abs(baseline) > 0.05 else ""  # as with an offset, or a drift
         if not lower > baseline:
             return f"For {self._whom}, the model is not shown to predict better than one with no variables: {facts}."
         faults = " and ".join(self._faults())
@@ -128,7 +129,7 @@ class Validation:
         from ssgam_nb.charts.calibration import calibration_chart
 
         response, table, kind = self._response, self._scored, kind_of_outcome(self._response)
-        what, order = response.mean_name, table.get("risk")
+        what, order = response.mean_name, table.get("log_hazard")
         if kind == "time":
             spent, what = table["time"] - table["entry"], f"events per unit of {response.expression.columns[0]}"
             rates = {"mean": table["expected"] / spent, "observed": table["observed"] / spent}
@@ -139,10 +140,10 @@ class Validation:
             what = what if kind == "event" else "probability"
             tables = splits(table, kind, response.categories)
             tables = {name: own.assign(count=table.get("trials", 1)) for name, own in tables.items()}
-        note = f"Held-out rows in groups, with {percent(self._interval)} intervals. The diagonal is ideal"
+        note = f"Held-out rows in groups, with {percent(self.interval)} intervals. The diagonal is ideal"
         return [
             calibration_chart(
-                _in_groups(own, own["mean"] if order is None else order, kind, self._interval),
+                _in_groups(own, own["mean"] if order is None else order, kind, self.interval),
                 f"Calibration for {name}" if name else "Calibration",
                 what,
                 note,

@@ -15,6 +15,7 @@ from ..data.coarse_times import EXACT, VISITS
 from ..design.formula import offset_columns, offsets_of
 from ..errors import as_share, counted, joined
 from ..fitting.results import Results
+from ..posterior.own_units import is_transformed
 from ..posterior.scenarios import link_draws, with_draws
 from ..responses.categories import CategoricalResponse
 from ..responses.follow_up import SurvivalResponse
@@ -45,9 +46,11 @@ class Words(Generic[Response]):
         self.subject = self.name  # completes "what matters for ..."
         self.chart_scale = "link"  # on which its effects are easiest to read
         self.chart_meaning = f"how far a variable moves {response.link_name} up or down"  # after "each panel shows"
-        if response.family.scale:
+        if response.family.scale or is_transformed(response):
             self.chart_scale = "response"
-            self.chart_meaning = "the expected response as one variable changes and the others stay at their average"
+            self.chart_meaning = "the expected response as one variable changes, averaged over the rows"
+        if response.ratio_name and not response.family.scale:  # a logged response
+            self.relative_to = f"as much {response.ratio_of}"
 
     @cached_property
     def rising(self) -> str:
@@ -236,7 +239,7 @@ class JointWords(Words[Response]):
         super().__init__(response)
         self.chart_scale = "response"
         self.chart_meaning = (
-            "what its axis says, as one variable changes and the others stay at their average. An effect that is "
+            "what its axis says, as one variable changes, averaged over the rows. An effect that is "
             "linear in the log odds, or in a logarithm, still bends here"
         )
 
