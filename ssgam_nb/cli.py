@@ -159,7 +159,7 @@ def _fit(arguments: argparse.Namespace) -> int:
     fitted = fit_with(formula, as_frame(data), options, provenance, context, progress=True)
     if arguments.save:
         fitted.save(arguments.save)
-    _show(fitted)
+    _show(fitted.summary())
     if arguments.report:
         fitted.report(arguments.report)
     return 0

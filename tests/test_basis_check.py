@@ -18,7 +18,7 @@ def test_oscillating():
     assert "refine()" in str(first) and rmse(first.predict()["mean"], data["eta"]) == pytest.approx(3.5, abs=0.1)
     refined = first.refine()
     assert rmse(refined.predict()["mean"], data["eta"]) < 0.45
-    assert not refined.check_basis()["flagged"].any() and "refine()" not in str(refined)
+    assert not refined.check_basis()["flagged"].any() and "refine()" not in str(refined.summary())
     grown = refined.inclusion["dim"] > first.inclusion["dim"]
     assert list(grown.index[grown]) == ["sm(x1)", "sm(x2)"]
 

@@ -71,7 +71,7 @@ def test_predictions_are_of_the_overall_mean_and_observations_reach_the_ends(tmp
     drawn = np.asarray(fitted.predict_draws(kind="observation"))
     for end in (0, 1):
         assert abs((drawn == end).mean() - (DATA["y"] == end).mean()) < 2 * (DATA["y"] == end).sem()
-    assert "zero-one-inflated beta" in str(fitted) and "Pull to 1" in str(fitted)
+    assert "zero-one-inflated beta" in str(fitted.summary()) and "Pull to 1" in str(fitted.summary())
     fitted.save(tmp_path / "fit.nc")
     assert ss.load(tmp_path / "fit.nc").predict().equals(fitted.predict())
 

@@ -225,7 +225,7 @@ def test_the_root_cause_comes_before_its_symptoms(cause, make):
     faults = list(table.index[table["status"] == "failed"])
     assert faults == list(table.index[: len(faults)]) and faults[0] == cause and faults[-1] == "convergence"
     assert table["status"].isin(["failed", "note"]).sum() > 2
-    assert str(fitted).split("Try: ")[1].startswith(table["fix"].iloc[0])
+    assert str(fitted.summary()).split("Try: ")[1].startswith(table["fix"].iloc[0])
 
 
 @pytest.mark.slow
@@ -235,7 +235,7 @@ def test_a_check_that_cannot_be_made_is_not_called_passed(monkeypatch, tmp_path)
     monkeypatch.setenv("SSGAM_MEMORY_GB", "0.001")
     loaded = ss.load(tmp_path / "fit.nc")
     assert loaded.checks().loc["small bases", ["ok", "fix", "status"]].tolist() == [True, "", "not tested"]
-    assert "was not tested" in str(loaded)
+    assert "was not tested" in str(loaded.summary())
     assert fitted.checks().loc["small bases", "status"] == "passed"
     loaded.report(tmp_path / "fit.html")
     assert "Not tested. The basis of sm(a)" in (tmp_path / "fit.html").read_text(encoding="utf-8")

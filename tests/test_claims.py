@@ -24,7 +24,7 @@ def short(formula, data, **options):
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 def sentence(fitted, name):

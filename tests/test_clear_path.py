@@ -87,7 +87,7 @@ def test_the_study_is_described_by_menus():
     assert picker.problem and not UNWELCOME.search(picker.problem)
     study.time.index, study.scatter.value = 0, True
     fit = ss.fit(picker.formula, picker.data, **picker.options | SHORT, progress=False)
-    assert set(fit.parts["spread"].variables.index) == {"x", "sex"} and "effective sample size" in str(fit)
+    assert set(fit.parts["spread"].variables.index) == {"x", "sex"} and "effective sample size" in str(fit.summary())
 
 
 def test_a_correction_is_no_selection():
@@ -101,10 +101,10 @@ def test_a_correction_is_no_selection():
     finished(bench)
     for column, choice in [("patient", GROUPS), ("male", LEAVE_OUT), ("twice", LEAVE_OUT), ("weight", WEIGHTS)]:
         decide(bench._choose.picker, column, choice)
-    assert note not in str(finished(bench)) + words_in(bench)
+    assert note not in str(finished(bench).summary()) + words_in(bench)
     assert "clusters patient" in str(bench.fit)
     bench._choose.picker.formula = "y ~ sex + rnd(patient)"
-    assert note in str(finished(bench)) and note in bench._browser._text.value
+    assert note in str(finished(bench).summary()) and note in bench._browser._text.value
 
 
 @pytest.mark.slow
@@ -178,6 +178,7 @@ def test_several_predictors_go_through_every_page(name, tmp_path):
     assert_code_reproduces(bench, data=data)
     bench.save(tmp_path / "history.zip")
     bench.load(tmp_path / "history.zip")
+    finished(bench)
     bench._tabs.selected_index = REFINE
     assert "1: best" in bench._history._table.value and not "".join(each.text for each in notices)
 
@@ -211,7 +212,7 @@ def test_the_ranking_is_sorted_as_it_looks_and_gives_its_grounds():
 
 def test_the_ranking_is_no_surer_than_the_findings():
     fit = ss.fit("diabetes ~ .", ss.datasets.pima(), family="binomial", seed=1, progress=False)
-    assert "pedigree probably matters" in " ".join(str(fit).split())
+    assert "pedigree probably matters" in " ".join(str(fit.summary()).split())
     sections = fit.plot_variables().layer[0].data.set_index("label")["section"]
     assert list(sections.unique()[:2]) == ["These matter", "These probably matter"]
     assert sections[["glucose", "pedigree"]].tolist() == ["These matter", "These probably matter"]
@@ -257,13 +258,13 @@ def test_a_treatment_brings_a_question_on_other_outcomes_and_says_what_it_rests_
     bench._choose.picker._study.treatment.value = "law"
     assert chosen(bench._choose.picker).keys() == {"injured", None}
     decide(bench._choose.picker, "injured", LEAVE_OUT)
-    assert "rests on the 200 of 300 rows that have a value of law" in " ".join(str(finished(bench)).split())
+    assert "rests on the 200 of 300 rows that have a value of law" in " ".join(str(finished(bench).summary()).split())
 
 
 def test_a_term_that_is_kept_in_shows_no_probability():
     fit = quick("y ~ lin(x) + sm(x, always=True)", raw())
     assert fit.plot_inclusion().layer[0].data["figure"].iloc[1] == "kept in"
-    assert re.search(r"sm\(x\) +kept in", str(fit))
+    assert re.search(r"sm\(x\) +kept in", str(fit.summary()))
 
 
 def test_a_cell_that_centring_fixes_has_a_coefficient_of_exactly_zero():

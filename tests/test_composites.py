@@ -20,7 +20,7 @@ ONE_OF_EACH = ["gaussian", "hurdle_gamma", "categorical"]
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 @pytest.fixture(scope="module")

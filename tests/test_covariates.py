@@ -183,7 +183,7 @@ def test_negligible_draws_the_line_where_it_is_told(family, scale, where, tmp_pa
         )
         assert (fitted.inclusion["probability"] > 0.5).tolist() == chosen
         assert f"is under {size * scale:g}, or a difference under {2 * size * scale:g}, {where}" in " ".join(
-            str(fitted).split()
+            str(fitted.summary()).split()
         )
     assert fitted.update(prior=ss.Prior(v0=fitted.prior.v0, b_tau=fitted.prior.b_tau)).posterior.equals(
         fitted.posterior

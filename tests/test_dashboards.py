@@ -203,10 +203,10 @@ def test_the_first_offer_and_the_family_are_guessed():
     assert picker._text.value == "ill ~ z + w + f + g + r + n + y"  # x gives it away
     click(picker, pair=["z", "w"])
     picker._form.column.value = "y"
-    assert picker._text.value == "y ~ z + w + f + g + r + ill + z:w"  # an edited model keeps its terms
+    assert picker._text.value == "y ~ z + w + f + g + r + z:w"  # an edited model keeps its terms, and gains none
     click(picker, column="x", role="linear")
     picker._form.column.value = "z"
-    assert picker._text.value == "z ~ lin(x) + w + f + g + r + n + y + ill" and not picker.problem
+    assert picker._text.value == "z ~ lin(x) + w + f + g + r + n" and not picker.problem
     picker._form.family.value = "gaussian"
     picker._form.log.value, picker._forms.options.inputs["negligible"].value = True, "0.05"
     assert picker.formula.response.text == "log(z)" and picker.options["prior"] == ss.Prior(negligible=0.05)

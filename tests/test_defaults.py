@@ -14,7 +14,7 @@ GRADES = ["none", "mild", "moderate", "severe"]
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 @pytest.mark.parametrize(("explained", "covariates"), [(0.3, 5), (0.999, 30)])

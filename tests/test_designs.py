@@ -17,7 +17,7 @@ SHORT = {"draws": 200, "warmup": 100, "thin": 1, "settle": True}
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 def effect(fitted, name="a", **options):
@@ -59,7 +59,7 @@ def test_the_effect_is_that_within_units_and_survives_a_file(tmp_path):
     assert np.isclose(fitted.explain(3)["mean"].sum(), fitted.predict()["mean"][3])
     fitted.save(tmp_path / "fit.nc")
     loaded, new = ss.load(tmp_path / "fit.nc"), data.head(2).assign(g=[0, 1000])
-    assert str(loaded) == str(fitted) and loaded.predict(new).equals(fitted.predict(new))
+    assert str(loaded.summary()) == str(fitted.summary()) and loaded.predict(new).equals(fitted.predict(new))
 
 
 def test_unequal_scatter_gets_welchs_interval_and_a_plain_trial_keeps_its_own():

@@ -126,7 +126,7 @@ def test_every_term_prediction_comparison_and_saving(family, tmp_path):
 
     fitted.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(fitted) and loaded.predict().equals(whole)
+    assert str(loaded.summary()) == str(fitted.summary()) and loaded.predict().equals(whole)
     assert loaded.extend(5).posterior.identical(fitted.extend(5).posterior)
     assert loaded.update().posterior.identical(fitted.posterior)
 

@@ -8,7 +8,7 @@ import pytest
 
 import ssgam_nb as ss
 from ssgam_nb.cli import main
-from ssgam_nb.dashboards.exports import scored
+from ssgam_nb.dashboards.scoring import scored
 from ssgam_nb.model import analysis_of
 from ssgam_nb.sklearn import SpikeSlabRegressor
 from ssgam_nb.views.code import python_for
@@ -130,7 +130,7 @@ def test_a_row_that_breaks_a_tie_is_pulled_back_in_every_output():
     ):
         mean, steps = held.predict(rows)["mean"], held.explain(rows.iloc[1])
         draws, terms = held.predict_draws(rows), held.predict_terms(rows)
-        exported = scored(held, rows, 0.8).iloc[:, 3]
+        exported = scored(held._results, rows, 0.8).iloc[:, 0]
     sums = held.predict_terms().filter(regex=r"\([ab]\)").sum(axis=1)
     assert np.isclose(terms.filter(regex=r"\(([ab]|held)\)").sum(axis=1)[1], sums.max() + np.ptp(sums) / 10)
     unheld = free.predict(rows)["mean"]

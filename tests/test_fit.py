@@ -148,10 +148,10 @@ def test_a_model_that_cannot_reach_the_level_says_so():
 @pytest.mark.parametrize("options", FAMILIES[:2])
 def test_the_smallest_models(formula, sampler, options, tmp_path):
     fitted = quick(formula, mixed_data(), sampler=sampler, **options)
-    assert "240 observations" in str(fitted) and np.isfinite(fitted.predict()).all(axis=None)
+    assert "240 observations" in str(fitted.summary()) and np.isfinite(fitted.predict()).all(axis=None)
     assert fitted.models()["probability"].sum() == pytest.approx(1)
     fitted.save(tmp_path / "fit.nc")
-    assert str(ss.load(tmp_path / "fit.nc")) == str(fitted)
+    assert str(ss.load(tmp_path / "fit.nc")) == str(fitted.summary())
 
 
 def test_update_changes_only_what_it_is_told():
@@ -166,11 +166,11 @@ def test_update_changes_only_what_it_is_told():
 def test_a_fit_is_not_changed_by_its_inputs_or_outputs():
     data = DATA.copy()
     fitted = quick("y ~ sm1 + f", data)
-    before = str(fitted), fitted.update().predict()
+    before = str(fitted.summary()), fitted.update().predict()
     data.loc[:, "sm1"] = 0.0
     table = fitted.inclusion
     table.loc[:, "probability"] = 0.0
-    assert str(fitted) == before[0] and fitted.update().predict().equals(before[1])
+    assert str(fitted.summary()) == before[0] and fitted.update().predict().equals(before[1])
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ def survival(formula, data, **options):
 
 
 def words(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 def seen_at(marks, rows=1500):

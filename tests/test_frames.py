@@ -96,7 +96,7 @@ def test_awkward_names(name, tmp_path):
     data = DATA.rename(columns={"n": name})
     fitted = quick(f"y ~ {quote(name)} + f + lin(x)", data)
     assert np.array_equal(fitted.posterior["beta"], BASE.posterior["beta"])
-    assert f"sm({quote(name)})" in fitted.inclusion.index and name.replace("`", "``") in str(fitted)
+    assert f"sm({quote(name)})" in fitted.inclusion.index and name.replace("`", "``") in str(fitted.summary())
     assert np.array_equal(fitted.effect(name)["mean"], BASE.effect("n")["mean"])
     assert np.array_equal(fitted.effect(f"sm({quote(name)})")["mean"], BASE.effect("sm(n)")["mean"])
     assert "<b>" not in fitted._repr_html_() and "<script" not in fitted._repr_html_()
@@ -111,7 +111,8 @@ def test_a_level_stays_text_in_the_summary():
         DATA.assign(f=DATA["f"].replace("c", "z" + SCRIPT), y=DATA["y"].gt(5).map({True: "z" + SCRIPT, False: "a"})),
         family="binomial",
     )
-    assert fitted._repr_html_().count("&lt;script&gt;") == 4 and "<script" not in fitted._repr_html_()
+    assert fitted.summary()._repr_html_().count("&lt;script&gt;") == 4
+    assert "<script" not in fitted._repr_html_() + fitted.summary()._repr_html_()
 
 
 def test_x1_is_not_x10():
@@ -134,7 +135,9 @@ def test_missing_values():
     assert [str(each.message) for each in caught if each.category is ss.DataWarning] == [
         "Dropped 3 of 120 rows with missing values: 1 in 'n', 1 in 'f', 2 in 'x'."
     ]
-    assert fitted.posterior.equals(quick(FORMULA, DATA.drop([0, 1, 5])).posterior) and "Dropped 3" in str(fitted)
+    assert fitted.posterior.equals(quick(FORMULA, DATA.drop([0, 1, 5])).posterior) and "Dropped 3" in str(
+        fitted.summary()
+    )
     with pytest.raises(ss.InputError, match="2 in 'x'"):
         quick(FORMULA, data, missing="raise")
 
@@ -157,7 +160,7 @@ def test_binary_responses(no, yes):
     event = DATA["y"] > 5
     fitted = quick("y ~ x", DATA.assign(y=event.map({False: no, True: yes})), family="binomial")
     assert fitted.posterior.equals(quick("y ~ x", DATA.assign(y=event), family="binomial").posterior)
-    assert f"y = {str(yes).removesuffix('.0')}," in str(fitted)
+    assert f"y = {str(yes.summary()).removesuffix('.0')}," in str(fitted.summary())
 
 
 @pytest.mark.parametrize("value", [3.0, "same"])

@@ -78,7 +78,7 @@ def test_the_curves_are_saved_and_described(claims, tmp_path):
     claims.save(tmp_path / "fit.nc")
     reopened = ss.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(reopened.predict(claims.data), claims.predict(claims.data))
-    assert "for whether there is any, a fitted curve in log(years)" in " ".join(str(reopened).split())
+    assert "for whether there is any, a fitted curve in log(years)" in " ".join(str(reopened.summary()).split())
     assert not claims.inclusion.index.str.contains("years").any()
 
 

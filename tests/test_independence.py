@@ -36,7 +36,7 @@ def test_a_numeric_id_becomes_groups_and_its_basis_is_not_blamed():
     assert not first.check_basis()["flagged"].any() and first.refine() is first
     assert remedy_label(analysis.review.findings["independence"].remedy, analysis.target) == "Refit with who as groups"
     cured = eval(table["fix"].iloc[0], {"fit": first})
-    assert cured.checks().loc["independence", "ok"] and "earlier fit" not in str(cured)
+    assert cured.checks().loc["independence", "ok"] and "earlier fit" not in str(cured.summary())
 
 
 def test_a_spare_id_is_found_among_odd_columns_gaps_and_repeated_labels():

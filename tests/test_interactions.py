@@ -24,7 +24,7 @@ def mended(fitted):
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 @pytest.fixture(scope="module")

@@ -21,6 +21,7 @@ import ssgam_nb as ss
 from ssgam_nb.cli import main
 from ssgam_nb.dashboards.exports import figures_of
 from ssgam_nb.model import analysis_of
+from ssgam_nb.views.effect_plots import PlotOptions
 from tests.support import ROOT, quick
 
 # Marks for the index, for identifiers in the model, and for columns that are not in it. Each is also a number's start.
@@ -101,7 +102,7 @@ def marks_in(content):
 
 def charts_of(fitted):
     row = fitted.data.iloc[[0]]
-    charts = [draw() for draw in figures_of(fitted, 0.8).values()]
+    charts = [draw() for draw in figures_of(fitted, PlotOptions(scale="response", as_means=True)).values()]
     charts += [
         fitted.plot(show_all=True, cumulative=False, residuals=fitted.family != "categorical"),
         fitted.explain(row).plot(),
@@ -116,7 +117,7 @@ def assert_nothing_leaks(fitted):
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         fitted.report(report := Path(folder, "fit.html"))
         fitted.save(saved := Path(folder, "fit.nc"))
-        assert marks_in(report.read_bytes()) == set() and marks_in(str(fitted)) <= {SUBJECT}
+        assert marks_in(report.read_bytes()) == set() and marks_in(str(fitted.summary())) <= {SUBJECT}
         assert marks_in(json.dumps([chart.to_dict(validate=False) for chart in charts_of(fitted)])) == set()
         assert SPARE not in marks_in(saved.read_bytes()) | marks_in(pickle.dumps(fitted))
         assert LABEL in marks_in(pickle.dumps(fitted))  # the search can find a mark where there is one
@@ -232,7 +233,7 @@ def test_a_pickle_is_the_same_fit(model):
     for _ in ("as it was fitted", "once it has been read"):
         again = pickle.loads(pickle.dumps(fitted))
         assert again.posterior.equals(fitted.posterior) and again.predict().equals(fitted.predict())
-        assert again.checks().equals(fitted.checks()) and str(again) == str(fitted)
+        assert again.checks().equals(fitted.checks()) and str(again.summary()) == str(fitted.summary())
         assert [str(part) for part in again.parts.values()] == [str(part) for part in fitted.parts.values()]
     with warnings.catch_warnings(action="ignore"):
         assert again.extend(5).posterior.equals(fitted.extend(5).posterior)

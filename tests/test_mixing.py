@@ -90,7 +90,7 @@ def test_always_keeps_a_useless_term_and_leaves_w_alone():
 def test_short_chains_warn_and_say_what_to_do():
     with pytest.warns(ss.ConvergenceWarning, match=r"fit\.extend\(1000\)") as caught:
         fitted = ss.fit("y ~ sm1 * sm2", ss.datasets.didactic(), draws=12, warmup=0, seed=1, progress=False)
-    assert caught[0].filename == __file__ and "Do not rely on this fit yet" in str(fitted)
+    assert caught[0].filename == __file__ and "Do not rely on this fit yet" in str(fitted.summary())
 
 
 @pytest.mark.slow

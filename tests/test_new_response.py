@@ -57,7 +57,7 @@ def fitted(monkeypatch):
 
 def test_it_is_fitted_judged_and_saved(fitted, tmp_path):
     assert fitted.variables["parts"].to_dict() == {"a": "sign", "b": "size"}
-    assert "a matters for sign" in str(fitted) and "For sign: " in " ".join(fitted.checks()["message"])
+    assert "a matters for sign" in str(fitted.summary()) and "For sign: " in " ".join(fitted.checks()["message"])
     assert fitted.predict()["mean"].mean() == pytest.approx(fitted.data["y"].mean(), abs=0.3)
     assert (fitted.predict_draws(kind="observation", seed=1) < 0).mean() == pytest.approx(0.32, abs=0.06)
     tree = fitted.to_datatree(log_likelihood=True)

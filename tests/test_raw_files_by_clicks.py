@@ -134,6 +134,8 @@ def test_penguin_species_is_fitted(bench, tmp_path):
 def test_lalonde_gives_the_effect_of_the_treatment(bench, tmp_path):
     start(bench, "lalonde.csv", "re78")
     expect(menu(bench, "Treatment")).to_have_value("treat")
+    expect(bench.get_by_label("re75: measured after")).not_to_be_checked()
+    bench.get_by_label("These ticks are right").check()
     run(bench, 1)
     lead = bench.locator(".lead").inner_text()
     effect, low, high = (
@@ -201,6 +203,7 @@ def test_survival_tables_agree_with_cox(file, time, status, later, bench, tmp_pa
     start(bench, file, time)
     expect(menu(bench, "Event")).to_have_value(status)
     settle(bench, seconds=600)
+    expect(bench.locator(".ssgam-checks")).to_contain_text("checks passed")
     look(bench.page, f"{time}-read")
     fit, data = ss.load(exported(bench, "Fit", tmp_path)), pd.read_csv(DATA / file)
     names = list(data.columns[1:].difference([time, status, *later]))
@@ -210,7 +213,7 @@ def test_survival_tables_agree_with_cox(file, time, status, later, bench, tmp_pa
     for name in z.index[z.abs() > 4]:
         values = sorted(data[name].dropna(), key=lambda value: order.get(value, value))
         pair = [values[len(values) // 20], values[-len(values) // 20]]
-        assert fit.variables.loc[name, "probability"] > 0.9
+        assert fit.variables.loc[name, "verdict"] in ("linear", "curved", "differs")
         assert np.sign(fit.contrasts(name, values=pair, scale="link")["mean"].item()) == np.sign(z[name])
     assert abs(z[fit.variables.index[0]]) >= z.abs().nlargest(3).min()
     press(bench, "One variable")

@@ -34,7 +34,7 @@ def test_didactic():
     band, truth = fitted.predict(), ss.datasets.didactic_truth()["eta"]
     assert rmse(band["mean"], truth) == pytest.approx(0.21, abs=0.01)
     assert truth.between(band["lower"], band["upper"]).mean() == pytest.approx(0.78, abs=0.03)
-    assert "null 703.8" in str(fitted) and "257 coefficients in 37 model terms" in str(fitted)
+    assert "null 703.8" in str(fitted.summary()) and "257 coefficients in 37 model terms" in str(fitted.summary())
 
 
 @pytest.mark.slow
@@ -54,7 +54,7 @@ def test_didactic_with_the_papers_unit():
 @pytest.mark.parametrize(("name", "v0"), [("pima", 2.5e-4), ("pima_v0_0.005", 0.005)])
 def test_pima(name, v0):
     fitted = fit("diabetes ~ .", ss.datasets.pima(), family="binomial", prior=ss.Prior(v0=v0), draws=3000)
-    assert fitted.posterior.sizes["coef"] == 58 and "null 675.5" in str(fitted)
+    assert fitted.posterior.sizes["coef"] == 58 and "null 675.5" in str(fitted.summary())
     assert_matches(fitted, reference(name))
     assert (fitted.inclusion["importance"] - reference(name)["importance"]).abs().max() < 0.01
     test = ss.datasets.pima("test")
@@ -75,7 +75,7 @@ def test_paper_sampler_selects_the_nine_starred_terms():
     fitted = fit(AS_PUBLISHED, ss.datasets.didactic(), prior=ss.Prior.paper(unit=1), sampler="paper", draws=2500)
     starred = reference("didactic").query("paper_probability > 0.9").index
     assert len(starred) == 9 and set(fitted.inclusion.query("probability > 0.9").index) == set(starred)
-    assert "approximate" in str(fitted)
+    assert "approximate" in str(fitted.summary())
 
 
 @pytest.mark.long
@@ -88,4 +88,4 @@ def test_paper_sampler_mixes(data):
     assert fitted.diagnostics()["r_hat"].max() < 1.05 and fitted.diagnostics()["ess_bulk"].min() > 100
     rates = fitted.to_datatree()["sample_stats"]
     assert 0.3 < rates["accept_xi"].mean() < 1 and 0.3 < rates["accept_alpha"].mean() < 1
-    assert "for alpha" in str(fitted)
+    assert "for alpha" in str(fitted.summary())

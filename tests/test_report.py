@@ -90,7 +90,7 @@ def test_a_shape_is_described_as_it_is(truth, course):
     rng = np.random.default_rng(1)
     x = rng.uniform(size=2000)
     fitted = fit("y ~ x", {"x": x, "y": truth(x) + 0.3 * rng.normal(size=2000)}, draws=200)
-    assert re.search(rf"x: as it grows( from 0\.0\d+ to 0\.9\d*)?, y {course}", " ".join(str(fitted).split()))
+    assert re.search(rf"x: as it grows( from 0\.0\d+ to 0\.9\d*)?, y {course}", " ".join(str(fitted.summary()).split()))
 
 
 def test_a_curve_is_described_between_stated_ends_and_a_peak_in_its_tail_is_not_overlooked():
@@ -103,8 +103,15 @@ def test_a_curve_is_described_between_stated_ends_and_a_peak_in_its_tail_is_not_
 
 
 def test_the_summary_leads_with_the_variables_and_has_no_stars():
-    text = str(quick("y ~ x + f", mixed_data()))
+    text = str(quick("y ~ x + f", mixed_data()).summary())
     assert text.index("Which variables matter") < text.index("Model:") < text.index("Inclusion") and "*" not in text
+
+
+def test_a_printed_fit_has_its_answer_on_one_screen():
+    fitted = fit("diabetes ~ .", ss.datasets.pima(), draws=250)
+    text = str(fitted)
+    assert len(text.splitlines()) <= 30 and "Inclusion" not in text and "80%" not in text + str(fitted.summary())
+    assert all(each in text for each in (*fitted.variables.index, "glucose: as it grows", "Settled from the data"))
 
 
 def test_a_model_with_only_an_intercept(tmp_path):

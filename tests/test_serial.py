@@ -47,7 +47,7 @@ def test_unrelated_series_do_not_matter(family):
     assert (
         list(fitted.variables.index[fitted.variables["verdict"].isin(MATTERS)]) == ["x"] and len(fitted.variables) == 4
     )
-    assert fitted.posterior["rho"].mean() > 0.3 and "has a correlation of" in " ".join(str(fitted).split())
+    assert fitted.posterior["rho"].mean() > 0.3 and "has a correlation of" in " ".join(str(fitted.summary()).split())
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson"])
@@ -65,7 +65,7 @@ def test_forecasts_decay_and_widen(family):
         and abs(table["mean"][3] - level) < 0.05
     )
     assert (table["upper"] - table["lower"])[[0, 1, 3]].is_monotonic_increasing and "1 month apart" in " ".join(
-        str(fitted).split()
+        str(fitted.summary()).split()
     )
     assert np.isclose(fitted.predict({"month": months[[202]]}, kind="link")["mean"].item(), table["mean"][1])
     assert np.allclose(fitted.predict_terms(ahead).sum(axis=1), table["mean"])
@@ -96,7 +96,9 @@ def test_a_panel_through_saving_extending_and_refitting(family, tmp_path):
 
     fitted.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(fitted) and loaded.extend(3).posterior.equals(fitted.extend(3).posterior)
+    assert str(loaded.summary()) == str(fitted.summary()) and loaded.extend(3).posterior.equals(
+        fitted.extend(3).posterior
+    )
     exec(python_for(fitted._results), names := {"data": data})
     assert names["fit"].posterior.equals(fitted.posterior) and loaded.update().posterior.equals(fitted.posterior)
     assert [each.title.text for each in fitted.plot().concat][-2:] == ["ar(by=id)", "Serial correlation"]
@@ -125,7 +127,7 @@ def test_measurement_noise_is_told_from_the_series():
     fitted = fit("y ~ ar(t)", data, **studies.SHORT)
     rho, noise = fitted.posterior["rho"], np.sqrt(fitted.posterior["phi"] * fitted.posterior["noise_share"])
     assert abs(rho.mean() - 0.9) < 4 * rho.std() < 0.2 and abs(noise.mean() - 0.5) < 4 * noise.std() < 0.25
-    assert "measurement noise" in " ".join(str(fitted).split())
+    assert "measurement noise" in " ".join(str(fitted.summary()).split())
     level, new = (fitted.predict_draws({"t": [400]}, kind=kind, seed=1) for kind in ("response", "observation"))
     assert abs((new - level).std() / noise.mean() - 1) < 4 / np.sqrt(2 * new.size)
 

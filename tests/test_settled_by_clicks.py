@@ -89,7 +89,7 @@ def test_a_treatment_asks_what_came_after_it_and_outlasts_a_change_of_response()
     study.ticks._handle_custom_msg({"column": "preOp_pain", "on": True}, [])
     study.ticks._handle_custom_msg({"column": "extubation_cough", "on": False}, [])
     study.confirmed.value = True
-    assert not bench._run.disabled and "extubation_cough" in picker.call()[0]
+    assert not bench._run.disabled and "extubation_cough" in picker.formula.columns
     assert picker.call()[1]["left_out"]["preOp_pain"] == "was measured after treat"
 
     study.treatment.value = "preOp_gender"

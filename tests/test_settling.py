@@ -50,7 +50,7 @@ def test_a_panel_gets_its_structure(settled):
 def test_decisions_are_told_saved_and_written_out(settled, tmp_path):
     table, paragraph = settled.decisions, methods(analysis_of(settled).assessment, 0.8)
     assert list(table.columns) == ["decision", "why", "undo"] and "<script" not in table._repr_html_()
-    assert "took who for groups" in " ".join(str(settled).split()) and "<script" not in settled._repr_html_()
+    assert "took who for groups" in " ".join(str(settled.summary()).split()) and "<script" not in settled._repr_html_()
     assert all(f"We {row.decision}, since {row.why}." in paragraph for row in table[:5].itertuples())
     settled.save(tmp_path / "fit.nc")
     assert ss.load(tmp_path / "fit.nc").decisions.equals(table) and reproduces(settled, growth())

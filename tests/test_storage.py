@@ -39,7 +39,7 @@ def test_a_loaded_fit_is_the_fit(options, tmp_path, monkeypatch):
             patch.delattr(np.linalg, name)
         loaded = ss.load(tmp_path / "fit.nc")
         pd.testing.assert_frame_equal(loaded.predict(DATA[:9].assign(g=99)), fitted.predict(DATA[:9].assign(g=99)))
-    assert loaded.formula == fitted.formula and str(loaded) == str(fitted)
+    assert loaded.formula == fitted.formula and str(loaded.summary()) == str(fitted.summary())
     assert loaded.plot("x", "f").to_dict() == fitted.plot("x", "f").to_dict()
     assert loaded.extend(5).posterior.identical(fitted.extend(5).posterior)
     assert loaded.update().posterior.identical(fitted.posterior)
@@ -73,7 +73,7 @@ def test_files_of_every_released_format_open(path):
     assert np.allclose(predicted, expected[predicted.columns])
     longer = loaded.extend(10, progress=False).posterior
     assert longer.isel(draw=slice(-10)).equals(loaded.posterior) and np.isfinite(longer["beta"]).all()
-    assert len(loaded.plot(show_all=True).to_dict()["concat"]) > 2 and "Inclusion" in str(loaded)
+    assert len(loaded.plot(show_all=True).to_dict()["concat"]) > 2 and "Inclusion" in str(loaded.summary())
 
 
 def test_every_format_has_a_saved_file():

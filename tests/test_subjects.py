@@ -30,7 +30,7 @@ def test_a_new_subject_starts_where_the_others_did():
     assert np.allclose(new.std(["chain", "draw"]), [np.hypot(0.3, 0.5), 7], rtol=0.25)
     sd = intercept_sd_at_zero(fitted._results)
     assert abs(sd.mean() - 0.3) < 4 * sd.std() < 0.4 and fitted.posterior["correlation"].mean() > 0.98
-    assert "Correlations of random effects" in str(fitted)
+    assert "Correlations of random effects" in str(fitted.summary())
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,9 @@ def test_through_saving_extending_and_refitting(left, more, options, tmp_path):
 
     fitted.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(fitted) and loaded.extend(3).posterior.equals(fitted.extend(3).posterior)
+    assert str(loaded.summary()) == str(fitted.summary()) and loaded.extend(3).posterior.equals(
+        fitted.extend(3).posterior
+    )
     exec(python_for(fitted._results), names := {"data": data})
     assert names["fit"].posterior.equals(fitted.posterior)
     likelihood = fitted.to_datatree(log_likelihood=True)

@@ -70,7 +70,9 @@ def test_every_family_has_its_pseudo_likelihood_and_survives_a_file(family, tmp_
     assert fitted.checks().drop("convergence")["ok"].all()
     fitted.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(fitted) and "effective sample size" in " ".join(str(fitted).split())
+    assert str(loaded.summary()) == str(fitted.summary()) and "effective sample size" in " ".join(
+        str(fitted.summary()).split()
+    )
     assert loaded.extend(5).posterior.equals(fitted.extend(5).posterior)
 
 
@@ -170,7 +172,7 @@ def test_random_groups_become_the_clusters_and_leave_the_weights_their_say():
     fitted, truth = designs.fitted("clusters sampled", "gaussian", seed=1)
     _, lower, upper = fitted.contrasts("a", interval=0.95).iloc[0]
     assert lower < truth < upper and "rnd(g)" not in fitted.design.labels and fitted.checks()["ok"].all()
-    assert "sampling weights w, clusters g, no strata" in " ".join(str(fitted).split())
+    assert "sampling weights w, clusters g, no strata" in " ".join(str(fitted.summary()).split())
     as_written = eval(fitted.decisions["undo"].item(), {"fit": fitted})
     assert "rnd(g)" in as_written.design.labels and as_written.decisions.empty
     scope = {"data": fitted.data}

@@ -27,7 +27,7 @@ def test_lung():
         )
     assert_close(fitted.coefficients().loc["u(sex)"], -0.553, 0.168)
     assert_close(fitted.coefficients().loc["u(ph.ecog)"], 0.464, 0.114)
-    assert "227 subjects and 164 events" in str(fitted) and "status = 2" in str(fitted)
+    assert "227 subjects and 164 events" in str(fitted.summary()) and "status = 2" in str(fitted.summary())
 
 
 @pytest.mark.slow

@@ -21,7 +21,7 @@ def confounded(seed=1, rows=600):
 
 
 def said(fitted):
-    return " ".join(str(fitted).split())
+    return " ".join(str(fitted.summary()).split())
 
 
 @pytest.mark.slow_after(1)
@@ -33,7 +33,7 @@ def test_it_is_the_estimate_of_the_true_model(family):
     oracle = ours.update(f"{left} ~ u(treat) + u(poor) + u(x0)", treatment=None).coefficients().loc["u(treat)"]
     mean, lower, upper = ours.contrasts("treat", scale="link").iloc[0]
     assert abs(mean - oracle["mean"]) < oracle["sd"] / 3 and abs((upper - lower) / 2.563 / oracle["sd"] - 1) < 0.2
-    assert str(ours).splitlines()[2].startswith("The effect of treat. Where treat is 1 rather than 0")
+    assert str(ours.summary()).splitlines()[2].startswith("The effect of treat. Where treat is 1 rather than 0")
     assert "poor" in said(ours).partition("It is adjusted for")[2].partition("always")[0] and "overlap" not in said(
         ours
     )
@@ -53,7 +53,7 @@ def test_levels_and_numbers_and_refits(tmp_path):
 
     dose.save(tmp_path / "fit.nc")
     loaded = ss.load(tmp_path / "fit.nc")
-    assert str(loaded) == str(dose) and loaded.extend(5).posterior.equals(dose.extend(5).posterior)
+    assert str(loaded.summary()) == str(dose.summary()) and loaded.extend(5).posterior.equals(dose.extend(5).posterior)
 
 
 @pytest.mark.slow

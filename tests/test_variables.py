@@ -61,7 +61,7 @@ def test_a_twin_is_not_negligible_for_losing_the_credit():
     table, sets = fitted.variables, fitted.variable_sets()
     assert table.loc["twin", "probability"] < 0.25 and table.loc["twin", "verdict"] == "unclear"
     assert list(sets["variables"]) == [("x", "twin")] and sets["probability"].item() > 0.99
-    assert "The information in twin is much the same as in x" in " ".join(str(fitted).split())
+    assert "The information in twin is much the same as in x" in " ".join(str(fitted.summary()).split())
     assert fitted.update("y ~ x + n0 + n1").variable_sets().empty
 
 
@@ -98,7 +98,7 @@ def test_contrasts_and_explanations_agree_with_predictions(family):
     formula, options = CASES[family]
     fitted = quick(formula, DATA, family=family, **options)
     assert set(fitted.variables.index) == {"x", "f", "z", "r"} and np.isfinite(fitted.variables["size"]).all()
-    assert "of the variation" in " ".join(str(fitted).split())
+    assert "of the variation" in " ".join(str(fitted.summary()).split())
 
     low, high = (DATA.assign(x=value) for value in DATA["x"].quantile([0.25, 0.75]))
     if family == "survival":
@@ -188,4 +188,4 @@ def test_channels_of_a_spectrum_are_named_as_a_set():
     data = pd.DataFrame({f"c{k}": base + (-1) ** k * contrast / 30 + rng.normal(0, 1e-4, 120) for k in range(4)})
     fitted = fit("y ~ lin(c0) + lin(c1) + lin(c2) + lin(c3)", data.assign(y=contrast / 10 + error / 30), thin=1)
     assert fitted.variables["probability"].between(0.75, 0.99).sum() > 1
-    assert set(fitted.variables["verdict"]) == {"unclear"} and "At least one of c" in str(fitted)
+    assert set(fitted.variables["verdict"]) == {"unclear"} and "At least one of c" in str(fitted.summary())

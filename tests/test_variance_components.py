@@ -25,7 +25,7 @@ def test_shares_are_of_the_variances():
 
 def test_only_a_model_with_groups_has_the_table():
     data = ss.datasets.sleepstudy()
-    assert "Random effects" in str(quick("Reaction ~ rnd(Subject)", data))
+    assert "Random effects" in str(quick("Reaction ~ rnd(Subject)", data).summary())
     assert "Random effects" not in str(quick("Reaction ~ Days", data))
 
 

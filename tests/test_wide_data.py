@@ -59,7 +59,7 @@ def test_with_the_papers_prior_the_spikes_take_the_error_variance():
 @pytest.mark.slow
 def test_what_a_user_reads_stays_short(tmp_path):
     fitted = wide_fit()
-    text, chart = str(fitted), fitted.plot().to_dict()
+    text, chart = str(fitted.summary()), fitted.plot().to_dict()
     assert len(text.splitlines()) < 100 and "Variables not listed: 2" in " ".join(text.split())
     assert len(fitted.variables) == 220 and len(fitted.check_basis().query("k > 0")) == 220
     assert {"x0", "x1"} <= {panel["title"]["text"] for panel in chart["concat"]} and len(chart["concat"]) <= 12

@@ -29,6 +29,7 @@ GROUPS = {
         "monitor",
         "picture",
         "PriorExplorer",
+        "EvidenceExplorer",
         "BasisExplorer",
         "MixingExplorer",
     ],

@@ -22,6 +22,7 @@ from ..design.terms import has_grouping
 from ..errors import InputError
 from ..fitting.target import Target
 from ..study.clues import Clue, cells_of, is_sorted
+from ..study.names import STATUSES
 from ..support.arrays import Array
 
 # %% ../../nbs/api/checks/relatedness.ipynb #195541f4
@@ -73,7 +74,7 @@ class Search:
 
     def __init__(self, sample: Sample) -> None:
         self.results, self.design = sample.results, sample.results.design
-        self.clues = read_clues(self.results.target, sample.source)
+        self._source, self.clues = sample.source, read_clues(self.results.target, sample.source)
         ids = {name for name, each in self.clues.items() if each.surely_id and each.could_group}
         own = [i for i, b in enumerate(self.design.blocks) if b.term.kind in ("lin", "sm") and ids >= {*b.term.columns}]
         self.residuals = self.original = all_residuals(self.results, own)
@@ -122,12 +123,22 @@ class Search:
 
     @cached_property
     def responses(self) -> list[Array]:
-        """The response's columns as numbers, its value on the scale of the predictor, and whether there is any."""
+        """The response's columns as numbers, its value on the scale of the predictor, and whether there is any.
+
+        A follow-up may also be sorted by another of its events.
+        """
         target = self.results.target
         values = [numbers_or_codes(target.rows[name]) for name in target.response.expression.columns]
         guess = [target.family.guess(target.data)] if len(target.data.y) == self.count else []
         positive = [1.0 * (values[0] > 0)] if 0.1 < np.mean(values[0] == 0) < 0.9 else []
-        return [*values, *guess, *positive]
+        others = []
+        if self._source is not None and target.response.times_to_compare:
+            columns, kept = Columns(self._source), target.used_in(self._source)
+            names = [
+                name for name in dict.fromkeys(self._source.columns) if name in STATUSES and name not in target.rows
+            ]
+            others = [numbers_or_codes(columns[name][kept]) for name in names if 2 <= columns[name].nunique() <= 3]
+        return [*values, *guess, *positive, *others]
 
     @cached_property
     def slow(self) -> list[Clue]:

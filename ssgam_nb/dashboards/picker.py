@@ -14,8 +14,9 @@ import pandas as pd
 
 from ..advice.first_model import SERIES
 from ..advice.other_outcomes import named_like_outcomes
+from ..advice.roles import reason_for
 from ..advice.suggestions import family_for
-from .asking import as_studied, reads_unaided, reasons_for_absence, with_dot
+from .asking import as_studied, reads_unaided, with_dot
 from .controls import Mute, Notice, choose
 from .decision_list import DecisionList
 from .decisions import GROUPS, KEEP, WEIGHTS, Candidates, decisions
@@ -34,7 +35,9 @@ from ..errors import InputError, joined, on_screen, unknown
 from ..fitting.request import Request, check_request
 from ..fitting.settings import OF_THE_DATA, Settings, make_settings
 from ..fitting.target import Target
+from ..study.names import is_of_earlier_year
 from ..study.outcome import evident_response, likely_response
+from ..study.roles import LEFT_OUT
 from ..views.rendering import render
 
 # %% ../../nbs/api/dashboards/picker.ipynb #7f384dd0
@@ -347,7 +350,8 @@ class ModelForm(ModelLoop):
         names = [name for name in formula.columns if name != treatment and name not in named]
         likely = named_like_outcomes(names, formula.response.columns)[1]
         if likely and treatment is not None and self._forms.settling.value:
-            self._study.suggest_after({*self._study.after, *likely})
+            likely = [name for name in likely if not is_of_earlier_year(name, formula.response.columns[0])]
+            self._study.suggest_after({*self._study.after, *likely}, in_doubt=True)
             self._follow(without(formula, *likely))
 
     def _tick(self, column: str, on: bool) -> None:
@@ -449,7 +453,7 @@ class ModelForm(ModelLoop):
     def _new_treatment(self) -> None:
         self._given["treatment"] = self._study.treatment.value
         freed = [name for name in self.candidates.profiles if name in self._study.after - self._former]
-        self._study.suggest_after(())
+        self._study.suggest_after((), in_doubt=False)
         formula = self.candidates.offer(self._formula, freed, self._forms.reserved) if freed else self._formula
         formula = with_treatment(self.candidates, formula, self._study.treatment.value)
         if formula is not self._formula:
@@ -465,17 +469,19 @@ class ModelPicker(ModelForm):
         formula, settings = self.request()
         known = dict.fromkeys(self._former, "was the response of another model")
         known |= dict.fromkeys(self._study.after, f"was measured after {settings.treatment}")
-        reasons = reasons_for_absence(self.candidates, formula, settings, dict(settings.left_out or ()) | known)
-        options = vars(settings) | {"roles": self._forms.roles}
+        roles = self.candidates.review(formula.response).roles if self._forms.settling.value else {}
+        found = {name: reason_for(role) for name, role in roles.items() if role.name == LEFT_OUT}
+        used = {*formula.columns, *formula.response.columns, *settings.reserved_columns, settings.treatment}
+        reasons = {
+            name: why for name, why in (dict(settings.left_out or ()) | found | known).items() if name not in used
+        }
+        options = vars(settings) | {"roles": self._forms.roles, "left_out": reasons}
         if not self._forms.settling.value:
-            told = {
-                name: why for name, why in reasons.items() if name in known or name in dict(settings.left_out or ())
-            }
-            return formula, options | {"left_out": told}
-        options |= {"left_out": reasons, "settle": True, "searched": None}
+            return formula, options
+        options |= {"settle": True, "searched": None}
         if "family" not in self._given and reads_unaided(self.candidates, self.prepared()[0], formula, options):
             options["family"] = None
-        return with_dot(self.candidates, formula, settings), options
+        return with_dot(self.candidates, formula, settings, reasons), options
 
     @property
     def context(self) -> dict[str, Any]:

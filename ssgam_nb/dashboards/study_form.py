@@ -21,7 +21,7 @@ from ..views.rendering import render
 _AFTER = """
 <div style="line-height: 1.4; padding: 5px 0"><b>Which columns were measured after {{ name }}?</b> Tick them, and they
 are left out: to adjust for them could hide its effect.
-{% if suggested %} Those named like outcomes are ticked.{% endif %}
+{% if suggested %} Some are named like the response, and the ticks are only a guess.{% endif %}
 </div>
 """
 
@@ -74,10 +74,10 @@ class StudyForm:
         show(self._later, bool(self.ticks.rows))
         show(self.confirmed, self.has_suggestions)
 
-    def suggest_after(self, names: Collection[str]) -> None:
-        """Tick some columns as measured after the treatment, and ask whether that is right."""
-        self.after, self.has_suggestions = set(names), bool(names)
-        self.confirmed.value = not names
+    def suggest_after(self, names: Collection[str], in_doubt: bool) -> None:
+        """Tick some columns as measured after the treatment. If any is `in_doubt`, ask whether that is right."""
+        self.after, self.has_suggestions = set(names), in_doubt
+        self.confirmed.value = not in_doubt
 
     @property
     def problem(self) -> str:

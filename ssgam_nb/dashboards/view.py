@@ -11,7 +11,7 @@ import anywidget
 import traitlets
 
 from ..charts.pictures import specification, vega_bundle
-from ..charts.style import AnyChart
+from ..charts.style import QUIET, AnyChart
 
 # %% ../../nbs/api/dashboards/view.ipynb #715fb525
 _SCRIPT = """
@@ -64,7 +64,8 @@ function render({model, el}) {
       const options = {actions: false, renderer: "svg", config: theme(dark), logLevel: 1,
         tooltip: {theme: dark ? "dark" : "light"}};
       const embed = (await library(model)).default;
-      drawn = await embed(el, room ? sized(JSON.parse(spec), room) : JSON.parse(spec), options);
+      const lit = JSON.parse(dark ? spec.replaceAll(QUIET, "#a9afb8") : spec);
+      drawn = await embed(el, room ? sized(lit, room) : lit, options);
       drawn.view.addEventListener("click", (_, item) => {
         const {term, label} = item?.datum ?? {};
         if (term || label) model.send({term, label});
@@ -96,7 +97,7 @@ class ChartView(anywidget.AnyWidget):
     With `links`, so does one on a `name` along the upright axis.
     """
 
-    _esm = _SCRIPT
+    _esm = f'const QUIET = "{QUIET}";{_SCRIPT}'
     _css = """
     .ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%}
     .ssgam-working {opacity: .3; cursor: progress; transition: opacity 0s .3s}

@@ -71,6 +71,15 @@ class Shape:
                 return turns
         return None
 
+    @property
+    def surest_leg(self) -> tuple[int, int] | None:
+        """The ends of its largest rise or fall on which the draws agree, if there is one."""
+        ends = [0, *turning_points(self.curve), len(self.values) - 1]
+        legs = np.diff(self.draws[ends], axis=0)
+        agreed = (legs * legs.mean(axis=1, keepdims=True) > 0).mean(axis=1) >= TURN_AGREED
+        largest = int(np.argmax(agreed * np.abs(legs.mean(axis=1))))
+        return (ends[largest], ends[largest + 1]) if agreed.any() else None
+
     def turning_places(self) -> Iterator[tuple[bool, Array]]:
         """For each turn, whether it is a peak, and where it lies in each draw."""
         x, ends = as_numbers(self.values), [0, *(self.turns or ()), len(self.values) - 1]

@@ -4,7 +4,7 @@
 __all__ = ['IDS', 'BARE_IDS', 'NAME_TAGS', 'UNITS', 'SITES', 'ROWS', 'SERIALS', 'CODES', 'PEOPLE', 'BARE_NAMES', 'RATES',
            'AMOUNTS', 'OCCASIONS', 'CLOCKS', 'FOLLOW_UPS', 'AGES', 'RESPONSES', 'WEAK_RESPONSES', 'STATUSES', 'EVENTS',
            'FREQUENCIES', 'EXPOSURES', 'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'CONTROLS', 'BASELINES',
-           'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names', 'are_akin']
+           'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names', 'are_akin', 'is_of_earlier_year']
 
 # %% ../../nbs/api/study/names.ipynb #698913c3
 import re
@@ -35,6 +35,12 @@ def are_akin(name: str, other: str, letters: int = 2) -> bool:
     """Whether two names share a word of so many letters or more."""
     first, second = (set(re.findall(rf"[^\W\d]{{{letters},}}", words_of(each))) for each in (name, other))
     return bool(first & second - _EMPTY_WORDS)
+
+
+def is_of_earlier_year(name: str, other: str) -> bool:
+    """Whether two names differ only in a year at their end, such as 75 or 2019, and the first has the earlier."""
+    first, second = (re.fullmatch(r"(\D+)([6-9]\d|(?:19|20)\d\d)", each) for each in (name, other))
+    return bool(first and second and first[1] == second[1] and int(first[2]) < int(second[2]))
 
 # %% ../../nbs/api/study/names.ipynb #c80a0271
 _ID = "([pcsfhu]?id|idnum|idcode|nr|subj|subject|patient|person|participant|respondent|individual)(id)?"

@@ -36,7 +36,6 @@ from .findings import findings
 from .rendering import LEVEL, Alert, Summary
 from .sentences import cautions
 from ssgam_nb.views.summary import (
-    MOST_IN_BRIEF,
     brief_table,
     closing_words,
     diagnostics_of,
@@ -136,13 +135,13 @@ class Analysis:
 
     @cached_property
     def brief(self) -> Summary:
-        """What a fit prints. Beside a treatment, the other variables were only adjusted for, and are not described."""
+        """What a fit prints."""
         assessment = self.assessment
         return Summary(
             f"{self._title}, from {words_for(self.response).count}",
             self._alerts([*self.target.notes, *self.review.notes, *revision_notes(self.target.provenance)]),
             [brief_table(assessment)] if assessment.variables else [],
-            findings(assessment, LEVEL, MOST_IN_BRIEF if self.settings.treatment is None else 0),
+            findings(assessment, briefly=True),
             treatment_lines(assessment, LEVEL),
             [*filter(None, [decisions_in_brief(self.target)]), closing_words(assessment)],
         )

@@ -25,10 +25,10 @@ from ..fitting.precision import term_amplitudes
 from ..fitting.results import Results
 from ..posterior.effects import find_term
 from ..posterior.survival import adjusted_curves
-from ..posterior.values import usual_values
 from ..posterior.verdicts import Assessment
 from ..support.arrays import Array
 from .summary import diagnostics_of
+from .variable_tables import listed_values
 from .words import part_titles, words_for
 
 # %% ../../nbs/api/views/diagnostic_plots.ipynb #fcf3f945
@@ -108,11 +108,11 @@ def time_label(results: Results) -> str:
 def survival_charts(
     assessment: Assessment, names: Sequence[str], interval: float
 ) -> dict[str, Callable[..., AnyChart]]:
-    """How to draw, at a width and a height, the adjusted curves by each variable that has few usual values.
+    """How to draw, at a width and a height, the adjusted curves by each variable at the values of its contrasts.
 
     There are none unless the response has a time.
     """
-    results, rows = assessment.results, assessment.results.target.rows
+    results = assessment.results
 
     def chart(values: pd.Series, width: int, height: int) -> AnyChart:
         curves = adjusted_curves(results, values, interval).assign_attrs(averaged=1)
@@ -120,9 +120,6 @@ def survival_charts(
 
     if not words_for(results.response).curves:
         return {}
-    usual = {
-        name: usual_values(rows[name], assessment.variables[name].discrete, results.response.population)
-        for name in names
-        if name not in results.target.identifiers
-    }
+    names = [name for name in names if name not in results.target.identifiers]
+    usual = {name: listed_values(assessment, name).sort_values() for name in names}
     return {name: partial(chart, values) for name, values in usual.items() if len(values) <= 8}

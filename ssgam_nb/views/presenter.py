@@ -33,7 +33,7 @@ from ssgam_nb.views.effect_plots import (
 )
 from .pairs import all_pairs_chart
 from .summary import diagnostics_of
-from .variable_tables import IDLE_VERDICTS, contrasts_by_measure, contrasts_text
+from .variable_tables import IDLE_VERDICTS, contrasts_by_measure, contrasts_text, listed_values
 from .words import part_titles
 
 # %% ../../nbs/api/views/presenter.ipynb #53ec8185
@@ -105,7 +105,11 @@ def _captioned(assessment: Assessment, part: str, names: Sequence[str], options:
         )
         if options.as_means and response and not caption.as_means and effect.per is None and target.family.scale:
             caption = replace(caption, notes=[*caption.notes, "For an average row"])
-        chosen.append(Shown(effect, replace(caption, reference=options.references.get(effect.columns[0])), part))
+        name = effect.columns[0]
+        reference = options.references.get(name)
+        if reference is None and options.as_means and caption.averaged:  # that of the table beside it
+            reference = listed_values(assessment, name).iloc[0]
+        chosen.append(Shown(effect, replace(caption, reference=reference), part))
     ranks = {name: rank for rank, name in enumerate(assessment.table.index)}
 
     def place(each: Shown) -> tuple[bool, int, int]:

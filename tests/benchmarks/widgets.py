@@ -90,7 +90,7 @@ def watching(_, seed):
 
 
 def explorers(_, seed):
-    names = ["PriorExplorer", "BasisExplorer", "MixingExplorer"]
+    names = ["PriorExplorer", "EvidenceExplorer", "BasisExplorer", "MixingExplorer"]
 
     def action(page):
         expect(page.get_by_text("Switches in 100 sweeps").last).to_be_visible()
