@@ -58,7 +58,7 @@ def test_a_small_study_bounds_what_it_cannot_see():
     assert row["verdict"] == "no sign" and row["size"] < error / 3 and 2.5 < row["at_most"] / error < 3.8
     assert re.search(r"no sign of an effect of [^;]*dose[^;]*; up to .* is still possible", said(fitted))
     assert "is still possible" in " ".join(fitted.plot("dose").title.subtitle)
-    assert "are associations" in said(fitted) and "shrunk toward zero" in fitted._repr_html_()
+    assert "are associations" in said(fitted) and "shrunk toward zero" in fitted.summary()._repr_html_()
 
 
 @pytest.mark.slow

@@ -34,7 +34,7 @@ def test_fit_prints_saves_and_reports(capsys, tmp_path):
         "fit.html",
     ]
     assert main(["fit", "nc.csv", NC, *arguments]) == 0
-    assert capsys.readouterr() == (str(ss.load("fit.nc")) + "\n", "")
+    assert capsys.readouterr() == (str(ss.load("fit.nc").summary()) + "\n", "")
     assert ss.load("fit.nc").seed == 3 and "mrf(county)" in (tmp_path / "fit.html").read_text(encoding="utf-8")
 
 

@@ -51,7 +51,7 @@ def upload(widget, name, content):
 
 
 def until_drawing(monitor, earlier=None):
-    while monitor.running and (monitor._run is earlier or monitor._run.draws <= 20):
+    while monitor.running and (monitor._run in (earlier, None) or monitor._run.draws <= 20):
         time.sleep(0.01)
 
 
@@ -109,7 +109,7 @@ def test_stop_continue_refine_and_restore():
 
 @pytest.mark.slow
 def test_enlarging_bases_is_refine():
-    bench = ss.Workbench(ss.datasets.oscillating(), "y ~ x1 + x2 + x3 + x4", **SHORT)
+    bench = ss.Workbench(ss.datasets.oscillating(), "y ~ x1 + x2 + x3 + x4", settle=False, **SHORT)
     first = finished(bench)
     assert "too stiff" in " ".join(html_in(bench._banner.widget))
     assert finished(bench, "Allow more flexible curves").posterior.equals(first.refine(progress=False).posterior)
@@ -336,7 +336,9 @@ def test_text_in_exported_tables_stays_text():
         cells = [cell for sheet in openpyxl.load_workbook(io.BytesIO(content)) for row in sheet.rows for cell in row]
         assert "=cmd" in [cell.value for cell in cells] and "f" not in {cell.data_type for cell in cells}
     scores = pd.read_excel(io.BytesIO(files["predictions.xlsx"]), dtype={"f": str})
-    assert list(scores["f"]) == list(data["f"]) and np.allclose(scores.iloc[:, -3:], bench.fit.predict(data))
+    assert list(scores["f"]) == list(data["f"]) and np.allclose(
+        scores.iloc[:, -4:-1], bench.fit.predict(data, interval=0.95)
+    )
     name, content = as_file(pd.DataFrame({"f": ["=1+1"] * 500_001}), "large")
     assert name == "large.csv" and content.endswith(b"\n'=1+1\n")
 

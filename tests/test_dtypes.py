@@ -208,8 +208,9 @@ def test_the_workbench_takes_a_table_with_every_type(expected, tmp_path):
     bench.run()
     assert np.array_equal(bench.fit.posterior["beta"], expected[0])
     bench.save(tmp_path / "history.zip")
+    bench = ss.Workbench()
     bench.load(tmp_path / "history.zip")
-    assert len(bench.history) == 2 and np.array_equal(bench.fit.update(progress=False).posterior["beta"], expected[0])
+    assert len(bench.history) == 1 and np.array_equal(bench.fit.update(progress=False).posterior["beta"], expected[0])
     bench.close()
     ss.TermPicker(data).close()
     for name in ("sparse floats", "sparse text"):  # together, they are recodings of each other

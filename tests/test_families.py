@@ -95,7 +95,7 @@ def test_maximum_likelihood(family):
     for row, estimate, error in zip(rows, best, errors, strict=True):
         assert_close(row, estimate, error)
     assert f"null {2 * optimize.minimize(lambda p: cost(np.insert(p, 1, 0)), np.delete(best, 1)).fun:,.1f}" in str(
-        fitted
+        fitted.summary()
     )
 
 
@@ -147,7 +147,9 @@ def test_command_line(family, tmp_path, capsys):
     left, options = NEW[family]
     flags = [f"--{name}={value}" for name, value in options.items()] + ["--order", ",".join(GRADES)] * (left == "grade")
     assert main(["fit", str(path), f"{left} ~ x", "--family", family, "--draws=50", "--seed=1", *flags]) == 0
-    assert capsys.readouterr().out.strip() == str(fit(f"{left} ~ x", DATA, family=family, draws=50, **options))
+    assert capsys.readouterr().out.strip() == str(
+        fit(f"{left} ~ x", DATA, family=family, draws=50, **options).summary()
+    )
 
 
 @pytest.mark.slow

@@ -151,7 +151,7 @@ def test_the_smallest_models(formula, sampler, options, tmp_path):
     assert "240 observations" in str(fitted.summary()) and np.isfinite(fitted.predict()).all(axis=None)
     assert fitted.models()["probability"].sum() == pytest.approx(1)
     fitted.save(tmp_path / "fit.nc")
-    assert str(ss.load(tmp_path / "fit.nc")) == str(fitted.summary())
+    assert str(ss.load(tmp_path / "fit.nc").summary()) == str(fitted.summary())
 
 
 def test_update_changes_only_what_it_is_told():

@@ -160,7 +160,7 @@ def test_binary_responses(no, yes):
     event = DATA["y"] > 5
     fitted = quick("y ~ x", DATA.assign(y=event.map({False: no, True: yes})), family="binomial")
     assert fitted.posterior.equals(quick("y ~ x", DATA.assign(y=event), family="binomial").posterior)
-    assert f"y = {str(yes.summary()).removesuffix('.0')}," in str(fitted.summary())
+    assert f"y = {str(yes).removesuffix('.0')}," in str(fitted.summary())
 
 
 @pytest.mark.parametrize("value", [3.0, "same"])

@@ -67,7 +67,7 @@ def test_the_respiratory_trial_has_111_patients():
     data = ss.read_table(ROOT / "tests/data/respiratory.csv")
     first = ss.review(data, "outcome", treatment="treat")
     found = fit(first.formula, data, **first.options)
-    assert found.checks()["ok"].all() and "111 levels" in str(found)
+    assert found.checks()["ok"].all() and "111 levels" in str(found.summary())
     effect = found.contrasts("treat", interval=0.95).iloc[0]
     means = data.groupby(["treat", "center", "id"])["outcome"].mean().groupby("treat")
     difference, error = means.mean()["P"] - means.mean()["A"], np.hypot(*means.sem())

@@ -124,8 +124,6 @@ def test_the_fit_on_show_is_named_during_a_run_and_after_a_stop():
     bench._choose.picker._forms.options.inputs["draws"].value = 10**5
     bench.run()
     assert "Still on show is fit 1" in bench._headline.value and "· y ·" in bench._headline.value
-    while bench._monitor._run is None:
-        bench.wait(0.01)
     until_drawing(bench._monitor, earlier)
     assert "stopped early" in str(bench.stop()) and "Stopped early" in bench._headline.value
 
@@ -199,3 +197,13 @@ def test_a_competing_event_is_settled_and_stays_undone():
     assert "probability of pstat = 1 by" in bench._what_if._answer.value
     assert "competing" not in str(undo(bench, "took death for a competing event").formula)
     assert "competing" not in str(finished(bench).formula)
+
+
+@pytest.mark.slow
+def test_undoing_a_role_keeps_an_earlier_undoing():
+    data = crossed().drop(columns="id").assign(site=[f"site {k % 20}" for k in range(200)])
+    bench, _ = choosing(data, "y")
+    finished(bench)
+    undo(bench, "offered a × b")
+    labels = [term.label for term in undo(bench, "took site for groups").formula.terms]
+    assert "fct(site)" in labels and not any("rnd" in label or ":" in label for label in labels)

@@ -1,10 +1,14 @@
 """Verdicts, sets, contrasts and explanations, against truths and against direct computation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import ssgam_nb as ss
+from ssgam_nb.model import analysis_of, fit_of
 from tests.support import ROOT, fit, mixed_data, quick
 
 
@@ -91,6 +95,15 @@ def mean_response(fitted, rows):
     return draws.weighted(draws["category"].copy(data=[1, 2, 3])).sum("category") if "category" in draws.dims else draws
 
 
+def in_the_population(fitted, weights):
+    """The fit with each draw's intercept moved, so that its random intercepts average zero over some rows."""
+    results, design = analysis_of(fitted).results, fitted.design
+    place, beta = design.labels.index("rnd(r)"), fitted.posterior["beta"]
+    effects = beta.values[..., design.spans[place]] * design.blocks[place].transform  # as drawn, before any centring
+    beta.values[..., 0] -= effects @ np.bincount(DATA["r"], weights) / weights.sum()
+    return fit_of(replace(results, posterior=results.posterior.assign(beta=beta)), DATA)
+
+
 @pytest.mark.slow_after(2)
 @pytest.mark.filterwarnings("ignore::ssgam_nb.DataWarning")
 @pytest.mark.parametrize("family", CASES)
@@ -107,13 +120,12 @@ def test_contrasts_and_explanations_agree_with_predictions(family):
         areas = [fitted.survival(rows, times=times)["mean"].mean("obs").integrate("time") for rows in (low, high)]
         assert np.isclose(fitted.contrasts("x")["mean"].item(), areas[1] - areas[0], rtol=1e-3)
     else:
-        change = mean_response(fitted, high) - mean_response(fitted, low)
-        trials = change["obs"].copy(data=DATA["n"] if "trials" in options else np.ones(len(DATA)))
-        assert np.allclose(fitted.contrasts("x", interval=0.9), [band(change.weighted(trials).mean("obs"), 0.9)])
-        by_level = fitted.contrasts("x", by="f")
-        assert np.allclose(
-            by_level.loc["c"], [band(change.weighted(trials * (DATA["f"] == "c").to_numpy()).mean("obs"))]
-        )
+        trials = xr.DataArray(DATA["n"].to_numpy() if "trials" in options else np.ones(len(DATA)), dims="obs")
+        in_c = trials * (DATA["f"] == "c").to_numpy()
+        for table, weights in [(fitted.contrasts("x"), trials), (fitted.contrasts("x", by="f").loc["c"], in_c)]:
+            centred = in_the_population(fitted, weights.values)
+            change = mean_response(centred, high) - mean_response(centred, low)
+            assert np.allclose(table, [band(change.weighted(weights).mean("obs"))])
         a, c = (fitted.predict_draws(DATA.assign(f=level), kind="link").weighted(trials).mean("obs") for level in "ac")
         assert np.allclose(fitted.contrasts("f", scale="link").loc["c vs a"], band(c - a))
         if family not in ("gaussian", "student_t"):

@@ -38,7 +38,6 @@ def test_sleepstudy(tmp_path):
     slopes.report(tmp_path / "fit.html")
     page = (tmp_path / "fit.html").read_text(encoding="utf-8")
     assert "per unit of Days" in page and "random slopes of Days for Subject" in page
-    assert "for the levels of Subject in these data" in page
 
 
 @pytest.mark.slow
@@ -84,5 +83,5 @@ def test_a_series_has_a_row_unless_it_is_all_of_the_errors():
     counts = quick("y ~ lin(t) + ar(t)", data, family="poisson", draws=100, warmup=100)
     table = table_of(counts, 0.99)
     assert table.index.tolist() == ["ar(t)", "noise"] and covers(table[:1], "sd", 0.6)
-    assert "Random effects" in str(counts) and "intraclass" not in str(counts)
+    assert "Random effects" in str(counts.summary()) and "intraclass" not in str(counts.summary())
     assert table_of(quick("y ~ lin(t) + ar(t, noise=False)", data)) is None

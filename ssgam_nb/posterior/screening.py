@@ -108,6 +108,7 @@ def _written(remarks: list[tuple[Array, str]], count: int, opening: str) -> Arra
 
 def screened(results: Results, frame: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
     """A frame as it is to be scored, the marks of the rows that can be, and a note or "" for each row."""
+    frame = frame.drop(columns=list(results.response.expression.baseline), errors="ignore")  # a curve has its own times
     with kept_warnings():
         new_rows(frame.iloc[:0], results.target.rows, _covariates(results))  # refuses a file that lacks a column
         frame, faults = _with_numbers(results, frame)

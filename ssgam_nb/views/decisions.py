@@ -4,13 +4,17 @@
 __all__ = ['MOST_IN_BRIEF', 'all_decisions', 'decision_table', 'decisions_in_brief', 'decisions_in_full']
 
 # %% ../../nbs/api/views/decisions.ipynb #a1c9f5ce
+from dataclasses import replace
+from typing import Any
+
 import pandas as pd
 
-from ..checks.findings import change_terms, update
+from ..checks.findings import Remedy, change_terms, update
 from ..data.gaps import columns_with_gaps
 from ..design.algebra import Syntax
-from ..design.expressions import quote
-from ..design.formula import bare_of
+from ..design.calls import lifetime
+from ..design.expressions import quote, with_left_side
+from ..design.formula import Formula, bare_of
 from ..errors import Message, joined
 from ..fitting.provenance import Decision
 from ..fitting.target import Target
@@ -34,10 +38,24 @@ def _recorded(target: Target) -> list[Decision]:
     return [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]
 
 
+def _undone_in_place(decision: Decision, formula: Formula) -> Decision:
+    """A decision on a column's role, with an undo that keeps the formula's other terms as they are."""
+    roles = Remedy.parse(decision.undo).options.get("roles", {}) if decision.undo else {}
+    if decision.marks == ("competing",):
+        left = formula.response
+        given: dict[str, Any] = left.arguments | {"competing": None, "competing_time": None}
+        undo = update(with_left_side(str(formula), lifetime(left.columns[0], **given).text), roles=roles)
+        return replace(decision, undo=str(undo))
+    labels = [term.label for term in formula.terms if not roles.keys().isdisjoint(term.columns)]
+    return replace(decision, undo=str(change_terms(map(quote, roles), labels))) if labels else decision
+
+
 def all_decisions(target: Target) -> list[Decision]:
-    """Those on record, and those on columns and gaps. A column comes back by a new study only if that loses nothing."""
+    """Those on record, and those on columns and gaps. One is undone by a new study only if that loses nothing."""
     found, origin = _recorded(target), target.provenance
     afresh = not origin.revised and Syntax(origin.asked or "y ~ 1", target.design.formula.context).has_dot
+    if origin.revised:
+        found = [_undone_in_place(each, target.design.formula) for each in found]
     for name, why in target.left_out.items():
         undo = update(roles={name: "variable"}) if afresh else change_terms([quote(name)])
         found.append(Decision(f"left out {name}", f"{name} {why}", str(undo)))
