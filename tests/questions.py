@@ -30,7 +30,9 @@ def validated(rows, strength, seed):
     """The validated AUC and its interval, the same fit's AUC on fresh rows, and what the sentence claims."""
     fit = fitted("y ~ .", events(rows, seed, strength), seed, draws=100, thin=1)
     validation = fit.validate()
-    fresh = quietly(fit.validate, events(10_000, 1000 + seed, strength)).table.loc["AUC", "value"]
+    fresh = 0.5
+    if strength:
+        fresh = quietly(fit.validate, events(10_000, 1000 + seed, strength)).table.loc["AUC", "value"]
     claims = {"better": "model predicts better" in validation.sentence, "faulted": "; but" in validation.sentence}
     return dict(validation.table.loc["AUC"], fresh=fresh, **claims)
 
@@ -58,7 +60,7 @@ def curve_study(shape, family, seed):
     slopes = fit.slopes("x", PLACES)
     below, above = (mean(curve(PLACES + step)[:, None] + z - 1.5).mean(axis=1) for step in (-1e-4, 1e-4))
     truth, facts = (above - below) / 2e-4, slopes.attrs["shape"]
-    words = any(each in str(fit.summary()) for each in ("then falls", "then rises", "up and down"))
+    words = any(each in str(fit.summary()) for each in ("then falls", "then rises", "up and down", "falls between"))
     peaks = [lower <= PEAKS[shape] <= upper for _, lower, upper in facts["peaks"] if shape in PEAKS]
     return {
         "slopes covered": np.mean((slopes["lower"] <= truth) & (truth <= slopes["upper"])),

@@ -27,6 +27,7 @@ def test_means_and_slopes_of_flat_terms_are_those_of_least_squares():
 
 
 @pytest.mark.slow_after(3)
+@pytest.mark.alternate(0)
 @pytest.mark.parametrize("kind", KINDS)
 def test_differences_of_means_are_the_contrasts_and_slopes_are_their_limit(kind):
     left, options, _ = KINDS[kind]

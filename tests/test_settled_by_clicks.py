@@ -98,6 +98,16 @@ def test_a_treatment_asks_what_came_after_it_and_outlasts_a_change_of_response()
     assert any("was the response before" in each["text"] for each in picker._page.decisions.rows)
 
 
+def test_a_response_gets_its_chosen_kind_back():
+    _, picker = choosing(crossed().assign(y=lambda rows: np.exp(rows["y"] / 3)), "y")
+    picker._form.family.value = "gaussian"
+    picker._form.log.value = True
+    for name in "ay":
+        picker._form.column.value = name
+    assert picker.formula.response.text == "log(y)" and picker.options["family"] == "gaussian"
+    assert set(picker.formula.columns) == {*"abcd"}
+
+
 def test_a_status_that_the_values_cannot_tell_is_asked_for():
     rng = np.random.default_rng(1)
     data = pd.DataFrame(rng.integers(0, 2, (200, 2)), columns=["death", "event"])
@@ -136,7 +146,7 @@ def test_scoring_marks_rows_and_never_offers_another_file():
     scoring, new = bench._what_if.scoring, data.head(8).astype(object)
     new.iloc[4, 2], new.iloc[5, 0], new.iloc[6, 1], new.iloc[7, 0] = "unseen", "n/k", -1, 3.0
     upload(scoring.files.upload, "new.csv", new.to_csv(index=False).encode())
-    assert "3 cannot be scored" in scoring.preview.value and "never seen its f" in scoring.preview.value
+    assert "3 cannot be scored" in scoring.preview.value and "never seen f = unseen" in scoring.preview.value
     scoring.save.click()
     table = pd.read_excel(io.BytesIO(files["predictions.xlsx"]), engine="openpyxl")
     assert table["note"].fillna("").str[:6].tolist() == [""] * 4 + ["Not sc"] * 3 + ["Unlike"]
@@ -172,6 +182,8 @@ def test_charts_tables_and_exports_are_on_one_footing():
     for measure, words in [(MEANS, "if every row had that value"), (SLOPES, "surely rises")]:
         browser.menus.measure.value = measure
         assert words in browser._contrasts.value and not browser._notice.text
+    browser.menus.by.value = "f"
+    assert "For f = c, between" in browser._contrasts.value and not browser._notice.text
     browser.menus.page.value = ACCURACY
     browser._ask.click()
     bench.wait()

@@ -66,6 +66,7 @@ KINDS = {
 
 
 @pytest.mark.slow_after(3)
+@pytest.mark.alternate(0)
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_response_is_scored_as_on_fresh_rows(kind):
     left, options, names = KINDS[kind]

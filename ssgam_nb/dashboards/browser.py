@@ -13,8 +13,8 @@ from typing import Any
 import ipywidgets as widgets
 
 from ..charts.rankings import inclusion_chart
-from ..charts.style import HEIGHT, AnyChart, arrange, legible
-from .controls import Mute, Notice, control, refill, watch
+from ..charts.style import HEIGHT, PALETTE, AnyChart, arrange, legible
+from .controls import Mute, Notice, control, menu, refill, watch
 from ssgam_nb.dashboards.pages import (
     coefficients_page,
     contrasts_page,
@@ -66,6 +66,7 @@ class Menus:
         self.reference = control(widgets.Dropdown, "Compared with")
         self.references: dict[str, object] = {}  # those that were chosen, by variable
         self.measure = control(widgets.Dropdown, "Table of", options=[CONTRASTS])
+        self.by = menu("By", [], "nothing")
         self.level = interval_menu()
         self.whole = control(widgets.Checkbox, "add related terms", value=True, indent=False)
         self.response = control(widgets.Checkbox, "response's scale", value=True, indent=False)
@@ -74,6 +75,7 @@ class Menus:
         self.pages_of = {
             self.variable: [EFFECTS],
             self.measure: [EFFECTS],
+            self.by: [EFFECTS],
             self.reference: [EFFECTS],
             self.term: [TERMS],
             self.threshold: [TERMS, "Models"],
@@ -122,12 +124,13 @@ class Menus:
         for box, pages in self.pages_of.items():
             show(box, self.page.value in pages)
         show(self.reference, self.of_levels)
+        show(self.by, self.page.value == EFFECTS and self.measure.value != CONTRASTS)
         if not has_identifiers:
             show(self.named, False)
 
     def _list_levels(self) -> None:
         """Offer the tables that the chosen variable has, and its levels as the reference."""
-        levels, measures = [], [CONTRASTS]
+        levels, measures, others = [], [CONTRASTS], []
         if self._analysis and self.variable.value in self._analysis.assessment.variables:
             assessment = self._analysis.assessment
             variable = assessment.variables[self.variable.value]
@@ -137,7 +140,10 @@ class Menus:
                 measures += (
                     [MEANS] if kind_of(assessment.results.target.rows[variable.name]) == "label" else [MEANS, SLOPES]
                 )
+                rows, known = assessment.results.target.rows, assessment.for_the_mean.variables.values()
+                others = [each.name for each in known if not each.discrete or rows[each.name].nunique() <= len(PALETTE)]
         with self.mute:
+            refill(self.by, [("nothing", None), *((name, name) for name in others if name != self.variable.value)])
             refill(self.measure, measures, self.measure.value)
             chosen = self.references.get(self.variable.value)
             refill(self.reference, [(label_of(level), level) for level in levels], chosen)
@@ -178,7 +184,7 @@ class Page:
     def _estimates(self) -> Estimates:
         table = slope_table if self._menus.measure.value == SLOPES else mean_table
         scale = readable_scale(self._analysis.results.for_the_mean)
-        return table(self._analysis.assessment, self._variable, None, None, scale, self._interval)
+        return table(self._analysis.assessment, self._variable, None, self._menus.by.value, scale, self._interval)
 
     def ranking(self) -> AnyChart | None:
         """The chart at the side, of the terms or the variables."""

@@ -88,15 +88,15 @@ def contrasts_page(fit: Fit, name: str, interval: float, reference: object = Non
 
 def estimates_page(table: Estimates) -> str:
     """A table of means or slopes as HTML. Of a number's many values, every second is enough."""
-    values = table.index.unique(0)
-    if table.attrs["chart"]["curve"] and len(values) > 10:
-        table = table[table.index.get_level_values(0).isin(values[::2])]
+    values = table.index.get_level_values(table.attrs["chart"]["levels"][0])
+    if table.attrs["chart"]["curve"] and values.nunique() > 10:
+        table = table[values.isin(values.unique()[::2])]
     names = [", ".join(map(label_in_brief, row)) for row in table.index.to_frame().to_numpy(object)]
     heading = f"{table.attrs['chart']['value']} ({percent(table.attrs['interval'])} interval)"
     text = pd.DataFrame({heading: [with_interval(band, False) for _, band in table.iterrows()]})
     note = on_screen(table.attrs["note"])
     source = '<p>{{ note }}</p><div class="contrasts">{{ ui.table(text) }}</div>'
-    return render_block(source, text=text.set_axis(pd.Index(names, name=table.index.names[0])), note=note)
+    return render_block(source, text=text.set_axis(pd.Index(names, name=", ".join(table.index.names))), note=note)
 
 
 UNVALIDATED = (

@@ -265,6 +265,7 @@ class ModelForm(ModelLoop):
     ) -> None:
         super().__init__(data, context)
         self._connect()
+        self._kinds: dict[str, tuple[str, bool]] = {}  # the family and the log that were chosen for earlier responses
         self._suggested: Formula | None = None  # the review's, until the user edits it
         self._given = {name: value for name, value in options.items() if name in _SETTLED and value is not None}
         settings = make_settings(options)
@@ -392,6 +393,10 @@ class ModelForm(ModelLoop):
             self._leave_response(old.response, name)
         self.is_asking = False
         self._suggest(name)
+        if name in self._kinds:
+            self._form.family.value, self._form.log.value = self._kinds[name]
+            self._new_family()
+            self._new_left_side()
         if edited:
             left = self._formula.response
             leaks = [key for key, role in self.candidates.review(left).roles.items() if role.doubt == "leak"]
@@ -401,6 +406,8 @@ class ModelForm(ModelLoop):
     def _leave_response(self, left: Expression, name: str) -> None:
         """Keep what is true of the study whatever is explained, and say what was only for the last response."""
         study, kept = self._study, ("missing", "sampler", "treatment")
+        if "family" in self._given or self._form.log.value:
+            self._kinds[left.columns[0]] = self._form.family.value, self._form.log.value
         self._given = {key: self._given[key] for key in kept if key in self._given}
         if study.survey.value not in (None, name):
             self._given["sampling_weights"] = study.survey.value
@@ -460,6 +467,14 @@ class ModelForm(ModelLoop):
             self._follow(formula)
         self._ask_what_came_after()
 
+    def _new_groups(self) -> None:
+        if self._study.groups.value is not None:
+            self._change(recast(self.candidates, self._formula, self._study.groups.value, GROUPS))
+
+    def _new_time(self) -> None:
+        time = self._study.time.value
+        self._change(in_time_order(self.candidates, self._formula, None if time == ROW else time, time is not None))
+
 # %% ../../nbs/api/dashboards/picker.ipynb #4a8654df
 class ModelPicker(ModelForm):
     """The form, with the members that the Workbench uses. `TermPicker` adds those for users."""
@@ -509,14 +524,6 @@ class ModelPicker(ModelForm):
             settings = replace(self._settings(), **changed)
         self.load(editing.with_terms(formula, terms), settings, order=tuple(self._form.labels_in_order()))
         self._forms.roles = roles
-
-    def _new_groups(self) -> None:
-        if self._study.groups.value is not None:
-            self._change(recast(self.candidates, self._formula, self._study.groups.value, GROUPS))
-
-    def _new_time(self) -> None:
-        time = self._study.time.value
-        self._change(in_time_order(self.candidates, self._formula, None if time == ROW else time, time is not None))
 
 # %% ../../nbs/api/dashboards/picker.ipynb #ec84e75d
 class TermPicker(ModelPicker):

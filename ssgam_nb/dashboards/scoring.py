@@ -19,7 +19,7 @@ from ..posterior.prediction import predict
 from ..posterior.screening import screened
 from ..posterior.survival import survival_curves
 from ..support.arrays import BAND
-from ..views.rendering import percent, render
+from ..views.rendering import figure, percent, render
 from ..views.sheets import as_file
 from ..views.words import words_for
 
@@ -90,8 +90,13 @@ class ScoringPanel:
         self.preview.value, self.save.disabled = "", True
         _, usable, notes = screened(results, rows)
         kinds = [np.flatnonzero(marks)[:2] for marks in (~usable, usable & (notes != ""))]
-        shown = rows.iloc[np.unique(np.r_[*kinds, : min(len(rows), 4 - len(kinds[0]))])]
-        table = pd.concat([scored(results, shown, interval, time), shown], axis=1)
+        places = np.unique(np.r_[*kinds, : min(len(rows), 4 - len(kinds[0]))])
+        shown = rows.iloc[places]
+        table = scored(results, shown, interval, time)
+        figures = table.drop(columns="note")
+        like = figures.abs().max(axis=None)
+        figures = figures.map(lambda value: figure(value, like=like), na_action="ignore")
+        table = pd.concat([figures, table["note"], shown], axis=1).set_axis(pd.Index(places + 1, name="row"))
         counts = {"count": len(rows), "refused": int((~usable).sum()), "unlike": int((notes[usable] != "").sum())}
         self.preview.value = render(_PREVIEW, name=self._name, table=first_rows_html(table, 8, 120), **counts)
         self.save.disabled = False

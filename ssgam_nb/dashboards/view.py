@@ -11,7 +11,7 @@ import anywidget
 import traitlets
 
 from ..charts.pictures import specification, vega_bundle
-from ..charts.style import QUIET, AnyChart
+from ..charts.style import BLUE, QUIET, AnyChart
 
 # %% ../../nbs/api/dashboards/view.ipynb #715fb525
 _SCRIPT = """
@@ -64,7 +64,7 @@ function render({model, el}) {
       const options = {actions: false, renderer: "svg", config: theme(dark), logLevel: 1,
         tooltip: {theme: dark ? "dark" : "light"}};
       const embed = (await library(model)).default;
-      const lit = JSON.parse(dark ? spec.replaceAll(QUIET, "#a9afb8") : spec);
+      const lit = JSON.parse(dark ? spec.replaceAll(QUIET, "#a9afb8").replaceAll(BLUE, "#4aa8e8") : spec);
       drawn = await embed(el, room ? sized(lit, room) : lit, options);
       drawn.view.addEventListener("click", (_, item) => {
         const {term, label} = item?.datum ?? {};
@@ -97,7 +97,7 @@ class ChartView(anywidget.AnyWidget):
     With `links`, so does one on a `name` along the upright axis.
     """
 
-    _esm = f'const QUIET = "{QUIET}";{_SCRIPT}'
+    _esm = f'const QUIET = "{QUIET}", BLUE = "{BLUE}";{_SCRIPT}'
     _css = """
     .ssgam-chart.vega-embed {display: block; overflow-x: auto; max-width: 100%}
     .ssgam-working {opacity: .3; cursor: progress; transition: opacity 0s .3s}

@@ -47,7 +47,9 @@ _HEADLINE = """
   {% if stale and not busy %}
     {{ mark("The choices have changed since." + ("" if problem else " Press Run.")) }}
   {% endif %}
-  {% if entry.analysis.target.provenance.stopped %}{{ mark("Stopped early. Continue it on the Watch tab.") }}{% endif %}
+  {% if entry.analysis.target.provenance.stopped %}
+    {{ mark("Stopped early." + ("" if busy else " Continue it on the Watch tab.")) }}
+  {% endif %}
 {% endif %}
 </div>
 """

@@ -6,6 +6,7 @@ __all__ = ['STEEPER', 'AGREED', 'SURE', 'TURN_AGREED', 'TAIL', 'turning_points',
 # %% ../../nbs/api/posterior/shapes.ipynb #a3eb53b1
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -60,31 +61,37 @@ class Shape:
         """The posterior mean at each value."""
         return np.asarray(self.draws.mean(axis=1))
 
+    def _legs(self, share: float) -> tuple[list[int], Array]:
+        """The ends of its rises and falls of over some share of its range, and whether the draws agree on each."""
+        ends = [0, *turning_points(self.curve, share), len(self.values) - 1]
+        changes = np.diff(self.draws[ends], axis=0)
+        return ends, (changes * changes.mean(axis=1, keepdims=True) > 0).mean(axis=1) >= TURN_AGREED
+
+    @cached_property
+    def legs(self) -> tuple[list[int], Array]:
+        """Those of a tenth of its range if they are all sure, and else those of a fifth."""
+        ends, agreed = self._legs(0.1)
+        return (ends, agreed) if agreed.all() else self._legs(0.2)
+
     @property
     def turns(self) -> list[int] | None:
         """The positions of its peaks and troughs, or None if it seems to have large ones that are in doubt."""
-        for share in (0.1, 0.2):
-            turns = turning_points(self.curve, share)
-            legs = np.diff(self.draws[[0, *turns, -1]], axis=0)
-            agreed = (legs * legs.mean(axis=1, keepdims=True) > 0).mean(axis=1) >= TURN_AGREED
-            if not turns or agreed.all():
-                return turns
-        return None
+        ends, agreed = self.legs
+        return ends[1:-1] if agreed.all() or len(ends) == 2 else None
 
     @property
     def surest_leg(self) -> tuple[int, int] | None:
         """The ends of its largest rise or fall on which the draws agree, if there is one."""
-        ends = [0, *turning_points(self.curve), len(self.values) - 1]
-        legs = np.diff(self.draws[ends], axis=0)
-        agreed = (legs * legs.mean(axis=1, keepdims=True) > 0).mean(axis=1) >= TURN_AGREED
-        largest = int(np.argmax(agreed * np.abs(legs.mean(axis=1))))
+        ends, agreed = self.legs
+        largest = int(np.argmax(agreed * np.abs(np.diff(self.curve[ends]))))
         return (ends[largest], ends[largest + 1]) if agreed.any() else None
 
-    def turning_places(self) -> Iterator[tuple[bool, Array]]:
-        """For each turn, whether it is a peak, and where it lies in each draw."""
-        x, ends = as_numbers(self.values), [0, *(self.turns or ()), len(self.values) - 1]
+    def turning_places(self) -> Iterator[tuple[int, bool, Array]]:
+        """For each turn between two sure legs: its position, whether it is a peak, and where it lies in each draw."""
+        x, (ends, agreed) = as_numbers(self.values), self.legs
         middles, draw = (x[:-1] + x[1:]) / 2, np.arange(self.draws.shape[1])
-        for start, turn, stop in zip(ends, ends[1:], ends[2:], strict=False):
+        for place in np.flatnonzero(agreed[:-1] & agreed[1:]):
+            start, turn, stop = ends[place : place + 3]
             is_peak = bool(self.curve[turn] > self.curve[start])
             heights = self.draws if is_peak else -self.draws
             top = start + heights[start : stop + 1].argmax(axis=0)
@@ -92,7 +99,8 @@ class Shape:
             slopes = np.diff(heights, axis=0) / np.diff(x)[:, None]
             before, after = slopes[inner - 1, draw], slopes[inner, draw]
             crossing = middles[inner - 1] + (middles[inner] - middles[inner - 1]) * before / (before - after + 1e-300)
-            yield is_peak, np.where(before > after, np.clip(crossing, x[inner - 1], x[inner + 1]), x[top])
+            places = np.where(before > after, np.clip(crossing, x[inner - 1], x[inner + 1]), x[top])
+            yield turn, is_peak, places
 
     def sure_stretches(self, way: int) -> list[tuple[int, int]]:
         """The positions between which it surely rises, for the `way` 1, or falls, for -1."""

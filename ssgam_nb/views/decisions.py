@@ -5,7 +5,7 @@ __all__ = ['MOST_IN_BRIEF', 'all_decisions', 'decision_table', 'decisions_in_bri
 
 # %% ../../nbs/api/views/decisions.ipynb #a1c9f5ce
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -18,6 +18,7 @@ from ..design.formula import Formula, bare_of
 from ..errors import Message, joined
 from ..fitting.provenance import Decision
 from ..fitting.target import Target
+from ..responses.follow_up import FollowUp
 from .captioned import captioned
 
 # %% ../../nbs/api/views/decisions.ipynb #2db4b80e
@@ -35,7 +36,11 @@ def _recorded(target: Target) -> list[Decision]:
         marks.add("competing")
     if any(f"sm({each.text})" not in marks for each in bare_of(target.design.formula)):
         marks.add("lines")
-    return [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]
+    found = [each for each in target.provenance.decisions if not each.marks or marks & set(each.marks)]
+    if target.response.competes and "competing" not in marks:
+        what = f"took {cast(FollowUp, target.response).competing_name} for a competing event"
+        found.append(Decision(what, "that is neither the event nor, by its label or its times, censoring", ""))
+    return found
 
 
 def _undone_in_place(decision: Decision, formula: Formula) -> Decision:

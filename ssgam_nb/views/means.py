@@ -127,7 +127,7 @@ def _facts(shape: Shape, interval: float) -> dict[str, Any]:
     for way, name in [(1, "rises"), (-1, "falls")]:
         found[name] = [tuple(shape.values.iloc[list(ends)].tolist()) for ends in shape.sure_stretches(way)]
         found[f"only_{name}"] = shape.chance_of_only(way)
-    for is_peak, places in shape.turning_places():
+    for _, is_peak, places in shape.turning_places():
         band = np.quantile(places, [0.5, (1 - interval) / 2, (1 + interval) / 2])
         found["peaks" if is_peak else "troughs"].append(tuple(from_numbers(band, shape.values).tolist()))
     return found
@@ -147,10 +147,10 @@ def _told(shape: Shape, facts: dict[str, Any], interval: float) -> Iterator[str]
         if facts[name]
     ]
     course = f"it surely {', and '.join(sure)}" if sure else "there is no stretch in which it surely rises or falls"
+    course = course.replace(f"from {low} to {high}", "throughout")
     yield f"between {low} and {high}, where most rows lie, {course}."
-    turns = shape.turns or []
     bands = iter(sorted([*facts["peaks"], *facts["troughs"]]))
-    for turn, (is_peak, _), band in zip(turns, shape.turning_places(), bands, strict=True):
+    for (turn, is_peak, _), band in zip(shape.turning_places(), bands, strict=True):
         place, lower, upper = labels(band)
         if shape.curve[turn] in (shape.curve.min(), shape.curve.max()):
             verb = "peaks" if is_peak else "is lowest"

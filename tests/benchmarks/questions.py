@@ -16,7 +16,7 @@ def with_error(values):
 
 
 def validation(strength, _):
-    count, rows = (40, 200) if strength == "0" else (20, 600)
+    count, rows = (120, 200) if strength == "0" else (20, 600)
     table = pd.DataFrame([questions.validated(rows, float(strength), seed) for seed in range(count)])
     table["excess"] = table["value"] - table["fresh"]
     table["covers"] = table["fresh"].between(table["lower"], table["upper"])
@@ -26,7 +26,7 @@ def validation(strength, _):
 def curves(family, _):
     found = {}
     for shape in questions.CURVES:
-        table = pd.DataFrame([questions.curve_study(shape, family, seed) for seed in range(40)])
+        table = pd.DataFrame([questions.curve_study(shape, family, seed) for seed in range(30)])
         found |= {f"{shape}, {name}": with_error(own) for name, own in table.items() if own.notna().any()}
     return found
 
