@@ -1105,6 +1105,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                              'ssgam_nb/dashboards/history.py'),
                                              'ssgam_nb.dashboards.history._chart': ( 'api/dashboards/history.html#_chart',
                                                                                      'ssgam_nb/dashboards/history.py'),
+                                             'ssgam_nb.dashboards.history._is_same_fit': ( 'api/dashboards/history.html#_is_same_fit',
+                                                                                           'ssgam_nb/dashboards/history.py'),
                                              'ssgam_nb.dashboards.history._rank_in_words': ( 'api/dashboards/history.html#_rank_in_words',
                                                                                              'ssgam_nb/dashboards/history.py'),
                                              'ssgam_nb.dashboards.history.read_saved': ( 'api/dashboards/history.html#read_saved',

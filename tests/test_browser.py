@@ -83,7 +83,7 @@ def test_the_workbench_from_the_command_line_to_a_refit(page, tmp_path):
         expect(bench).to_contain_text("Fit 2:")
         expect(bench.locator(".lm-mod-current")).to_have_text("Read")
         open_tab(bench, "Refine")
-        expect(bench.locator("pre")).not_to_contain_text(SCRIPT)
+        expect(bench.locator("pre")).to_contain_text(re.compile(r"also had lin\(`<script>.*ss\.fit\([^<]*$", re.DOTALL))
         expect(marks(bench, "symbol")).to_have_count(4 + 3)
         press(bench, "Export")
         with page.expect_download() as download:

@@ -335,7 +335,7 @@ def test_text_in_exported_tables_stays_text():
     for content in files.values():
         cells = [cell for sheet in openpyxl.load_workbook(io.BytesIO(content)) for row in sheet.rows for cell in row]
         assert "=cmd" in [cell.value for cell in cells] and "f" not in {cell.data_type for cell in cells}
-    scores = pd.read_excel(io.BytesIO(files["predictions.xlsx"]), dtype={"f": str})
+    scores = pd.read_excel(io.BytesIO(files["predictions.xlsx"]), dtype={"f": str}, engine="openpyxl")
     assert list(scores["f"]) == list(data["f"]) and np.allclose(
         scores.iloc[:, -4:-1], bench.fit.predict(data, interval=0.95)
     )

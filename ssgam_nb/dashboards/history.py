@@ -104,6 +104,11 @@ def _chart(entries: list[Entry], names: list[str], current: int) -> AnyChart | N
     return side_by_side_chart(table, "fit", "probability that it matters")
 
 
+def _is_same_fit(one: Entry, other: Entry) -> bool:
+    first, second = one.analysis.results, other.analysis.results
+    return str(first.design.formula) == str(second.design.formula) and first.posterior.equals(second.posterior)
+
+
 class History:
     """The `entries` and the `position` of the current one. Its `widget` compares them, and calls `restore`."""
 
@@ -124,14 +129,17 @@ class History:
         """The entry of the current fit, which there must be."""
         return self.entries[self.position]
 
-    def take_in(self, entry: Entry) -> int:
-        """Add an entry from a file, unless the same fit is there already. Gives its position."""
-        new = entry.analysis.results
-        for position, known in enumerate(each.analysis.results for each in self.entries):
-            if str(known.design.formula) == str(new.design.formula) and known.posterior.equals(new.posterior):
-                return position
-        self.entries.append(entry)
-        return len(self.entries) - 1
+    def take_in(self, entries: list[Entry]) -> list[int]:
+        """Add the entries of a file, but for those that are there already. Gives the position of each."""
+        unmatched, positions = list(range(len(self.entries))), []
+        for entry in entries:
+            position = next((k for k in unmatched if _is_same_fit(self.entries[k], entry)), len(self.entries))
+            if position in unmatched:
+                unmatched.remove(position)
+            else:
+                self.entries.append(entry)
+            positions.append(position)
+        return positions
 
     def as_file(self) -> bytes:
         """The content of a file of all the entries, with their data."""

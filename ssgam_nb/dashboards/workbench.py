@@ -174,8 +174,7 @@ class Bench(widgets.VBox):  # type: ignore[misc]
             return False
         self._monitor.stop()
         entries, current = saved
-        positions = [self._history.take_in(entry) for entry in entries]
-        self._restore(positions[current])
+        self._restore(self._history.take_in(entries)[current])
         self._tabs.selected_index = READ
         return True
 
