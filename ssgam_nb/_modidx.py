@@ -6856,6 +6856,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                      'ssgam_nb/views/validation.py'),
                                            'ssgam_nb.views.validation.Validation.__repr__': ( 'api/views/validation.html#validation.__repr__',
                                                                                               'ssgam_nb/views/validation.py'),
+                                           'ssgam_nb.views.validation.Validation._beats_baseline': ( 'api/views/validation.html#validation._beats_baseline',
+                                                                                                     'ssgam_nb/views/validation.py'),
                                            'ssgam_nb.views.validation.Validation._faults': ( 'api/views/validation.html#validation._faults',
                                                                                              'ssgam_nb/views/validation.py'),
                                            'ssgam_nb.views.validation.Validation._quoted': ( 'api/views/validation.html#validation._quoted',

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import ssgam_nb as ss
 from tests.lab import jupyterlab, open_tab, press, run_notebook, write_notebook
-from tests.screens import CELL, DATA, download, flaws, look, mend, menu, run, settle, upload
+from tests.screens import CELL, DATA, download, flaws, look, menu, run, settle, upload
 
 pytestmark = pytest.mark.browser
 A4 = {"width": 673, "height": 1001}  # within the report's margins, in pixels
@@ -72,12 +72,8 @@ def test_chicks_are_groups_and_their_number_has_no_curve(bench, tmp_path):
         bench.get_by_text(fold).click()
         look(bench.page, f"chicks-{fold.split()[0].lower()}")
     run(bench, 1)
-    expect(bench.locator(".ssgam-checks")).to_have_text(re.compile(r"\d of \d+ checks failed"))
-    expect(bench.locator(".ssgam-banner")).to_be_hidden()
-    expect(bench).to_contain_text("These findings may mislead")
-    bench.locator(".ssgam-checks").click()
-    look(bench.page, "chicks-checks")
-    mend(bench, 2, "Refit with random slopes and serial correlation")
+    expect(bench.locator(".ssgam-checks")).to_contain_text("checks passed")
+    expect(bench).to_contain_text("offered a slope in Time for each Chick")
     look(bench.page, "chicks-read")
     fit = ss.load(exported(bench, "Fit", tmp_path))
     assert {part.kind for term in fit.formula.terms for part in term.parts if part.columns == ("Chick",)} == {"rnd"}
@@ -91,7 +87,6 @@ def test_the_titanic_keeps_all_passengers_drops_the_copy_and_finds_sex_by_class(
     is_chosen(bench, "Gaps: Keep those rows")
     is_chosen(bench, "SexCode: Leave it out")
     run(bench, 1)
-    mend(bench, 2, "Refit with PClass × Sex")
     expect(bench).to_contain_text("titanic.csv (1,313 rows)")
     expect(bench).to_contain_text("The effect of Sex depends on PClass")
     expect(bench.locator(".ssgam-checks")).to_contain_text("checks passed")
@@ -172,7 +167,8 @@ def test_1000_houses_run_and_no_finding_rests_on_one(bench, tmp_path):
         if fit.data[name].dtype.kind not in "if" and "percentile" not in comparison:
             assert fit.data[name].value_counts()[comparison.split(" vs ")].min() >= 5
     report = printed_report(bench, tmp_path, "ames")
-    assert report.count("Kitchen.Qual (") == 1 and "\nKitchen.Qual\t" not in report
+    idle = fit.variables.query("verdict == 'no sign'").index[0]
+    assert report.count(f"{idle} (") == 1 and f"\n{idle}\t" not in report and "80% interval" not in report
 
 
 def cox(data, time, status, names):
@@ -250,7 +246,7 @@ def test_rats_grow_faster_on_two_of_the_diets(bench, tmp_path):
     look(bench.page, "rats-slopes")
     press(bench, "How well it predicts")
     press(bench, "Validate")
-    expect(bench).to_contain_text("For a new Rat, the model predicts better", timeout=300_000)
+    expect(bench).to_contain_text("For a new Rat, the model predicts better", timeout=150_000)
     look(bench.page, "rats-validation")
     fit, data = ss.load(exported(bench, "Fit", tmp_path)), pd.read_csv(DATA / "rats.csv")
     assert (fit.variables.loc[["Diet", "Time"], "probability"] > 0.9).all()

@@ -124,17 +124,17 @@ def test_survival_a_giveaway_and_a_large_file(page, tmp_path):
         expect(bench).to_contain_text(re.compile(r"probability of no event by time = \d+: 0\.\d+ \(95% interval"))
         expect(marks(bench, "area")).to_have_count(1)
         upload(page, DATA / "lung.csv", "Upload rows to score")
-        expect(bench).to_contain_text("The file has 228 rows")
+        expect(bench).to_contain_text("lung.csv has 228 rows")
         look(page, "what-if")
         sheet = openpyxl.load_workbook(download(page, bench, "Download predictions", tmp_path)).active
-        assert sheet.max_row == 229 and sheet.cell(1, sheet.max_column).value == "95% interval to"
+        assert sheet.max_row == 229 and sheet.cell(1, sheet.max_column - 1).value == "95% interval to"
 
         open_tab(bench, "Choose")
         upload(page, DATA / "birthwt.csv")
         expect(bench).to_contain_text("189 rows, 10 columns")
         expect(bench.locator(".ssgam-checks")).to_be_hidden()
         expect(bench).not_to_contain_text(
-            re.compile("Fit 1|lung.csv \\(|The file has 228 rows|hazard ratio|Done, with"), use_inner_text=True
+            re.compile("Fit 1|lung.csv \\(|lung.csv has 228 rows|hazard ratio|Done, with"), use_inner_text=True
         )
         menu(bench, "Response").select_option("low")
         expect(bench).to_contain_text("bwt all but determines low")

@@ -35,8 +35,8 @@ class Positive(Parameter):
         return np.asarray(np.median(draws))  # the mean may be far out in a long tail
 
     def describe(self, draws: Array) -> str:
-        low, middle, high = np.quantile(draws, [0.1, 0.5, 0.9])
-        return f"{to_digits(middle, 3)} (80% interval {to_digits(low, 3)} to {to_digits(high, 3)})"
+        low, middle, high = np.quantile(draws, [0.025, 0.5, 0.975])
+        return f"{to_digits(middle, 3)} (95% interval {to_digits(low, 3)} to {to_digits(high, 3)})"
 
     def typical(self) -> Array:
         return np.array(self.least + 1)

@@ -94,6 +94,18 @@ class Validation:
         band = "" if np.isnan(lower) else f" ({percent(self.interval)} interval {shown(lower)} to {shown(upper)})"
         return shown(value) + band + ("" if np.isnan(baseline) else f", against {shown(baseline)} with no variables")
 
+    def _beats_baseline(self, name: str) -> bool:
+        """Whether it is clearly better by a measure. Squared errors are compared row by row."""
+        if name != "R2":
+            return bool(self._table.loc[name, "lower"] > self._table.loc[name, "baseline"])
+        own, plain = ((each["observed"] - each["mean"]).to_numpy() ** 2 for each in (self._scored, self._baseline))
+
+        def gain(rows: pd.DataFrame) -> pd.Series:
+            return pd.Series({"gain": np.average(rows["gain"], weights=rows["weight"])})
+
+        gains = with_intervals(gain, self._scored.assign(gain=plain - own), self._groups, self.interval)
+        return bool(gains["lower"].item() > 0)
+
     def _faults(self) -> Iterator[str]:
         """The ways in which the predictions are clearly off, and by enough to matter."""
         bounds = {
@@ -118,7 +130,7 @@ class Validation:
         if name == "R2":
             facts = f"its typical error in {self._response.name} is {self._quoted('RMSE', 3)}, and R² is {value:.2f}"
             facts += f", against {baseline:.2f}" if abs(baseline) > 0.05 else ""  # as with an offset, or a drift
-        if not lower > baseline:
+        if not self._beats_baseline(name):
             return f"For {self._whom}, the model is not shown to predict better than one with no variables: {facts}."
         faults = " and ".join(self._faults())
         but = f"; but its predictions {faults}" if faults else ""
