@@ -5,6 +5,7 @@ import io
 import json
 import os
 import pickle
+import re
 import tempfile
 import warnings
 import zipfile
@@ -96,8 +97,12 @@ def marks_in(content):
     if zipfile.is_zipfile(io.BytesIO(content)):
         archive = zipfile.ZipFile(io.BytesIO(content))
         return set().union(*(marks_in(archive.read(name)) for name in archive.namelist()))
-    spellings = {mark: [mark.encode(), np.int64(f"{mark}020").tobytes()] for mark in (LABEL, SUBJECT, SPARE)}
-    return {mark for mark, forms in spellings.items() if any(form in content for form in forms)}
+    whole = re.sub(rb"(?<=\d)\.\d+", b"", content)  # a chart's many decimals can spell a mark by chance
+    return {
+        mark
+        for mark in (LABEL, SUBJECT, SPARE)
+        if mark.encode() in whole or np.int64(f"{mark}020").tobytes() in content
+    }
 
 
 def charts_of(fitted):
