@@ -6,7 +6,6 @@ __all__ = ['is_transformed', 'OwnUnits', 'readable_scale']
 # %% ../../nbs/api/posterior/own_units.ipynb #592b7ac3
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from ..data.columns import as_numbers
 from ..design.expressions import LOG_BASES
@@ -68,19 +67,26 @@ class OwnUnits:
                 f"Model {self.name} itself."
             )
 
+    def _smearing(self, scales: Array) -> Array:
+        """The log of the mean of the exponentiated errors, at each of some scales."""
+        largest = self._errors.max()
+        means = [self._shares @ np.exp(scale * (self._errors - largest)) for scale in scales]
+        return np.asarray(scales * largest + np.log(means))
+
     def mean(self, etas: Etas, values: Values, rows: pd.DataFrame, left: Array | float = 1.0) -> Array:
         """The mean for a predictor (..., rows, draws) and the family's parameters, with the weights that the rows give.
 
         Of the errors' standard deviation, only the share `left` is not in the predictor already.
         """
         eta = etas[self._response.main_name]
-        weights = new_trials_or_weights(rows, self._response.settings)[:, None]
-        sd = np.sqrt(self._response.family.dispersion(values) / np.nan_to_num(weights, nan=1))
+        settings = self._response.settings
+        weights = np.nan_to_num(new_trials_or_weights(rows, settings), nan=1) if settings.weights else np.ones(1)
+        sd = np.sqrt(self._response.family.dispersion(values) / weights[:, None])
         sd = sd * np.maximum(left, 1e-6)
         if self._function in LOG_BASES:
             base, grid = LOG_BASES[self._function], np.geomspace(sd.min(), sd.max() * 1.001, 64)
-            smearing = [logsumexp(base * each * self._errors, b=self._shares) / each for each in grid]
-            eta = np.exp(np.minimum(base * eta + sd * np.interp(sd, grid, smearing), 700)) - (self._function == "log1p")
+            smearing = np.interp(sd, grid, self._smearing(base * grid) / grid)
+            eta = np.exp(np.minimum(base * eta + sd * smearing, 700)) - (self._function == "log1p")
         elif self._function == "sqrt":
             eta = eta**2 + 2 * eta * sd * (self._shares @ self._errors) + sd**2 * (self._shares @ self._errors**2)
         return np.asarray(self._line[0] * eta + self._line[1])
