@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
+from scipy.stats import nchypergeom_fisher
 
 import ssgam_nb as ss
 from ssgam_nb.model import analysis_of
@@ -165,3 +167,16 @@ def test_a_cut_off_is_named_and_no_rows_are_advised_that_do_not_exist():
     fitted = quick("y ~ score", {"score": score, "a": score > 0, "y": score + noise}, treatment="a")
     message = fitted.checks().loc["overlap", "message"]
     assert "decided by a cut-off in score" in message and "could have had either" not in message
+
+
+def test_sets_with_several_cases_get_the_conditional_odds_ratio():
+    rng, sizes = np.random.default_rng(1), np.tile([4, 6], 100)
+    sets = np.repeat(range(200), sizes)
+    exposed = 1 * (rng.random(len(sets)) < rng.beta(0.7, 0.7, 200)[sets])
+    ranks = pd.Series(0.7 * exposed + rng.logistic(size=len(sets))).groupby(sets).rank()
+    data = pd.DataFrame({"case": 1 * (ranks > sizes[sets] / 2), "set": sets, "a": exposed})
+    tables = [(len(own), own["a"].sum(), own["case"].sum(), own["a"] @ own["case"]) for _, own in data.groupby("set")]
+    *margins, seen = np.transpose(tables)
+    exact = brentq(lambda beta: nchypergeom_fisher(*margins, np.exp(beta)).mean().sum() - seen.sum(), -3, 3)
+    error = nchypergeom_fisher(*margins, np.exp(exact)).var().sum() ** -0.5
+    assert agree(effect(fit("case ~ rnd(set)", data, treatment="a", **SHORT), scale="link"), (exact, 1.96 * error))

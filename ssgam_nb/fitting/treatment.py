@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['MOST_ROWS', 'SMOOTHEST', 'CLEAR', 'MOST_COLUMNS', 'FEWEST_SETS', 'is_effect_of', 'lacking_term', 'treatment_terms',
-           'kept_for_treatment', 'leading_columns', 'Confounding', 'has_pure_cell', 'has_levels', 'cases_in_each',
+           'kept_for_treatment', 'leading_columns', 'Confounding', 'has_pure_cell', 'has_levels', 'are_matched_sets',
            'adjusted_design']
 
 # %% ../../nbs/api/fitting/treatment.ipynb #5e766bd5
@@ -206,14 +206,15 @@ def _marked(response: ResponseModel, found: dict[int, Confounding], information:
 CLEAR, MOST_COLUMNS, FEWEST_SETS = 0.002, 60, 10  # the first is a p-value
 
 
-def cases_in_each(response: ResponseModel, groups: Groups) -> int:
-    """How many cases nearly every group has, if the study fixed that number, and otherwise 0."""
+def are_matched_sets(response: ResponseModel, groups: Groups) -> bool:
+    """Whether nearly all groups have the same number of cases or the same share, so that the study fixed that."""
     if response.family.response != "successes" or response.settings.trials or len(groups.cells) < FEWEST_SETS:
-        return 0
+        return False
     codes = groups.codes(response.rows)
-    cases = np.bincount(codes, response.y).astype(int)
-    usual = int(np.bincount(cases).argmax())
-    return usual if np.mean((cases == usual) & (cases < np.bincount(codes))) >= 0.9 else 0
+    sizes, cases = np.bincount(codes), np.bincount(codes, response.y)
+    mixed = (cases > 0) & (cases < sizes)
+    commonest = (np.unique(each, return_counts=True)[1] for each in (cases[mixed], cases[mixed] / sizes[mixed]))
+    return any(counts.max(initial=0) >= 0.9 * len(sizes) for counts in commonest)
 
 
 def _adjustments(
@@ -221,7 +222,7 @@ def _adjustments(
 ) -> Iterator[Block | None]:
     rows, own = response.rows, [blocks[index] for index in _own_terms(response)]
     groupings = [block.basis for block in blocks if isinstance(block.basis, Groups) and not block.basis.others]
-    for groups in (each for each in groupings if not cases_in_each(response, each)):
+    for groups in (each for each in groupings if not are_matched_sets(response, each)):
         treated = np.hstack([block.matrix(rows) for block in own])
         others = np.hstack([treated[:, :0], *(leading_columns(blocks[index], rows) for index in found)])
         yield means_block(groups, rows, treated, others, information)

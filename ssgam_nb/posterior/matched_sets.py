@@ -5,25 +5,48 @@ __all__ = ['RIDGE', 'conditional_logit']
 
 # %% ../../nbs/api/posterior/matched_sets.ipynb #6560b507
 import numpy as np
+import pandas as pd
 
 from ..support.arrays import Array, sums_by
+
+# %% ../../nbs/api/posterior/matched_sets.ipynb #7678a21c
+def _moments(x: Array, eta: Array, sets: Array, cases: Array) -> tuple[Array, Array]:
+    """The mean and the covariance of the total of `x` over all cases, given how many `cases` each set has."""
+    places, counts = pd.Series(sets).groupby(sets).cumcount().to_numpy(), np.arange(cases.max() + 1)
+    log_sums = np.tile(np.where(counts == 0, 0, -1e100), (len(cases), 1))
+    means, steps = np.zeros((*log_sums.shape, x.shape[1])), []
+    for place in range(places.max() + 1):
+        rows = np.flatnonzero(places == place)
+        own = sets[rows]
+        with_it = log_sums[own, :-1] + eta[rows, None]
+        log_sums[own, 1:] = np.logaddexp(log_sums[own, 1:], with_it)
+        chance = np.exp(with_it - log_sums[own, 1:])
+        gap = means[own, :-1] + x[rows, None] - means[own, 1:]
+        means[own, 1:] += chance[..., None] * gap
+        steps.append((own, chance, gap))
+
+    to_place, covariance = 1.0 * (cases[:, None] == counts), np.zeros((x.shape[1], x.shape[1]))
+    for own, chance, gap in reversed(steps):
+        placed = to_place[own, 1:] * chance
+        covariance += np.tensordot(gap * (placed * (1 - chance))[..., None], gap, ([0, 1], [0, 1]))
+        to_place[own, 1:] -= placed
+        to_place[own, :-1] += placed
+    return means[np.arange(len(cases)), cases].sum(axis=0), covariance
 
 # %% ../../nbs/api/posterior/matched_sets.ipynb #25eb8dd5
 RIDGE = 0.01
 
 
 def conditional_logit(x: Array, y: Array, sets: Array) -> tuple[Array, Array]:
-    """The coefficients of some columns, and their covariance, from the sets that have one case."""
-    usable = np.bincount(sets, y)[sets] == 1
-    x, y, sets = x[usable], y[usable], np.unique(sets[usable], return_inverse=True)[1]
+    """The coefficients of some columns and their covariance, given the number of cases in each set."""
+    sets = np.unique(sets, return_inverse=True)[1]
     beta, ridge = np.zeros(x.shape[1]), RIDGE * np.diag(x.var(axis=0) + 1e-12)
+    x, cases = x - (sums_by(x, sets) / np.bincount(sets)[:, None])[sets], np.bincount(sets, y).astype(int)
     for _ in range(100):
-        odds = np.exp(np.clip(x @ beta, -300, 300))
-        chances = odds / np.bincount(sets, odds)[sets]
-        centred = x - sums_by(x * chances[:, None], sets)[sets]
-        covariance = np.linalg.inv((centred.T * chances) @ centred + ridge)
-        step = covariance @ (y @ centred - ridge @ beta)
-        reach = np.abs(centred @ step).max()
+        expected, information = _moments(x, x @ beta, sets, cases)
+        covariance = np.linalg.inv(information + ridge)
+        step = covariance @ (y @ x - expected - ridge @ beta)
+        reach = np.abs(x @ step).max()
         beta += step / max(reach / 2, 1)
         if reach < 1e-6:
             break
