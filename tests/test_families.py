@@ -198,8 +198,8 @@ def test_ordinal_responses_that_have_an_order(y):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("f ~ x", {"family": "ordinal"}, "order of 'a', 'b', 'c'.*ordered=True"),
-        ("unordered ~ x", {"family": "ordinal"}, "is unknown"),
+        ("f ~ x", {"family": "ordinal"}, "no evident order: 'a', 'b', 'c'.*order="),
+        ("unordered ~ x", {"family": "ordinal"}, "no evident order"),
         ("x ~ z", {"family": "ordinal"}, "whole numbers"),
         ("grade ~ x", {"family": "gaussian"}, "family='ordinal'"),
         ("y ~ x", {"family": "gamma"}, "has the value 0.*above 0"),

@@ -18,7 +18,7 @@ from .frequencies import repeated
 from .pilots import last_pilot
 from .settling import Settled, asked_again, settle
 from ..data.frames import as_frame
-from ..design.algebra import Syntax
+from ..design.calls import lifetime
 from ..design.expressions import with_left_side
 from ..design.formula import Formula
 from ..errors import InputError, counted, kept_warnings, warn
@@ -76,9 +76,13 @@ def procedure_of(analysis: Analysis, frame: pd.DataFrame) -> Procedure:
         return Procedure(analysis.formula, vars(settings), analysis.context, settings)
     kept = {name: getattr(settings, name) for name in ("trials", "order", "left_out")}
     asked, options = asked_again(target, None, kept, frame)
-    if target.response.event is not None and not target.response.expression.arguments:
+    left = target.response.expression
+    if left.arguments:
+        given: dict[str, Any] = left.arguments | {"event": target.response.event}
+        left = lifetime(left.columns[0], **given)
+    elif target.response.event is not None:
         options["event"] = target.response.event
-    return Procedure(with_left_side(str(asked), target.response.expression.text), options, analysis.context, settings)
+    return Procedure(with_left_side(str(asked), left.text), options, analysis.context, settings)
 
 # %% ../../nbs/api/advice/cross_validation.ipynb #d303afe3
 def _without_variables(results: Results, rows: pd.DataFrame) -> Results:
@@ -125,7 +129,7 @@ def _validation(analysis: Analysis, scored: pd.DataFrame, index: pd.Index, folds
 def _rows_in_use(analysis: Analysis) -> pd.DataFrame:
     """The fitted rows with all their columns. A saved fit lacks those that its formula names only to drop them."""
     frame = analysis.source[analysis.target.used_in(analysis.source)]
-    named = Syntax(analysis.target.provenance.asked or "y ~ 1", analysis.context).leaves.values()
+    named = analysis.target.provenance.syntax(analysis.context).leaves.values()
     lacking = {name for term in named for name in term.columns} - {*frame.columns, *analysis.target.rows.columns}
     return frame.assign(**dict.fromkeys(lacking, 0))
 

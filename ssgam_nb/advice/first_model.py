@@ -71,7 +71,8 @@ def _jobs(
     jobs |= {name: Role(role, "given") for name, role in roles.items() if role == "exposure"}
     for role, option in OPTION_ROLES.items():
         if chosen.get(option):
-            jobs[chosen[option]] = Role(role, "given" if options.get(option) else "trials")
+            found = "trials" if option == "trials" else "survey"
+            jobs[chosen[option]] = Role(role, "given" if options.get(option) else found)
     if left.arguments or left.is_column:
         time, status = (left.columns[0], left.arguments["status"]) if left.arguments else (None, left.columns[0])
         later = [name for name in later_events(time, status, profiles) if name not in (*jobs, *roles)]

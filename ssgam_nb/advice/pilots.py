@@ -18,7 +18,6 @@ from ..checks.findings import Finding, change_terms, failed, update
 from ..checks.omissions import bends
 from ..checks.residuals import take_sample
 from ..checks.review import Review
-from ..design.algebra import Syntax
 from ..design.expressions import Expression, quote
 from ..design.formula import bare_of, revise
 from ..errors import InputError, joined, on_screen
@@ -47,7 +46,7 @@ def with_larger_bases(
     if not stiff:
         return None
     bare = [*bare_of(formula), *map(Expression.column, formula.response.baseline)]
-    fixed = {term.label for term in Syntax(target.provenance.asked or "y ~ 1", context or {}).written}
+    fixed = {term.label for term in target.provenance.syntax(context).written}
     smooths = [term for term in formula.terms if term.label in stiff and term.kind == "sm" and term.label not in fixed]
     smooths = [term for term in smooths if term.parts[0].variables[0] in bare]
     larger = refined_formula(results, [term.label for term in smooths])
@@ -120,7 +119,7 @@ def _with_curves(results: Results, source: pd.DataFrame, context: Mapping[str, A
 
 def _named(target: Target) -> set[str]:
     """The columns that the user's formula or roles name."""
-    leaves = Syntax(target.provenance.asked, target.design.formula.context).leaves.values()
+    leaves = target.provenance.syntax(target.design.formula.context).leaves.values()
     return {*(name for term in leaves for name in term.columns), *dict(target.provenance.roles)}
 
 

@@ -64,6 +64,7 @@ _REASONS = {
     "refused": "cannot be used in a model",
     "given": "was given as such",
     "trials": "is named like a total, and is never below the response",
+    "survey": "is named as a survey's weights are",
     "response": "{why}",
     "in response": "is part of {response}",
 }

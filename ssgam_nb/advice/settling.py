@@ -13,7 +13,7 @@ import pandas as pd
 from .first_model import FirstModel, first_model, without_refused
 from .frequencies import FREQUENCY, counted_rows
 from .given import check_roles
-from .left_side import evident_reading, with_competing_end
+from .left_side import evident_reading, needed_order, refuse_unclear_event, with_competing_end
 from .other_outcomes import refuse_other_outcomes
 from .roles import full_reason, reason_for, terms_of
 from .structure import structure_for
@@ -84,6 +84,9 @@ def _of_the_roles(first: FirstModel) -> Iterator[Decision]:
             labels = tuple(term.label for term in terms_of(name, role, first.profiles[name]))
             job = {"group": "groups", "exposure": "the exposure", "trials": "the trials"}[role.name]
             yield Decision(f"took {name} for {job}", why, undo, labels)
+        if role.code == "survey":
+            undo = str(change_terms([quote(name)], sampling_weights=None))
+            yield Decision(f"weighted the rows by {name}", why, undo, ("sampling_weights",))
     if lines := [name for name, role in first.roles.items() if role.name == "line" and role.code != "given"]:
         undo = str(change_terms([f"sm({quote(lines[0])})"]))
         yield Decision(
@@ -119,6 +122,7 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
     if status := next((name for name, role in given.items() if role == "status" and left.is_column), None):
         left = Syntax(f"surv({left.text}, {quote(status)}) ~ 1", {}).response
         formula = with_left_side(str(formula), left.text)
+    refuse_unclear_event(left, columns)
     if left.arguments and options.get("settle", True) and len(columns.frame.columns) <= MOST_STUDIED:
         taken = [*given, *(name for term in syntax.leaves.values() for name in term.columns)]
         if (found := with_competing_end(left, profiles_of(columns), taken)) != left:
@@ -130,6 +134,8 @@ def _as_written(request: Request) -> tuple[Target, pd.DataFrame]:
         if reading := evident_reading(left, profiles, options):
             options = reading.options | options
             decisions.append(_of_the_response(profiles[names[0]], left, options["family"], reading.why, origin.asked))
+    elif left.is_column and left.columns[0] in columns.frame.columns:
+        options = needed_order(left.columns[0], profile(columns, left.columns[0]), options) | options
     bare = {term.columns[0] for term in syntax.written if term.kind == RAW}
     special = {name for term in syntax.written if term.kind in ("rnd", "offset") for name in term.columns}
     roles = {

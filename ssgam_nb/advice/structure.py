@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..families.registry import FAMILIES
 from ..fitting.request import check_request
 from ..fitting.settings import make_settings
+from ..study.cycles import find_cycles
 from ..study.levels import is_trait
 
 # %% ../../nbs/api/advice/structure.ipynb #0c3e23a8
@@ -38,10 +39,20 @@ def _trait_text(first: FirstModel, name: str) -> str:
     return f"fct({quote(name)})" if role == "factor" and first.profiles[name].distinct > 2 else quote(name)
 
 
+def _cycles(first: FirstModel, time: str) -> Iterator[Offer]:
+    levels, response = {name: own.levels for name, own in first.profiles.items()}, first.left.columns[0]
+    others = [levels[name] for name, role in first.roles.items() if role.is_used and name != time]
+    subject = levels[first.units.subject] if first.units.subject else None
+    for cycle, period in find_cycles(levels[time], levels[response].numbers, subject, others).items():
+        term = f"sm(I({quote(time)} / {period:g}), period=1)"
+        yield Offer(term, f"offered a cycle of a {cycle} in {time}", f"{response} rises and falls with the {cycle}")
+
+
 def _offers(first: FirstModel) -> Iterator[Offer]:
     subject, time, roles = first.units.subject, first.units.time, first.roles
     if time is None or not roles[time].is_variable or first.left.arguments:
         return
+    yield from _cycles(first, time)
     if subject is None:
         yield Offer(f"ar({quote(time)})", f"allowed for a series along {time}", "the rows follow each other in it")
         return

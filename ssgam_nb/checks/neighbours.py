@@ -4,7 +4,7 @@
 __all__ = ['NO_SERIES', 'find_series', 'find_space']
 
 # %% ../../nbs/api/checks/neighbours.ipynb #74b512a5
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +29,7 @@ from ..design.expressions import quote
 from ..design.splines import row_products
 from ..errors import Message, joined
 from ..study.clues import Clue, cells_of, coordinates, is_sorted
-from ..study.levels import is_constant
+from ..study.levels import is_constant, is_trait
 from ..study.units import time_of
 from ..support.arrays import Array, some_rows
 
@@ -77,6 +77,17 @@ def _sorted_numbers(search: Search, by: Clue | None, first: Array, second: Array
     return [each for each in varying if each.count > FEW_VALUES and is_sorted(each.values, first, second)]
 
 
+def _is_a_quantity(search: Search, time: Clue, overstated: Collection[str]) -> bool:
+    """Whether a number of the model is only named like a time, as years of service are.
+
+    Its values recur throughout the table, and the rows that share one have no other doubted variable in common.
+    """
+    if not time.modelled or time.levels.is_calendar or time.levels.comes_in_runs or time.count > search.count / 2:
+        return False
+    others = [each for name, each in search.clues.items() if name in overstated and each is not time]
+    return not any(is_trait(each.levels, time.levels) for each in others)
+
+
 def _series_fault(search: Search, time: Clue | None, by: Clue | None, rho: float, ratios: dict[str, float]) -> Fault:
     within = f", within a {by.name}," if by else ""
     what = f"Rows that follow each other in {time.name if time else 'the table'}{within} are alike"
@@ -118,6 +129,8 @@ def _series(search: Search, time: Clue | None, by: Clue | None, level: float) ->
     overstated = search.overstated(found)
     if time is None:  # a table that is sorted by a factor is seldom a series in which that factor once changed
         overstated = {name: ratio for name, ratio in overstated.items() if name not in _sort_keys(search)}
+    if time and by is None and _is_a_quantity(search, time, overstated):
+        return None
     along = _sorted_numbers(search, by, first, second)
     if along and not shared and not is_rough(residuals.standard[order]):
         dated = time is not None or all(each.is_time for each in along)

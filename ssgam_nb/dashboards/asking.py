@@ -18,11 +18,12 @@ from ..design.expressions import quote
 from ..design.formula import Formula
 from ..errors import InputError
 from ..fitting.settings import Settings
+from ..study.names import SURVEY_WEIGHTS
 
 # %% ../../nbs/api/dashboards/asking.ipynb #2f9984d6
 def as_studied(candidates: Candidates, formula: Formula, named: Collection[str]) -> Formula:
     """A formula whose dot took every column plainly, with the study's terms for those that were not `named`."""
-    for name in set(formula.columns) - {*named, *formula.response.columns}:
+    for name in [each for each in formula.columns if each not in (*named, *formula.response.columns)]:
         role = candidates.role(name, formula)
         if role is None or role.name in JOBS:
             continue
@@ -41,6 +42,7 @@ def with_dot(candidates: Candidates, formula: Formula, settings: Settings, left_
     own = [term for term in formula.terms if not set(term.columns) <= set(left.columns)]
     usual = {term for term in suggested.terms if term.has_coefficients and set(term.columns) <= set(formula.columns)}
     changed = {name for term in usual.symmetric_difference(own) for name in term.columns} - set(left.columns)
+    changed |= {name for name in formula.columns if name in SURVEY_WEIGHTS} - set(left.columns)
     if settings.treatment is not None:  # the user has said that these came before it
         changed |= set(named_like_outcomes(formula.columns, left.columns)[1])
     written = editing.with_terms(formula, [term for term in own if changed & set(term.columns)])

@@ -28,6 +28,7 @@ from ..errors import InputError, counted, joined, on_screen
 from ..fitting.settings import Settings
 from ..study.copies import determination
 from ..study.endpoints import looks_like_follow_up, status_columns
+from ..study.names import SURVEY_WEIGHTS
 from ..study.profile import profiles_of
 from ..study.roles import LEFT_OUT, Role, leaking
 
@@ -160,8 +161,9 @@ def _question(name: str, role: Role | None, grouped: bool) -> Question | None:
         return None
     if role.doubt == "strong":
         return 0, f"{name}: {remark_on(role)}", (USE, LEAVE_OUT)
-    if role.doubt == "weight":
-        return 4, f"{name} may say how many people a row stands for, if this is a survey.", (USE, WEIGHTS, LEAVE_OUT)
+    if role.doubt == "weight" or role.code == "survey":
+        choices = (WEIGHTS, USE) if name in SURVEY_WEIGHTS else (USE, WEIGHTS)
+        return 4, f"{name} may say how many people a row stands for, if this is a survey.", (*choices, LEAVE_OUT)
     if role.name == LEFT_OUT:
         return 3 if role.doubt == "copy" else 5, f"{name} {on_screen(full_reason(role))}.", (LEAVE_OUT, USE)
     return None

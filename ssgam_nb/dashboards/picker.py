@@ -432,7 +432,7 @@ class ModelForm(ModelLoop):
             self._carry_over(old, left, taken - {left.arguments.get("id")})  # rnd(id) may stay
 
     def _new_status(self) -> None:
-        self._form.survival.list_events()
+        self._form.survival.list_events(self._form.column.value)
         self._new_left_side()
 
     def _new_success(self) -> None:
@@ -507,7 +507,7 @@ class ModelPicker(ModelForm):
         """Show a model that was fitted, with all its terms."""
         self.load(target.design.formula, target.settings, order=target.response.categories)
         self._forms.roles = {name: role for name, role in target.provenance.roles if name in self.candidates.profiles}
-        if Syntax(target.provenance.asked or "y ~ 1", self._context).has_dot:
+        if target.provenance.syntax(self._context).has_dot:
             self._suggested = self._formula  # its terms were found for this response, and go with it
 
     def repeat_changes(self, before: Choices, after: Choices) -> None:

@@ -20,7 +20,7 @@ from ..design.formula import Formula, offsets_of
 from ..families.base import Family
 from ..families.registry import FAMILIES
 from ..responses.registry import response_kind
-from ..study.endpoints import looks_like_follow_up, status_columns
+from ..study.endpoints import looks_like_follow_up, may_be_reversed, status_columns
 from ..study.outcome import known_order
 from ..study.profile import Profile
 
@@ -63,20 +63,22 @@ class SurvivalForm:
         self.event = menu("happened where it is", [], "choose…")
         self.entry = menu("Entry time", numeric, "none")
 
-    def show(self, arguments: dict[str, Any]) -> None:
+    def show(self, time: str, arguments: dict[str, Any]) -> None:
         """Match the arguments of a response, if it has any."""
         self._typed = arguments
         if arguments:
             choose(self.status, arguments["status"])
             choose(self.entry, arguments["entry"])
-            self.list_events(arguments["event"])
+            self.list_events(time, arguments["event"])
 
-    def list_events(self, event: str | None = None) -> None:
+    def list_events(self, time: str, event: str | None = None) -> None:
         """Offer the values of the chosen status, with the event if that is known or evident."""
         name = self.status.value
         counts = as_labels(self._profiles[name].values).value_counts(sort=False) if name else {}
         labels = [(f"{label} ({count:,} rows)", label) for label, count in counts.items()]
-        refill(self.event, [("choose…", None), *labels], event or (name and clear_event(name, list(counts.keys()))))
+        if name and not event and not may_be_reversed(self._profiles[time], self._profiles[name]):
+            event = clear_event(name, list(counts.keys()))
+        refill(self.event, [("choose…", None), *labels], event)
 
     def expression(self, time: str) -> Expression:
         """The left side, once a status has been chosen."""
@@ -155,7 +157,7 @@ class ResponseForm:
         choose(self.weights, options.get("trials") or options.get("weights"))
         statuses = status_columns(self._profiles, name)
         status = statuses[0] if len(statuses) == 1 else None  # among several, only the user can choose
-        self.survival.show({"status": status, "entry": None, "event": None})
+        self.survival.show(name, {"status": status, "entry": None, "event": None})
         self.order.start(self._profiles[name], options.get("order"))
 
     def expression(self) -> Expression:
@@ -186,7 +188,7 @@ class ResponseForm:
         if left and self.column.value != left.columns[0]:
             choose(self.column, left.columns[0])
             self.order.start(self._profiles[left.columns[0]])
-        self.survival.show(left.arguments if left else {})
+        self.survival.show(self.column.value, left.arguments if left else {})
         shift = next(iter(offsets_of(formula)), None) if formula else None
         choose(self.offset, shift and shift.columns[0])
         self.log.value, self.log_offset.value = (bool(each and each.text.startswith("log(")) for each in (left, shift))

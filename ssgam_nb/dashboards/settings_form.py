@@ -100,7 +100,7 @@ class SettingsForm:
         self.roles = {}
         self.kept["missing"] = given.get("missing", "keep")
         self.kept["left_out"] = found.options.get("left_out")
-        choose(self.study.survey, given.get("sampling_weights"))
+        choose(self.study.survey, found.options.get("sampling_weights"))
         choose(self.study.treatment, given.get("treatment", self._candidates.named_treatment(found.left)))
 
 # %% ../../nbs/api/dashboards/settings_form.ipynb #033fae3c

@@ -167,6 +167,17 @@ class Design:
         columns -= np.concatenate([np.empty(0), *(block.centre for block in blocks)])
         return columns
 
+    def periods(self, column: str) -> dict[int, float]:
+        """The terms that go through several cycles over a column's range, each with its period in that column."""
+        found = {}
+        for index in self.terms_by_column.get(column, ()):
+            part, *others = self.blocks[index].term.parts
+            if part.option("period") and part.columns == (column,) and not others:
+                cycles = np.ptp(as_numbers(part.variables[0](self.rows))) / part.option("period")
+                if cycles > 1.5:
+                    found[index] = float(np.ptp(as_numbers(self.rows[column])) / cycles)
+        return found
+
     @property
     def term_labels(self) -> list[str]:
         """The labels of the formula's own terms, without the intercept and any terms for gaps."""

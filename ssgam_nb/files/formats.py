@@ -30,7 +30,7 @@ def parsing(what: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in calamine is not an Exception
         reason = f"is damaged, cut short or of a kind that cannot be read ({error})."
-        if re.search("(?i)encod|codec", str(error)):
+        if re.search("(?i)encod|codec", str(error)) and "workbook" not in what:
             reason += advice("If its text is in another encoding, pass encoding=.", "encoding")
         raise InputError(f"This is {what}, but it " + reason) from None
 

@@ -4,13 +4,14 @@
 __all__ = ['Decision', 'Provenance', 'provenance_of']
 
 # %% ../../nbs/api/fitting/provenance.ipynb #63729228
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..design.algebra import Syntax
 from ..design.formula import Formula
 from ..design.products import Margins
 from ..errors import calling_frame
@@ -55,6 +56,10 @@ class Provenance:
     revised: bool = False  # whether its terms were changed or carried over, so that `asked` no longer leads to them
     stopped: bool = False  # whether its run was cut short
     overstated: tuple[tuple[str, str, float, bool], ...] = ()  # in a file: by predictor and variable, as checks found
+
+    def syntax(self, context: Mapping[str, Any] | None) -> Syntax:
+        """The formula as the user gave it. A fit that has no record of that asked for nothing."""
+        return Syntax(self.asked or "y ~ 1", context or {})
 
     def of_frame(self, frame: pd.DataFrame) -> "Provenance":
         """The record, after a look at a frame's index. Rows that were once numbered stay so when some are removed."""

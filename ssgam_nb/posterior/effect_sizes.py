@@ -4,13 +4,14 @@
 __all__ = ['MOST_LEVELS', 'BOUND', 'Gauge', 'Comparison', 'has_levels', 'compare', 'Size', 'size_of', 'importances']
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #2847e208
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_labels, kind_of
+from ..data.columns import as_labels, as_numbers, kind_of
 from ..data.gaps import seen_rows, with_marks
 from ..families.base import Values
 from ..fitting.results import Results
@@ -134,11 +135,24 @@ def _distances(gauge: Gauge, variable: Variable, values: pd.Series) -> Array:
     return np.array([gauge.row_mean(np.abs(effects - each))[:, 0] for each in effects])
 
 
+def _compare_in_cycles(gauge: Gauge, variable: Variable, deciles: pd.Series, periods: Iterable[float]) -> Comparison:
+    """The deciles may all lie at one place in a cycle, so each cycle adds the values of one turn, about the median."""
+    seen = gauge.results.response.seen(variable.name)[0].drop_duplicates().sort_values()
+    x = as_numbers(seen)
+    turns = [seen[np.abs(x - np.median(x)) <= period / 2] for period in periods]
+    turns = [each.iloc[:: len(each) // 13 + 1] for each in turns]
+    values = pd.concat([deciles, *turns]).drop_duplicates().sort_values(ignore_index=True)
+    apart = _distances(gauge, variable, values)
+    return Comparison(values, values.iloc[sorted(map(int, np.unravel_index(apart.argmax(), apart.shape)))])
+
+
 def _compare_numbers(gauge: Gauge, variable: Variable, bends: bool) -> Comparison:
     column, weights = gauge.results.response.seen(variable.name)
     values, tail = _central_values(column, weights, 0.1), 0.1
     if not bends:
         return Comparison(values, values.iloc[[0, -1]])
+    if periods := gauge.results.design.periods(variable.name).values():
+        return _compare_in_cycles(gauge, variable, values, periods)
     far = min(max(0.01, FEW_ROWS / len(column)), 0.1)
     wider = _central_values(column, weights, far)
     apart, wider_apart = _distances(gauge, variable, values), _distances(gauge, variable, wider)

@@ -3,8 +3,9 @@
 # %% auto #0
 __all__ = ['IDS', 'BARE_IDS', 'NAME_TAGS', 'UNITS', 'SITES', 'ROWS', 'SERIALS', 'CODES', 'PEOPLE', 'BARE_NAMES', 'RATES',
            'AMOUNTS', 'OCCASIONS', 'CLOCKS', 'FOLLOW_UPS', 'AGES', 'RESPONSES', 'WEAK_RESPONSES', 'STATUSES', 'EVENTS',
-           'FREQUENCIES', 'EXPOSURES', 'SHARES', 'TRIALS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'CONTROLS', 'BASELINES',
-           'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names', 'are_akin', 'is_of_earlier_year']
+           'FREQUENCIES', 'EXPOSURES', 'SHARES', 'TRIALS', 'WEIGHTS', 'SURVEY_WEIGHTS', 'TREATMENTS', 'CONTROLS',
+           'BASELINES', 'COORDINATES', 'PLAIN_COORDINATES', 'MAP_COORDINATES', 'words_of', 'Names', 'are_akin',
+           'is_of_earlier_year']
 
 # %% ../../nbs/api/study/names.ipynb #698913c3
 import re
@@ -91,7 +92,8 @@ FREQUENCIES = Names(r"^(freq|frequency|frequencies|count|counts|n)$")
 EXPOSURES = Names(r"\b(exposure|population|pop|at risk|p ?years|person (years|time))\b")
 SHARES = Names(r"\b(share|prop|proportion|frac|fraction)\b")
 TRIALS = Names(r"^(n|size|total|trials|n trials|tested)$")
-SURVEY_WEIGHTS = Names(r"^(weight|weights|wt|wgt|pweight|sampling weight|survey weight)$")
+WEIGHTS = Names(r"^(weight|weights|wt|wgt|pweight|sample weights?)$")  # a survey's, or a mass
+SURVEY_WEIGHTS = Names(r"\b(sampling|survey|svy) ?(weights?|wg?t)$")
 TREATMENTS = Names(r"^(treat|treated|treatment|trt|rx|arm|intervention)$")
 CONTROLS = [  # the labels of a control group, the surer first
     Names(r"\b(placebo|pbo|sham|vehicle)\b"),

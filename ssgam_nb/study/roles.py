@@ -16,7 +16,7 @@ from ..data.columns import FEW_VALUES, as_labels, as_numbers, stray_text
 from .clues import is_sorted
 from .copies import STRONG, copies, determination
 from .levels import Levels, course_of, filled_share, is_trait, ranks_of, serial_correlation
-from .names import AMOUNTS, CODES, IDS, OCCASIONS, ROWS, SITES, SURVEY_WEIGHTS, TREATMENTS
+from .names import AMOUNTS, CODES, IDS, OCCASIONS, ROWS, SITES, SURVEY_WEIGHTS, TREATMENTS, WEIGHTS
 from .profile import Profile
 from .units import MOST_LEVELS, Units, find_units
 from ..support.arrays import Array, group_means
@@ -228,7 +228,7 @@ def against_response(name: str, role: Role, response: str, profiles: Mapping[str
     share = determination(own.values, outcome)
     if share >= STRONG:
         return replace(role, doubt="strong", values={**role.values, "share": min(share, 0.99)})
-    if own.kind == "number" and own.values.min() >= 0 and name in SURVEY_WEIGHTS:
+    if own.kind == "number" and own.values.min() >= 0 and (name in WEIGHTS or name in SURVEY_WEIGHTS):
         return replace(role, doubt="weight")
     if name in TREATMENTS and 2 <= own.distinct <= 8:
         return replace(role, doubt="treatment")

@@ -71,7 +71,8 @@ def bounds_of(assessment: Assessment, names: Sequence[str]) -> tuple[list[float]
     """The figure to quote as each variable's bound, and what follows the last of them."""
     response, sizes = assessment.results.response, [assessment.sizes[name] for name in names]
     if base := words_for(response).relative_to:
-        return [float(response.ratios(np.array(size.link_bounds[1]))) for size in sizes], f" times {base}"
+        bounds = [size.at_most if words_for(response).is_logged else size.link_bounds[1] for size in sizes]
+        return response.ratios(np.array(bounds)).tolist(), f" times {base}"
     if response.mean_is_probability:
         return [100 * size.at_most for size in sizes], " percentage points"
     return [size.at_most for size in sizes], ""

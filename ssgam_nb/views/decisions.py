@@ -11,7 +11,6 @@ import pandas as pd
 
 from ..checks.findings import Remedy, change_terms, update
 from ..data.gaps import columns_with_gaps
-from ..design.algebra import Syntax
 from ..design.calls import lifetime
 from ..design.expressions import quote, with_left_side
 from ..design.formula import Formula, bare_of
@@ -30,7 +29,7 @@ def _recorded(target: Target) -> list[Decision]:
     marks = {term.label for each in target.predictors.values() for term in each.design.formula.terms}
     marks |= {
         f"family={target.settings.family}",
-        *(name for name in ("spread", "cluster") if getattr(target.settings, name)),
+        *(name for name in ("spread", "cluster", "sampling_weights") if getattr(target.settings, name)),
     }
     if target.response.expression.arguments.get("competing"):
         marks.add("competing")
@@ -58,7 +57,7 @@ def _undone_in_place(decision: Decision, formula: Formula) -> Decision:
 def all_decisions(target: Target) -> list[Decision]:
     """Those on record, and those on columns and gaps. One is undone by a new study only if that loses nothing."""
     found, origin = _recorded(target), target.provenance
-    afresh = not origin.revised and Syntax(origin.asked or "y ~ 1", target.design.formula.context).has_dot
+    afresh = not origin.revised and origin.syntax(target.design.formula.context).has_dot
     if origin.revised:
         found = [_undone_in_place(each, target.design.formula) for each in found]
     for name, why in target.left_out.items():

@@ -26,7 +26,6 @@ from .diagnostic_plots import plot_residuals, survival_charts
 from .effect_plots import PlotOptions, align_titles, serial_charts
 from .methods import CITATION, methods, search_method, software
 from .page import Page, page_script
-from .rendering import upper_figure
 from .serial import serial_sentences
 from .summary import kept_terms, listed_terms, model_facts, revision_notes
 from .treatment_effect import treatment_lines
@@ -152,8 +151,11 @@ _VARIABLES = """
 
 def _variables(page: Page, assessment: Assessment, interval: float) -> None:
     names, rest = _with_a_sign(assessment), []
-    for verdict, own in assessment.table.drop(names).groupby("verdict", sort=False)["at_most"]:
-        each = [name if pd.isna(bound) else f"{name} ({upper_figure(bound)})" for name, bound in own.items()]
+    others = variables_text(assessment, assessment.table.index.drop(names)).reindex(
+        columns=["verdict", "at most"], fill_value=""
+    )
+    for verdict, own in others.groupby("verdict", sort=False)["at most"]:
+        each = [f"{name} ({bound})" if bound else name for name, bound in own.items()]
         rest.append(f"{verdict.capitalize()}: {joined(each, most=MOST_NAMED)}.")
     titles = {"curve": "probability of a curve", "interaction": "probability of an interaction"}
     page.add(

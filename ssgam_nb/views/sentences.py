@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..data.columns import as_numbers, kind_of
 from ..design.terms import is_nested
 from ..errors import Message, counted, joined
 from ..fitting.results import Results
@@ -23,6 +24,8 @@ from ..posterior.shapes import TAIL, Shape, shape_of
 from ..posterior.stand_ins import SURE, UNLIKELY
 from ..posterior.values import FEWEST_ROWS, precise_labels, value_labels
 from ..posterior.verdicts import MATTERS, Assessment
+from ..study.cycles import cycles_of
+from ..study.levels import Levels
 from .captions import as_probability, bounds_of
 from .comparisons import in_words, ratio_figure, rising
 from .rendering import figure, upper_figure, with_article
@@ -91,18 +94,32 @@ def _described_shape(results: Results, variable: Variable, tail: float, curved: 
     return shape, f"goes up and down, and is highest near {top} and lowest near {bottom}"
 
 
+def _cycles(assessment: Assessment, name: str) -> str:
+    """The words for a number's cycles, if it has any that are supported."""
+    design = assessment.results.design
+    periods = [each for index, each in design.periods(name).items() if assessment.evidence.is_supported([index])]
+    column = design.rows[name]
+    is_dated = kind_of(column) == "date"
+    known = {
+        figure(length): f"a {cycle}"
+        for cycle, length in cycles_of(Levels(name, kind_of(column), as_numbers(column))).items()
+    }
+    lengths = [known.get(figure(each), figure(each) + (" days" if is_dated else "")) for each in periods]
+    return f"rises and falls with a period of {joined(lengths)}, besides any trend" if periods else ""
+
+
 def _of_number(assessment: Assessment, variable: Variable, interval: float) -> str:
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
     first, second = precise_labels(comparison.pair)
+    contrast = f"At {second} rather than {first}, {in_words(assessment, name, interval, named=True)}."
+    if cycles := _cycles(assessment, name):
+        return f"{rising(assessment, name)} {cycles}. {contrast}"
     curved = assessment.evidence.verdicts[name] is Verdict.CURVED
     shape, course = _described_shape(assessment.results, variable, min(comparison.tail, TAIL), curved)
     if curved and shape.turns and assessment.evidence.support(variable.curves) < SURE:
         course = f"probably {course}"
     span = " from {} to {}".format(*precise_labels(shape.values.iloc[[0, -1]])) if curved else ""
-    return (
-        f"as it grows{span}, {rising(assessment, name)} {course}. "
-        f"At {second} rather than {first}, {in_words(assessment, name, interval, named=True)}."
-    )
+    return f"as it grows{span}, {rising(assessment, name)} {course}. {contrast}"
 
 
 def _remarks(assessment: Assessment, name: str) -> str:

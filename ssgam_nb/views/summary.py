@@ -199,7 +199,7 @@ def brief_table(assessment: Assessment) -> Table:
     """The leading rows and the main columns of `variables_table`."""
     names, others = listed_variables(assessment, MOST_ROWS_IN_BRIEF, [assessment.results.target.settings.treatment])
     text = variables_text(assessment, names).drop(columns=["curve", "interaction"], errors="ignore")
-    key = f"size: the difference in the {assessment.results.response.mean_name} between the values compared."
+    key = f"size: {words_for(assessment.results.response).size} between the values compared."
     if assessment.having(Verdict.UNCLEAR, Verdict.NO_SIGN):
         key += ' "Unclear" and "no sign" do not rule out an effect as large as "at most".'
     return "Which variables matter", text, f"{key} {others}".strip()

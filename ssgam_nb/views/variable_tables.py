@@ -69,7 +69,7 @@ def _shortened(comparison: str) -> str:
 def size_meaning(assessment: Assessment) -> str:
     """The words that explain the column `size` in the table of variables."""
     return (
-        f"how far the {assessment.results.response.mean_name} moves between two levels, or two values of a number "
+        f"{words_for(assessment.results.response).size} between two levels, or two values of a number "
         "(its 10th and 90th percentiles, or for a curve two that differ more)"
     )
 
@@ -96,12 +96,19 @@ def variables_text(assessment: Assessment, names: pd.Index | None = None) -> pd.
     text = table[["probability", "curve", "interaction"]].map(lambda p: "" if pd.isna(p) else as_probability(p))
     for name in table.index[table["always"]]:
         text.loc[name, assessment.kept_in(name)] = "kept in"
+    response, unit = assessment.results.response, ""
+    if words_for(response).is_logged:
+        table, unit = (
+            table.assign(**{key: 100 * (response.ratios(table[key].to_numpy()) - 1) for key in ("size", "at_most")}),
+            "%",
+        )
     largest, usual = table["size"].max(), table["size"].median()
     text.insert(0, "verdict", table["verdict"])
     text["size"] = [
-        "" if pd.isna(size) else figure(size, like=min(largest, max(100 * size, usual))) for size in table["size"]
+        "" if pd.isna(size) else figure(size, like=min(largest, max(100 * size, usual))) + unit
+        for size in table["size"]
     ]
-    text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) for bound in table["at_most"]]
+    text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) + unit for bound in table["at_most"]]
     of_no_mean = table["at_most"].isna() & ~table.index.map(assessment.is_hidden).to_numpy(bool)
     text.loc[of_no_mean, "at most"] = ""  # a variable of the scatter alone has nothing to bound
     text["comparison"] = table["comparison"].map(_shortened)

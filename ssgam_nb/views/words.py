@@ -49,8 +49,16 @@ class Words(Generic[Response]):
         if response.family.scale or is_transformed(response):
             self.chart_scale = "response"
             self.chart_meaning = "the expected response as one variable changes, averaged over the rows"
-        if response.ratio_name and not response.family.scale:  # a logged response
+        self.is_logged = bool(response.ratio_name and not response.family.scale)
+        if self.is_logged:
             self.relative_to = f"as much {response.ratio_of}"
+
+    @property
+    def size(self) -> str:
+        """What a variable's size is, in a table that a person reads."""
+        if self.is_logged:
+            return f"the difference in {self.response.ratio_of}, in percent of the lower,"
+        return f"the difference in the {self.response.mean_name}"
 
     @cached_property
     def rising(self) -> str:
