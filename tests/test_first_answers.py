@@ -36,6 +36,14 @@ def test_a_shared_cycle_is_not_taken_for_an_effect(step, period, cycle):
     assert reproduces(fitted, data)
 
 
+def test_a_cycle_and_a_trend_get_a_figure_each():
+    data = seasonal("MS", 12, rows=121).drop(columns=["idle"])
+    text = " ".join(str(fit("y ~ .", data.assign(y=data["y"] + data.index / 12))).split())
+    within = re.search(r"Within a cycle, at \S+ rather than \S+, it is ([\d.]+)", text)
+    across = re.search(r"Across cycles, at 2020-01-01 rather than 2010-01-01, it is ([\d.]+) higher", text)
+    assert 3 < float(within[1]) < 5 and 9 < float(across[1]) < 11
+
+
 def test_a_column_of_months_needs_no_cycle_beside_it():
     data = seasonal("MS", 12)
     assert "period=1" in ss.review(data, "y").formula
@@ -120,8 +128,8 @@ def test_an_evident_order_serves_an_ordinal_family_that_was_named():
     assert fit("y ~ x", data, family="ordinal").contrasts("x")["upper"].item() < 0
 
 
-def test_a_logged_responses_sizes_are_printed_in_percent():
+def test_a_logged_responses_sizes_are_printed_as_ratios():
     rng, arm = np.random.default_rng(1), np.arange(400) % 2
     fitted = fit("log10(pay) ~ arm", {"arm": arm, "pay": 1.5**arm * rng.lognormal(0, 0.05, 400)})
-    size, at_most = map(float, re.search(r"([\d.]+)% +([\d.]+)% +1 vs 0", str(fitted)).groups())
-    assert 48 < size < at_most < 55 and "the difference in pay, in percent" in str(fitted)
+    size, at_most = map(float, re.search(r"([\d.]+)-fold +([\d.]+)-fold +1 vs 0", str(fitted)).groups())
+    assert 1.48 < size < at_most < 1.55 and "the ratio by which pay rises or falls" in str(fitted)

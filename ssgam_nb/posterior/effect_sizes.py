@@ -4,7 +4,6 @@
 __all__ = ['MOST_LEVELS', 'BOUND', 'Gauge', 'Comparison', 'has_levels', 'compare', 'Size', 'size_of', 'importances']
 
 # %% ../../nbs/api/posterior/effect_sizes.ipynb #2847e208
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -97,6 +96,7 @@ class Comparison:
     rare: tuple[str, ...] = ()  # the levels that were left aside
     kin: Array | None = None  # for a nested factor, numbers each value's outer level
     tail: float = 0.1  # for a number, the share of the rows beyond each end
+    in_cycles: tuple[pd.Series, ...] = ()  # for a number with cycles: a pair within one, and a pair for the trend
 
     @property
     def label(self) -> str:
@@ -135,15 +135,26 @@ def _distances(gauge: Gauge, variable: Variable, values: pd.Series) -> Array:
     return np.array([gauge.row_mean(np.abs(effects - each))[:, 0] for each in effects])
 
 
-def _compare_in_cycles(gauge: Gauge, variable: Variable, deciles: pd.Series, periods: Iterable[float]) -> Comparison:
-    """The deciles may all lie at one place in a cycle, so each cycle adds the values of one turn, about the median."""
-    seen = gauge.results.response.seen(variable.name)[0].drop_duplicates().sort_values()
-    x = as_numbers(seen)
-    turns = [seen[np.abs(x - np.median(x)) <= period / 2] for period in periods]
-    turns = [each.iloc[:: len(each) // 13 + 1] for each in turns]
-    values = pd.concat([deciles, *turns]).drop_duplicates().sort_values(ignore_index=True)
+def _farthest(gauge: Gauge, variable: Variable, values: pd.Series) -> tuple[float, pd.Series]:
+    """The largest difference between the effects of some values, and those two."""
     apart = _distances(gauge, variable, values)
-    return Comparison(values, values.iloc[sorted(map(int, np.unravel_index(apart.argmax(), apart.shape)))])
+    return float(apart.max()), values.iloc[sorted(map(int, np.unravel_index(apart.argmax(), apart.shape)))]
+
+
+def _compare_in_cycles(gauge: Gauge, variable: Variable, periods: list[float]) -> Comparison:
+    """A cycle is judged within its middle turn. The trend is judged at the first value's place in every cycle."""
+    seen = gauge.results.response.seen(variable.name)[0].drop_duplicates().sort_values(ignore_index=True)
+    x = as_numbers(seen)
+    turns = [seen.iloc[np.flatnonzero(np.abs(x - np.median(x)) <= period / 2)] for period in periods]
+    within = pd.concat(each.iloc[:: len(each) // 14 + 1] for each in turns).drop_duplicates().sort_values()
+    out_of_phase = pd.Series(np.abs(np.sin(np.pi * (x - x[0])[:, None] / periods)).sum(axis=1))
+    stretches = np.rint((x - x[0]) / max(*periods, np.ptp(x) / 9))
+    nearest = out_of_phase.groupby(stretches).idxmin()
+    across = seen[nearest[out_of_phase[nearest].to_numpy() <= max(0.2, np.sort(out_of_phase[nearest])[1])]]
+    found = [_farthest(gauge, variable, each) for each in (within, across) if len(each) > 1]
+    values = pd.concat([within, across]).drop_duplicates().sort_values(ignore_index=True)
+    pairs = tuple(pair for _, pair in found)
+    return Comparison(values, max(found, key=lambda each: each[0])[1], in_cycles=pairs if len(pairs) == 2 else ())
 
 
 def _compare_numbers(gauge: Gauge, variable: Variable, bends: bool) -> Comparison:
@@ -152,7 +163,7 @@ def _compare_numbers(gauge: Gauge, variable: Variable, bends: bool) -> Compariso
     if not bends:
         return Comparison(values, values.iloc[[0, -1]])
     if periods := gauge.results.design.periods(variable.name).values():
-        return _compare_in_cycles(gauge, variable, values, periods)
+        return _compare_in_cycles(gauge, variable, list(periods))
     far = min(max(0.01, FEW_ROWS / len(column)), 0.1)
     wider = _central_values(column, weights, far)
     apart, wider_apart = _distances(gauge, variable, values), _distances(gauge, variable, wider)

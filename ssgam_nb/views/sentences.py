@@ -105,21 +105,26 @@ def _cycles(assessment: Assessment, name: str) -> str:
         for cycle, length in cycles_of(Levels(name, kind_of(column), as_numbers(column))).items()
     }
     lengths = [known.get(figure(each), figure(each) + (" days" if is_dated else "")) for each in periods]
-    return f"rises and falls with a period of {joined(lengths)}, besides any trend" if periods else ""
+    return f"rises and falls with a period of {joined(lengths)}" if periods else ""
+
+
+def _at(assessment: Assessment, name: str, interval: float, pair: pd.Series | None = None) -> str:
+    """The contrast of two values of a number, by default those of its comparison."""
+    first, second = precise_labels(assessment.sizes[name].comparison.pair if pair is None else pair)
+    return f"{second} rather than {first}, {in_words(assessment, name, interval, pair, named=True)}"
 
 
 def _of_number(assessment: Assessment, variable: Variable, interval: float) -> str:
     name, comparison = variable.name, assessment.sizes[variable.name].comparison
-    first, second = precise_labels(comparison.pair)
-    contrast = f"At {second} rather than {first}, {in_words(assessment, name, interval, named=True)}."
-    if cycles := _cycles(assessment, name):
-        return f"{rising(assessment, name)} {cycles}. {contrast}"
+    if comparison.in_cycles and (cycles := _cycles(assessment, name)):
+        within, across = (_at(assessment, name, interval, pair) for pair in comparison.in_cycles)
+        return f"{rising(assessment, name)} {cycles}. Within a cycle, at {within}. Across cycles, at {across}."
     curved = assessment.evidence.verdicts[name] is Verdict.CURVED
     shape, course = _described_shape(assessment.results, variable, min(comparison.tail, TAIL), curved)
     if curved and shape.turns and assessment.evidence.support(variable.curves) < SURE:
         course = f"probably {course}"
     span = " from {} to {}".format(*precise_labels(shape.values.iloc[[0, -1]])) if curved else ""
-    return f"as it grows{span}, {rising(assessment, name)} {course}. {contrast}"
+    return f"as it grows{span}, {rising(assessment, name)} {course}. At {_at(assessment, name, interval)}."
 
 
 def _remarks(assessment: Assessment, name: str) -> str:

@@ -90,25 +90,28 @@ def listed_variables(
     return verdicts.index[listed], "" if listed.all() else f"Variables not listed: {others}."
 
 
+def _sizes_text(assessment: Assessment, table: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """The sizes and their bounds. Those of a logged response are ratios."""
+    response, sizes, bounds = assessment.results.response, table["size"].fillna(0), table["at_most"].fillna(0)
+    if words_for(response).is_logged:
+        rounded_up = np.ceil(100 * response.ratios(bounds.to_numpy())) / 100
+        return [f"{each:,.2f}-fold" for each in response.ratios(sizes.to_numpy())], [
+            f"{each:,.2f}-fold" for each in rounded_up
+        ]
+    largest, usual = table["size"].max(), table["size"].median()
+    return [figure(size, like=min(largest, max(100 * size, usual))) for size in sizes], list(map(upper_figure, bounds))
+
+
 def variables_text(assessment: Assessment, names: pd.Index | None = None) -> pd.DataFrame:
     """The table of all the variables, or of some, as text and without the columns that would be empty."""
     table = assessment.table if names is None else assessment.table.loc[names]
     text = table[["probability", "curve", "interaction"]].map(lambda p: "" if pd.isna(p) else as_probability(p))
     for name in table.index[table["always"]]:
         text.loc[name, assessment.kept_in(name)] = "kept in"
-    response, unit = assessment.results.response, ""
-    if words_for(response).is_logged:
-        table, unit = (
-            table.assign(**{key: 100 * (response.ratios(table[key].to_numpy()) - 1) for key in ("size", "at_most")}),
-            "%",
-        )
-    largest, usual = table["size"].max(), table["size"].median()
     text.insert(0, "verdict", table["verdict"])
-    text["size"] = [
-        "" if pd.isna(size) else figure(size, like=min(largest, max(100 * size, usual))) + unit
-        for size in table["size"]
-    ]
-    text["at most"] = ["unknown" if pd.isna(bound) else upper_figure(bound) + unit for bound in table["at_most"]]
+    text["size"], text["at most"] = _sizes_text(assessment, table)
+    text["size"] = text["size"].where(table["size"].notna(), "")
+    text["at most"] = text["at most"].where(table["at_most"].notna(), "unknown")
     of_no_mean = table["at_most"].isna() & ~table.index.map(assessment.is_hidden).to_numpy(bool)
     text.loc[of_no_mean, "at most"] = ""  # a variable of the scatter alone has nothing to bound
     text["comparison"] = table["comparison"].map(_shortened)

@@ -57,7 +57,7 @@ class Words(Generic[Response]):
     def size(self) -> str:
         """What a variable's size is, in a table that a person reads."""
         if self.is_logged:
-            return f"the difference in {self.response.ratio_of}, in percent of the lower,"
+            return f"the ratio by which {self.response.ratio_of} rises or falls"
         return f"the difference in the {self.response.mean_name}"
 
     @cached_property
