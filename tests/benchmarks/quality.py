@@ -53,15 +53,17 @@ def quality(family, seed):
     }
 
 
-def failed_checks(formula, data, options, seed):
-    table = ss.fit(formula, data, draws=100, warmup=100, thin=1, seed=seed, progress=False, **options).checks()
-    return set(table.index[~table["ok"]]) - {"convergence"}
+def failed_checks(formula, data, options, seed, statuses=("failed",)):
+    """The checks of the model as it is written, since settling would mend some faults first."""
+    short = {"draws": 100, "warmup": 100, "thin": 1, "settle": False, "progress": False}
+    table = ss.fit(formula, data, seed=seed, **short | options).checks()
+    return set(table.index[table["status"].isin(statuses)]) - {"convergence"}
 
 
 def power(_, seed):
-    """How often each planted fault is found by its check, in 20 data sets."""
+    """How often each planted fault fails its check or gets its note, in 20 data sets."""
     return {
-        name: sum(check in failed_checks(*make(np.random.default_rng(k)), seed) for k in range(20))
+        name: sum(check in failed_checks(*make(np.random.default_rng(k)), seed, ("failed", "note")) for k in range(20))
         for name, (check, make) in faults.FAULTS.items()
     }
 

@@ -1,4 +1,4 @@
-"""Both errors of the check "ties", and whether its fix helps."""
+"""Both errors of the check "ties"."""
 
 from collections import Counter
 
@@ -54,11 +54,9 @@ def piles(_, seed, count=10):
             lift = 60 * (np.abs(data["rate"] - 0.6) < rng.uniform(0.03, 0.25))
             data["y"] = np.minimum(85 + 8 * data["size"] + 8 * rng.normal(size=rows) + lift, 99.9) / 100
             fit = ss.fit("y ~ rate + size", data, seed=k, **SPREAD, **SHORT)
-            fixed = eval(fit.checks().loc["ties", "fix"], {"fit": fit}) if fires(fit) else fit
-            records.append((fires(fit), share_of_slope(fit, data), share_of_slope(fixed, data)))
-    table = pd.DataFrame(records, columns=["fired", "before", "after"])
+            records.append((fires(fit), share_of_slope(fit, data)))
+    table = pd.DataFrame(records, columns=["fired", "share"])
     return {
-        "fired" if fired else "passed": f"{len(own)}, of which {(own['before'] < 0.5).sum()} lose half the effect, "
-        f"median share {own['before'].median():.2f} and then {own['after'].median():.2f}"
+        "fired" if fired else "passed": f"{len(own)}, of which {(own['share'] < 0.5).sum()} lose half the effect"
         for fired, own in table.groupby("fired")
     }
