@@ -39,9 +39,11 @@ ipywidgets.VBox([plain, report, bench])
 """
 # The time from the next press of the mouse to the frame after a drawn path changes.
 STOPWATCH = """place => {
-  window.delay = new Promise(done => addEventListener("mousedown", () => {
+  window.delay = new Promise((done, fail) => addEventListener("mousedown", () => {
+    setTimeout(() => fail("Nothing was redrawn."), 10000);
     const began = performance.now();
-    const shapes = () => [...place.querySelectorAll(".role-mark path")].map(path => path.getAttribute("d")).join();
+    const outline = path => path.getAttribute("d") + path.getAttribute("transform");
+    const shapes = () => [...place.querySelectorAll(".role-mark path")].map(outline).join();
     const before = shapes();
     const drawn = () => shapes() && shapes() != before;
     const look = () => requestAnimationFrame(drawn() ? () => done(performance.now() - began) : look);
