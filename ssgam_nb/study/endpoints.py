@@ -75,6 +75,7 @@ def status_columns(profiles: Profiles, time: str | None = None) -> list[str]:
         if (own or name in STATUSES) and own >= max(others, default=0):
             merits[name] = own, name in EVENTS, name in STATUSES
     unclear = [name for name, each in profiles.items() if name in EVENTS and 2 <= each.distinct <= 3]
+    unclear = [name for name in unclear if name not in possible]  # by their labels, such as A and B
     return [name for name, merit in merits.items() if merit == max(merits.values())] or unclear
 
 
