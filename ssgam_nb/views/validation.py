@@ -95,14 +95,17 @@ class Validation:
         return shown(value) + band + ("" if np.isnan(baseline) else f", against {shown(baseline)} with no variables")
 
     def _beats_baseline(self, name: str) -> bool:
-        """Whether it is clearly better by a measure. Squared errors are skewed, and so compared by their log ratio."""
+        """Whether it is clearly better by a measure.
+
+        Squared errors are compared by their difference over their sum, which one huge error cannot swamp.
+        """
         if name != "R2":
             return bool(self._table.loc[name, "lower"] > self._table.loc[name, "baseline"])
         own, plain = ((each["observed"] - each["mean"]).to_numpy() ** 2 for each in (self._scored, self._baseline))
 
         def gain(rows: pd.DataFrame) -> pd.Series:
             own_total, plain_total = rows["weight"] @ rows[["own", "plain"]] + 1e-300
-            return pd.Series({"gain": np.log(plain_total) - np.log(own_total)})
+            return pd.Series({"gain": (plain_total - own_total) / (plain_total + own_total)})
 
         gains = with_intervals(gain, self._scored.assign(own=own, plain=plain), self._groups, self.interval)
         return bool(gains["lower"].item() > 0)
