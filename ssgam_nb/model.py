@@ -371,7 +371,8 @@ class FitChecks(FitBasics):
         The others are "convergence", "overdispersion", "excess zeros", "heavy tails", "skew", "spread" (that changes
         with the mean or a variable), "proportional odds", "proportional hazards", "separation", "influential rows",
         "duplicated columns" (among `u` terms), "lost rows" (to gaps), "independence" (of the rows), "missed curves",
-        "small bases", "interactions" (that the model lacks) and "overlap" (of a treatment's groups).
+        "small bases", "interactions" (that the model lacks), "matching" (of cases with controls) and "overlap" (of a
+        treatment's groups).
         "leakage" asks whether a predictor is the response in another form, and "ties" whether a pile of equal
         responses misleads a model of the scatter.
 

@@ -162,6 +162,16 @@ def test_matched_pairs_get_the_odds_ratio_of_their_discordant_pairs():
     assert "conditional logistic regression" in said(fitted)
 
 
+@pytest.mark.parametrize("is_matched", [True, False])
+def test_an_effect_that_ignores_matching_fails_a_check_and_gets_no_slopes(is_matched):
+    rng, sets = np.random.default_rng(1), np.arange(450) // 3
+    x = rng.normal(size=150)[sets] + rng.normal(size=450)
+    risk = pd.Series(1.5 * x + rng.gumbel(size=450))
+    case = risk.groupby(sets).rank() == 3 if is_matched else risk > 1.5
+    checks = quick("case ~ x + rnd(set)", {"case": 1 * case, "x": x, "set": sets}).checks()
+    assert list(checks.index[~checks["ok"]].drop("convergence", errors="ignore")) == ["matching"] * is_matched
+
+
 def test_a_cut_off_is_named_and_no_rows_are_advised_that_do_not_exist():
     score, noise = np.random.default_rng(1).normal(size=(2, 300))
     fitted = quick("y ~ score", {"score": score, "a": score > 0, "y": score + noise}, treatment="a")

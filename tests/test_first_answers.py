@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 
 import ssgam_nb as ss
 from ssgam_nb.dashboards.decisions import USE, WEIGHTS
-from ssgam_nb.study.cycles import CLEAR, find_cycles
-from ssgam_nb.study.levels import Levels
+from ssgam_nb.study.cycles import find_cycles
+from ssgam_nb.study.levels import CLEAR, Levels
 from tests.test_clear_path import chosen, decide
 from tests.test_settling import MATTERS, fit, reproduces
 

@@ -20,6 +20,7 @@ from ..design.blocks import Block
 from ..design.formula import default_terms
 from ..design.splines import row_products
 from ..design.terms import Term
+from ..fitting.treatment import matched_sets
 from ..posterior.selection import any_in_slab
 from ..study.levels import is_constant
 from ..support.arrays import Array
@@ -128,6 +129,8 @@ def _uncrossed(sample: Sample, candidates: list[Candidate]) -> list[Pair]:
     plain = [each for each in candidates if not each.is_grouping]
     treatment = sample.results.target.settings.treatment  # whose interval allows for an effect that differs by group
     sloping = [each for each in plain if each.slope and each.name != treatment]
+    if matched_sets(sample.results.response):  # whose fixed totals would pass for slopes that differ
+        sloping = []
     slopes = [(x, groups) for groups in candidates if groups.is_grouping for x in sloping]
     return [(a, b) for a, b in [*combinations(plain, 2), *slopes] if frozenset([a.name, b.name]) not in crossed]
 

@@ -24,6 +24,7 @@ from .influence import check_influence
 from .interactions import check_interactions, pair_table, search_of
 from .leakage import check_leakage
 from .lost_rows import check_lost_rows
+from .matching import check_matching
 from .omissions import check_curves, missing_trends
 from .overlap import check_overlap
 from .precisions import check_weights
@@ -71,6 +72,7 @@ CHECKS: dict[str, Check] = {
     "influential rows": Check(check_influence, 50),
     "duplicated columns": Check(check_duplicates, 10),
     "ties": Check(check_ties, 12),
+    "matching": Check(check_matching, 19),
     "independence": Check(lambda sample: check_independence(sample, stiff_terms(sample)), 20),
     "missed curves": Check(check_curves, 30),
     "small bases": Check(check_bases, 31, title="stiff curves"),

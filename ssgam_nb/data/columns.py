@@ -236,7 +236,7 @@ def from_numbers(values: Array, like: pd.Series) -> pd.Series:
     return pd.Series(values, name=like.name)
 
 # %% ../../nbs/api/data/columns.ipynb #8dc04f4a
-FEW_VALUES = 6  # a numeric column with no more distinct values than this is a factor by default
+FEW_VALUES = 6  # a number with no more distinct values than this is a score, or a code
 _DRESSED_NUMBER = (
     r"[+-]?[\d.]*\d,[\d,.]+|[$€£] ?-?[\d,.]+|-?[\d,.]+ ?[%€]|-?\d+\.\d+ ?\w{1,4}|\d\d?[/.]\d\d?[/.]\d{2,4}"
 )

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['MOST_ROWS', 'SMOOTHEST', 'CLEAR', 'MOST_COLUMNS', 'FEWEST_SETS', 'is_effect_of', 'lacking_term', 'treatment_terms',
            'kept_for_treatment', 'leading_columns', 'Confounding', 'has_pure_cell', 'has_levels', 'are_matched_sets',
-           'adjusted_design']
+           'matched_sets', 'adjusted_design']
 
 # %% ../../nbs/api/fitting/treatment.ipynb #5e766bd5
 from collections.abc import Collection, Iterator, Sequence
@@ -215,6 +215,13 @@ def are_matched_sets(response: ResponseModel, groups: Groups) -> bool:
     mixed = (cases > 0) & (cases < sizes)
     commonest = (np.unique(each, return_counts=True)[1] for each in (cases[mixed], cases[mixed] / sizes[mixed]))
     return any(counts.max(initial=0) >= 0.9 * len(sizes) for counts in commonest)
+
+
+def matched_sets(response: ResponseModel) -> Groups | None:
+    """The model's groups that are matched sets, if it has any."""
+    bases = (block.basis for block in response.main.design.blocks)
+    groupings = (each for each in bases if isinstance(each, Groups) and not each.others)
+    return next((each for each in groupings if are_matched_sets(response, each)), None)
 
 
 def _adjustments(

@@ -17,7 +17,7 @@ from ..design.factor import Factor
 from ..design.groups import Groups
 from ..design.terms import has_grouping, is_flat
 from ..fitting.results import Results
-from ..fitting.treatment import are_matched_sets, treatment_terms
+from ..fitting.treatment import matched_sets, treatment_terms
 from .matched_sets import conditional_logit
 from .selection import any_in_slab
 from ..sampler.latent import NOISE_SHARE
@@ -202,8 +202,7 @@ class Floor(NamedTuple):
 
 def _of_matched_sets(results: Results, own: list[int], others: list[int], posterior: Array) -> Floor | None:
     design, response = results.design, results.response
-    groupings = [block.basis for block in design.blocks if isinstance(block.basis, Groups) and not block.basis.others]
-    sets = next((each for each in groupings if are_matched_sets(response, each)), None)
+    sets = matched_sets(response)
     if sets is None:
         return None
     codes, treated = sets.codes(design.rows), design.columns_at(design.rows, own)

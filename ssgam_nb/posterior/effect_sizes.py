@@ -136,9 +136,10 @@ def _distances(gauge: Gauge, variable: Variable, values: pd.Series) -> Array:
 
 
 def _farthest(gauge: Gauge, variable: Variable, values: pd.Series) -> tuple[float, pd.Series]:
-    """The largest difference between the effects of some values, and those two."""
+    """The largest difference between the effects of some values, and those two. A tie goes to the ends."""
     apart = _distances(gauge, variable, values)
-    return float(apart.max()), values.iloc[sorted(map(int, np.unravel_index(apart.argmax(), apart.shape)))]
+    pair = np.unravel_index(apart.argmax(), apart.shape) if apart.max() > apart[0, -1] else (0, len(values) - 1)
+    return float(apart.max()), values.iloc[sorted(map(int, pair))]
 
 
 def _compare_in_cycles(gauge: Gauge, variable: Variable, periods: list[float]) -> Comparison:
@@ -166,12 +167,11 @@ def _compare_numbers(gauge: Gauge, variable: Variable, bends: bool) -> Compariso
         return _compare_in_cycles(gauge, variable, list(periods))
     far = min(max(0.01, FEW_ROWS / len(column)), 0.1)
     wider = _central_values(column, weights, far)
-    apart, wider_apart = _distances(gauge, variable, values), _distances(gauge, variable, wider)
-    if wider_apart.max() > 3 * apart.max():
-        values, apart, tail = wider, wider_apart, far
-    ends = np.unravel_index(apart.argmax(), apart.shape) if apart.max() > apart[0, -1] else (0, len(values) - 1)
+    (apart, ends), (wider_apart, wider_ends) = (_farthest(gauge, variable, each) for each in (values, wider))
+    if wider_apart > 3 * apart:
+        ends, tail = wider_ends, far
     closer = _central_values(column, weights, tail, 17 if variable.interactions else 25)  # for a peak between deciles
-    return Comparison(closer, values.iloc[sorted(map(int, ends))], tail=tail)
+    return Comparison(closer, ends, tail=tail)
 
 
 def _compare_levels(gauge: Gauge, variable: Variable) -> Comparison:

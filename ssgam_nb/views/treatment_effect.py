@@ -170,8 +170,6 @@ def guards_in_words(assessment: Assessment) -> Iterator[str]:
         floor = max(assessment.floors.values(), key=lambda each: each.factor)
         if floor.estimate is not None:
             yield f"Each {floor.clusters} is a matched set, so the estimate is that of conditional logistic regression."
-            if len(assessment.variables) > 2:
-                yield "The other variables' effects ignore the matching, and may be far too small."
             return
         source = f"takes only {floor.clusters} as independent" if floor.clusters else "allows for related rows"
         yield f"Its interval is the design's, which {source}, and is {floor.factor:.2g} times as wide as the model's."
