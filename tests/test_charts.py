@@ -173,6 +173,17 @@ def test_levels_that_mean_something_to_javascript_or_xml_stay_text(level):
 
 
 @pytest.mark.slow
+def test_the_chart_of_variables_keeps_its_layout_beside_another():
+    def places(chart):
+        root = ElementTree.fromstring(vl_convert.vegalite_to_svg(chart.to_dict()))
+        marks = [group for group in root.iter(f"{SVG}g") if "mark-text role-mark" in group.get("class", "")]
+        return {(each.text, each.get("transform")) for group in marks for each in group}
+
+    chart = quick("y ~ x + f", mixed_data(90)).plot_variables()
+    assert len(places(chart)) > 10 and places(chart | chart) == places(chart)
+
+
+@pytest.mark.slow
 def test_panels_are_sorted_greyed_and_named_as_the_user_likes():
     data = ss.datasets.didactic()
     fitted = fit("y ~ noise2 + lin3 + sm1 + f + noise3 + noise4", data)

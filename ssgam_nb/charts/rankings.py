@@ -39,10 +39,10 @@ def probability_axis(title: str = "inclusion probability") -> alt.X:
     return alt.X("probability:Q", title=title, scale=alt.Scale(domain=[0, 1]), axis=quarters)
 
 # %% ../../nbs/api/charts/rankings.ipynb #bc223a7d
-def _highlighted(track: AnyChart, end: Any, strong: float, faint: float) -> AnyChart:
-    """Tracks from 0 to `end`, with the opacity `strong` in the chosen row and `faint` in the others."""
+def _highlighted(track: AnyChart, strong: float, faint: float) -> AnyChart:
+    """Tracks across the chart, with the opacity `strong` in the chosen row and `faint` in the others."""
     colour, opacity = either("datum.chosen", _CHOSEN, GREY), either("datum.chosen", strong, faint)
-    return track.encode(x=alt.value(0), x2=alt.value(end), color=colour, opacity=opacity)
+    return track.encode(x=alt.value(0), x2=alt.value("width"), color=colour, opacity=opacity)
 
 
 def inclusion_chart(
@@ -65,7 +65,7 @@ def inclusion_chart(
     )
     tips = [alt.Tooltip(f"{name}:Q", format=".3f") for name in ("probability", "mcse", "importance")]
     base = alt.Chart(table).encode(_term_axis(terms), tooltip=[alt.Tooltip("term:N"), *tips, number_tip("dim")])
-    track = _highlighted(base.mark_bar(opacity=0.16), "width", 0.5, 0.13)
+    track = _highlighted(base.mark_bar(opacity=0.16), 0.5, 0.13)
     bars = base.mark_bar(height=9).encode(probability_axis(), color=either("datum.inside", BLUE, GREY))
     at_end = base.encode(x=alt.value("width"))
     figures = at_end.mark_text(align="left", dx=6, fontSize=10, color=_FIGURES).encode(text="figure:N")
@@ -153,7 +153,7 @@ def variables_chart(table: pd.DataFrame, title: str, key: str, width: int = 220,
 
     size_ends = 54 + room("words", "verdict") + room("size", "size")
     end = size_ends + room("bound", "at most")
-    track = _highlighted(base.mark_bar(), alt.expr(f"width + {end + 6}"), 0.35, 0.08)
+    track = _highlighted(base.mark_bar(x2Offset=end + 6), 0.35, 0.08)
     bars = base.mark_bar(height=10).encode(probability_axis("probability that it matters"))
     small: dict[str, Any] = {"fontSize": 11, "color": QUIET}
     headings = alt.Chart(pd.DataFrame({"head": list(blanks), "label": list(blanks.values())}))
@@ -165,15 +165,15 @@ def variables_chart(table: pd.DataFrame, title: str, key: str, width: int = 220,
         ("size", "size", size_ends, "right"),
         ("bound", "at most", end, "right"),
     ]:
-        font: dict[str, Any] = small | {"align": side}
-        x = alt.value(alt.expr(f"width + {place}"))
+        font: dict[str, Any] = small | {"align": side, "dx": place}
+        x = alt.value("width")
         layers.append(base.mark_text(**font).encode(alt.Color("ink:N", scale=None), x=x, text=f"{field}:N"))
         if head:
             label = alt.Chart(pd.DataFrame({"head": [head]})).mark_text(**font)
             layers.append(label.encode(x=x, y=alt.value(-4), text="head:N"))
     lines = alt.Chart(pd.DataFrame({"line": style.wrapped(key, width + end)}).rename_axis("place").reset_index())
-    beneath = alt.value(alt.expr("height + 52 + 14 * datum.place"))
-    layers.append(lines.mark_text(align="left", **small).encode(x=alt.value(0), y=beneath, text="line:N"))
+    lines = lines.mark_text(align="left", dy=alt.expr("52 + 14 * datum.place"), **small)
+    layers.append(lines.encode(x=alt.value(0), y=alt.value("height"), text="line:N"))
     chart = alt.layer(*layers, width=width, height=20 * len(rows), title=heading(title, width=width + end))
     return chart.properties(view=alt.ViewBackground(stroke=None))
 
