@@ -144,6 +144,14 @@ def rewritten(file, member, pattern, replacement):
     return io.BytesIO(result.getvalue())
 
 
+def test_a_damaged_name_in_an_archive_gets_no_advice_on_encodings():
+    with zipfile.ZipFile(file := workbook("0", [1, 2]), "a") as book:
+        book.writestr("é.xml", "")
+    with pytest.raises(ss.InputError, match=r"damaged.*codec") as refusal:
+        ss.read_table(io.BytesIO(file.getvalue().replace("é.xml".encode(), b"\xff\xff.xml")))
+    assert "encoding=" not in str(refusal.value)
+
+
 def test_durations_in_workbooks():
     for code in ("[h]:mm", "[mm]:ss"):
         found = ss.read_table(workbook(code, [*HOURS, "n/a"]))["time"]

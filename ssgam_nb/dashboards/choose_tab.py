@@ -13,8 +13,9 @@ import pandas as pd
 
 from .chooser import FileChooser
 from .controls import Mute, control, refill
+from .model_loop import Choices
 from .parts import hint, markup, replace_children, row, show
-from .picker import Choices, TermPicker
+from .picker import TermPicker
 from .sources import EXAMPLES, Source, example, first_rows_html
 from ..data.frames import column_of
 from ..fitting.provenance import Provenance

@@ -15,8 +15,8 @@ import pandas as pd
 from ..charts.rankings import side_by_side_chart
 from ..charts.style import AnyChart
 from .controls import Notice, control, refill
+from .model_loop import Choices
 from .parts import markup, row, show
-from .picker import Choices
 from .sources import Source, source_of
 from .view import ChartView
 from ..errors import InputError, joined
