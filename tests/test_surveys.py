@@ -9,6 +9,7 @@ import ssgam_nb as ss
 from ssgam_nb.cli import main
 from ssgam_nb.model import analysis_of
 from ssgam_nb.posterior.criteria import log_likelihood_chunks, pointwise_loo
+from ssgam_nb.posterior.verdicts import MATTERS
 from ssgam_nb.sklearn import SpikeSlabClassifier, SpikeSlabRegressor
 from ssgam_nb.views.code import python_for
 from tests import designs
@@ -74,6 +75,19 @@ def test_every_family_has_its_pseudo_likelihood_and_survives_a_file(family, tmp_
         str(fitted.summary()).split()
     )
     assert loaded.extend(5).posterior.equals(fitted.extend(5).posterior)
+
+
+@pytest.mark.long
+def test_very_uneven_weights_do_not_let_noise_matter():
+    found = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(600, 8))).add_prefix("x")
+        data = data.assign(y=rng.binomial(1, 0.3, 600), w=rng.lognormal(0, 1.2, 600))
+        fitted = fit("y ~ .", data, family="binomial", chains=2, draws=150, warmup=60, thin=1, **W)
+        found += list(fitted.variables["verdict"].isin(MATTERS))
+    expected = 0.025 * len(found)  # as without weights
+    assert sum(found) <= expected + 3 * np.sqrt(expected)
 
 
 def test_only_the_weights_ratios_matter():

@@ -14,7 +14,7 @@ from ..data.columns import as_numbers
 from ..data.frames import Columns
 from ..data.outcomes import require
 from ..design.design import Design
-from ..design.terms import has_grouping
+from ..design.terms import has_grouping, is_flat
 from ..errors import InputError, joined
 from ..families.base import Observations
 from .pilot import fit_pilot
@@ -84,7 +84,7 @@ class DesignVariance(NamedTuple):
     stretches: tuple[Stretch, ...] = ()
 
 
-def _ratios(influences: Array, sampling: Sampling) -> tuple[Array, Array]:
+def _ratios(influences: Array, sampling: Sampling, is_selected: bool) -> tuple[Array, Array]:
     """The principal directions of V, and the variance along each, for influences in units of the model's error."""
     count = influences.shape[1]
     variance, of_subjects = sampling.variance(influences), influences.T @ influences
@@ -93,8 +93,11 @@ def _ratios(influences: Array, sampling: Sampling) -> tuple[Array, Array]:
         (1 - pull) * variance + pull * of_subjects * variance.trace() / (of_subjects.trace() + 1e-300)
     )
     squares = (influences @ directions) ** 2
-    subjects = squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300)
-    return directions, np.maximum(ratios + np.maximum(1 - ratios, 0) / np.maximum(subjects, 1) ** 2, 1e-4)
+    subjects = np.maximum(squares.sum(axis=0) ** 2 / ((squares**2).sum(axis=0) + 1e-300), 1)
+    ratios = np.maximum(ratios + np.maximum(1 - ratios, 0) / subjects**2, 1e-4)
+    if is_selected and count > 1:
+        ratios = np.maximum(ratios, np.minimum(ratios * (1 + 3 / np.sqrt(subjects)), 1))
+    return directions, ratios
 
 
 def design_variance(response: ResponseModel, design: Design, data: Observations) -> DesignVariance:
@@ -104,8 +107,10 @@ def design_variance(response: ResponseModel, design: Design, data: Observations)
     sampling, owners = sampling_of(response), response.subjects[response.owners]
     pilot = fit_pilot(response, design, data, range(len(design.blocks)))
     moves, mean_weight = pilot.x @ pilot.inverse, group_means(data.multipliers, owners).mean()
-    leverage = np.bincount(owners, pilot.weights * np.vecdot(moves, pilot.x))
-    kept = np.sqrt(1 - np.minimum(leverage, 0.9))[:, None]
+    leverage = pilot.weights * np.vecdot(moves, pilot.x)
+    of_scores = (pilot.x.T * (pilot.weights * data.multipliers)) @ pilot.x
+    of_fit = pilot.weights / data.multipliers * np.vecdot(moves @ of_scores, moves)
+    kept = np.sqrt(np.clip(1 - np.bincount(owners, 2 * leverage - of_fit), 0.01, 1))[:, None]
     centre = pilot.weights @ pilot.x / pilot.weights.sum()
     moves[:, 0] = moves @ centre  # the level of an average row
     roots, influences, effects = {}, {}, {}
@@ -128,7 +133,7 @@ def design_variance(response: ResponseModel, design: Design, data: Observations)
         block, own = design.blocks[term], pilot.terms == term
         if has_levels(block, design.rows) and has_pure_cell(response, design, data, block.term.columns):
             continue
-        directions, ratios = _ratios(influences[term] / np.sqrt(effect), sampling)
+        directions, ratios = _ratios(influences[term] / np.sqrt(effect), sampling, not is_flat(block.term))
         root, scales = roots[term] @ directions / pilot.scales[own, None], pilot.scales[own]
         change = (root / np.sqrt(ratios)) @ np.linalg.inv(root) - np.eye(len(root))
         middle = np.average(leading_columns(block, design.rows), axis=0, weights=pilot.weights)

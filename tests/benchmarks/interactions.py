@@ -14,7 +14,7 @@ from ssgam_nb.model import analysis_of
 from ssgam_nb.support.threads import one_thread
 from tests.crossed import COVARIATES, FAMILIES, IMPOSTORS, additive, planted
 
-SHORT = {"chains": 2, "draws": 60, "warmup": 60, "thin": 1, "progress": False}
+SHORT = {"chains": 2, "draws": 60, "warmup": 60, "thin": 1, "settle": False, "progress": False}
 
 
 def power(shape, seed, count=15):
