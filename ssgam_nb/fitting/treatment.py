@@ -211,7 +211,8 @@ def are_matched_sets(response: ResponseModel, groups: Groups) -> bool:
     if response.family.response != "successes" or response.settings.trials or len(groups.cells) < FEWEST_SETS:
         return False
     codes = groups.codes(response.rows)
-    sizes, cases = np.bincount(codes), np.bincount(codes, response.y)
+    known = codes >= 0
+    sizes, cases = np.bincount(codes[known]), np.bincount(codes[known], response.y[known])
     mixed = (cases > 0) & (cases < sizes)
     commonest = (np.unique(each, return_counts=True)[1] for each in (cases[mixed], cases[mixed] / sizes[mixed]))
     return any(counts.max(initial=0) >= 0.9 * len(sizes) for counts in commonest)

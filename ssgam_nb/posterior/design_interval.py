@@ -208,7 +208,8 @@ def _of_matched_sets(results: Results, own: list[int], others: list[int], poster
     codes, treated = sets.codes(design.rows), design.columns_at(design.rows, own)
     if all(is_constant(column, codes) for column in treated.T):
         return None
-    beta, covariance = conditional_logit(np.hstack([treated, *_columns(results, others)]), response.y, codes)
+    x, known = np.hstack([treated, *_columns(results, others)]), codes >= 0
+    beta, covariance = conditional_logit(x[known], response.y[known], codes[known])
     count = len(posterior)
     directions, ratios = _principal(posterior, covariance[:count, :count])
     stretch = (directions * np.sqrt(ratios)) @ directions.T @ posterior
