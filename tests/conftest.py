@@ -1,11 +1,14 @@
 """The browser that several test files share, and the split between quick and slow tests."""
 
 import os
+import signal
 from collections import Counter
 
 import pytest
 
 from tests.lab import find_chromium, offline_page
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job would ignore the tests' Ctrl-C
 
 
 @pytest.fixture
