@@ -154,10 +154,12 @@ def test_a_baseline_and_an_idle_namesake_are_not_asked_about():
     assert {"pain_0", "pain_elsewhere"} < set(quick("pain_1 ~ .", data, treatment="drug").formula.columns)
 
 
-def test_matched_pairs_get_the_odds_ratio_of_their_discordant_pairs():
+@pytest.mark.parametrize("lost", [0, 50])
+def test_matched_pairs_get_the_odds_ratio_of_their_discordant_pairs(lost):
     exposed = np.repeat([[1, 0], [0, 1], [1, 1], [0, 0]], [60, 20, 70, 70], axis=0).ravel()
-    data = {"case": np.tile([1, 0], 220), "pair": np.arange(440) // 2, "a": exposed}
+    data = pd.DataFrame({"case": np.tile([1, 0], 220), "pair": np.arange(440) // 2, "a": exposed})
     data["pair"] = np.where(data["pair"] < 215, data["pair"], np.nan)  # rows with no pair have no say
+    data = data.drop(200 + 3 * np.arange(lost))  # nor have those whose partner is lost
     fitted = fit("case ~ rnd(pair)", data, treatment="a", **SHORT)
     assert agree(effect(fitted, scale="link"), (np.log(3), 1.96 * np.sqrt(1 / 60 + 1 / 20)))
     assert "conditional logistic regression" in said(fitted)

@@ -207,30 +207,43 @@ CLEAR, MOST_COLUMNS, FEWEST_SETS = 0.002, 60, 10  # the first is a p-value
 
 
 def are_matched_sets(response: ResponseModel, groups: Groups) -> bool:
-    """Whether nearly all groups have the same number of cases or the same share, so that the study fixed that."""
-    if response.family.response != "successes" or response.settings.trials or len(groups.cells) < FEWEST_SETS:
+    """Whether nearly all groups have the same number of cases or the same share, so that the study fixed that.
+
+    A group that is smaller than most may have lost some rows, and so does not count against that.
+    """
+    if response.family.response != "successes" or response.settings.trials:
         return False
     codes = groups.codes(response.rows)
     known = codes >= 0
     sizes, cases = np.bincount(codes[known]), np.bincount(codes[known], response.y[known])
     mixed = (cases > 0) & (cases < sizes)
-    commonest = (np.unique(each, return_counts=True)[1] for each in (cases[mixed], cases[mixed] / sizes[mixed]))
-    return any(counts.max(initial=0) >= 0.9 * len(sizes) for counts in commonest)
+    if mixed.sum() < FEWEST_SETS:
+        return False
+    whole = sizes >= np.median(sizes[mixed])
+    for fixed in (cases, cases / np.maximum(sizes, 1)):
+        values, counts = np.unique(fixed[mixed], return_counts=True)
+        agree = mixed & (fixed == values[counts.argmax()])
+        if agree.sum() >= 0.9 * max(np.sum(agree | whole), FEWEST_SETS):
+            return True
+    return False
+
+
+def _groupings(response: ResponseModel) -> list[Groups]:
+    """The groups of the model's random intercepts."""
+    bases = (block.basis for block in response.main.design.blocks)
+    return [each for each in bases if isinstance(each, Groups) and not each.others]
 
 
 def matched_sets(response: ResponseModel) -> Groups | None:
     """The model's groups that are matched sets, if it has any."""
-    bases = (block.basis for block in response.main.design.blocks)
-    groupings = (each for each in bases if isinstance(each, Groups) and not each.others)
-    return next((each for each in groupings if are_matched_sets(response, each)), None)
+    return next((each for each in _groupings(response) if are_matched_sets(response, each)), None)
 
 
 def _adjustments(
     response: ResponseModel, blocks: list[Block], found: dict[int, Confounding], information: Array
 ) -> Iterator[Block | None]:
     rows, own = response.rows, [blocks[index] for index in _own_terms(response)]
-    groupings = [block.basis for block in blocks if isinstance(block.basis, Groups) and not block.basis.others]
-    for groups in (each for each in groupings if not are_matched_sets(response, each)):
+    for groups in (each for each in _groupings(response) if not are_matched_sets(response, each)):
         treated = np.hstack([block.matrix(rows) for block in own])
         others = np.hstack([treated[:, :0], *(leading_columns(blocks[index], rows) for index in found)])
         yield means_block(groups, rows, treated, others, information)

@@ -129,6 +129,8 @@ def cases():
         yield from (
             (f"designs, {name}, {family}", 1, None, ("designs", "coverage", f"{name},{family}")) for name in DESIGNS
         )
+    yield "designs, matching", 1, None, ("designs", "matching", "")
+    yield from ((f"surveys, curves, {family}", 1, None, ("surveys", "curve_power", family)) for family in SURVEYED[:2])
     yield from ((f"surveys, {name}", 1, None, ("surveys", name, "")) for name in ("false_alarms", "weights_check"))
     yield from ((f"review, {name}", 1, None, ("first_models", name, "")) for name in ("raw_tables", "leakage_errors"))
     yield from ((f"questions, AUC, {size}", 1, None, ("questions", "validation", size)) for size in "01")

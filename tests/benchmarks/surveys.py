@@ -56,6 +56,21 @@ def noise(family, seed, count=30):
     return {**found, "columns": 8 * int(count)}
 
 
+def curve_power(family, seed, count=30):
+    """How often a curve matters under very uneven weights, and in a simple random sample of their effective size."""
+    found = Counter()
+    for k in range(int(count)):
+        rng = np.random.default_rng([seed, k])
+        data = pd.DataFrame(rng.uniform(-1, 1, (600, 4)), columns=[*"abcd"])
+        curve, w = np.cos(np.pi * data["a"]), rng.lognormal(0, 1.2, 600)
+        y = {"gaussian": rng.normal(0.45 * curve), "binomial": rng.binomial(1, expit(curve - 0.8))}
+        data = data.assign(y=y[family], w=w)
+        for label, rows, name in [("weighted", data, "w"), ("simple", data[: int(w.sum() ** 2 / (w @ w))], None)]:
+            fit = ss.fit("y ~ a + b + c + d", rows, family=family, sampling_weights=name, seed=k, **SHORT)
+            found[label] += fit.variables.loc["a", "verdict"] in MATTERS
+    return {**found, "data sets": int(count)}
+
+
 def _failed(formula, data, options, seed):
     fit = ss.fit(formula, data, seed=seed, **options, **SHORT | {"draws": 60})
     table = fit.checks().drop("convergence")
