@@ -3680,6 +3680,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'ssgam_nb/fitting/treatment.py'),
                                             'ssgam_nb.fitting.treatment._forward_selection': ( 'api/fitting/treatment.html#_forward_selection',
                                                                                                'ssgam_nb/fitting/treatment.py'),
+                                            'ssgam_nb.fitting.treatment._groupings': ( 'api/fitting/treatment.html#_groupings',
+                                                                                       'ssgam_nb/fitting/treatment.py'),
                                             'ssgam_nb.fitting.treatment._implied': ( 'api/fitting/treatment.html#_implied',
                                                                                      'ssgam_nb/fitting/treatment.py'),
                                             'ssgam_nb.fitting.treatment._is_random': ( 'api/fitting/treatment.html#_is_random',
