@@ -73,17 +73,16 @@ class LatentSubjects(Conditioned):
     """The likelihood with subjects' coefficients that follow the predictor. Those are (q, chains, subjects)."""
 
     def __init__(self, below: Conditioned, subjects: Subjects, scales: Array, partials: Array | None) -> None:
-        self._below, self._sizes, self._loadings = below, subjects.sizes, subjects.loadings
+        self._below, self._sizes, count = below, subjects.sizes, len(subjects.loadings)
         self._starts = (np.cumsum(subjects.sizes) - subjects.sizes)[subjects.sizes > 0]
-        self._own = len(subjects.loadings) * len(subjects.sizes)
+        self._own = count * len(subjects.sizes)
         self.rows, self.size = below.rows, self._own + below.size
-        root = covariance_root(scales, partials)
-        inverse = np.linalg.inv(root)
-        self._prior = (inverse.mT @ inverse).T[..., None]
-        self._weighted = below.curvature_times(self._loadings)  # MZ
-        self._upper, self._inverse = factorise_all(self._total(self._loadings[:, None] * self._weighted) + self._prior)
-        of_posterior = np.log(self._upper.diagonal()).sum(axis=(1, 2))
-        self._constant = -of_posterior - len(self._sizes) * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
+        self._root = covariance_root(scales, partials)  # Lambda
+        self._loadings = self._root.transpose(2, 0, 1) @ subjects.loadings[:, 0]  # Z Lambda
+        self._weighted = below.curvature_times(self._loadings)  # MZ Lambda
+        information = self._total(self._loadings[:, None] * self._weighted)
+        self._upper, self._inverse = factorise_all(information + np.eye(count)[:, :, None, None])
+        self._constant = -np.log(self._upper.diagonal()).sum(axis=(1, 2))
 
     def _total(self, per_row: Array) -> Array:
         totals = np.zeros((*per_row.shape[:-1], len(self._sizes)))
@@ -98,32 +97,33 @@ class LatentSubjects(Conditioned):
         return _times(self._inverse.swapaxes(0, 1), white)
 
     def _whitened_mean(self, residuals: Array) -> Array:
-        """L^-1 Z'M @ residuals."""
+        """L^-1 Lambda' Z'M @ residuals."""
         return _times(self._inverse, self._total(self._weighted * residuals))
 
-    def _effects(self, eta: Array, noise: Array | None) -> tuple[Array, Array, Array | None]:
-        """The coefficients, and the predictor and the noise that they leave to the layer below."""
+    def _standardised(self, eta: Array, noise: Array | None) -> tuple[Array, Array, Array | None]:
+        """u, and the predictor and the noise that it leaves to the layer below."""
         white = self._whitened_mean(self.rows.working - eta)
         if noise is not None:
             white += noise[:, : self._own].reshape(len(noise), len(white), -1).swapaxes(0, 1)
             noise = noise[:, self._own :]
-        effects = self._colour(white)
-        return effects, eta + self._at_rows(self._loadings, effects), noise
+        u = self._colour(white)
+        return u, eta + self._at_rows(self._loadings, u), noise
 
     def follow(self, eta: Array, noise: Array | None = None) -> Followed:
-        effects, eta, noise = self._effects(eta, noise)
+        u, eta, noise = self._standardised(eta, noise)
         below = self._below.follow(eta, noise)
-        squares = (effects * _times(self._prior, effects)).sum(axis=(0, 2))
+        effects, squares = (self._root @ u.swapaxes(0, 1)).swapaxes(0, 1), (u * u).sum(axis=(0, 2))
         return Followed(below.eta, below.effects | {EFFECTS: effects}, below.log_prior + self._constant - squares / 2)
 
     def noise_of(self, eta: Array, effects: Values) -> Array:
-        own = _times(self._upper, effects[EFFECTS]) - self._whitened_mean(self.rows.working - eta)
-        return np.hstack([*own, self._below.noise_of(eta + self._at_rows(self._loadings, effects[EFFECTS]), effects)])
+        u = np.linalg.solve(self._root, effects[EFFECTS].swapaxes(0, 1)).swapaxes(0, 1)
+        own = _times(self._upper, u) - self._whitened_mean(self.rows.working - eta)
+        return np.hstack([*own, self._below.noise_of(eta + self._at_rows(self._loadings, u), effects)])
 
     def gradients(self, eta: Array, noise: Array | None = None) -> tuple[Array, Array]:
-        effects, eta, noise = self._effects(eta, noise)
+        u, eta, noise = self._standardised(eta, noise)
         scores, below = self._below.gradients(eta, noise)
-        own = _times(self._inverse, self._total(self._loadings * scores) - _times(self._prior, effects))
+        own = _times(self._inverse, self._total(self._loadings * scores) - u)
         return scores - self._at_rows(self._weighted, self._colour(own)), np.hstack([*own, below])
 
     def curvature_times(self, vectors: Array) -> Array:
