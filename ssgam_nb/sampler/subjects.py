@@ -73,7 +73,8 @@ class LatentSubjects(Conditioned):
     """The likelihood with subjects' coefficients that follow the predictor. Those are (q, chains, subjects)."""
 
     def __init__(self, below: Conditioned, subjects: Subjects, scales: Array, partials: Array | None) -> None:
-        self._below, self._sizes, count = below, subjects.sizes, len(subjects.loadings)
+        count = len(subjects.loadings)  # q
+        self._below, self._sizes = below, subjects.sizes
         self._starts = (np.cumsum(subjects.sizes) - subjects.sizes)[subjects.sizes > 0]
         self._own = count * len(subjects.sizes)
         self.rows, self.size = below.rows, self._own + below.size
@@ -112,7 +113,8 @@ class LatentSubjects(Conditioned):
     def follow(self, eta: Array, noise: Array | None = None) -> Followed:
         u, eta, noise = self._standardised(eta, noise)
         below = self._below.follow(eta, noise)
-        effects, squares = (self._root @ u.swapaxes(0, 1)).swapaxes(0, 1), (u * u).sum(axis=(0, 2))
+        effects = (self._root @ u.swapaxes(0, 1)).swapaxes(0, 1)  # b = Lambda u
+        squares = (u * u).sum(axis=(0, 2))
         return Followed(below.eta, below.effects | {EFFECTS: effects}, below.log_prior + self._constant - squares / 2)
 
     def noise_of(self, eta: Array, effects: Values) -> Array:
